@@ -1,0 +1,106 @@
+//! The operations of one call, and the thread's slot that receives them.
+
+use std::cell::{Cell, RefCell};
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crate::Error;
+
+/// The tag of a constant.
+pub(super) const CONSTANT: u32 = 0;
+/// The tag of anything computed from a variable that the active recording does not know.
+pub(super) const FOREIGN: u32 = 1;
+/// Threads reserve tags in runs of this length, so that they rarely touch the shared counter.
+const TAG_RUN: u32 = 1 << 10;
+/// Stands for the second operand of a dot product, whose first operand indexes `dots`.
+pub(super) const DOT: u32 = u32::MAX;
+
+/// One operation. Operands below the number of parameters are parameters; the rest are nodes.
+/// An operation on one operand names it twice, with zero derivatives for the second.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Node {
+    pub(super) operands: [u32; 2],
+    pub(super) first: [f64; 2],
+    pub(super) second: [f64; 3],
+}
+
+/// A dot product of the parameters from `start` with a copy of a row, kept in `rows`.
+#[derive(Clone, Debug)]
+pub(super) struct Dot {
+    pub(super) node: usize,
+    pub(super) start: usize,
+    pub(super) row: std::ops::Range<usize>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Recording {
+    pub(super) nodes: Vec<Node>,
+    pub(super) dots: Vec<Dot>,
+    pub(super) rows: Vec<f64>,
+    pub(super) parameters: u32,
+    /// Marks the parameters, which outlive a recording.
+    pub(super) parameter_tag: u32,
+    /// Marks this recording's nodes.
+    pub(super) tag: u32,
+    pub(super) fault: Option<Error>,
+}
+
+thread_local! {
+    static ACTIVE: RefCell<Option<Box<Recording>>> = const { RefCell::new(None) };
+    static LAST_TAG: Cell<u32> = const { Cell::new(TAG_RUN - 1) };
+}
+
+/// A tag that no recent recording, on any thread, has.
+pub(super) fn fresh_tag() -> u32 {
+    static NEXT_RUN: AtomicU32 = AtomicU32::new(0);
+    let mut tag = LAST_TAG.get().wrapping_add(1);
+    if tag.is_multiple_of(TAG_RUN) {
+        tag = NEXT_RUN.fetch_add(TAG_RUN, Ordering::Relaxed) + FOREIGN + 1;
+    }
+    LAST_TAG.set(tag);
+    tag
+}
+
+/// Runs `action` on this thread's active recording, if it has one.
+#[inline(always)]
+pub(super) fn with_active<T>(action: impl FnOnce(&mut Recording) -> Option<T>) -> Option<T> {
+    ACTIVE.with_borrow_mut(|active| action(active.as_deref_mut()?))
+}
+
+/// Runs `action` while `recording` is active. The earlier one returns afterwards, even on a panic.
+#[inline]
+pub(super) fn activate<T>(recording: &mut Option<Box<Recording>>, action: impl FnOnce() -> T) -> T {
+    struct Restore<'a>(&'a mut Option<Box<Recording>>);
+    impl Drop for Restore<'_> {
+        #[inline]
+        fn drop(&mut self) {
+            *self.0 = ACTIVE.replace(self.0.take());
+        }
+    }
+    *recording = ACTIVE.replace(recording.take());
+    let _restore = Restore(recording);
+    action()
+}
+
+impl Recording {
+    #[inline]
+    pub(super) fn restart(&mut self) {
+        self.nodes.clear();
+        self.dots.clear();
+        self.rows.clear();
+        self.tag = fresh_tag();
+        self.fault = None;
+    }
+
+    #[inline(always)]
+    pub(super) fn knows(&self, tag: u32) -> bool {
+        tag == self.tag || tag == self.parameter_tag
+    }
+
+    /// Appends a node and returns its tag and operand number.
+    #[inline(always)]
+    pub(super) fn push(&mut self, node: Node) -> (u32, u32) {
+        let index = self.parameters + self.nodes.len() as u32;
+        self.nodes.push(node);
+        (self.tag, index)
+    }
+}

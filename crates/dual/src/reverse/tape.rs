@@ -1,0 +1,163 @@
+//! The reusable tape, and its first-order sweep.
+
+use super::params::{Params, add_scaled};
+use super::recording::{DOT, Recording, activate, fresh_tag};
+use super::second_order::{FlatHessian, HessianSink, Sweeps};
+use super::var::Var;
+use crate::error::{Error, check_length};
+
+/// Differentiates many closures at one point, and stops allocating once it has seen the longest.
+///
+/// Each call is recorded afresh, so an ordinary `if` takes each sample's own branch.
+///
+/// ```
+/// let mut tape = newsamp_dual::Tape::new(&[1.0, -1.0]);
+/// let mut gradient = [0.0; 2];
+/// for row in [[2.0, 1.0], [1.0, 4.0]] {
+///     tape.record(|w| w.dot(&row).max(0.0).powi(2))?;
+///     tape.add_gradient(0.5, &mut gradient)?;
+/// }
+/// assert_eq!(gradient, [2.0, 1.0]);
+/// # Ok::<(), newsamp_dual::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Tape {
+    params: Params,
+    /// Absent only while it is the thread's active recording.
+    recording: Option<Box<Recording>>,
+    /// The operand number of the result, unless that is a constant.
+    output: Option<usize>,
+    adjoints: Vec<f64>,
+    sweeps: Sweeps,
+}
+
+impl Tape {
+    /// A tape whose parameters are `point`.
+    pub fn new(point: &[f64]) -> Self {
+        let (params, sweeps) = Default::default();
+        let mut tape = Self { params, recording: None, output: None, adjoints: Vec::new(), sweeps };
+        tape.set_point(point);
+        tape
+    }
+
+    /// Moves to another point, of any length, and forgets the last recording.
+    #[inline]
+    pub fn set_point(&mut self, point: &[f64]) {
+        let recording = self.recording.get_or_insert_default();
+        recording.parameter_tag = fresh_tag();
+        recording.parameters = point.len() as u32;
+        self.params.assign(point, recording.parameter_tag);
+        self.output = None;
+    }
+
+    /// Records `f` and returns its value. The `add_` methods then give its derivatives.
+    ///
+    /// # Errors
+    /// If a dot product had a row of the wrong length, or the result uses another call's variable.
+    #[inline]
+    pub fn record(&mut self, f: impl FnOnce(&Params) -> Var) -> Result<f64, Error> {
+        let output = self.run(f)?;
+        self.select(output)?;
+        Ok(output.value())
+    }
+
+    #[inline]
+    pub(super) fn run<T>(&mut self, f: impl FnOnce(&Params) -> T) -> Result<T, Error> {
+        self.output = None;
+        self.recording.get_or_insert_default().restart();
+        let result = activate(&mut self.recording, || f(&self.params));
+        self.recording.get_or_insert_default().fault.take().map_or(Ok(result), Err)
+    }
+
+    #[inline]
+    pub(super) fn select(&mut self, output: Var) -> Result<(), Error> {
+        let known = self.recording.get_or_insert_default().knows(output.tag());
+        self.output = known.then_some(output.index() as usize);
+        if known || output.is_constant() { Ok(()) } else { Err(Error::ForeignVariable) }
+    }
+
+    /// Adds `weight` times the last recording's gradient to `gradient`.
+    ///
+    /// # Errors
+    /// If `gradient` is not as long as the point.
+    pub fn add_gradient(&mut self, weight: f64, gradient: &mut [f64]) -> Result<(), Error> {
+        check_length("the gradient", self.params.len(), gradient.len())?;
+        let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(()) };
+        fill_adjoints(recording, output, weight, &mut self.adjoints, |j, amount| gradient[j] += amount);
+        for dot in recording.dots.iter().filter(|dot| self.adjoints[dot.node] != 0.0) {
+            add_scaled(&mut gradient[dot.start..], self.adjoints[dot.node], &recording.rows[dot.row.clone()]);
+        }
+        Ok(())
+    }
+
+    /// Adds `weight` times the last recording's Hessian to `hessian`, a flat p × p matrix.
+    ///
+    /// # Errors
+    /// If `hessian` does not have p² entries.
+    pub fn add_hessian(&mut self, weight: f64, hessian: &mut [f64]) -> Result<(), Error> {
+        let side = self.params.len();
+        check_length("the Hessian", side * side, hessian.len())?;
+        self.emit_hessian(weight, &mut FlatHessian { side, entries: hessian });
+        Ok(())
+    }
+
+    /// Hands the Hessian to `sink` term by term. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn emit_hessian(&mut self, weight: f64, sink: &mut impl HessianSink) {
+        if let (Some(output), Some(recording)) = (self.output, &self.recording) {
+            fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
+            self.sweeps.hessian(recording, &self.adjoints, sink);
+        }
+    }
+
+    /// Adds `weight` times the last recording's Hessian times `vector` to `product`.
+    ///
+    /// # Errors
+    /// If either slice is not as long as the point.
+    pub fn add_hessian_vector(
+        &mut self,
+        weight: f64,
+        vector: &[f64],
+        product: &mut [f64],
+    ) -> Result<(), Error> {
+        check_length("the vector", self.params.len(), vector.len())?;
+        check_length("the product", self.params.len(), product.len())?;
+        if let (Some(output), Some(recording)) = (self.output, &self.recording) {
+            fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
+            self.sweeps.hessian_vector(recording, &self.adjoints, vector, product);
+        }
+        Ok(())
+    }
+}
+
+/// The backward sweep: the derivative of `weight` times the output by each node. What reaches a
+/// parameter other than through a dot product goes to `to_parameter`.
+#[inline(always)]
+fn fill_adjoints(
+    recording: &Recording,
+    output: usize,
+    weight: f64,
+    adjoints: &mut Vec<f64>,
+    mut to_parameter: impl FnMut(usize, f64),
+) {
+    let parameters = recording.parameters as usize;
+    adjoints.clear();
+    adjoints.resize(recording.nodes.len(), 0.0);
+    let mut add = |adjoints: &mut [f64], operand: usize, amount: f64| match operand.checked_sub(parameters) {
+        Some(node) => adjoints[node] += amount,
+        None => to_parameter(operand, amount),
+    };
+    add(adjoints, output, weight);
+    for (index, node) in recording.nodes.iter().enumerate().rev() {
+        let adjoint = adjoints[index];
+        // Skipping zeros keeps the NaN of a branch that was computed but not taken out of the result.
+        if adjoint == 0.0 || node.operands[1] == DOT {
+            continue;
+        }
+        for (operand, partial) in node.operands.into_iter().zip(node.first) {
+            if partial != 0.0 {
+                add(adjoints, operand as usize, adjoint * partial);
+            }
+        }
+    }
+}
