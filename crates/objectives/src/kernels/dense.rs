@@ -1,0 +1,225 @@
+//! Dense rows, eight at a time.
+//!
+//! A row is read as whole vectors, which run on into the next row. The coefficients are zero there,
+//! and the sums there are ignored, so no loop has a remainder.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::{Block, Gram, Products, Rows, padded};
+
+/// Rows that share each load of the coefficients, and whose sums hide one another's latency.
+const GROUP: usize = 8;
+/// Bytes in a block: it and the one being fetched then share a 32 KB first-level cache.
+const BLOCK_BYTES: usize = 14 << 10;
+
+pub(crate) struct DenseRows<'a> {
+    arch: Arch,
+    values: &'a [f64],
+    columns: usize,
+    /// The last rows again, followed by zeros, for reads that would run past the matrix.
+    tail: Vec<f64>,
+    tail_start: usize,
+    centres: Vec<f64>,
+    inverse_spreads: Vec<f64>,
+    centre_passes: bool,
+}
+
+impl<'a> DenseRows<'a> {
+    /// Products and norms always subtract `centres`; dots and sums only with `centre_passes`.
+    pub(crate) fn new(
+        arch: Arch,
+        values: &'a [f64],
+        centres: &[f64],
+        inverse_spreads: &[f64],
+        centre_passes: bool,
+    ) -> Self {
+        let columns = centres.len();
+        let pad = |vector: &[f64], length: usize| {
+            vector.iter().copied().chain(std::iter::repeat(0.0)).take(length).collect::<Vec<f64>>()
+        };
+        let tail_start = values.len().saturating_sub(padded(columns));
+        Self {
+            arch,
+            values,
+            columns,
+            tail: pad(&values[tail_start..], 2 * padded(columns)),
+            tail_start,
+            centres: pad(centres, padded(columns)),
+            inverse_spreads: pad(inverse_spreads, padded(columns)),
+            centre_passes,
+        }
+    }
+
+    #[inline(always)]
+    fn padded_row(&self, row: usize) -> &[f64] {
+        let (start, length) = (row * self.columns, self.centres.len());
+        match self.values.get(start..start + length) {
+            Some(row) => row,
+            None => &self.tail[start - self.tail_start..][..length],
+        }
+    }
+
+    /// The vectors of one group of rows. A short group repeats its last row.
+    #[inline(always)]
+    fn group<S: Simd>(&self, rows: &[usize], vectors: usize) -> [&[S::f64s]; GROUP] {
+        let mut group: [&[S::f64s]; GROUP] = [&[]; GROUP];
+        for (member, slot) in group.iter_mut().enumerate() {
+            *slot = &S::as_simd_f64s(self.padded_row(rows[member.min(rows.len() - 1)])).0[..vectors];
+        }
+        group
+    }
+
+    /// Where half of the rows that come next begin. The two phases of a pass fetch one half each,
+    /// which keeps the memory busy throughout.
+    #[inline(always)]
+    fn upcoming(&self, block: Block<'_>, first: usize) -> [*const f64; GROUP / 2] {
+        let mut starts = [self.values.as_ptr(); GROUP / 2];
+        for (start, row) in starts.iter_mut().zip(block.ahead.get(first..).unwrap_or_default()) {
+            *start = start.wrapping_add(row * self.columns);
+        }
+        starts
+    }
+}
+
+#[inline(always)]
+fn prefetch<S: Simd>(starts: &[*const f64], vector: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for start in starts {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: a prefetch is a hint that never faults, whatever the address, and x86-64 always has it.
+        #[allow(unsafe_code, unused_unsafe)]
+        unsafe {
+            _mm_prefetch::<_MM_HINT_T0>(start.wrapping_add(vector * S::F64_LANES).cast());
+        }
+    }
+    let _ = (starts, vector);
+}
+
+struct Dots<'a, const CENTRE: bool>(&'a DenseRows<'a>, Block<'a>, &'a [f64], &'a mut [f64]);
+
+impl<const CENTRE: bool> WithSimd for Dots<'_, CENTRE> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(matrix, block, coefficients, dots) = self;
+        let coefficients = S::as_simd_f64s(coefficients).0;
+        let centres = &S::as_simd_f64s(&matrix.centres).0[..coefficients.len()];
+        for (index, (rows, dots)) in block.rows.chunks(GROUP).zip(dots.chunks_mut(GROUP)).enumerate() {
+            let group = matrix.group::<S>(rows, coefficients.len());
+            let upcoming = matrix.upcoming(block, index * GROUP / 2);
+            let mut sums = [simd.splat_f64s(0.0); GROUP];
+            for vector in 0..coefficients.len() {
+                prefetch::<S>(&upcoming, vector);
+                for member in 0..GROUP {
+                    let x = group[member][vector];
+                    let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
+                    sums[member] = simd.mul_add_e_f64s(x, coefficients[vector], sums[member]);
+                }
+            }
+            store_totals(simd, sums, dots);
+        }
+    }
+}
+
+#[inline(always)]
+fn store_totals<S: Simd>(simd: S, sums: [S::f64s; GROUP], totals: &mut [f64]) {
+    let mut all = [0.0; GROUP];
+    for member in 0..GROUP {
+        all[member] = simd.reduce_sum_f64s(sums[member]);
+    }
+    match totals.first_chunk_mut() {
+        Some(totals) => *totals = all,
+        None => totals.copy_from_slice(&all[..totals.len()]),
+    }
+}
+
+struct AddScaled<'a, const CENTRE: bool>(&'a DenseRows<'a>, Block<'a>, &'a [f64], &'a mut [f64]);
+
+impl<const CENTRE: bool> WithSimd for AddScaled<'_, CENTRE> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(matrix, block, scales, sum) = self;
+        let sum = S::as_mut_simd_f64s(sum).0;
+        let centres = &S::as_simd_f64s(&matrix.centres).0[..sum.len()];
+        for (index, (rows, scales)) in block.rows.chunks(GROUP).zip(scales.chunks(GROUP)).enumerate() {
+            let group = matrix.group::<S>(rows, sum.len());
+            let upcoming = matrix.upcoming(block, (block.rows.len() + index * GROUP) / 2);
+            let mut factors = [simd.splat_f64s(0.0); GROUP];
+            for (member, factor) in factors.iter_mut().enumerate() {
+                *factor = simd.splat_f64s(scales.get(member).copied().unwrap_or(0.0));
+            }
+            for vector in 0..sum.len() {
+                prefetch::<S>(&upcoming, vector);
+                let mut total = sum[vector];
+                for member in 0..GROUP {
+                    let x = group[member][vector];
+                    let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
+                    total = simd.mul_add_e_f64s(x, factors[member], total);
+                }
+                sum[vector] = total;
+            }
+        }
+    }
+}
+
+struct Norms<'a>(&'a DenseRows<'a>, &'a [usize], &'a mut [f64]);
+
+impl WithSimd for Norms<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self(matrix, rows, norms) = self;
+        let centres = S::as_simd_f64s(&matrix.centres).0;
+        let inverses = &S::as_simd_f64s(&matrix.inverse_spreads).0[..centres.len()];
+        for (rows, norms) in rows.chunks(GROUP).zip(norms.chunks_mut(GROUP)) {
+            let group = matrix.group::<S>(rows, centres.len());
+            let mut sums = [simd.splat_f64s(0.0); GROUP];
+            for vector in 0..centres.len() {
+                for member in 0..GROUP {
+                    let x = simd
+                        .mul_f64s(simd.sub_f64s(group[member][vector], centres[vector]), inverses[vector]);
+                    sums[member] = simd.mul_add_e_f64s(x, x, sums[member]);
+                }
+            }
+            store_totals(simd, sums, norms);
+        }
+    }
+}
+
+impl Rows for DenseRows<'_> {
+    fn costs(&self) -> (f64, f64) {
+        let p = self.columns as f64;
+        (1.1 * p + 20.0, p * p / 32.0 + 3.0 * p + 40.0)
+    }
+
+    fn block_length(&self) -> usize {
+        (BLOCK_BYTES / (8 * self.columns).max(1) / GROUP * GROUP).clamp(GROUP, 128)
+    }
+
+    fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {
+        match self.centre_passes {
+            true => self.arch.dispatch(Dots::<true>(self, block, coefficients, dots)),
+            false => self.arch.dispatch(Dots::<false>(self, block, coefficients, dots)),
+        }
+    }
+
+    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]) {
+        match self.centre_passes {
+            true => self.arch.dispatch(AddScaled::<true>(self, block, scales, sum)),
+            false => self.arch.dispatch(AddScaled::<false>(self, block, scales, sum)),
+        }
+    }
+
+    fn norms(&self, rows: &[usize], norms: &mut [f64]) {
+        self.arch.dispatch(Norms(self, rows, norms));
+    }
+
+    fn add_products(&self, rows: &[usize], scales: &[f64], gram: &mut Gram, products: &mut Products) {
+        let rows = rows.iter().map(|row| &self.values[row * self.columns..][..self.columns]);
+        gram.add_centred(rows.zip(scales.iter().copied()), &self.centres, products);
+    }
+}

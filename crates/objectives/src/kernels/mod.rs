@@ -1,0 +1,68 @@
+//! The inner loops. They know how rows are stored, and nothing of losses.
+
+mod dense;
+mod gram;
+mod sparse;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use dense::DenseRows;
+pub(crate) use gram::{Gram, Products};
+pub use sparse::Csr;
+pub(crate) use sparse::SparseRows;
+
+use std::sync::LazyLock;
+
+use pulp::Arch;
+
+/// The widest instructions that this processor has, unless `NEWSAMP_SIMD` asks for narrower ones.
+pub(crate) fn instructions() -> Arch {
+    static CHOSEN: LazyLock<Arch> = LazyLock::new(|| match std::env::var("NEWSAMP_SIMD").as_deref() {
+        Ok("portable") => Arch::Scalar,
+        #[cfg(target_arch = "x86_64")]
+        Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
+        _ => Arch::new(),
+    });
+    *CHOSEN
+}
+
+/// Runs `work`, compiled for the chosen instructions. It must be marked `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    instructions().dispatch(work)
+}
+
+/// A few rows that fit in the first-level cache, and those that come after them.
+#[derive(Clone, Copy)]
+pub(crate) struct Block<'a> {
+    pub(crate) rows: &'a [usize],
+    /// Rows to fetch from memory in the meantime.
+    pub(crate) ahead: &'a [usize],
+}
+
+/// Feature rows in some storage. Vectors over the columns have [`padded`] length.
+pub(crate) trait Rows: Send + Sync {
+    /// Cycles for one row in a pass and in a product, roughly.
+    fn costs(&self) -> (f64, f64);
+
+    /// Rows in a [`Block`]: a multiple of 8.
+    fn block_length(&self) -> usize;
+
+    /// Sets each row's dot product with `coefficients`.
+    fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]);
+
+    /// Adds each row, times its scale, to `sum`.
+    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]);
+
+    /// Sets each row's squared norm in standardised columns.
+    fn norms(&self, rows: &[usize], norms: &mut [f64]);
+
+    /// Adds each centred row's outer product, times its scale. A 1 is appended to the rows if
+    /// `products` has room for it.
+    fn add_products(&self, rows: &[usize], scales: &[f64], gram: &mut Gram, products: &mut Products);
+}
+
+/// A number of columns, rounded up to whole vectors of any width.
+pub(crate) fn padded(columns: usize) -> usize {
+    columns.next_multiple_of(8)
+}

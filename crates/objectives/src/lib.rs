@@ -1,0 +1,19 @@
+//! Objectives for NewSamp: closures, GLM and SVM losses, on dense or sparse data.
+//!
+//! A [`LinearModel`] is a loss of one or more linear predictors over [`Data`]; it reads the data once
+//! for each value and gradient, with vector instructions and all threads. A [`SampleLoss`] is any
+//! function of all parameters over samples of any type. Most programs use them through `newsamp`.
+
+mod data;
+mod interop;
+mod kernels;
+mod linear;
+mod losses;
+mod parallel;
+mod penalty;
+mod sample_loss;
+
+pub use data::{ColumnIndex, Data};
+pub use linear::LinearModel;
+pub use losses::Family;
+pub use sample_loss::SampleLoss;

@@ -1,0 +1,106 @@
+//! Each column's centre and spread.
+//!
+//! They only condition the curvature and guide the sampling, so a pilot of a few rows is enough. A
+//! column that is constant in the pilot is rare, and any row in which it varies is always sampled.
+
+use newsamp_solver::{Result, Sample, Sampling};
+
+use crate::Data;
+use crate::data::Features;
+
+/// The pilot is one row in this many, between the two limits.
+const PILOT_SHARE: usize = 128;
+const PILOT_ROWS: (usize, usize) = (1024, 8192);
+/// A centre this many spreads from zero costs a plain dot product digits that the fit needs.
+const FAR: f64 = 100.0;
+/// Stands for the inverse of a spread of zero.
+const UNSEEN: f64 = 1e100;
+
+pub(super) struct Columns {
+    pub(super) centres: Vec<f64>,
+    /// The root mean square distance from the centre.
+    pub(super) spreads: Vec<f64>,
+    /// Some centre is so far from zero that passes must subtract it too.
+    pub(super) far: bool,
+    /// The means of the offset and of its exponential.
+    pub(super) offset: (f64, f64),
+}
+
+impl Columns {
+    /// Without an intercept to absorb them, all centres are zero. `sum` adds up over shards.
+    pub(super) fn measure(
+        data: &Data<'_>,
+        intercept: bool,
+        sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
+    ) -> Result<Self> {
+        let (n, p) = (data.rows(), data.columns());
+        let size = (n / PILOT_SHARE).clamp(PILOT_ROWS.0, PILOT_ROWS.1);
+        let mut pilot = Sample::new(Sampling::Importance, size as f64 / n as f64, 0).rows(n);
+        pilot.iter_mut().for_each(|(row, weight)| {
+            *weight *= n as f64 * data.weights.map_or(1.0, |weights| weights[*row])
+        });
+        pilot.retain(|&(_, weight)| weight > 0.0);
+
+        // The columns' sums, then those of the weight, the offset, its exponential, and sparse shards.
+        let mut first = vec![0.0; p + 4];
+        for &(row, weight) in &pilot {
+            let columns = &mut first[..p];
+            data.visit_row(row, |j, x| columns[j] += weight * x);
+            let offset = data.offsets.map_or((0.0, 1.0), |offsets| (offsets[row], offsets[row].exp()));
+            first[p..].iter_mut().zip([1.0, offset.0, offset.1]).for_each(|(sum, x)| *sum += weight * x);
+        }
+        let (own_weight, dense) = (first[p], matches!(data.features, Features::Dense(_)));
+        first[p + 3] = f64::from(!dense);
+        sum(&mut first)?;
+        let total = first[p].max(f64::MIN_POSITIVE);
+        let rough: Vec<f64> = first[..p].iter().map(|sum| sum / total).collect();
+
+        // Deviations from the rough mean keep their digits, and correct that mean's rounding.
+        let mut second = vec![0.0; 3 * p];
+        let (deviations, rest) = second.split_at_mut(p);
+        let (squares, stored) = rest.split_at_mut(p);
+        for &(row, weight) in &pilot {
+            data.visit_row(row, |j, x| {
+                deviations[j] += weight * (x - rough[j]);
+                squares[j] += weight * (x - rough[j]) * (x - rough[j]);
+                stored[j] += weight;
+            });
+        }
+        for j in 0..p {
+            deviations[j] -= (own_weight - stored[j]) * rough[j];
+            squares[j] += (own_weight - stored[j]) * rough[j] * rough[j];
+        }
+        sum(&mut second)?;
+
+        let mut columns = Self {
+            centres: Vec::new(),
+            spreads: Vec::new(),
+            far: false,
+            offset: (first[p + 1] / total, first[p + 2] / total),
+        };
+        for j in 0..p {
+            let (shift, square) = (second[j] / total, second[p + j] / total);
+            let (mean, variance) = (rough[j] + shift, square - shift * shift);
+            let spread = if variance <= 1e-10 * square { 0.0 } else { variance.sqrt() };
+            let far = intercept && mean.abs() > FAR * spread;
+            // Centring would fill a sparse column, unless it is so far from zero that it is full already.
+            let centred = far || intercept && first[p + 3] == 0.0;
+            columns.far |= far;
+            columns.centres.push(if centred { mean } else { 0.0 });
+            columns.spreads.push(if centred { spread } else { spread.hypot(mean) });
+        }
+        Ok(columns)
+    }
+
+    pub(super) fn inverse_spreads(&self) -> Vec<f64> {
+        self.spreads.iter().map(|&spread| if spread > 0.0 { 1.0 / spread } else { UNSEEN }).collect()
+    }
+
+    /// The typical effect of each coefficient on the predictor.
+    pub(super) fn units(&self) -> impl Iterator<Item = f64> {
+        let unit = |(&spread, centre): (&f64, &f64)| {
+            [spread, centre.abs()].into_iter().find(|unit| unit.is_normal()).unwrap_or(1.0)
+        };
+        self.spreads.iter().zip(&self.centres).map(unit)
+    }
+}

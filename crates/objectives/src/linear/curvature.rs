@@ -1,0 +1,146 @@
+//! Second-order sums over a sample of rows: Hessians, and what standard errors need.
+
+use nalgebra::DMatrix;
+use newsamp_solver::{Error, FiniteSum, Result, Sample};
+
+use super::design::Coefficients;
+use super::pass::{Workspace, weigh};
+use super::sum::Sum;
+use crate::Family;
+use crate::kernels::{Block, Gram, instructions};
+use crate::losses::pairs;
+use crate::parallel;
+
+/// Rows that are differentiated and then multiplied while they are in the second-level cache.
+const BATCH: usize = 256;
+
+impl Sum<'_> {
+    /// Differentiates the drawn rows in batches. `visit` gets their rows in the data, their weights in
+    /// the mean, and the derivatives.
+    fn visit(
+        &self,
+        at: &Coefficients,
+        drawn: &[(usize, f64)],
+        mut visit: impl FnMut(&[usize], &[f64], &Workspace) -> Result<()>,
+    ) -> Result<()> {
+        let mut space = Workspace::new(&self.design, BATCH.min(drawn.len()), true);
+        let (mut rows, mut y, mut offsets, mut weights) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let scale = self.scale * self.rows() as f64;
+        for batch in drawn.chunks(BATCH) {
+            rows.clear();
+            [&mut y, &mut offsets, &mut weights].into_iter().for_each(Vec::clear);
+            rows.extend(batch.iter().map(|&(member, _)| self.row(member)));
+            y.extend(batch.iter().map(|&(member, _)| self.y[member]));
+            weights.extend(batch.iter().map(|&(member, share)| self.weight(member) * share * scale));
+            offsets.extend(
+                self.offsets.iter().flat_map(|offsets| batch.iter().map(|&(member, _)| offsets[member])),
+            );
+            space.evaluate(&self.design, at, Block { rows: &rows, ahead: &[] }, &y, Some(&offsets))?;
+            visit(&rows, &weights, &space)?;
+        }
+        Ok(())
+    }
+
+    /// Σ weight·M ⊗ x·xᵀ over the drawn rows. `entry` gives M's entry for a pair of predictors, from
+    /// the derivatives, the pair's number, the pair, and the row's position in a batch of some length.
+    fn products(
+        &self,
+        theta: &[f64],
+        drawn: &[(usize, f64)],
+        single: bool,
+        entry: impl Fn(&Workspace, usize, (usize, usize), (usize, usize)) -> f64 + Sync,
+    ) -> Result<DMatrix<f64>> {
+        let design = &*self.design;
+        let (at, count, width) = (design.coefficients(theta)?, design.predictors, design.width);
+        let blocks =
+            parallel::sum_products(
+                drawn,
+                (pairs(count).count(), width),
+                design.profile.costs().1,
+                |piece, blocks| {
+                    let (mut gram, mut scales) = (Gram::new(instructions(), width, single), Vec::new());
+                    self.visit(&at, piece, |rows, weights, space| {
+                        for ((number, pair), block) in pairs(count).enumerate().zip(&mut *blocks) {
+                            scales.clear();
+                            scales.extend(weights.iter().enumerate().map(|(i, &weight)| {
+                                weigh(weight, entry(space, number, pair, (i, rows.len())))
+                            }));
+                            design.rows.add_products(rows, &scales, &mut gram, block);
+                        }
+                        Ok(())
+                    })
+                },
+            )?;
+        if let [block] = &blocks[..] {
+            return Ok(block.to_matrix());
+        }
+        let mut matrix = DMatrix::zeros(design.dim(), design.dim());
+        for ((k, l), block) in pairs(count).zip(&blocks) {
+            let block = block.to_matrix();
+            for corner in [(k * width, l * width), (l * width, k * width)] {
+                matrix.view_mut(corner, (width, width)).copy_from(&block);
+            }
+        }
+        Ok(matrix)
+    }
+
+    pub(super) fn hessian(
+        &self,
+        theta: &[f64],
+        drawn: &[(usize, f64)],
+        single: bool,
+    ) -> Result<DMatrix<f64>> {
+        self.products(theta, drawn, single, |space, number, _, (i, length)| {
+            space.curvature[number * length + i]
+        })
+    }
+
+    pub(super) fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
+        let all = Sample::all().rows(self.rows());
+        self.products(theta, &all, false, |space, _, (k, l), (i, length)| {
+            space.slope[k * length + i] * space.slope[l * length + i]
+        })
+    }
+
+    pub(super) fn dispersion(&self, theta: &[f64], family: Family) -> Result<(f64, f64)> {
+        let mut means = (0.0, 0.0);
+        self.visit(
+            &self.design.coefficients(theta)?,
+            &Sample::all().rows(self.rows()),
+            |_, weights, space| {
+                for (i, &weight) in weights.iter().enumerate() {
+                    let terms = family
+                        .dispersion_terms(space.z[i], space.slope[i], space.curvature[i])
+                        .unwrap_or_default();
+                    means = (means.0 + weigh(weight, terms.0), means.1 + weigh(weight, terms.1));
+                }
+                Ok(())
+            },
+        )?;
+        Ok(means)
+    }
+
+    /// Names the first row whose loss or derivatives are not finite.
+    pub(super) fn check_rows(&self, theta: &[f64]) -> Result<()> {
+        let count = self.design.predictors;
+        self.visit(
+            &self.design.coefficients(theta)?,
+            &Sample::all().rows(self.rows()),
+            |rows, weights, space| {
+                let parts = [
+                    ("loss", &space.value, 1),
+                    ("gradient", &space.slope, count),
+                    ("curvature", &space.curvature, pairs(count).count()),
+                ];
+                for i in (0..rows.len()).filter(|&i| weights[i] > 0.0) {
+                    if let Some(&(what, ..)) = parts.iter().find(|(_, values, stretches)| {
+                        (0..*stretches).any(|k| !values[k * rows.len() + i].is_finite())
+                    }) {
+                        return Err(Error::NotFinite { what, sample: Some(rows[i]) });
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+}

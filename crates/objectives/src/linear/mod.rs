@@ -1,0 +1,213 @@
+//! Losses of linear predictors.
+
+mod columns;
+mod curvature;
+mod design;
+mod pass;
+mod sum;
+
+use std::sync::{Arc, OnceLock};
+
+use nalgebra::DMatrix;
+use newsamp_dual::{Dual, Params, Var};
+use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
+
+use self::design::Design;
+use self::sum::Sum;
+use crate::interop::LastPoint;
+use crate::losses::{BlockLoss, ManyPredictors, OnePredictor};
+use crate::penalty::Strength;
+use crate::{Data, Family};
+
+/// The weighted mean of a loss of linear predictors, with an optional L2 penalty:
+///
+/// f(θ, b) = Σ wᵢ·ℓ(xᵢ·θ + b + offsetᵢ, yᵢ) / Σ wᵢ + l2/2·‖θ‖²
+///
+/// The parameters are the coefficients θ, then the intercept b if there is one. With several
+/// predictors, each has such a stretch in turn. Invalid settings are reported when the model is used.
+///
+/// ```
+/// # use newsamp_objectives::{Data, LinearModel};
+/// # use newsamp_solver::FiniteSum;
+/// let data = Data::dense(&[0.5, 1.5, 2.5], 1, &[0.0, 1.0, 0.0])?;
+/// let model = LinearModel::new(&data, |z, y| z.softplus() - z * y).with_intercept().with_l2(1e-4);
+/// assert_eq!(model.value_gradient(&[0.0, 0.0], &mut [0.0; 2])?, 2f64.ln());
+/// # Ok::<(), newsamp_solver::Error>(())
+/// ```
+pub struct LinearModel<'a> {
+    data: &'a Data<'a>,
+    loss: Arc<dyn BlockLoss + 'a>,
+    family: Option<Family>,
+    intercept: bool,
+    strength: Strength,
+    prepared: OnceLock<Sum<'a>>,
+    pub(crate) last: LastPoint,
+}
+
+impl<'a> LinearModel<'a> {
+    /// A model whose loss is a closure of the predictor z and the response y. It is compiled into
+    /// the same vectorised loop as a built-in loss.
+    pub fn new(data: &'a Data<'a>, loss: impl Fn(Dual, f64) -> Dual + Send + Sync + 'a) -> Self {
+        Self::with_loss(data, Arc::new(OnePredictor(loss)), None)
+    }
+
+    /// A model with a built-in loss.
+    pub fn from_family(data: &'a Data<'a>, family: Family) -> Self {
+        Self::with_loss(data, family.loss(), Some(family))
+    }
+
+    /// The GLM with the cumulant function Φ and its canonical link, whose loss is Φ(z) − yz.
+    pub fn from_cumulant(data: &'a Data<'a>, cumulant: impl Fn(Dual) -> Dual + Send + Sync + 'a) -> Self {
+        Self::new(
+            data,
+            #[inline(always)]
+            move |z, y| cumulant(z) - z * y,
+        )
+    }
+
+    /// A model whose loss is a closure of several predictors `z[0]`, `z[1]`, … and the response.
+    ///
+    /// ```
+    /// # use newsamp_objectives::{Data, LinearModel};
+    /// # let data = Data::dense(&[0.5, 1.5, 2.5], 1, &[0.0, 1.0, 0.0])?;
+    /// // A normal response with mean z[0] and standard deviation exp(z[1]).
+    /// let model = LinearModel::multi(&data, 2, |z, y| z[1] + 0.5 * ((y - z[0]) / z[1].exp()).powi(2));
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn multi(
+        data: &'a Data<'a>,
+        predictors: usize,
+        loss: impl Fn(&Params, f64) -> Var + Send + Sync + 'a,
+    ) -> Self {
+        Self::with_loss(data, Arc::new(ManyPredictors(predictors, loss)), None)
+    }
+
+    fn with_loss(data: &'a Data<'a>, loss: Arc<dyn BlockLoss + 'a>, family: Option<Family>) -> Self {
+        let (prepared, last) = Default::default();
+        Self { data, loss, family, intercept: false, strength: Strength::Common(0.0), prepared, last }
+    }
+
+    fn with_settings(self, intercept: bool, strength: Strength) -> Self {
+        Self { intercept, strength, ..Self::with_loss(self.data, self.loss, self.family) }
+    }
+
+    /// Gives each predictor an intercept, which is never penalised.
+    #[must_use]
+    pub fn with_intercept(self) -> Self {
+        let strength = self.strength.clone();
+        self.with_settings(true, strength)
+    }
+
+    fn with_strength(self, strength: Strength) -> Self {
+        let intercept = self.intercept;
+        self.with_settings(intercept, strength)
+    }
+
+    /// Adds l2/2·‖θ‖² to the mean loss.
+    #[must_use]
+    pub fn with_l2(self, l2: f64) -> Self {
+        self.with_strength(Strength::Common(l2))
+    }
+
+    /// Gives each column its own L2 penalty, the same in every predictor.
+    #[must_use]
+    pub fn with_l2_each(self, l2: impl AsRef<[f64]>) -> Self {
+        self.with_strength(Strength::Each(l2.as_ref().to_vec()))
+    }
+
+    /// Sets the penalty of an SVM in the form ½‖θ‖² + C/2·Σℓ, which is an `l2` of 2 / (C·Σw).
+    /// The objective is that form divided by C·Σw / 2.
+    #[must_use]
+    pub fn with_svm_cost(self, c: f64) -> Self {
+        self.with_strength(Strength::SvmCost(c))
+    }
+
+    /// The built-in loss, if this is not a closure.
+    pub fn family(&self) -> Option<Family> {
+        self.family
+    }
+
+    /// Whether each predictor's coefficients are followed by an intercept.
+    pub fn has_intercept(&self) -> bool {
+        self.intercept
+    }
+
+    fn prepare(&self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<Sum<'a>> {
+        Ok(Sum::new(Design::new(self, sum)?))
+    }
+
+    fn prepared(&self) -> Result<&Sum<'a>> {
+        if let Some(prepared) = self.prepared.get() {
+            return Ok(prepared);
+        }
+        // Not inside the lock: a waiting thread of the pool could pick up a job that needs it.
+        let prepared = self.prepare(&mut |_| Ok(()))?;
+        Ok(self.prepared.get_or_init(|| prepared))
+    }
+}
+
+impl FiniteSum for LinearModel<'_> {
+    fn dim(&self) -> usize {
+        self.loss.predictors().saturating_mul(self.data.columns() + usize::from(self.intercept))
+    }
+
+    fn rows(&self) -> usize {
+        self.data.rows()
+    }
+
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        self.prepared()?.value_gradient(theta, gradient)
+    }
+
+    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+        self.prepared()?.curvature(theta, sample)
+    }
+
+    fn profile(&self) -> Result<Profile> {
+        Ok(self.prepared()?.design.profile.clone())
+    }
+
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        self.data.check_features().and_then(|()| self.prepared()?.check_rows(theta)).err()
+    }
+
+    fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        self.prepared()?.subset(theta, sample)
+    }
+
+    fn importance(&self, theta: &[f64]) -> f64 {
+        self.prepared().map_or(1.0, |prepared| prepared.importance(theta))
+    }
+
+    fn pool(&mut self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<()> {
+        self.prepared = self.prepare(sum)?.into();
+        self.last = LastPoint::default();
+        Ok(())
+    }
+}
+
+impl Inference for LinearModel<'_> {
+    fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
+        self.prepared()?.gradient_products(theta)
+    }
+
+    fn dispersion(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        let family = self.family.filter(|family| family.dispersion_terms(0.0, 0.0, 0.0).is_some());
+        family.map(|family| self.prepared()?.dispersion(theta, family)).transpose()
+    }
+
+    fn is_penalised(&self) -> bool {
+        self.prepared().is_ok_and(|prepared| prepared.design.penalty.is_active())
+    }
+}
+
+impl std::fmt::Debug for LinearModel<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("LinearModel");
+        fields
+            .field("data", self.data)
+            .field("family", &self.family)
+            .field("intercept", &self.intercept)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,246 @@
+//! The tuned pass: value and gradient in one read of the data.
+//!
+//! A block of rows is used three times while it is in the first-level cache: for its predictors,
+//! its losses and its share of the gradient. Meanwhile the next block is fetched from memory.
+
+use std::ops::Range;
+
+use newsamp_solver::{Error, FiniteSum, Result};
+
+use super::design::{Coefficients, Design};
+use super::sum::{Curvatures, Sum};
+use crate::kernels::{Block, vectorised};
+use crate::losses::{Scratch, Terms};
+use crate::parallel;
+
+/// Every row's squared norm is raised by this share of the typical one, which mixes a fifth of
+/// uniform sampling into the importance sampling.
+const UNIFORM_SHARE: f64 = 0.25;
+
+/// One thread's buffers for a block of rows.
+pub(super) struct Workspace {
+    pub(super) z: Vec<f64>,
+    pub(super) value: Vec<f64>,
+    pub(super) slope: Vec<f64>,
+    pub(super) curvature: Vec<f64>,
+    /// Stretches in `curvature`.
+    pairs: usize,
+    scratch: Scratch,
+}
+
+impl Workspace {
+    /// Room for `length` rows. Without `second_order`, several predictors all get curvature 1.
+    pub(super) fn new(design: &Design<'_>, length: usize, second_order: bool) -> Self {
+        let count = design.predictors;
+        let pairs = if second_order { count * (count + 1) / 2 } else { 1 };
+        let (z, slope) = (vec![0.0; count * length], vec![0.0; count * length]);
+        Self {
+            z,
+            value: vec![0.0; length],
+            slope,
+            curvature: vec![1.0; pairs * length],
+            pairs,
+            scratch: Scratch::default(),
+        }
+    }
+
+    /// Computes the block's predictors, and its losses with their derivatives.
+    #[inline(always)]
+    pub(super) fn evaluate(
+        &mut self,
+        design: &Design<'_>,
+        at: &Coefficients,
+        block: Block<'_>,
+        y: &[f64],
+        offsets: Option<&[f64]>,
+    ) -> Result<()> {
+        let (length, stride, count) = (y.len(), design.stride(), design.predictors);
+        for k in 0..count {
+            let z = &mut self.z[k * length..][..length];
+            let block = if k == 0 { block } else { Block { ahead: &[], ..block } };
+            design.rows.dots(block, &at.slopes[k * stride..][..stride], z);
+            let intercept = at.intercepts[k];
+            z.iter_mut().for_each(|z| *z += intercept);
+        }
+        for (z, offset) in self.z.iter_mut().zip(offsets.unwrap_or_default()) {
+            *z += offset;
+        }
+        let terms = Terms {
+            z: &self.z[..count * length],
+            y,
+            value: &mut self.value[..length],
+            slope: &mut self.slope[..count * length],
+            curvature: &mut self.curvature[..self.pairs * length],
+        };
+        let failed = |(position, cause): (usize, newsamp_dual::Error)| Error::Closure {
+            sample: block.rows[position],
+            cause: cause.into(),
+        };
+        design.loss.evaluate(terms, &mut self.scratch).map_err(failed)
+    }
+}
+
+/// `weight · term`, where weight 0 deletes the row even if its loss is not finite.
+#[inline(always)]
+pub(super) fn weigh(weight: f64, term: f64) -> f64 {
+    if weight == 0.0 { 0.0 } else { weight * term }
+}
+
+/// A piece's weighted sums.
+struct Totals {
+    value: f64,
+    curvature: f64,
+    gradient: Coefficients,
+}
+
+impl Sum<'_> {
+    /// Returns the mean loss, and writes its gradient and each row's curvature. With
+    /// `with_leverages`, it also measures those if they are not yet known.
+    pub(super) fn pass(
+        &self,
+        theta: &[f64],
+        gradient: &mut [f64],
+        curvatures: &mut Curvatures,
+        with_leverages: bool,
+    ) -> Result<f64> {
+        let (design, n) = (&*self.design, self.rows());
+        let at = design.coefficients(theta)?;
+        if curvatures.sizes.len() != n {
+            curvatures.sizes = vec![0.0; n];
+        }
+        let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
+        let length = parallel::piece_length(n, design.profile.costs().0);
+        let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
+        let pieces = parallel::ranges(n, length).into_iter().zip(curvatures.sizes.chunks_mut(length));
+        let pieces = pieces.map(|(members, sizes)| (members, sizes, leverage_pieces.next())).collect();
+        let pieces = parallel::map(pieces, |(members, sizes, leverages)| {
+            vectorised(
+                #[inline(always)]
+                || self.piece(&at, members, sizes, leverages),
+            )
+        });
+
+        let mut total = self.zero_totals();
+        for piece in pieces {
+            let piece = piece?;
+            total.value += piece.value;
+            total.curvature += piece.curvature;
+            add(&mut total.gradient.slopes, &piece.gradient.slopes);
+            add(&mut total.gradient.intercepts, &piece.gradient.intercepts);
+        }
+        design.write_gradient(&total.gradient, self.scale, gradient);
+        theta.clone_into(&mut curvatures.theta);
+        curvatures.mean = total.curvature * self.scale;
+        if let Some(leverages) = leverages {
+            self.leverages.get_or_init(|| leverages);
+        }
+        Ok(total.value * self.scale)
+    }
+
+    fn zero_totals(&self) -> Totals {
+        let count = self.design.predictors;
+        Totals {
+            value: 0.0,
+            curvature: 0.0,
+            gradient: Coefficients {
+                slopes: vec![0.0; count * self.design.stride()],
+                intercepts: vec![0.0; count],
+            },
+        }
+    }
+
+    #[inline(always)]
+    fn piece(
+        &self,
+        at: &Coefficients,
+        members: Range<usize>,
+        sizes: &mut [f32],
+        mut leverages: Option<&mut [f32]>,
+    ) -> Result<Totals> {
+        let design = &*self.design;
+        let (most, stride, count) = (design.rows.block_length(), design.stride(), design.predictors);
+        let mut space = Workspace::new(design, most, false);
+        let mut totals = self.zero_totals();
+        // A running sum for each position in a block, so that no loop below has a reduction.
+        let (mut values, mut curvatures, mut slopes) =
+            (vec![0.0; most], vec![0.0; most], vec![0.0; count * most]);
+        let (ones, mut numbers) = (vec![1.0; most], vec![0; 2 * most]);
+
+        for start in members.clone().step_by(most) {
+            let (range, reach) = (start..members.end.min(start + most), members.end.min(start + 2 * most));
+            let (length, local) = (range.len(), start - members.start);
+            let (rows, ahead) = match &self.members {
+                Some(members) => members[start..reach].split_at(length),
+                None => {
+                    numbers.iter_mut().enumerate().for_each(|(position, row)| *row = start + position);
+                    numbers[..reach - start].split_at(length)
+                }
+            };
+            let block = Block { rows, ahead };
+            let weights = self.weights.as_ref().map_or(&ones[..length], |weights| &weights[range.clone()]);
+            space.evaluate(
+                design,
+                at,
+                block,
+                &self.y[range.clone()],
+                self.offsets.as_ref().map(|offsets| &offsets[range]),
+            )?;
+
+            add_weighted(&mut values, weights, &mut space.value);
+            note_curvature(&mut curvatures, &mut sizes[local..], weights, &space.curvature);
+            for k in 0..count {
+                let slope = &mut space.slope[k * length..][..length];
+                add_weighted(&mut slopes[k * most..], weights, slope);
+                let block = if k == 0 { block } else { Block { rows, ahead: &[] } };
+                design.rows.add_scaled(block, slope, &mut totals.gradient.slopes[k * stride..][..stride]);
+            }
+            if let Some(leverages) = &mut leverages {
+                design.rows.norms(rows, &mut space.value[..length]);
+                self.note_leverages(&mut leverages[local..], weights, &space.value);
+            }
+        }
+        (totals.value, totals.curvature) = (values.iter().sum(), curvatures.iter().sum());
+        totals.gradient.intercepts = slopes.chunks(most).map(|slopes| slopes.iter().sum()).collect();
+        Ok(totals)
+    }
+
+    #[inline(always)]
+    fn note_leverages(&self, leverages: &mut [f32], weights: &[f64], norms: &[f64]) {
+        let (n, relative) = (self.design.data.rows() as f64, self.scale * self.rows() as f64);
+        let uniform = UNIFORM_SHARE * self.design.width as f64;
+        for ((leverage, weight), &norm) in leverages.iter_mut().zip(weights).zip(norms) {
+            // No row can stand out more than one that is alone in its column.
+            *leverage = to_score(weight * relative * (uniform + if norm < n { norm } else { n }));
+        }
+    }
+}
+
+fn add(sums: &mut [f64], terms: &[f64]) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+}
+
+/// Weighs `terms` in place, and adds them to `sums`.
+#[inline(always)]
+fn add_weighted(sums: &mut [f64], weights: &[f64], terms: &mut [f64]) {
+    for ((sum, &weight), term) in sums.iter_mut().zip(weights).zip(terms) {
+        *term = weigh(weight, *term);
+        *sum += *term;
+    }
+}
+
+#[inline(always)]
+fn note_curvature(sums: &mut [f64], sizes: &mut [f32], weights: &[f64], curvatures: &[f64]) {
+    for (((sum, size), weight), curvature) in sums.iter_mut().zip(sizes).zip(weights).zip(curvatures) {
+        *size = to_score(curvature.abs());
+        *sum += weight * f64::from(*size);
+    }
+}
+
+/// A finite `f32` that is zero only if `size` is.
+#[inline(always)]
+fn to_score(size: f64) -> f32 {
+    let (least, most) = (f64::from(f32::MIN_POSITIVE), f64::from(f32::MAX));
+    let capped = if size < most { size } else { most };
+    let raised = if capped > least { capped } else { least };
+    (if size == 0.0 { 0.0 } else { raised }) as f32
+}

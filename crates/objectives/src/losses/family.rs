@@ -1,0 +1,331 @@
+//! The built-in families: their parameters, valid responses, means and dispersions.
+
+use std::sync::Arc;
+
+use newsamp_dual::{Dual, Params, Real};
+use newsamp_solver::internal::check_setting;
+use newsamp_solver::{Error, MAX_PARAMETERS, Result};
+
+use super::{BlockLoss, ManyPredictors, OnePredictor, formulas};
+use crate::data::check_each;
+
+/// A built-in loss ℓ(z, y) of the linear predictor z.
+///
+/// The GLM losses are half the unit deviance. Those with the log link have the mean μ = eᶻ.
+///
+/// ```
+/// # use newsamp_objectives::Family;
+/// assert_eq!(Family::tweedie(1.5)?.name(), "tweedie");
+/// assert!(Family::huber(-1.0).is_err());
+/// # Ok::<(), newsamp_solver::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Family(Kind);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Kind {
+    LeastSquares,
+    Logistic,
+    Probit,
+    Poisson,
+    Gamma,
+    Tweedie(f64),
+    NegativeBinomial(f64),
+    Huber(f64),
+    SquaredHinge,
+    SmoothedHinge,
+    Multinomial(usize),
+    ReferenceMultinomial(usize),
+}
+
+fn positive(name: &str, value: f64) -> Result<f64> {
+    check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite").map(|()| value)
+}
+
+fn class_count(classes: usize) -> Result<usize> {
+    let valid = (2..=MAX_PARAMETERS).contains(&classes);
+    check_setting("the number of classes", classes as f64, valid, format_args!("from 2 to {MAX_PARAMETERS}"))
+        .map(|()| classes)
+}
+
+impl Family {
+    /// ½(z − y)², for any y.
+    pub const fn least_squares() -> Self {
+        Self(Kind::LeastSquares)
+    }
+
+    /// ln(1 + eᶻ) − yz, for y of 0 or 1, or a proportion between.
+    pub const fn logistic() -> Self {
+        Self(Kind::Logistic)
+    }
+
+    /// −y·ln Φ(z) − (1 − y)·ln Φ(−z), for y of 0 or 1, or a proportion between.
+    pub const fn probit() -> Self {
+        Self(Kind::Probit)
+    }
+
+    /// y·ln(y/μ) − y + μ, for y ≥ 0, with the log link.
+    pub const fn poisson() -> Self {
+        Self(Kind::Poisson)
+    }
+
+    /// y/μ − 1 − ln(y/μ), for y > 0, with the log link.
+    pub const fn gamma() -> Self {
+        Self(Kind::Gamma)
+    }
+
+    /// y^(2−k) / ((1−k)(2−k)) − y·μ^(1−k) / (1−k) + μ^(2−k) / (2−k), with the log link and a variance
+    /// proportional to μᵏ, where k is `power`. It takes y ≥ 0 below power 2, and y > 0 from there on.
+    /// Powers 1 and 2 are the Poisson and gamma losses.
+    ///
+    /// # Errors
+    /// Unless the power is at least 1.
+    pub fn tweedie(power: f64) -> Result<Self> {
+        check_setting(
+            "the Tweedie power",
+            power,
+            power >= 1.0 && power.is_finite(),
+            "finite and at least 1",
+        )?;
+        Ok(Self(Kind::Tweedie(power)))
+    }
+
+    /// y·ln(y/μ) − (y + 1/α)·ln((1 + αy) / (1 + αμ)), for y ≥ 0, with the log link and variance μ + αμ².
+    ///
+    /// # Errors
+    /// Unless α is positive.
+    pub fn negative_binomial(alpha: f64) -> Result<Self> {
+        positive("the negative binomial's alpha", alpha).map(|alpha| Self(Kind::NegativeBinomial(alpha)))
+    }
+
+    /// ½r² where the residual r = z − y is within δ, and δ(|r| − δ/2) beyond, for any y.
+    ///
+    /// # Errors
+    /// Unless δ is positive.
+    pub fn huber(delta: f64) -> Result<Self> {
+        positive("Huber's delta", delta).map(|delta| Self(Kind::Huber(delta)))
+    }
+
+    /// max(0, 1 − yz)², for y of −1 or 1. A label 0 may stand for −1 throughout.
+    pub const fn squared_hinge() -> Self {
+        Self(Kind::SquaredHinge)
+    }
+
+    /// The smoothed Huber hinge: 0 for yz > 3/2, 1 − yz for yz < 1/2, and (3/2 − yz)²/2 between.
+    /// Labels are as for [`squared_hinge`](Self::squared_hinge).
+    pub const fn smoothed_hinge() -> Self {
+        Self(Kind::SmoothedHinge)
+    }
+
+    /// ln Σₖ exp(zₖ) − z_y, with a predictor for each class, for y = 0, 1, …, `classes` − 1.
+    /// Only a penalty makes its coefficients unique, and its intercepts only up to a common shift.
+    ///
+    /// # Errors
+    /// With fewer than two classes.
+    pub fn multinomial(classes: usize) -> Result<Self> {
+        class_count(classes).map(|classes| Self(Kind::Multinomial(classes)))
+    }
+
+    /// The [`multinomial`](Self::multinomial) loss with z₀ fixed at 0, so with one predictor fewer.
+    /// Its coefficients are unique without a penalty.
+    ///
+    /// # Errors
+    /// With fewer than two classes.
+    pub fn reference_multinomial(classes: usize) -> Result<Self> {
+        class_count(classes).map(|classes| Self(Kind::ReferenceMultinomial(classes)))
+    }
+
+    /// The family with this [`name`](Self::name) and [`parameter`](Self::parameter).
+    ///
+    /// # Errors
+    /// If there is none.
+    pub fn from_name(name: &str, parameter: Option<f64>) -> Result<Self> {
+        let plain = [
+            Self::least_squares(),
+            Self::logistic(),
+            Self::probit(),
+            Self::poisson(),
+            Self::gamma(),
+            Self::squared_hinge(),
+            Self::smoothed_hinge(),
+        ];
+        match (name, parameter) {
+            ("tweedie", Some(power)) => Self::tweedie(power),
+            ("negative-binomial", Some(alpha)) => Self::negative_binomial(alpha),
+            ("huber", Some(delta)) => Self::huber(delta),
+            ("multinomial", Some(classes)) if classes.fract() == 0.0 => Self::multinomial(classes as usize),
+            ("reference-multinomial", Some(classes)) if classes.fract() == 0.0 => {
+                Self::reference_multinomial(classes as usize)
+            }
+            _ => (plain.into_iter().find(|family| family.name() == name && parameter.is_none())).ok_or_else(
+                || Error::Saved(format!("there is no loss {name:?} with the parameter {parameter:?}")),
+            ),
+        }
+    }
+
+    /// The constructor's name, with hyphens.
+    pub fn name(&self) -> &'static str {
+        match self.0 {
+            Kind::LeastSquares => "least-squares",
+            Kind::Logistic => "logistic",
+            Kind::Probit => "probit",
+            Kind::Poisson => "poisson",
+            Kind::Gamma => "gamma",
+            Kind::Tweedie(_) => "tweedie",
+            Kind::NegativeBinomial(_) => "negative-binomial",
+            Kind::Huber(_) => "huber",
+            Kind::SquaredHinge => "squared-hinge",
+            Kind::SmoothedHinge => "smoothed-hinge",
+            Kind::Multinomial(_) => "multinomial",
+            Kind::ReferenceMultinomial(_) => "reference-multinomial",
+        }
+    }
+
+    /// The constructor's argument, if it has one.
+    pub fn parameter(&self) -> Option<f64> {
+        match self.0 {
+            Kind::Tweedie(parameter) | Kind::NegativeBinomial(parameter) | Kind::Huber(parameter) => {
+                Some(parameter)
+            }
+            Kind::Multinomial(classes) | Kind::ReferenceMultinomial(classes) => Some(classes as f64),
+            _ => None,
+        }
+    }
+
+    /// The number of linear predictors.
+    pub fn predictors(&self) -> usize {
+        match self.0 {
+            Kind::Multinomial(classes) => classes,
+            Kind::ReferenceMultinomial(classes) => classes - 1,
+            _ => 1,
+        }
+    }
+
+    /// The predicted mean for one row's predictors: a probability for each class of a multinomial,
+    /// and else one number. For a hinge it is z itself, whose sign is the class.
+    pub fn mean(&self, predictors: &[f64]) -> Vec<f64> {
+        let each = |mean: fn(f64) -> f64| predictors.iter().copied().map(mean).collect();
+        let softmax = |scores: &[f64]| {
+            let total = newsamp_dual::log_sum_exp(scores);
+            scores.iter().map(|score| (score - total).exp()).collect()
+        };
+        match self.0 {
+            Kind::LeastSquares | Kind::Huber(_) | Kind::SquaredHinge | Kind::SmoothedHinge => {
+                predictors.to_vec()
+            }
+            Kind::Logistic => each(f64::sigmoid),
+            Kind::Probit => each(f64::normal_cdf),
+            Kind::Poisson | Kind::Gamma | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => each(f64::exp),
+            Kind::Multinomial(_) => softmax(predictors),
+            Kind::ReferenceMultinomial(_) => softmax(&[&[0.0], predictors].concat()),
+        }
+    }
+
+    pub(crate) fn loss(&self) -> Arc<dyn BlockLoss> {
+        fn one(loss: impl Fn(Dual, f64) -> Dual + Send + Sync + 'static) -> Arc<dyn BlockLoss> {
+            Arc::new(OnePredictor(loss))
+        }
+        match self.0 {
+            Kind::LeastSquares => one(
+                #[inline(always)]
+                |z, y| formulas::least_squares(z, y),
+            ),
+            Kind::Logistic => one(
+                #[inline(always)]
+                |z, y| formulas::logistic(z, y),
+            ),
+            Kind::Probit => one(formulas::probit),
+            Kind::Poisson | Kind::Tweedie(1.0) => one(
+                #[inline(always)]
+                |z, y| formulas::poisson(z, y),
+            ),
+            Kind::Gamma | Kind::Tweedie(2.0) => one(
+                #[inline(always)]
+                |z, y| formulas::gamma(z, y),
+            ),
+            Kind::Tweedie(power) => one(
+                #[inline(always)]
+                move |z, y| formulas::tweedie(z, y, power),
+            ),
+            Kind::NegativeBinomial(alpha) => one(
+                #[inline(always)]
+                move |z, y| formulas::negative_binomial(z, y, alpha),
+            ),
+            Kind::Huber(delta) => one(
+                #[inline(always)]
+                move |z, y| formulas::huber(z, y, delta),
+            ),
+            Kind::SquaredHinge => one(
+                #[inline(always)]
+                |z, y| formulas::squared_hinge(z, y),
+            ),
+            Kind::SmoothedHinge => one(
+                #[inline(always)]
+                |z, y| formulas::smoothed_hinge(z, y),
+            ),
+            Kind::Multinomial(classes) => {
+                Arc::new(ManyPredictors(classes, |z: &Params, y: f64| formulas::multinomial(z, y)))
+            }
+            Kind::ReferenceMultinomial(classes) => {
+                Arc::new(ManyPredictors(classes - 1, |z: &Params, y: f64| {
+                    formulas::reference_multinomial(z, y)
+                }))
+            }
+        }
+    }
+
+    pub(crate) fn check_responses(&self, y: &[f64]) -> Result<()> {
+        match self.0 {
+            Kind::LeastSquares | Kind::Huber(_) => Ok(()),
+            Kind::Logistic | Kind::Probit => {
+                check_each("response", y, "from 0 to 1", |y| (0.0..=1.0).contains(&y))
+            }
+            Kind::Gamma | Kind::Tweedie(2.0..) => check_each("response", y, "positive", |y| y > 0.0),
+            Kind::Poisson | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => {
+                check_each("response", y, "0 or more", |y| y >= 0.0)
+            }
+            Kind::SquaredHinge | Kind::SmoothedHinge => {
+                let negative = y.iter().copied().find(|&y| y == 0.0 || y == -1.0).unwrap_or(-1.0);
+                check_each("response", y, "one of two labels: 1, and either -1 or 0", |y| {
+                    y == 1.0 || y == negative
+                })
+            }
+            Kind::Multinomial(classes) | Kind::ReferenceMultinomial(classes) => {
+                check_each("response", y, "a class number, counted from 0", |y| {
+                    y.fract() == 0.0 && (0.0..classes as f64).contains(&y)
+                })
+            }
+        }
+    }
+
+    /// An intercept that fits the mean response, given the means of the offset and of its exponential.
+    pub(crate) fn first_intercept(&self, mean: f64, offset: f64, exposure: f64) -> f64 {
+        // The logistic curve is close to Φ stretched by this factor.
+        const PROBIT_SCALE: f64 = 1.8;
+        let logit = (mean / (1.0 - mean)).ln();
+        let intercept = match self.0 {
+            Kind::LeastSquares | Kind::Huber(_) => mean - offset,
+            Kind::Logistic => logit - offset,
+            Kind::Probit => logit / PROBIT_SCALE - offset,
+            Kind::Poisson | Kind::Gamma | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => {
+                (mean / exposure).ln()
+            }
+            _ => 0.0,
+        };
+        if intercept.is_finite() { intercept } else { 0.0 }
+    }
+
+    /// A row's terms in the two means whose ratio is the dispersion, if the family has one.
+    pub(crate) fn dispersion_terms(&self, z: f64, slope: f64, curvature: f64) -> Option<(f64, f64)> {
+        match self.0 {
+            // Pearson's (y − μ)² / V(μ), written with the slope (μ − y)·μ / V(μ).
+            Kind::Gamma => Some((slope * slope, 1.0)),
+            Kind::Tweedie(power) => Some((slope * slope * ((power - 2.0) * z).exp(), 1.0)),
+            // The variance of an M-estimator whose errors do not depend on the features.
+            Kind::LeastSquares | Kind::Huber(_) | Kind::SquaredHinge | Kind::SmoothedHinge => {
+                Some((slope * slope, curvature))
+            }
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The built-in losses, written on the same numbers as a user's closure.
+//!
+//! Each is arranged so that nothing large cancels near its minimum.
+
+use newsamp_dual::{Dual, Real, Var, log_sum_exp};
+
+#[inline(always)]
+fn ln(x: f64) -> f64 {
+    Dual::from(x).ln().value()
+}
+
+/// ln y, with 0 in place of −∞, for terms that y multiplies.
+#[inline(always)]
+fn ln_count(y: f64) -> f64 {
+    ln(if y > 0.0 { y } else { 1.0 })
+}
+
+#[inline(always)]
+fn margin(z: Dual, y: f64) -> Dual {
+    z * if y > 0.0 { 1.0 } else { -1.0 }
+}
+
+#[inline(always)]
+pub(super) fn least_squares(z: Dual, y: f64) -> Dual {
+    0.5 * (z - y).powi(2)
+}
+
+#[inline(always)]
+pub(super) fn logistic(z: Dual, y: f64) -> Dual {
+    let (sign, minority) = if y > 0.5 { (-1.0, 1.0 - y) } else { (1.0, y) };
+    (z * sign).softplus() - z * (sign * minority)
+}
+
+#[inline(always)]
+pub(super) fn probit(z: Dual, y: f64) -> Dual {
+    let term = |z: Dual, share: f64| if share > 0.0 { -share * z.ln_normal_cdf() } else { 0.0.into() };
+    term(z, y) + term(-z, 1.0 - y)
+}
+
+#[inline(always)]
+pub(super) fn poisson(z: Dual, y: f64) -> Dual {
+    let excess = z - ln_count(y);
+    excess.exp() * if y > 0.0 { y } else { 1.0 } - (excess + 1.0) * y
+}
+
+#[inline(always)]
+pub(super) fn gamma(z: Dual, y: f64) -> Dual {
+    let shortfall = ln(y) - z;
+    shortfall.exp() - 1.0 - shortfall
+}
+
+/// For a power other than 1 and 2.
+#[inline(always)]
+pub(super) fn tweedie(z: Dual, y: f64, power: f64) -> Dual {
+    let (a, b, ln_y) = (1.0 - power, 2.0 - power, ln_count(y));
+    let (excess, present) = (z - ln_y, if y > 0.0 { 1.0 } else { 0.0 });
+    let size = Dual::from(b * ln_y).exp().value();
+    (((excess * b).exp() - present) / b - ((excess * (a * present)).exp() - 1.0) / a) * size
+}
+
+#[inline(always)]
+pub(super) fn negative_binomial(z: Dual, y: f64, alpha: f64) -> Dual {
+    let saturated = if y > 0.0 { (ln_count(y) + ln(alpha)).softplus() } else { 0.0 };
+    ((z + ln(alpha)).softplus() - saturated) * (y + 1.0 / alpha) - (z - ln_count(y)) * y
+}
+
+#[inline(always)]
+pub(super) fn huber(z: Dual, y: f64, delta: f64) -> Dual {
+    let size = (z - y).abs();
+    if size <= delta { 0.5 * size.powi(2) } else { (size - 0.5 * delta) * delta }
+}
+
+#[inline(always)]
+pub(super) fn squared_hinge(z: Dual, y: f64) -> Dual {
+    let slack = 1.0 - margin(z, y);
+    if slack <= 0.0 { 0.0.into() } else { slack.powi(2) }
+}
+
+#[inline(always)]
+pub(super) fn smoothed_hinge(z: Dual, y: f64) -> Dual {
+    let slack = 1.5 - margin(z, y);
+    if slack <= 0.0 { 0.0.into() } else { huber(slack, 0.0, 1.0) }
+}
+
+pub(super) fn multinomial(z: &[Var], y: f64) -> Var {
+    log_sum_exp(z) - z[y as usize]
+}
+
+/// The first class has no predictor of its own: its score is 0.
+pub(super) fn reference_multinomial(z: &[Var], y: f64) -> Var {
+    let others = log_sum_exp(z);
+    match (y as usize).checked_sub(1) {
+        None => others.softplus(),
+        Some(own) => (others - z[own]) + (-others).softplus(),
+    }
+}

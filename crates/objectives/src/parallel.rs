@@ -1,0 +1,75 @@
+//! Splitting work over threads.
+//!
+//! The pieces depend on the problem alone and are summed in order, so every thread count gives the
+//! same bits.
+
+use std::ops::Range;
+
+use nalgebra::DVectorView;
+use newsamp_solver::Result;
+use rayon::prelude::*;
+
+use crate::kernels::Products;
+
+/// Cycles of work that repay handing a piece to another thread.
+const LEAST_WORK: f64 = 1.5e5;
+/// Enough pieces to balance a large machine, and few enough that summing them costs nothing.
+const MOST_PIECES: usize = 128;
+/// Bytes for the pieces' partial Hessians. A larger Hessian is split by columns instead.
+const HESSIAN_BYTES: usize = 12 << 20;
+
+/// The rows in one piece of a pass: a multiple of 8.
+pub(crate) fn piece_length(rows: usize, row_cost: f64) -> usize {
+    let pieces = ((rows as f64 * row_cost / LEAST_WORK) as usize).clamp(1, MOST_PIECES);
+    rows.div_ceil(1 << pieces.ilog2()).next_multiple_of(8).max(8)
+}
+
+/// Applies `work` to each piece, on this thread if there is only one.
+pub(crate) fn map<P: Send, T: Send>(pieces: Vec<P>, work: impl Fn(P) -> T + Sync + Send) -> Vec<T> {
+    if pieces.len() <= 1 {
+        pieces.into_iter().map(work).collect()
+    } else {
+        pieces.into_par_iter().with_max_len(1).map(work).collect()
+    }
+}
+
+pub(crate) fn ranges(rows: usize, length: usize) -> Vec<Range<usize>> {
+    (0..rows).step_by(length).map(|start| start..rows.min(start + length)).collect()
+}
+
+/// Σ weight·value, where absent weights are 1.
+pub(crate) fn weighted_sum(values: &[f64], weights: Option<&[f64]>) -> f64 {
+    let sum = |piece: Range<usize>| {
+        let values = DVectorView::from_slice(&values[piece.clone()], piece.len());
+        let weights = weights.map(|weights| DVectorView::from_slice(&weights[piece.clone()], piece.len()));
+        weights.map_or_else(|| values.sum(), |weights| values.dot(&weights))
+    };
+    map(ranges(values.len(), piece_length(values.len(), 1.0)), sum).into_iter().sum()
+}
+
+/// Sums `count` matrices of this `side` over the sampled rows. `add` handles one piece of them.
+pub(crate) fn sum_products(
+    sample: &[(usize, f64)],
+    (count, side): (usize, usize),
+    row_cost: f64,
+    add: impl Fn(&[(usize, f64)], &mut [Products]) -> Result<()> + Sync + Send,
+) -> Result<Vec<Products>> {
+    let entries = count * side.next_multiple_of(16).pow(2);
+    // A piece must also repay clearing and summing its own matrices.
+    let worthwhile = sample.len() as f64 * row_cost / (LEAST_WORK + 100.0 * entries as f64);
+    let pieces =
+        (worthwhile as usize).max(usize::from(sample.len() as f64 * row_cost > 20.0 * LEAST_WORK) * 2);
+    let pieces = pieces.min(HESSIAN_BYTES / (8 * entries).max(1)).clamp(1, MOST_PIECES / 4);
+    let zeros = || (0..count).map(|_| Products::new(side)).collect::<Vec<Products>>();
+    let work = |piece: &[(usize, f64)]| {
+        let mut products = zeros();
+        add(piece, &mut products).map(|()| products)
+    };
+    let length = sample.len().div_ceil(1 << pieces.ilog2()).max(1);
+    let mut parts = map(sample.chunks(length).collect(), work).into_iter();
+    let mut total = parts.next().unwrap_or_else(|| Ok(zeros()))?;
+    for part in parts {
+        total.iter_mut().zip(&part?).for_each(|(total, part)| total.absorb(part));
+    }
+    Ok(total)
+}

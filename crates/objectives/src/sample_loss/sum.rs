@@ -1,0 +1,186 @@
+//! The loops over a closure's samples. Each thread has one tape, and no sample allocates.
+
+use nalgebra::DMatrix;
+use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
+use newsamp_solver::internal::check_length;
+use newsamp_solver::{Error, FiniteSum, Result, Sample};
+
+use super::SampleLoss;
+use crate::kernels::{Gram, Products, instructions};
+use crate::parallel;
+use crate::penalty::Penalty;
+
+/// The sum over all samples, or over a weighted subset of them.
+pub(super) struct Sum<'s, T, F> {
+    pub(super) owner: &'s SampleLoss<'s, T, F>,
+    /// For a subset, each member's sample and how many samples it stands for.
+    pub(super) members: Option<Vec<(usize, f64)>>,
+    /// The sum of all samples' weights.
+    pub(super) total: f64,
+    pub(super) penalty: Penalty,
+}
+
+pub(super) fn failed(sample: usize) -> impl Fn(newsamp_dual::Error) -> Error {
+    move |cause| Error::Closure { sample, cause: cause.into() }
+}
+
+/// Sends single entries straight to the sums, and outer products through the matrix product.
+struct Sink<'a> {
+    gram: Gram,
+    products: &'a mut Products,
+}
+
+impl HessianSink for Sink<'_> {
+    #[inline(always)]
+    fn add_entry(&mut self, row: usize, column: usize, amount: f64) {
+        self.products.column_mut(column)[row] += amount;
+    }
+
+    fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>) {
+        if scale != 0.0 {
+            self.gram.add_outer(scale, left, right, self.products);
+        }
+    }
+}
+
+impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
+    /// Cycles for a sample in a pass and in a Hessian, for a typical closure. The real one cannot be
+    /// measured, since no point is known to be in its domain before the run.
+    pub(super) fn costs(&self) -> (f64, f64) {
+        let p = self.dim() as f64;
+        (2.0 * p + 150.0, p * p / 24.0 + 6.0 * p + 400.0)
+    }
+
+    /// With few parameters the tape costs more than the products, and `f32` would save nothing.
+    pub(super) fn gains_from_single(&self) -> bool {
+        self.dim() >= 32
+    }
+
+    /// A member's sample, and its weight in the mean.
+    #[inline]
+    fn member(&self, member: usize) -> (usize, f64) {
+        let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
+        let weight = self.owner.weights.map_or(1.0, |weights| weights[index]);
+        (index, if weight > 0.0 { weight * stands_for / self.total } else { 0.0 })
+    }
+
+    #[inline]
+    fn record(&self, tape: &mut Tape, index: usize) -> Result<f64> {
+        tape.record(|theta| (self.owner.loss)(theta, &self.owner.samples[index])).map_err(failed(index))
+    }
+
+    pub(super) fn restricted(&self, sample: &Sample) -> Self {
+        let member = |(member, share): (usize, f64)| {
+            let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
+            (index, stands_for * share * self.rows() as f64)
+        };
+        let members = Some(sample.rows(self.rows()).into_iter().map(member).collect());
+        Self { members, penalty: self.penalty.clone(), ..*self }
+    }
+
+    /// Sums what `add` makes of each drawn sample's recording and weight.
+    fn products(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+        add: impl Fn(&mut Tape, f64, &mut Sink<'_>, &mut [f64]) + Sync,
+    ) -> Result<DMatrix<f64>> {
+        let (dim, single) = (self.dim(), sample.allows_single() && self.gains_from_single());
+        check_length("the parameter vector", dim, theta.len())?;
+        let sums = parallel::sum_products(
+            &sample.rows(self.rows()),
+            (1, dim),
+            self.costs().1,
+            |piece, products| {
+                let mut sink =
+                    Sink { gram: Gram::new(instructions(), dim, single), products: &mut products[0] };
+                let (mut tape, mut scratch) = (Tape::new(theta), vec![0.0; dim]);
+                for &(member, share) in piece {
+                    let (index, weight) = self.member(member);
+                    if weight > 0.0 {
+                        self.record(&mut tape, index)?;
+                        add(&mut tape, weight * share * self.rows() as f64, &mut sink, &mut scratch);
+                    }
+                }
+                sink.gram.flush(sink.products);
+                Ok(())
+            },
+        )?;
+        Ok(sums[0].to_matrix())
+    }
+
+    pub(super) fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
+        self.products(theta, &Sample::all(), |tape, weight, sink, gradient| {
+            gradient.fill(0.0);
+            if tape.add_gradient(1.0, gradient).is_ok() {
+                let span = Span { start: 0, values: gradient };
+                sink.add_outer(weight, span, span);
+            }
+        })
+    }
+
+    /// Names the first sample whose loss or derivatives are not finite.
+    pub(super) fn check_samples(&self, theta: &[f64]) -> Result<()> {
+        let (mut tape, ones, mut sums) = (Tape::new(theta), vec![1.0; theta.len()], vec![0.0; theta.len()]);
+        for (index, _) in
+            (0..self.rows()).map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
+        {
+            let check =
+                |what: &'static str, values: &[f64]| match values.iter().all(|value| value.is_finite()) {
+                    true => Ok(()),
+                    false => Err(Error::NotFinite { what, sample: Some(index) }),
+                };
+            check("loss", &[self.record(&mut tape, index)?])?;
+            sums.fill(0.0);
+            tape.add_gradient(1.0, &mut sums).map_err(failed(index))?;
+            check("gradient", &sums)?;
+            tape.add_hessian_vector(1.0, &ones, &mut sums).map_err(failed(index))?;
+            check("curvature", &sums)?;
+        }
+        Ok(())
+    }
+}
+
+impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
+    fn dim(&self) -> usize {
+        self.owner.dim
+    }
+
+    fn rows(&self) -> usize {
+        self.members.as_ref().map_or(self.owner.samples.len(), Vec::len)
+    }
+
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        check_length("the parameter vector", self.dim(), theta.len())?;
+        check_length("the gradient", self.dim(), gradient.len())?;
+        let pieces = parallel::ranges(self.rows(), parallel::piece_length(self.rows(), self.costs().0));
+        let pieces = parallel::map(pieces, |members| -> Result<(f64, Vec<f64>)> {
+            let (mut tape, mut value, mut gradient) = (Tape::new(theta), 0.0, vec![0.0; theta.len()]);
+            for (index, weight) in
+                members.map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
+            {
+                value += weight * self.record(&mut tape, index)?;
+                tape.add_gradient(weight, &mut gradient).map_err(failed(index))?;
+            }
+            Ok((value, gradient))
+        });
+        gradient.fill(0.0);
+        let mut value = 0.0;
+        for piece in pieces {
+            let piece = piece?;
+            value += piece.0;
+            gradient.iter_mut().zip(piece.1).for_each(|(sum, term)| *sum += term);
+        }
+        Ok(value + self.penalty.apply(theta, gradient))
+    }
+
+    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+        let hessian =
+            self.products(theta, sample, |tape, weight, sink, _| tape.emit_hessian(weight, sink))?;
+        Ok(self.penalty.add_curvature(hessian))
+    }
+
+    fn subset(&self, _theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        Ok(Some(Box::new(self.restricted(sample))))
+    }
+}

@@ -1,0 +1,77 @@
+//! BFGS corrections on top of the sampled model. Exact gradients teach it what the sample missed.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+/// Pairs kept. More cost little, but by then the oldest describe another place.
+const MEMORY: usize = 20;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Pair {
+    step: DVector<f64>,
+    change: DVector<f64>,
+    /// The relative gap before the step: how far from the minimum it was measured.
+    gap: f64,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Secants {
+    pairs: Vec<Pair>,
+}
+
+impl Secants {
+    /// Records a step and the change of gradient along it, unless they show no positive curvature.
+    pub(crate) fn push(&mut self, step: DVector<f64>, change: DVector<f64>, gap: f64) {
+        let curvature = step.dot(&change);
+        if curvature.is_normal() && curvature > 0.0 {
+            if self.pairs.len() == MEMORY {
+                self.pairs.remove(0);
+            }
+            self.pairs.push(Pair { step, change, gap });
+        }
+    }
+
+    /// Drops the pairs measured at a relative gap of `gap` or more.
+    pub(crate) fn keep_below(&mut self, gap: f64) {
+        self.pairs.retain(|pair| pair.gap < gap);
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.pairs.is_empty()
+    }
+
+    /// Solves with the corrected model, by the two-loop recursion around the model's own `solve`.
+    pub(crate) fn solve(
+        &self,
+        mut right: DVector<f64>,
+        solve: impl FnOnce(&DVector<f64>) -> DVector<f64>,
+    ) -> DVector<f64> {
+        let mut amounts = Vec::with_capacity(self.pairs.len());
+        for Pair { step, change, .. } in self.pairs.iter().rev() {
+            let amount = step.dot(&right) / step.dot(change);
+            right.axpy(-amount, change, 1.0);
+            amounts.push(amount);
+        }
+        let mut solution = solve(&right);
+        for (Pair { step, change, .. }, amount) in self.pairs.iter().zip(amounts.into_iter().rev()) {
+            solution.axpy(amount - change.dot(&solution) / step.dot(change), step, 1.0);
+        }
+        solution
+    }
+
+    /// Applies the same corrections to a matrix.
+    pub(crate) fn correct(&self, matrix: &mut DMatrix<f64>) {
+        for Pair { step, change, .. } in &self.pairs {
+            let image = &*matrix * step;
+            let modelled = step.dot(&image);
+            if modelled.is_normal() && modelled > 0.0 {
+                matrix.ger(-1.0 / modelled, &image, &image, 1.0);
+                matrix.ger(1.0 / step.dot(change), change, change, 1.0);
+            }
+        }
+    }
+
+    pub(crate) fn fits(&self, dim: usize) -> bool {
+        self.pairs.iter().all(|pair| pair.step.len() == dim && pair.change.len() == dim)
+    }
+}

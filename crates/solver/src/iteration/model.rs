@@ -1,0 +1,132 @@
+//! Sampling a Hessian, making a model of it, and minimising that model over the feasible set.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::run::Source;
+use super::stopping::NEAR;
+use super::{Run, Task, tune};
+use crate::curvature::{Keep, Model};
+use crate::sets::{Region, Step};
+use crate::{Result, Sample, Sampling};
+
+/// Sums in `f32` are off by about 1e-6 of the diagonal, so smaller pivots than this need `f64`.
+const SINGLE_PIVOT: f64 = 2e-5;
+/// With fewer rows for each parameter than this, the spectrum is worth flattening.
+const NOISY: usize = 5;
+/// Secants measured further from the minimum than this relative gap describe other curvature.
+const SETTLED: f64 = 1e-3;
+
+impl Run {
+    /// Draws `size` rows by the chosen scheme.
+    pub(super) fn draw(&mut self, task: &Task<'_>, sampling: Sampling, size: usize) -> Sample {
+        let repeats = matches!(sampling, Sampling::Fixed | Sampling::Growing);
+        let seed = if repeats { task.settings.seed } else { self.next_seed() };
+        self.work.hessians += 1;
+        Sample::new(sampling, size as f64 / task.rows as f64, seed)
+    }
+
+    /// Replaces the model by one from `size` rows at the current point.
+    pub(super) fn build_model(&mut self, task: &Task<'_>, size: usize) -> Result<()> {
+        let t0 = std::time::Instant::now();
+        let settings = task.settings;
+        let sample =
+            self.draw(task, if settings.paper { Sampling::Importance } else { settings.sampling }, size);
+        let single = task.profile.single_precision && !self.needs_double && !Self::is_trivial(task);
+        let keep = match settings.rank {
+            Some(rank) if !settings.paper && !self.needs_fresh => Keep::Rank(rank),
+            _ if size < task.rows && size < NOISY * task.dim => Keep::AboveNoise(size),
+            _ => Keep::All,
+        };
+        let mut model = None;
+        let mut t1 = t0.elapsed();
+        if let Some(matrix) = task.curvature(&self.point.theta, &sample.with_single(single))? {
+            t1 = t0.elapsed();
+            self.measure_units(task, &matrix);
+            let matrix = self.without_binding(task, matrix);
+            model = Model::new(matrix, keep, single.then_some(SINGLE_PIVOT), &self.units, self.magnitude())?;
+        }
+        if tune("TRACE", 0.0) > 0.0 {
+            eprintln!(
+                "            model m {size} single {single} {:?} total {:?} pivot {:?}",
+                t1,
+                t0.elapsed(),
+                model.as_ref().map(|m| m.factor.smallest_pivot())
+            );
+        }
+        let Some(model) = model else {
+            self.needs_double = true;
+            return if single {
+                self.build_model(task, size)
+            } else {
+                Err(task.not_finite("Hessian", &self.point.theta))
+            };
+        };
+        self.saw_negative |= model.escape.is_some();
+        self.model = Some(model);
+        self.source = Source { rows: size, single, age: 0, near: false };
+        let exact = size >= task.rows;
+        self.secants.keep_below(if exact || self.needs_fresh || self.saw_negative {
+            0.0
+        } else {
+            tune("SETTLED", SETTLED)
+        });
+        self.needs_fresh = false;
+        Ok(())
+    }
+
+    /// The size of the objective, for putting a scale on things that have none.
+    fn magnitude(&self) -> f64 {
+        if self.point.value == 0.0 { 1.0 } else { self.point.value.abs() }
+    }
+
+    /// Without units from the objective, each parameter's is the root of its largest curvature so far.
+    fn measure_units(&mut self, task: &Task<'_>, matrix: &DMatrix<f64>) {
+        if task.profile.units.is_none() {
+            for (j, unit) in self.units.iter_mut().enumerate() {
+                *unit = (*unit * tune("DECAY", 1.0)).max(matrix[(j, j)].abs().sqrt());
+                if !unit.is_normal() {
+                    *unit =
+                        Some(matrix.column(j).amax().sqrt()).filter(|root| root.is_normal()).unwrap_or(1.0);
+                }
+            }
+        }
+        self.records.largest_curvature = self.records.largest_curvature.max(self.curvature_level(matrix));
+    }
+
+    /// The largest curvature along an axis, in the run's units.
+    pub(super) fn curvature_level(&self, matrix: &DMatrix<f64>) -> f64 {
+        matrix.diagonal().component_div(&self.units).component_div(&self.units).amax()
+    }
+
+    /// Minimises the corrected model over the feasible set, which also estimates the gap.
+    pub(super) fn plan_step(&mut self, task: &Task<'_>) {
+        let Some(model) = &self.model else { return };
+        let (point, frame, region) = (&self.point, task.frame(), &task.settings.region);
+        let gradient = frame.centre_gradient(point.gradient.clone());
+        let noise = point.value.abs().sqrt();
+        let newton = self.secants.solve(gradient.clone(), |right| model.factor.solve(right, noise));
+        let mut step =
+            Step { gap: 0.5 * gradient.dot(&newton), target: &point.theta - frame.uncentre_step(newton) };
+        if step.is_finite() && !region.contains(&step.target) {
+            let mut matrix = model.definite();
+            self.secants.correct(&mut matrix);
+            step = region.minimise(&point.theta, &point.gradient, matrix, frame);
+        }
+        if step.is_finite() && step.gap >= 0.0 {
+            self.step = Step { gap: step.gap * model.optimism, ..step };
+        } else if self.secants.is_empty() {
+            self.step = self.gradient_step(task, region, &gradient);
+        } else {
+            self.secants.keep_below(0.0);
+            self.plan_step(task);
+        }
+        self.source.near |= self.source.age == 0 && self.relative_gap() < 3.0 * NEAR;
+    }
+
+    /// A step of length 1 down the gradient, for where curvature is so slight that Newton's overflows.
+    fn gradient_step(&self, task: &Task<'_>, region: &Region, gradient: &DVector<f64>) -> Step {
+        let scaled = gradient.component_div(&self.units);
+        let step = task.frame().uncentre_step((&scaled / scaled.amax()).component_div(&self.units));
+        Step { target: region.project(&self.point.theta - step), gap: f64::INFINITY }
+    }
+}

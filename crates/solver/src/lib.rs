@@ -1,0 +1,34 @@
+//! NewSamp, a sub-sampled Newton method with eigenvalue thresholding, as an argmin solver.
+//!
+//! [`NewSamp`] minimises any [`FiniteSum`] over all of space, [`Bounds`], a [`Ball`] or another
+//! convex set. Most programs use it through the `newsamp` crate, which adds ready objectives.
+
+mod curvature;
+mod error;
+mod iteration;
+mod objective;
+pub mod rates;
+mod saved;
+mod schedule;
+mod sets;
+mod settings;
+mod solver;
+mod status;
+
+pub use error::{Error, Result};
+pub use objective::{FiniteSum, Inference, Profile, Sample, Sampling};
+pub use schedule::Schedule;
+pub use sets::{Ball, Bounds, ConvexSet, Projection};
+pub use solver::{NewSamp, NewSampState};
+pub use status::{Progress, Status};
+
+/// The most parameters that the solver takes. It holds a few p × p matrices, 800 MB each at this size.
+pub const MAX_PARAMETERS: usize = 10_000;
+
+/// What the other newsamp crates share with this one. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::curvature::Factor;
+    pub use crate::error::{check_length, check_setting};
+    pub use crate::objective::Frame;
+}

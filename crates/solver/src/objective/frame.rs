@@ -1,0 +1,94 @@
+//! Centred coordinates.
+//!
+//! A column far from zero makes the plain Hessian singular to rounding, so centring must happen
+//! before the products are summed. Only intercepts differ between the two sets of coordinates.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::Result;
+use crate::error::{check_length, check_setting};
+
+#[derive(Clone, Debug, PartialEq)]
+struct Block {
+    intercept: usize,
+    coefficients: Range<usize>,
+    centres: Vec<f64>,
+}
+
+/// The change between plain parameters and centred ones.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Frame {
+    blocks: Vec<Block>,
+}
+
+impl Frame {
+    pub(super) fn push(&mut self, intercept: usize, coefficients: Range<usize>, centres: Vec<f64>) {
+        self.blocks.push(Block { intercept, coefficients, centres });
+    }
+
+    pub(super) fn check(&self, dim: usize) -> Result<()> {
+        for Block { intercept, coefficients, centres } in &self.blocks {
+            check_length("the list of centres", coefficients.len(), centres.len())?;
+            let fits = *intercept < dim && coefficients.end <= dim && !coefficients.contains(intercept);
+            check_setting(
+                "an intercept's position",
+                *intercept as f64,
+                fits,
+                "in range, as must its coefficients",
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Each coefficient's position, its intercept's position, and its centre.
+    fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.blocks.iter().flat_map(|block| {
+            block.coefficients.clone().zip(&block.centres).map(|(j, &centre)| (j, block.intercept, centre))
+        })
+    }
+
+    pub(crate) fn intercepts(&self) -> impl Iterator<Item = usize> {
+        self.blocks.iter().map(|block| block.intercept)
+    }
+
+    /// A plain point or step, in centred coordinates.
+    pub(crate) fn centre_step(&self, mut step: DVector<f64>) -> DVector<f64> {
+        self.links().for_each(|(j, intercept, centre)| step[intercept] += centre * step[j]);
+        step
+    }
+
+    /// A centred point or step, in plain coordinates.
+    pub fn uncentre_step(&self, mut step: DVector<f64>) -> DVector<f64> {
+        self.links().for_each(|(j, intercept, centre)| step[intercept] -= centre * step[j]);
+        step
+    }
+
+    /// A plain gradient, in centred coordinates.
+    pub fn centre_gradient(&self, mut gradient: DVector<f64>) -> DVector<f64> {
+        self.links().for_each(|(j, intercept, centre)| gradient[j] -= centre * gradient[intercept]);
+        gradient
+    }
+
+    /// A centred Hessian, in plain coordinates.
+    pub fn uncentre_hessian(&self, mut hessian: DMatrix<f64>) -> DMatrix<f64> {
+        for _side in 0..2 {
+            for mut column in hessian.column_iter_mut() {
+                self.links().for_each(|(j, intercept, centre)| column[j] += centre * column[intercept]);
+            }
+            hessian.transpose_mut();
+        }
+        hessian
+    }
+
+    /// The diagonal of [`uncentre_hessian`](Self::uncentre_hessian).
+    pub(crate) fn plain_diagonal(&self, hessian: &DMatrix<f64>) -> DVector<f64> {
+        let mut diagonal = hessian.diagonal();
+        for (j, intercept, centre) in self.links() {
+            diagonal[j] +=
+                centre * (2.0 * hessian[(j, intercept)] + centre * hessian[(intercept, intercept)]);
+        }
+        diagonal
+    }
+}

@@ -1,0 +1,146 @@
+//! All that the solver knows of an objective.
+
+mod frame;
+mod inference;
+mod profile;
+mod sample;
+
+pub use frame::Frame;
+pub use inference::Inference;
+pub use profile::Profile;
+pub(crate) use sample::Scheme;
+pub use sample::{Sample, Sampling};
+
+use nalgebra::DMatrix;
+
+use crate::{Error, Result};
+
+/// An objective that is a mean of many per-row losses, perhaps with a penalty.
+///
+/// Four methods are required. The provided ones make a fit faster or its errors clearer.
+///
+/// ```
+/// use nalgebra::DMatrix;
+/// use newsamp_solver::{FiniteSum, NewSamp, Result, Sample};
+///
+/// /// The mean of cosh(θ − y).
+/// struct Centre(Vec<f64>);
+///
+/// impl FiniteSum for Centre {
+///     fn dim(&self) -> usize { 1 }
+///     fn rows(&self) -> usize { self.0.len() }
+///
+///     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+///         let n = self.0.len() as f64;
+///         gradient[0] = self.0.iter().map(|y| (theta[0] - y).sinh() / n).sum();
+///         Ok(self.0.iter().map(|y| (theta[0] - y).cosh() / n).sum())
+///     }
+///
+///     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+///         let term = |(row, weight): (usize, f64)| weight * (theta[0] - self.0[row]).cosh();
+///         Ok(DMatrix::from_element(1, 1, sample.rows(self.rows()).into_iter().map(term).sum()))
+///     }
+/// }
+///
+/// let result = argmin::core::Executor::new(Centre(vec![1.0, 5.0]), NewSamp::new()).run()?;
+/// assert!((result.state.best_param.unwrap()[0] - 3.0).abs() < 1e-6);
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+pub trait FiniteSum {
+    /// The number of parameters, p.
+    fn dim(&self) -> usize;
+
+    /// The number of rows, n.
+    fn rows(&self) -> usize;
+
+    /// Returns the value at `theta` and overwrites `gradient`, from all rows.
+    ///
+    /// Outside the loss's domain, return NaN or infinity: the solver then takes a shorter step.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64>;
+
+    /// The Hessian at `theta`, estimated from the rows and weights that `sample` draws, with the
+    /// penalty's Hessian added whole. If the [`Profile`] has centres, it is in centred coordinates.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>>;
+
+    /// Checks the objective, and describes it. The solver calls this before anything else.
+    ///
+    /// # Errors
+    /// If the data or a setting is invalid.
+    fn profile(&self) -> Result<Profile> {
+        Ok(Profile::new(self.dim(), self.rows() as f64))
+    }
+
+    /// Names the sample that makes the value or a derivative at `theta` NaN or infinite.
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        let _ = theta;
+        None
+    }
+
+    /// A cheap estimate of this objective from the rows that `sample` draws near `theta`, with the
+    /// same centres. The solver minimises it to save passes over all rows.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        let _ = (theta, sample);
+        Ok(None)
+    }
+
+    /// The mean size of a row's curvature at `theta`, on any scale that all shards of a data set
+    /// share. A distributed fit samples more densely where it is large.
+    fn importance(&self, theta: &[f64]) -> f64 {
+        let _ = theta;
+        1.0
+    }
+
+    /// Makes this objective one shard of a larger one, by agreeing on whatever statistics its
+    /// [`Profile`] rests on. `sum` adds a slice up over all shards, so every shard must call it
+    /// equally often and with equal lengths.
+    ///
+    /// # Errors
+    /// Those of `sum` and of [`profile`](Self::profile).
+    fn pool(&mut self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<()> {
+        let _ = sum;
+        Ok(())
+    }
+}
+
+impl<T: FiniteSum + ?Sized> FiniteSum for &T {
+    fn dim(&self) -> usize {
+        (**self).dim()
+    }
+
+    fn rows(&self) -> usize {
+        (**self).rows()
+    }
+
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        (**self).value_gradient(theta, gradient)
+    }
+
+    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+        (**self).curvature(theta, sample)
+    }
+
+    fn profile(&self) -> Result<Profile> {
+        (**self).profile()
+    }
+
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        (**self).explain(theta)
+    }
+
+    fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        (**self).subset(theta, sample)
+    }
+
+    fn importance(&self, theta: &[f64]) -> f64 {
+        (**self).importance(theta)
+    }
+}

@@ -1,0 +1,128 @@
+//! An objective's description of itself.
+
+use std::ops::Range;
+
+use super::Frame;
+use crate::error::{check_length, check_setting};
+use crate::{Error, MAX_PARAMETERS, Result};
+
+/// What an objective can tell the solver before the run: where to start, what its work costs, and in
+/// which coordinates its curvature is well conditioned.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    pub(crate) weight: f64,
+    pub(crate) start: Vec<f64>,
+    pub(crate) pass_cost: f64,
+    pub(crate) curvature_cost: f64,
+    pub(crate) single_precision: bool,
+    pub(crate) units: Option<Vec<f64>>,
+    pub(crate) frame: Frame,
+}
+
+impl Profile {
+    /// The profile of a plain objective with `dim` parameters, whose rows' weights sum to `weight`.
+    /// It starts at zero.
+    pub fn new(dim: usize, weight: f64) -> Self {
+        let p = dim as f64;
+        Self {
+            weight,
+            // A size past the limit is refused by the solver, and must not be allocated first.
+            start: vec![0.0; dim.min(MAX_PARAMETERS)],
+            pass_cost: 2.0 * p + 20.0,
+            curvature_cost: 0.5 * p * p + 2.0 * p + 20.0,
+            single_precision: false,
+            units: None,
+            frame: Frame::default(),
+        }
+    }
+
+    /// Replaces the sum of the rows' weights.
+    #[must_use]
+    pub fn with_weight(mut self, weight: f64) -> Self {
+        self.weight = weight;
+        self
+    }
+
+    /// Where a run starts unless it is given a point.
+    #[must_use]
+    pub fn with_start(mut self, start: Vec<f64>) -> Self {
+        self.start = start;
+        self
+    }
+
+    /// Roughly the processor cycles for one row in a pass, and for one row of a sampled Hessian.
+    /// They set the sample size. Derive them from counts: a clock would make runs irreproducible.
+    #[must_use]
+    pub fn with_costs(mut self, pass: f64, curvature: f64) -> Self {
+        (self.pass_cost, self.curvature_cost) = (pass, curvature);
+        self
+    }
+
+    /// Declares that curvature is computed in `f32` when [`Sample::allows_single`](crate::Sample::allows_single).
+    #[must_use]
+    pub fn with_single_precision(mut self) -> Self {
+        self.single_precision = true;
+        self
+    }
+
+    /// For each parameter, the typical effect of changing it by 1, such as its column's spread.
+    /// They measure the length of a step where curvature cannot.
+    #[must_use]
+    pub fn with_units(mut self, units: Vec<f64>) -> Self {
+        self.units = Some(units);
+        self
+    }
+
+    /// Declares that curvature is computed from centred columns: the parameter `intercept` stands
+    /// for itself plus the dot product of `centres` with the parameters in `coefficients`.
+    /// Call it once for each intercept, with ranges that do not overlap.
+    #[must_use]
+    pub fn with_centres(mut self, intercept: usize, coefficients: Range<usize>, centres: Vec<f64>) -> Self {
+        self.frame.push(intercept, coefficients, centres);
+        self
+    }
+
+    /// The sum of the rows' weights.
+    pub fn weight(&self) -> f64 {
+        self.weight
+    }
+
+    /// The default starting point.
+    pub fn start(&self) -> &[f64] {
+        &self.start
+    }
+
+    /// The costs of one row in a pass and in a sampled Hessian.
+    pub fn costs(&self) -> (f64, f64) {
+        (self.pass_cost, self.curvature_cost)
+    }
+
+    /// The centred coordinates. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn frame(&self) -> &Frame {
+        &self.frame
+    }
+
+    pub(crate) fn check(&self, dim: usize, rows: usize) -> Result<()> {
+        let in_range = (1..=MAX_PARAMETERS).contains(&dim);
+        check_setting(
+            "the number of parameters",
+            dim as f64,
+            in_range,
+            format_args!("from 1 to {MAX_PARAMETERS}"),
+        )?;
+        if rows == 0 || self.weight == 0.0 {
+            return Err(Error::NoRows);
+        }
+        check_length("the start", dim, self.start.len())?;
+        check_length("the list of units", dim, self.units.as_ref().map_or(dim, Vec::len))?;
+        let numbers =
+            [("the total weight", self.weight), ("a cost", self.pass_cost), ("a cost", self.curvature_cost)];
+        for (name, value) in
+            numbers.into_iter().chain(self.units.iter().flatten().map(|&unit| ("a unit", unit)))
+        {
+            check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite")?;
+        }
+        self.frame.check(dim)
+    }
+}

@@ -1,0 +1,202 @@
+//! Convex sets, and the minimum of a quadratic model over each.
+//!
+//! Projecting a Newton step stops at the wrong point when a constraint is active, because the step
+//! and the projection measure distance differently. Minimising the model over the set does not.
+
+mod ball;
+mod bounds;
+mod general;
+
+pub use ball::Ball;
+pub use bounds::Bounds;
+pub use general::ConvexSet;
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::error::check_setting;
+use crate::objective::Frame;
+
+/// A closed convex set, given by its Euclidean projection.
+///
+/// [`Bounds`] and [`Ball`] are ready; [`ConvexSet`] makes one from a closure.
+pub trait Projection {
+    /// Moves `point` to the nearest point of the set. A point in the set must stay as it is.
+    fn project(&self, point: &mut [f64]);
+
+    /// Checks that the set suits points of `dim` coordinates. The solver calls this first.
+    ///
+    /// # Errors
+    /// If it does not.
+    fn check(&self, dim: usize) -> Result<()> {
+        let _ = dim;
+        Ok(())
+    }
+}
+
+/// The feasible set C.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Region {
+    #[default]
+    Everywhere,
+    Bounds(Bounds),
+    Ball(Ball),
+    General(General),
+}
+
+/// A user's set. Code cannot be saved, so it is absent after a checkpoint is read.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct General {
+    #[serde(skip)]
+    pub(crate) set: Option<Arc<dyn Projection + Send + Sync>>,
+}
+
+impl fmt::Debug for General {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a user's set")
+    }
+}
+
+impl PartialEq for General {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+/// m(d) = gradient·d + ½ d·matrix·d, for a step d from the feasible point `origin`.
+pub(crate) struct Quadratic<'a> {
+    pub(crate) origin: &'a DVector<f64>,
+    pub(crate) gradient: DVector<f64>,
+    pub(crate) matrix: DMatrix<f64>,
+}
+
+impl Quadratic<'_> {
+    fn decrease(&self, step: &DVector<f64>) -> f64 {
+        -step.dot(&(&self.gradient + &self.matrix * step * 0.5))
+    }
+}
+
+/// A feasible point, and how far the model can fall within the set.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Step {
+    pub(crate) target: DVector<f64>,
+    pub(crate) gap: f64,
+}
+
+impl Step {
+    pub(crate) fn is_finite(&self) -> bool {
+        self.gap.is_finite() && self.target.iter().all(|x| x.is_finite())
+    }
+}
+
+impl Region {
+    pub(crate) fn new(set: impl Projection + Send + Sync + 'static) -> Self {
+        let any: &dyn Any = &set;
+        match (any.downcast_ref::<Bounds>(), any.downcast_ref::<Ball>()) {
+            (Some(bounds), _) => Self::Bounds(bounds.clone()),
+            (_, Some(ball)) => Self::Ball(ball.clone()),
+            _ => Self::General(General { set: Some(Arc::new(set)) }),
+        }
+    }
+
+    fn set(&self) -> Option<&dyn Projection> {
+        match self {
+            Self::Bounds(bounds) => Some(bounds),
+            Self::Ball(ball) => Some(ball),
+            Self::General(General { set: Some(set) }) => Some(&**set),
+            Self::Everywhere | Self::General(General { set: None }) => None,
+        }
+    }
+
+    pub(crate) fn check(&self, dim: usize) -> Result<()> {
+        self.set().map_or(Ok(()), |set| set.check(dim))
+    }
+
+    pub(crate) fn project(&self, mut point: DVector<f64>) -> DVector<f64> {
+        if let Some(set) = self.set().filter(|_| point.iter().all(|x| x.is_finite())) {
+            set.project(point.as_mut_slice());
+        }
+        point
+    }
+
+    /// Projects a start, and refuses one that is not finite before or after.
+    pub(crate) fn admit(&self, start: DVector<f64>) -> Result<DVector<f64>> {
+        let finite = |name: &str, point: &DVector<f64>| {
+            let check = |(j, &x): (usize, &f64)| {
+                check_setting(format_args!("coordinate {j} of {name}"), x, x.is_finite(), "finite")
+            };
+            point.iter().enumerate().try_for_each(check)
+        };
+        finite("the start", &start)?;
+        let projected = self.project(start);
+        finite("the projected start", &projected)?;
+        Ok(projected)
+    }
+
+    pub(crate) fn contains(&self, point: &DVector<f64>) -> bool {
+        self.set().is_none() || self.project(point.clone()) == *point
+    }
+
+    /// The coordinates that the set holds in place at a stationary point.
+    pub(crate) fn active(&self, point: &DVector<f64>, gradient: &DVector<f64>) -> Vec<usize> {
+        match self {
+            Self::Everywhere => Vec::new(),
+            Self::Bounds(bounds) => bounds.active(point),
+            Self::Ball(ball) => ball.active(point),
+            Self::General(_) => {
+                let length = 1e-6 * point.norm().max(f64::MIN_POSITIVE.sqrt());
+                let pushed = point - gradient.try_normalize(0.0).unwrap_or_else(|| gradient.clone()) * length;
+                let returned = self.project(pushed.clone()) - pushed;
+                (0..point.len()).filter(|&j| returned[j].abs() > 1e-6 * length).collect()
+            }
+        }
+    }
+
+    /// Minimises over the set a model whose `matrix` is in centred coordinates.
+    pub(crate) fn minimise(
+        &self,
+        origin: &DVector<f64>,
+        gradient: &DVector<f64>,
+        matrix: DMatrix<f64>,
+        frame: &Frame,
+    ) -> Step {
+        let centred = Quadratic { origin, gradient: frame.centre_gradient(gradient.clone()), matrix };
+        let minimise = |model: &Quadratic<'_>| match self {
+            Self::Bounds(bounds) => bounds.minimise(model),
+            Self::Ball(ball) => ball.minimise(model),
+            Self::Everywhere | Self::General(_) => unreachable!("these are minimised by cutting planes"),
+        };
+        let touches_intercept = match self {
+            Self::Bounds(bounds) => {
+                frame.intercepts().any(|j| bounds.limits(j) != (-f64::INFINITY, f64::INFINITY))
+            }
+            Self::Ball(ball) => frame.intercepts().any(|j| ball.covers(j)),
+            Self::Everywhere | Self::General(_) => return general::minimise(self, &centred, frame),
+        };
+        if touches_intercept {
+            let plain = Quadratic {
+                origin,
+                gradient: gradient.clone(),
+                matrix: frame.uncentre_hessian(centred.matrix),
+            };
+            let step = minimise(&plain);
+            return Step { gap: plain.decrease(&step).max(0.0), target: self.land(origin, step) };
+        }
+        // Centring moves only intercepts, so a set that leaves them free looks the same in both frames.
+        let step = minimise(&centred);
+        Step { gap: centred.decrease(&step).max(0.0), target: self.land(origin, frame.uncentre_step(step)) }
+    }
+
+    /// `origin + step`, exactly on the boundary where the step was meant to reach it.
+    fn land(&self, origin: &DVector<f64>, step: DVector<f64>) -> DVector<f64> {
+        match self {
+            Self::Bounds(bounds) => bounds.land(origin, &step),
+            _ => self.project(origin + step),
+        }
+    }
+}

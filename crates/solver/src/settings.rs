@@ -1,0 +1,210 @@
+//! The solver's settings, and the two presets.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::check_setting;
+use crate::sets::Region;
+use crate::{NewSamp, Projection, Result, Sampling, Schedule};
+
+/// The gap is estimated from a sample, so the default leaves a factor of ten to a true gap of 1e-8.
+const TOLERANCE: f64 = 1e-9;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Settings {
+    /// Algorithm 1 to the letter, without the default preset's safeguards.
+    pub(crate) paper: bool,
+    pub(crate) rank: Option<usize>,
+    pub(crate) sample_size: Option<Schedule>,
+    pub(crate) sampling: Sampling,
+    pub(crate) step: Option<Schedule>,
+    pub(crate) step_constant: f64,
+    pub(crate) tolerance: f64,
+    pub(crate) step_tolerance: f64,
+    pub(crate) seed: u64,
+    pub(crate) region: Region,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            paper: false,
+            rank: None,
+            sample_size: None,
+            sampling: Sampling::Importance,
+            step: None,
+            step_constant: 1.0,
+            tolerance: TOLERANCE,
+            step_tolerance: 0.0,
+            seed: 0,
+            region: Region::Everywhere,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn check(&self, dim: usize) -> Result<()> {
+        let rank = self.rank.unwrap_or(0);
+        check_setting("the rank", rank as f64, rank <= dim, format_args!("at most the {dim} parameters"))?;
+        self.sample_size.as_ref().map_or(Ok(()), |sizes| sizes.check("the sample size"))?;
+        self.region.check(dim)
+    }
+
+    /// The sample size that the user asked for in this iteration.
+    pub(crate) fn sample_size_at(&self, iteration: u64) -> Option<usize> {
+        let sizes = self.sample_size.as_ref()?;
+        let repeats =
+            if self.sampling == Sampling::Growing && sizes.is_constant() { iteration + 1 } else { 1 };
+        Some(((sizes.at(iteration) * repeats as f64).round() as usize).max(1))
+    }
+}
+
+fn check_not_negative(name: &str, value: f64) -> Result<f64> {
+    check_setting(name, value, value >= 0.0 && value.is_finite(), "finite and 0 or more").map(|()| value)
+}
+
+impl NewSamp {
+    /// The default preset: safe from any start, and with nothing to tune.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Algorithm 1 of the paper: it keeps `rank` eigenvalues of the unscaled Hessian of `sample_size`
+    /// rows drawn without replacement, takes the suggested step, and projects.
+    ///
+    /// A rank of p is plain sub-sampled Newton. [`rates`](crate::rates) has rules for both arguments.
+    ///
+    /// ```
+    /// # use newsamp_solver::{NewSamp, rates};
+    /// let solver = NewSamp::paper(3, rates::suggested_sample_size(10.0, 300.0, 300));
+    /// ```
+    pub fn paper(rank: usize, sample_size: usize) -> Self {
+        let mut solver = Self::new().with_rank(rank).with_sampling(Sampling::WithoutReplacement);
+        solver.settings.sample_size = Some((sample_size as f64).into());
+        solver.settings.paper = true;
+        solver
+    }
+
+    /// Minimises over a convex set. The start is projected, and the loss is called only inside the set.
+    ///
+    /// ```
+    /// # use newsamp_solver::{Ball, NewSamp};
+    /// let solver = NewSamp::new().with_projection(Ball::new(2.0)?);
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_projection(mut self, set: impl Projection + Send + Sync + 'static) -> Self {
+        self.settings.region = Region::new(set);
+        self
+    }
+
+    /// Seeds the sampling; the default is 0. A seed gives the same bits at any thread count.
+    ///
+    /// ```
+    /// let solver = newsamp_solver::NewSamp::new().with_seed(7);
+    /// ```
+    #[must_use]
+    pub fn with_seed(mut self, seed: u64) -> Self {
+        self.settings.seed = seed;
+        self
+    }
+
+    /// Stops when the estimated gap to the minimum, relative to the objective, is this small.
+    /// The default is 1e-9. With 0, the run goes on until rounding error stops it.
+    ///
+    /// # Errors
+    /// If the tolerance is negative or not finite.
+    ///
+    /// ```
+    /// assert!(newsamp_solver::NewSamp::new().with_tolerance(-1.0).is_err());
+    /// ```
+    pub fn with_tolerance(mut self, tolerance: f64) -> Result<Self> {
+        self.settings.tolerance = check_not_negative("the tolerance", tolerance)?;
+        Ok(self)
+    }
+
+    /// Keeps exactly this many eigenvalues, r. The default preset applies it in scaled coordinates.
+    ///
+    /// ```
+    /// let solver = newsamp_solver::NewSamp::new().with_rank(20);
+    /// ```
+    #[must_use]
+    pub fn with_rank(mut self, rank: usize) -> Self {
+        self.settings.rank = Some(rank);
+        self
+    }
+
+    /// Sets |S|, as a number or a [`Schedule`]. A size of n or more is exact Newton's Hessian.
+    ///
+    /// The default preset then draws in every iteration, and exceeds the size only to recover from a
+    /// failed step or to tell a saddle from noise.
+    ///
+    /// # Errors
+    /// If a size is not positive and finite.
+    ///
+    /// ```
+    /// # use newsamp_solver::{NewSamp, Schedule};
+    /// let solver = NewSamp::paper(3, 1000).with_sample_size(Schedule::geometric(1000.0, 1.5))?;
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn with_sample_size(mut self, sizes: impl Into<Schedule>) -> Result<Self> {
+        self.settings.sample_size.insert(sizes.into()).check("the sample size")?;
+        Ok(self)
+    }
+
+    /// Chooses the sampling scheme.
+    ///
+    /// ```
+    /// # use newsamp_solver::{NewSamp, Sampling};
+    /// let solver = NewSamp::paper(3, 1000).with_sampling(Sampling::Fixed);
+    /// ```
+    #[must_use]
+    pub fn with_sampling(mut self, sampling: Sampling) -> Self {
+        self.settings.sampling = sampling;
+        self
+    }
+
+    /// Sets the step η, as a number or a [`Schedule`]. In the default preset it is the line search's first try.
+    ///
+    /// # Errors
+    /// If a step is not positive and finite.
+    ///
+    /// ```
+    /// let solver = newsamp_solver::NewSamp::paper(3, 1000).with_step(1.0)?;
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn with_step(mut self, steps: impl Into<Schedule>) -> Result<Self> {
+        self.settings.step.insert(steps.into()).check("the step")?;
+        Ok(self)
+    }
+
+    /// Makes the paper preset take [`rates::suggested_step`](crate::rates::suggested_step) with this
+    /// constant. The default is 1.
+    ///
+    /// # Errors
+    /// If the constant is negative or not finite.
+    ///
+    /// ```
+    /// let solver = newsamp_solver::NewSamp::paper(3, 1000).with_suggested_step(5.0)?;
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn with_suggested_step(mut self, constant: f64) -> Result<Self> {
+        self.settings.step_constant = check_not_negative("the step's constant", constant)?;
+        self.settings.step = None;
+        Ok(self)
+    }
+
+    /// Makes the paper preset stop once a step is no longer than ε, as Algorithm 1 does. The run is
+    /// called converged only if the gap is then within the tolerance.
+    ///
+    /// # Errors
+    /// If ε is negative or not finite.
+    ///
+    /// ```
+    /// let solver = newsamp_solver::NewSamp::paper(3, 1000).with_step_tolerance(1e-7)?;
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn with_step_tolerance(mut self, epsilon: f64) -> Result<Self> {
+        self.settings.step_tolerance = check_not_negative("the step tolerance", epsilon)?;
+        Ok(self)
+    }
+}

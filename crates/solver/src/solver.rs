@@ -1,0 +1,170 @@
+//! NewSamp as an argmin `Solver`.
+
+use argmin::core::{IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+use crate::iteration::{Run, Task};
+use crate::saved::Version;
+use crate::settings::Settings;
+use crate::{Error, FiniteSum, Profile, Progress, Result, Status};
+
+/// The argmin state that [`NewSamp`] runs on.
+pub type NewSampState = IterState<DVector<f64>, DVector<f64>, (), (), (), f64>;
+
+/// A sub-sampled Newton method with eigenvalue thresholding.
+///
+/// Each iteration takes the exact gradient from all n rows, but the Hessian from a sample S of them.
+/// Eigenvalues too small for the sample to be trusted on are replaced by a threshold. An iteration
+/// costs O(np + |S|p²) in place of Newton's O(np²), and converges nearly as fast.
+///
+/// [`new`](Self::new) scales the columns, samples by importance, chooses |S| and the rank, corrects
+/// the model by secants, searches along the step, and solves constrained steps exactly.
+/// [`paper`](Self::paper) is the published algorithm alone.
+///
+/// The problem must implement [`FiniteSum`] and be twice differentiable almost everywhere. The
+/// state needs no starting point, and the solver stops by itself: see [`Status`].
+///
+/// # Reference
+/// M. A. Erdogdu and A. Montanari, *Convergence rates of sub-sampled Newton methods*, 2015.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct NewSamp {
+    version: Version,
+    pub(crate) settings: Settings,
+    pub(crate) run: Option<Run>,
+    /// Absent until the problem has been checked, and so after a checkpoint is read.
+    #[serde(skip)]
+    profile: Option<Profile>,
+}
+
+impl NewSamp {
+    /// Why the run stopped, given its final state, or `None` if it has not.
+    pub fn status(&self, state: &NewSampState) -> Option<Status> {
+        let TerminationStatus::Terminated(reason) = &state.termination_status else { return None };
+        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(match reason {
+            TerminationReason::MaxItersReached => Status::MaxIters,
+            TerminationReason::TargetCostReached => Status::TargetCost,
+            TerminationReason::Timeout => Status::Timeout,
+            _ => Status::Interrupted,
+        }))
+    }
+
+    /// How far the run has come. All zero before it starts.
+    pub fn progress(&self) -> Progress {
+        self.run.as_ref().map(Run::progress).unwrap_or_default()
+    }
+
+    /// The parameters that the last curvature model leaves undetermined, and those that a constraint
+    /// holds. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn undetermined_and_active(&self) -> (Vec<usize>, Vec<usize>) {
+        let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Default::default() };
+        (run.undetermined(profile), self.settings.region.active(&run.point.theta, &run.point.gradient))
+    }
+
+    fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {
+        let profile = objective.profile()?;
+        profile.check(objective.dim(), objective.rows())?;
+        self.settings.check(objective.dim())?;
+        Ok(profile)
+    }
+
+    /// Copies the run into argmin's state and counters.
+    fn publish<O>(&self, problem: &mut Problem<O>, state: NewSampState) -> (NewSampState, Option<KV>) {
+        let Some(run) = &self.run else { return (state, None) };
+        let point = &run.point;
+        let mut state = state.param(point.theta.clone()).gradient(point.gradient.clone()).cost(point.value);
+        // Near the minimum the cost ties in rounding while the point still improves, and argmin
+        // would keep the older one.
+        if !self.settings.paper || run.status == Some(Status::Converged) {
+            state.prev_best_param = state.best_param.replace(point.theta.clone());
+            state.prev_best_cost = std::mem::replace(&mut state.best_cost, point.value);
+            state.last_best_iter = state.iter;
+        }
+        let work = &run.work;
+        problem.counts.extend([
+            ("cost_count", work.evaluations),
+            ("gradient_count", work.evaluations),
+            ("hessian_count", work.hessians),
+        ]);
+        (state, Some(run.progress().key_values()))
+    }
+}
+
+fn objective<O: FiniteSum>(problem: &Problem<O>) -> Result<&dyn FiniteSum> {
+    match &problem.problem {
+        Some(objective) => Ok(objective),
+        None => Err(Error::NoRows),
+    }
+}
+
+impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
+    fn name(&self) -> &str {
+        "NewSamp"
+    }
+
+    fn init(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: NewSampState,
+    ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
+        let objective = objective(problem)?;
+        let profile = self.checked_profile(objective)?;
+        let task = Task::new(objective, &profile, &self.settings);
+        self.run = Some(Run::start(&task, state.param.take())?);
+        self.profile = Some(profile);
+        Ok(self.publish(problem, state))
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        state: NewSampState,
+    ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
+        let objective = objective(problem)?;
+        if self.profile.is_none() {
+            let profile = self.checked_profile(objective)?;
+            self.check_resumed(&Task::new(objective, &profile, &self.settings))?;
+            self.profile = Some(profile);
+            if let Some(run) = &mut self.run {
+                run.status.take_if(|status| *status == Status::Interrupted);
+            }
+        }
+        if let (Some(run), Some(profile)) = (&mut self.run, &self.profile)
+            && run.status.is_none()
+            && state.iter < state.max_iters
+        {
+            let task = Task::new(objective, profile, &self.settings);
+            let outcome = if self.settings.paper { run.iterate_paper(&task) } else { run.iterate(&task) };
+            run.status = match outcome {
+                Err(Error::Interrupted) => Some(Status::Interrupted),
+                other => other?,
+            };
+        }
+        Ok(self.publish(problem, state))
+    }
+
+    fn terminate(&mut self, _state: &NewSampState) -> TerminationStatus {
+        match self.run.as_ref().and_then(|run| run.status) {
+            Some(status) => TerminationStatus::Terminated(status.reason()),
+            None => TerminationStatus::NotTerminated,
+        }
+    }
+
+    fn terminate_internal(&mut self, state: &NewSampState) -> TerminationStatus {
+        // Even a finished checkpoint must meet the problem in `next_iter`, to be checked against it.
+        if self.profile.is_none() {
+            return TerminationStatus::NotTerminated;
+        }
+        match Solver::<O, NewSampState>::terminate(self, state) {
+            own if own.terminated() => own,
+            _ if state.best_cost <= state.target_cost => {
+                TerminationStatus::Terminated(TerminationReason::TargetCostReached)
+            }
+            _ if state.iter >= state.max_iters => {
+                TerminationStatus::Terminated(TerminationReason::MaxItersReached)
+            }
+            _ => TerminationStatus::NotTerminated,
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! What a run reports: why it stopped, and how far it has come.
+
+use std::fmt;
+
+use argmin::core::{KV, TerminationReason};
+use argmin::kv;
+use serde::{Deserialize, Serialize};
+
+/// Why a run stopped. It displays as a sentence; [`name`](Self::name) is one word for programs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Status {
+    /// The estimated gap to the minimum is within the tolerance, or within the objective's rounding error.
+    Converged,
+    /// No step improves the point, yet it cannot be shown to be a minimum.
+    Stalled,
+    /// The objective keeps falling as the parameters grow, as it does for separable classes.
+    NoMinimum,
+    /// Steps without a line search made the objective grow.
+    Diverged,
+    /// The limit on iterations was reached.
+    MaxIters,
+    /// The executor's target cost was reached.
+    TargetCost,
+    /// The executor's time limit was reached.
+    Timeout,
+    /// The caller asked to stop.
+    Interrupted,
+}
+
+impl Status {
+    /// A stable name: `converged`, `stalled`, `no-minimum`, `diverged`, `max-iters`, `target-cost`,
+    /// `timeout` or `interrupted`.
+    pub fn name(self) -> &'static str {
+        self.words().0
+    }
+
+    fn words(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Converged => ("converged", "converged"),
+            Self::Stalled => {
+                ("stalled", "stalled: no step improves the point, but it is not shown to be a minimum")
+            }
+            Self::NoMinimum => (
+                "no-minimum",
+                "no minimum: the objective keeps falling as the parameters grow, \
+                 as when classes are separable; add an L2 penalty",
+            ),
+            Self::Diverged => {
+                ("diverged", "diverged: use a larger sample, a shorter step or the default solver")
+            }
+            Self::MaxIters => ("max-iters", "stopped at the limit on iterations"),
+            Self::TargetCost => ("target-cost", "stopped at the target cost"),
+            Self::Timeout => ("timeout", "stopped at the time limit"),
+            Self::Interrupted => ("interrupted", "interrupted"),
+        }
+    }
+
+    pub(crate) fn reason(self) -> TerminationReason {
+        match self {
+            Self::Converged => TerminationReason::SolverConverged,
+            Self::Interrupted => TerminationReason::Interrupt,
+            other => TerminationReason::SolverExit(other.to_string()),
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(self.words().1)
+    }
+}
+
+/// The state of a run after an iteration. argmin's observers get the same figures under the same names.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// Steps taken so far.
+    pub iterations: u64,
+    /// The objective.
+    pub cost: f64,
+    /// The Euclidean norm of the gradient.
+    pub gradient_norm: f64,
+    /// The estimated distance of the objective from its minimum, relative to the objective.
+    pub gap: f64,
+    /// The last step's length η, as a multiple of the Newton step.
+    pub step: f64,
+    /// How many eigenvalues the curvature model keeps: r.
+    pub rank: usize,
+    /// The rows behind the curvature model: |S|.
+    pub sample_size: usize,
+    /// The value that replaces the other eigenvalues, λᵣ₊₁, or 0 if all are kept.
+    pub threshold: f64,
+    /// The rows evaluated for values and gradients, over n.
+    pub passes: f64,
+}
+
+impl Progress {
+    /// Observers take the cost from argmin's state.
+    pub(crate) fn key_values(&self) -> KV {
+        kv!(
+            "gradient_norm" => self.gradient_norm;
+            "gap" => self.gap;
+            "step" => self.step;
+            "rank" => self.rank as u64;
+            "sample_size" => self.sample_size as u64;
+            "threshold" => self.threshold;
+            "passes" => self.passes;
+        )
+    }
+}
