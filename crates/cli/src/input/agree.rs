@@ -1,0 +1,200 @@
+//! Merges the summaries of all files into one schema.
+//!
+//! Every rank runs this on the same summaries, so all reach the same result or the same error.
+
+use std::collections::{HashMap, HashSet};
+
+use super::columns::{classes, numbered_columns, table_columns};
+use super::error::{InputError, Result, list, quote};
+use super::levels::LevelIndex;
+use super::limits::MAX_FEATURES;
+use super::part::Summary;
+use super::tally::Tally;
+use super::{Format, Response, Roles, Schema, npz};
+
+/// The share of non-zero cells below which sparse rows are faster than dense ones.
+const SPARSE_DENSITY: f64 = 0.2;
+
+/// What all ranks have settled.
+pub struct Agreement {
+    /// The features and classes.
+    pub schema: Schema,
+    /// Whether the matrix is sparse.
+    pub sparse: bool,
+    /// Whether the rows have weights.
+    pub has_weights: bool,
+    /// Whether the rows have an offset.
+    pub has_offset: bool,
+    /// The warnings of all files.
+    pub warnings: Vec<String>,
+    /// The incomplete rows left out of all files.
+    pub dropped_rows: usize,
+}
+
+/// Settles the schema of a data set to fit.
+pub fn for_fit(summaries: &[Summary], roles: &Roles, response: Response) -> Result<Agreement> {
+    let format = common_format(summaries)?;
+    let files: Vec<&Summary> = summaries.iter().filter(|summary| summary.format.is_some()).collect();
+    let first = files[0];
+    files.iter().try_for_each(|other| check_same_columns(first, other))?;
+    let mut warnings = file_warnings(summaries);
+    let largest = files.iter().map(|file| file.width).max().unwrap_or(0);
+    let first_index = usize::from(files.iter().all(|file| file.index_zero_line.is_none()));
+    let width = if format == Format::Libsvm { largest + 1 - first_index } else { largest };
+    let columns = match format {
+        Format::Delimited => table_columns(&files, roles, &mut warnings)?,
+        Format::Libsvm => numbered_columns((first_index..=largest).map(|index| index.to_string()), roles)?,
+        Format::Npz => numbered_columns((0..width).map(npz::column_name), roles)?,
+    };
+    let trimmed = |name: &Option<String>| name.as_ref().map(|name| name.trim().to_owned());
+    let schema = Schema {
+        format,
+        width,
+        libsvm_from_zero: first_index == 0,
+        columns,
+        classes: classes(&files, format, roles, response)?,
+        target: (format != Format::Libsvm).then(|| first.target.name.clone()),
+        offset: trimmed(&roles.offset)
+            .or((format == Format::Npz && first.has_offset).then(|| "offset".into())),
+        exposure: trimmed(&roles.exposure),
+    };
+    check_feature_count(&schema)?;
+    Ok(Agreement::new(&files, format, schema, warnings))
+}
+
+/// Checks that a file suits a model.
+pub fn for_prediction(summary: &Summary, schema: &Schema) -> Result<Agreement> {
+    let format = common_format(std::slice::from_ref(summary))?;
+    let mut warnings = file_warnings(std::slice::from_ref(summary));
+    let (file, width) = (&summary.file, summary.width);
+    check_feature_count(schema)?;
+    if format != Format::Delimited && format != schema.format {
+        let message =
+            format!("this is {format}, but the model was fitted on {0}; give it {0}", schema.format);
+        return Err(InputError::at(file, message));
+    }
+    if format == Format::Npz && width != schema.width {
+        let message =
+            format!("X has {width} columns, but the model was fitted on {}; give it the same", schema.width);
+        return Err(InputError::at(file, message));
+    }
+    if format == Format::Libsvm {
+        let from_zero = schema.libsvm_from_zero;
+        if let Some(line) = summary.index_zero_line.filter(|_| !from_zero) {
+            let message = "index 0 occurs, but the model's training data counted from 1; number both alike";
+            return Err(InputError::on_line(file, line, message));
+        }
+        let last = schema.width.saturating_sub(usize::from(from_zero));
+        if width > last {
+            warnings.push(format!(
+                "{file}: indices go up to {width}; those past the model's last, {last}, are ignored"
+            ));
+        }
+    }
+    Ok(Agreement::new(&[summary], format, schema.clone(), warnings))
+}
+
+impl Agreement {
+    fn new(files: &[&Summary], format: Format, schema: Schema, warnings: Vec<String>) -> Self {
+        let rows: usize = files.iter().map(|file| file.rows).sum();
+        let indices: HashMap<&String, LevelIndex> = (schema.columns.iter())
+            .filter_map(|column| Some((&column.name, LevelIndex::new(column.levels.as_ref()?))))
+            .collect();
+        let indicators = |tally: &Tally| -> usize {
+            let Some(index) = indices.get(&tally.name) else { return 0 };
+            tally
+                .levels
+                .iter()
+                .filter(|(level, _)| index.find(level) != Some(0))
+                .map(|(_, seen)| seen.count)
+                .sum()
+        };
+        let nonzeros: usize =
+            files.iter().map(|file| file.nonzeros + file.columns.iter().map(indicators).sum::<usize>()).sum();
+        let may_be_sparse = format == Format::Libsvm || format == Format::Delimited && !indices.is_empty();
+        Self {
+            sparse: may_be_sparse
+                && (nonzeros as f64) < SPARSE_DENSITY * rows as f64 * schema.feature_count() as f64,
+            has_weights: files[0].has_weights,
+            has_offset: files[0].has_offset,
+            dropped_rows: files.iter().map(|file| file.dropped_rows).sum(),
+            schema,
+            warnings,
+        }
+    }
+}
+
+fn file_warnings(summaries: &[Summary]) -> Vec<String> {
+    let of_file = |summary: &Summary| -> Vec<String> {
+        summary.warnings.iter().map(|warning| format!("{}: {warning}", summary.file)).collect()
+    };
+    summaries.iter().flat_map(of_file).collect()
+}
+
+/// The format of the files, provided that they have rows.
+fn common_format(summaries: &[Summary]) -> Result<Format> {
+    let mut formats = summaries.iter().filter_map(|summary| Some((&summary.file, summary.format?)));
+    let Some((first, format)) = formats.next().filter(|_| summaries.iter().any(|summary| summary.rows > 0))
+    else {
+        let files = list(summaries.iter().map(|summary| summary.file.clone()));
+        return Err(match summaries.iter().map(|summary| summary.dropped_rows).sum() {
+            0usize if summaries.is_empty() => InputError::new("there are no rows; give at least one file"),
+            0 => InputError::at(files, "there are no rows; give a file with data"),
+            count => InputError::at(
+                files,
+                format!("no rows are left, as all {count} are incomplete; --drop the empty columns"),
+            ),
+        });
+    };
+    match formats.find(|&(_, other)| other != format) {
+        Some((file, other)) => Err(InputError::at(
+            file,
+            format!("this is {other}, but {first} is {format}; give shards of one format"),
+        )),
+        None => Ok(format),
+    }
+}
+
+fn check_same_columns(first: &Summary, other: &Summary) -> Result<()> {
+    let names = |summary: &Summary| -> Vec<String> {
+        let features = summary.columns.iter().chain([&summary.target]);
+        let mut names: Vec<String> = features.map(|tally| format!("column {:?}", tally.name)).collect();
+        names.extend(summary.has_weights.then(|| "weights".into()));
+        names.extend(summary.has_offset.then(|| "offset".into()));
+        names
+    };
+    for (having, lacking) in [(first, other), (other, first)] {
+        let present: HashSet<String> = names(lacking).into_iter().collect();
+        if let Some(name) = names(having).into_iter().find(|name| !present.contains(name)) {
+            let message =
+                format!("there is no {name}, unlike in {}; give all shards the same columns", having.file);
+            return Err(InputError::at(&lacking.file, message));
+        }
+    }
+    if first.format == Some(Format::Npz) && first.width != other.width {
+        let message = format!(
+            "X has {} columns, but {} in {}; give all shards the same columns",
+            other.width, first.width, first.file
+        );
+        return Err(InputError::at(&other.file, message));
+    }
+    Ok(())
+}
+
+fn check_feature_count(schema: &Schema) -> Result<()> {
+    let count = schema.feature_count();
+    if count <= MAX_FEATURES {
+        return Ok(());
+    }
+    let widest = schema
+        .columns
+        .iter()
+        .max_by_key(|column| column.feature_count())
+        .filter(|column| column.levels.is_some());
+    let culprit = widest
+        .map(|column| format!(", such as {}, which gives {}", quote(&column.name), column.feature_count()));
+    Err(InputError::new(format!(
+        "{count} features are past the limit of {MAX_FEATURES}; --drop some columns{}",
+        culprit.unwrap_or_default()
+    )))
+}

@@ -1,0 +1,185 @@
+//! Gives each column of a table its use.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::input::error::{InputError, Result, list, quote};
+use crate::input::limits::MAX_FEATURES;
+use crate::input::request::{Goal, Request};
+use crate::input::{Response, Roles, Schema};
+
+/// Names that mark the target when `--target` is not given, in any case.
+const TARGET_NAMES: [&str; 3] = ["y", "target", "label"];
+
+/// What a column is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Use {
+    /// A feature whose cells decide whether it is numbers or levels.
+    Feature,
+    /// A feature that must be numbers.
+    Numbers,
+    /// A feature that is levels, whatever its cells look like.
+    Levels,
+    /// A numeric target.
+    Target,
+    /// A target of labels.
+    Label,
+    /// Row weights.
+    Weight,
+    /// A term of the linear predictor.
+    Offset,
+    /// The exponential of such a term.
+    Exposure,
+    /// Not read.
+    Ignored,
+    /// A column without a name, which must be empty.
+    Unnamed,
+}
+
+impl Use {
+    /// Whether the column goes into the matrix.
+    pub fn is_feature(self) -> bool {
+        matches!(self, Self::Feature | Self::Numbers | Self::Levels)
+    }
+}
+
+/// A table's columns.
+pub struct Plan {
+    /// Their names.
+    pub names: Vec<String>,
+    /// Their uses.
+    pub uses: Vec<Use>,
+}
+
+impl Plan {
+    /// Matches the header's `names` with the roles or the model.
+    pub fn new(file: &str, mut names: Vec<String>, request: &Request) -> Result<Self> {
+        let uses = match request.goal {
+            Goal::Fit { roles, response } => for_fit(&names, roles, response),
+            Goal::Predict(schema) if request.options.no_header => {
+                renumber(&mut names, schema).and_then(|()| for_prediction(&names, schema))
+            }
+            Goal::Predict(schema) => for_prediction(&names, schema),
+        };
+        let plan = Self { uses: uses.map_err(|message| InputError::at(file, message))?, names };
+        let mut seen = HashSet::new();
+        let mut used = plan.names_of(|usage| !matches!(usage, Use::Ignored | Use::Unnamed));
+        if let Some(name) = used.find(|&name| !seen.insert(name)).map(quote) {
+            let message =
+                format!("two columns are named {name}; rename one, or leave both out with --drop {name}");
+            return Err(InputError::at(file, message));
+        }
+        drop(used);
+        let features = plan.names_of(Use::is_feature).count();
+        if features > MAX_FEATURES {
+            let message =
+                format!("{features} columns are past the limit of {MAX_FEATURES} features; --drop some");
+            return Err(InputError::at(file, message));
+        }
+        Ok(plan)
+    }
+
+    /// The names of the columns whose use is `wanted`.
+    pub fn names_of(&self, wanted: fn(Use) -> bool) -> impl Iterator<Item = &str> {
+        self.names
+            .iter()
+            .zip(&self.uses)
+            .filter(move |(_, usage)| wanted(**usage))
+            .map(|(name, _)| name.as_str())
+    }
+}
+
+/// The number of leading columns that hold the row index which R and pandas write.
+pub fn index_columns(names: &[String]) -> usize {
+    names.iter().take_while(|name| name.is_empty() || name.starts_with("Unnamed: 0")).count()
+}
+
+fn for_fit(names: &[String], roles: &Roles, response: Response) -> std::result::Result<Vec<Use>, String> {
+    let target = match &roles.target {
+        Some(target) => target,
+        None => default_target(names)?,
+    };
+    let target_use = if response == Response::Numeric { Use::Target } else { Use::Label };
+    let mut claims = vec![("--target", target, target_use)];
+    claims.extend(roles.weights.iter().map(|name| ("--weights", name, Use::Weight)));
+    claims.extend(roles.offset.iter().map(|name| ("--offset", name, Use::Offset)));
+    claims.extend(roles.exposure.iter().map(|name| ("--exposure", name, Use::Exposure)));
+    claims.extend(roles.drop.iter().map(|name| ("--drop", name, Use::Ignored)));
+    let categorical = roles.categorical.iter().filter(|&name| name != target || target_use != Use::Label);
+    claims.extend(categorical.map(|name| ("--categorical", name, Use::Levels)));
+
+    let known: HashSet<&str> = names.iter().map(String::as_str).collect();
+    let mut claimed = HashMap::new();
+    for (option, name, usage) in claims {
+        let name = name.trim();
+        if !known.contains(name) {
+            return Err(format!("{option} names {}, {}", quote(name), no_such_column(name, names)));
+        }
+        if let Some((other, _)) = claimed.insert(name, (option, usage)).filter(|(other, _)| *other != option)
+        {
+            return Err(format!("{other} and {option} both name {}; give a column one role", quote(name)));
+        }
+    }
+    let index_columns = index_columns(names);
+    let usage = |(position, name): (usize, &String)| match claimed.get(name.as_str()) {
+        Some(&(_, usage)) => usage,
+        None if position < index_columns => Use::Ignored,
+        None if name.is_empty() => Use::Unnamed,
+        None => Use::Feature,
+    };
+    Ok(names.iter().enumerate().map(usage).collect())
+}
+
+fn default_target(names: &[String]) -> std::result::Result<&String, String> {
+    let mut candidates = names.iter().filter(|name| TARGET_NAMES.contains(&name.to_lowercase().as_str()));
+    match (candidates.next(), candidates.next()) {
+        (Some(name), None) => Ok(name),
+        _ => Err(format!("name the column to predict with --target; the columns are {}", quoted(names))),
+    }
+}
+
+fn for_prediction(names: &[String], schema: &Schema) -> std::result::Result<Vec<Use>, String> {
+    let features = schema.columns.iter().map(|column| match column.levels {
+        Some(_) => (&column.name, Use::Levels),
+        None => (&column.name, Use::Numbers),
+    });
+    let mut needed: Vec<(&String, Use)> = features.collect();
+    needed.extend(schema.offset.iter().map(|name| (name, Use::Offset)));
+    needed.extend(schema.exposure.iter().map(|name| (name, Use::Exposure)));
+    let known: HashSet<&String> = names.iter().collect();
+    if let Some((name, _)) = needed.iter().find(|(name, _)| !known.contains(name)) {
+        return Err(format!("the model needs {}, {}", quote(name), no_such_column(name, names)));
+    }
+    let needed: HashMap<&String, Use> = needed.into_iter().collect();
+    Ok(names.iter().map(|name| needed.get(name).copied().unwrap_or(Use::Ignored)).collect())
+}
+
+/// Numbers the columns of a file without a header as in training, where the target had a column.
+fn renumber(names: &mut Vec<String>, schema: &Schema) -> std::result::Result<(), String> {
+    if names.len() + 1 == schema.width {
+        names.push(format!("c{}", schema.width));
+        names.retain(|name| Some(name) != schema.target.as_ref());
+    } else if names.len() != schema.width {
+        return Err(format!(
+            "there are {} columns, but the model was fitted on {}; without a header, give the same \
+             columns, with or without the target",
+            names.len(),
+            schema.width
+        ));
+    }
+    Ok(())
+}
+
+fn no_such_column(wanted: &str, names: &[String]) -> String {
+    match names.iter().find(|name| name.to_lowercase() == wanted.to_lowercase()) {
+        Some(similar) => format!("but the file spells that column {}; make them agree", quote(similar)),
+        None => format!(
+            "but there is no such column; the columns are {} (if that is no header, see --delimiter, \
+             --skip-lines and --no-header)",
+            quoted(names)
+        ),
+    }
+}
+
+fn quoted(names: &[String]) -> String {
+    list(names.iter().map(|name| quote(name)))
+}

@@ -1,0 +1,208 @@
+//! NumPy's `.npz`: arrays `X` and `y`, and optionally `weights` and `offset`.
+//!
+//! `X` stays on disk until the final matrix exists, and is then read straight into it.
+
+mod archive;
+mod array;
+
+use std::collections::HashMap;
+
+use super::error::{InputError, Result, quote};
+use super::limits::MAX_FEATURES;
+use super::part::{Body, Part, Rows, Summary};
+use super::places::place;
+use super::request::{Goal, Request};
+use super::source::{Archive, read_error};
+use super::tally::Tally;
+use super::{Format, Response};
+use archive::Arrays;
+
+/// The array `X` of one file, not yet read.
+pub struct Features {
+    archive: Archive,
+    shape: (usize, usize),
+    /// The output row of each stored row, if some rows are left out.
+    destinations: Option<Vec<Option<u32>>>,
+    missing_advice: &'static str,
+}
+
+/// Reads everything but the elements of `X`.
+pub fn read(file: &str, archive: Archive, request: &Request) -> Result<Part> {
+    let goal = request.goal;
+    let mut arrays = Arrays::open(file, &archive, request.progress)?;
+    let (count, width) = arrays.array("X").map(|array| (array.rows, array.columns))?;
+    goal.refuse_named_columns(file, Format::Npz)?;
+    if !(1..=MAX_FEATURES).contains(&width) {
+        let message = format!(
+            "X has {width} columns, but the limit is 1 to {MAX_FEATURES} features; is it transposed?"
+        );
+        return Err(InputError::at(file, message));
+    }
+    let (has_weights, has_offset) = match goal {
+        Goal::Fit { roles, .. } => {
+            (arrays.has("weights") || roles.weights.is_some(), arrays.has("offset") || roles.offset.is_some())
+        }
+        Goal::Predict(schema) => (false, schema.offset.is_some()),
+    };
+    let mut summary = Summary {
+        file: file.into(),
+        format: Some(Format::Npz),
+        width,
+        target: Tally::new("y"),
+        has_weights,
+        has_offset,
+        ..Summary::default()
+    };
+    let unused = arrays.names().filter(|name| !["X", "y", "weights", "offset"].contains(name));
+    summary.warnings.extend(unused.map(|name| format!("the array {} is not used", quote(name))));
+
+    let mut vector = |name: &str, wanted: bool| match wanted {
+        true => read_vector(&mut arrays, name, count, goal),
+        false => Ok(Vec::new()),
+    };
+    let mut rows = Rows {
+        y: vector("y", goal.response().is_some())?,
+        weights: vector("weights", has_weights)?,
+        offset: vector("offset", has_offset)?,
+        ..Rows::default()
+    };
+    let destinations = match goal.drops_incomplete() {
+        true => Some(drop_incomplete(&mut Arrays::open(file, &archive, &|_| {})?, &mut rows, goal)?),
+        false => None,
+    };
+    let kept = || (0..count).filter(|&row| destinations.as_ref().is_none_or(|slots| slots[row].is_some()));
+    kept().for_each(|row| rows.lines.push(row as u64, 1));
+    if let Some((row, weight)) = kept().zip(&rows.weights).find(|(_, weight)| **weight < 0.0) {
+        let message = format!("the weight {weight} is negative; weights must be 0 or more");
+        return Err(InputError::at(place(file, Format::Npz, row as u64), message));
+    }
+    if goal.response().is_some_and(|response| response != Response::Numeric) {
+        code_labels(&mut summary, kept().zip(&mut rows.y))?;
+    }
+    summary.rows = rows.lines.rows();
+    summary.dropped_rows = count - summary.rows;
+    let features =
+        Features { archive, shape: (count, width), destinations, missing_advice: goal.missing_advice() };
+    Ok(Part { summary, rows, body: Body::Array(features) })
+}
+
+impl Features {
+    /// Reads `X` into `output`, whose rows have `width` cells. Column `j` goes to cell `slots[j]`.
+    pub fn read_into(
+        &self,
+        file: &str,
+        output: &mut [f64],
+        width: usize,
+        slots: &[Option<usize>],
+        progress: &(dyn Fn(u64) + Sync),
+    ) -> Result<()> {
+        let mut arrays = Arrays::open(file, &self.archive, progress)?;
+        let array = arrays.array("X")?;
+        if (array.rows, array.columns) != self.shape {
+            return Err(InputError::at(file, "the file changed while it was read; try again"));
+        }
+        let by_column = array.fortran_order;
+        let in_place = slots.iter().enumerate().all(|(column, &slot)| slot == Some(column));
+        let destination =
+            |row: usize| self.destinations.as_ref().map_or(Some(row), |rows| Some(rows[row]? as usize));
+        let mut first_missing = None;
+        let visit = |row: usize, column: usize, run: &[f64]| {
+            // No early exit, so that the check is vectorised.
+            if in_place && !by_column && run.iter().fold(true, |finite, value| finite & value.is_finite()) {
+                if let Some(row) = destination(row) {
+                    output[row * width + column..][..run.len()].copy_from_slice(run);
+                }
+                return;
+            }
+            for (step, &value) in run.iter().enumerate() {
+                let (row, column) = if by_column { (row + step, column) } else { (row, column + step) };
+                if let (Some(output_row), Some(slot)) = (destination(row), slots[column]) {
+                    output[output_row * width + slot] = value;
+                    if !value.is_finite() {
+                        first_missing.get_or_insert((row, column, value));
+                    }
+                }
+            }
+        };
+        array.for_each_run(visit).map_err(|error| read_error(file, &error))?;
+        match first_missing {
+            Some((row, column, value)) => Err(not_finite(
+                file,
+                row,
+                &format!("column {}", column_name(column)),
+                value,
+                self.missing_advice,
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The name of a column of `X`.
+pub fn column_name(column: usize) -> String {
+    format!("x{column}")
+}
+
+fn not_finite(file: &str, row: usize, what: &str, value: f64, advice: &str) -> InputError {
+    let place = place(file, Format::Npz, row as u64);
+    InputError::at(format!("{place}, {what}"), format!("{value} is not finite; {advice}"))
+}
+
+fn read_vector(arrays: &mut Arrays, name: &str, count: usize, goal: Goal) -> Result<Vec<f64>> {
+    let file = arrays.file;
+    let array = arrays.array(name)?;
+    if (array.rows, array.columns) != (count, 1) {
+        let (rows, columns) = (array.rows, array.columns);
+        let message =
+            format!("array {name} is {rows} by {columns}, but X has {count} rows; give one value a row");
+        return Err(InputError::at(file, message));
+    }
+    let mut values = Vec::new();
+    array
+        .for_each_run(|_, _, run| values.extend_from_slice(run))
+        .map_err(|error| read_error(file, &error))?;
+    match values.iter().position(|value| !value.is_finite()).filter(|_| !goal.drops_incomplete()) {
+        Some(row) => Err(not_finite(file, row, &format!("array {name}"), values[row], goal.missing_advice())),
+        None => Ok(values),
+    }
+}
+
+/// Removes the rows that have a value which is not finite, and returns where each stored row goes.
+fn drop_incomplete(arrays: &mut Arrays, rows: &mut Rows, goal: Goal) -> Result<Vec<Option<u32>>> {
+    let file = arrays.file;
+    let array = arrays.array("X")?;
+    if array.rows != rows.y.len() || u32::try_from(array.rows).is_err() {
+        return Err(InputError::at(file, "--drop-incomplete takes at most 2³² rows a file; split the file"));
+    }
+    let is_dropped = |name: &str| matches!(goal, Goal::Fit { roles, .. } if roles.drop.iter().any(|other| other.trim() == name));
+    let used: Vec<bool> = (0..array.columns).map(|column| !is_dropped(&column_name(column))).collect();
+    let mut complete = vec![true; array.rows];
+    let by_column = array.fortran_order;
+    let visit = |row: usize, column: usize, run: &[f64]| {
+        for (step, _) in run.iter().enumerate().filter(|(_, value)| !value.is_finite()) {
+            let (row, column) = if by_column { (row + step, column) } else { (row, column + step) };
+            complete[row] &= !used[column];
+        }
+    };
+    array.for_each_run(visit).map_err(|error| read_error(file, &error))?;
+    for values in [&rows.y, &rows.weights, &rows.offset] {
+        complete.iter_mut().zip(values).for_each(|(complete, value)| *complete &= value.is_finite());
+    }
+    for values in [&mut rows.y, &mut rows.weights, &mut rows.offset] {
+        let mut keep = complete.iter();
+        values.retain(|_| keep.next() == Some(&true));
+    }
+    let mut output_rows = 0..;
+    Ok(complete.iter().map(|&complete| if complete { output_rows.next() } else { None }).collect())
+}
+
+/// Replaces each label, given with its stored row, by its code in the summary's target.
+fn code_labels<'a>(summary: &mut Summary, labels: impl Iterator<Item = (usize, &'a mut f64)>) -> Result<()> {
+    let mut spellings: HashMap<u64, String> = HashMap::new();
+    for (row, label) in labels {
+        let spelling = spellings.entry(label.to_bits()).or_insert_with(|| label.to_string());
+        *label = summary.target.add_level(spelling, row as u64) as f64;
+        summary.target.check_label_count(&summary.file)?;
+    }
+    Ok(())
+}

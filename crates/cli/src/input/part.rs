@@ -1,0 +1,103 @@
+//! One file's content, before the files have agreed on a schema.
+
+use serde::{Deserialize, Serialize};
+
+use super::places::Lines;
+use super::tally::Tally;
+use super::{Format, delimited, libsvm, npz};
+
+/// One file, read but not yet encoded.
+pub struct Part {
+    /// What the other files and ranks need to know.
+    pub summary: Summary,
+    /// Everything about the rows but their features.
+    pub rows: Rows,
+    /// The features.
+    pub body: Body,
+}
+
+impl Part {
+    /// A file with nothing in it, which suits any format.
+    pub fn empty(file: &str) -> Self {
+        let summary = Summary { file: file.into(), warnings: vec!["is empty".into()], ..Summary::default() };
+        Self { summary, rows: Rows::default(), body: Body::Table(Vec::new()) }
+    }
+}
+
+/// A file's features, in the form that its reader left them.
+pub enum Body {
+    /// Numbers and level codes, in the order of the summary's columns.
+    Table(Vec<delimited::Cells>),
+    /// Indices as written, with their values.
+    Libsvm(Vec<libsvm::Entries>),
+    /// An array that is still on disk.
+    Array(npz::Features),
+}
+
+/// What one file contributes to the schema.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Summary {
+    /// The file's name in messages.
+    pub file: String,
+    /// `None` for an empty file.
+    pub format: Option<Format>,
+    /// Rows kept.
+    pub rows: usize,
+    /// Incomplete rows left out.
+    pub dropped_rows: usize,
+    /// Numeric feature cells that are not zero.
+    pub nonzeros: usize,
+    /// The number of columns; for LIBSVM, the largest index.
+    pub width: usize,
+    /// The first line of a LIBSVM file that uses index 0.
+    pub index_zero_line: Option<u64>,
+    /// A table's feature columns, in file order.
+    pub columns: Vec<Tally>,
+    /// The target's name and, unless the response is numeric, its labels.
+    pub target: Tally,
+    /// Whether the rows have weights.
+    pub has_weights: bool,
+    /// Whether the rows have an offset or an exposure.
+    pub has_offset: bool,
+    /// Remarks on the file, each to follow its name.
+    pub warnings: Vec<String>,
+}
+
+/// The values that go with each row. A role that the file lacks stays empty.
+#[derive(Debug, Default)]
+pub struct Rows {
+    /// The response, or the code of its label in the summary's target.
+    pub y: Vec<f64>,
+    /// Row weights.
+    pub weights: Vec<f64>,
+    /// The offset plus the logarithm of the exposure.
+    pub offset: Vec<f64>,
+    /// Where the rows are in the file.
+    pub lines: Lines,
+}
+
+impl Rows {
+    /// Adds the rows of `later`.
+    pub fn append(&mut self, later: Self) {
+        extend(&mut self.y, later.y);
+        extend(&mut self.weights, later.weights);
+        extend(&mut self.offset, later.offset);
+        self.lines.append(&later.lines);
+    }
+
+    /// Replaces each label's code `c` by `codes[c]`. Does nothing to a numeric response, which has none.
+    pub fn recode_labels(&mut self, codes: &[usize]) {
+        if !codes.is_empty() {
+            self.y.iter_mut().for_each(|label| *label = codes[*label as usize] as f64);
+        }
+    }
+}
+
+/// Appends `later`, without a copy if it is the first.
+pub fn extend(values: &mut Vec<f64>, later: Vec<f64>) {
+    if values.is_empty() {
+        *values = later;
+    } else {
+        values.extend(later);
+    }
+}

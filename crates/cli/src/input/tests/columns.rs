@@ -1,0 +1,113 @@
+//! Column types, roles, levels and labels.
+
+use super::*;
+
+fn table(header: &str, count: usize, row: impl Fn(usize) -> String) -> String {
+    (0..count).fold(format!("{header}\n"), |text, number| text + &row(number) + "\n")
+}
+
+#[test]
+fn missing_cells_are_errors_or_dropped() {
+    for cell in ["", " ", "NA", "NaN", "inf", "-Infinity", "1e999", "#N/A"] {
+        let content = format!("t,x,y\na,1,0\nrare,{cell},7\nb,3,1\n");
+        assert_refused(fit(&content, "", Binary), &["line 3", "\"x\"", "--drop-incomplete"]);
+        let data = fit(&content, "--drop-incomplete", Binary).unwrap();
+        assert_eq!((rows(&data), data.dropped_rows), (vec![vec![0.0, 1.0], vec![1.0, 3.0]], 1));
+        assert!(data.locate(1).ends_with("line 4"));
+        assert_eq!(fit(&content, "--drop x --drop-incomplete", Numeric).unwrap().y.len(), 3);
+    }
+    let data = fit("t,x,y\nNA,1,0\nDE,-99,1\nDE,?,1\nDE,2,1\n", "--missing -99,? --drop-incomplete", Binary)
+        .unwrap();
+    assert_eq!(rows(&data), [[1.0, 1.0], [0.0, 2.0]]);
+    assert_refused(fit("x,y\n,1\n", "--drop-incomplete", Numeric), &["incomplete"]);
+}
+
+#[test]
+fn a_mistyped_cell_is_an_error_in_any_row() {
+    for bad in 0..4 {
+        let content = table("x,y", 4, |row| if row == bad { "1O,1".into() } else { format!("{row},0") });
+        let line = format!("line {}", bad + 2);
+        assert_refused(fit(&content, "--drop-incomplete", Numeric), &[&line, "\"x\"", "1O", "--categorical"]);
+        assert_eq!(fit(&content, "--categorical x", Numeric).unwrap().matrix.columns(), 3);
+        assert_refused(fit(&content, "--target x", Numeric), &[&line, "1O"]);
+        assert_refused(fit(&content, "--target x", Classes), &[&line, "1O"]);
+    }
+}
+
+#[test]
+fn decorated_numbers_never_become_levels() {
+    for cells in [["$5", "$6.50"], ["5%", "7 %"], ["2020-01-02", "2020-01-03"], ["1.0D+03", "2.0D+03"]] {
+        let content = table("x,y", 6, |row| format!("{},1", cells[row % 2]));
+        assert_refused(fit(content, "", Numeric), &["line 2", cells[0], "--categorical"]);
+    }
+    assert_eq!(fit("x,y\n18-25,1\n65+,2\n", "", Numeric).unwrap().schema.feature_names(), ["x=65+"]);
+}
+
+#[test]
+fn identifiers_and_limits() {
+    for count in [20, 6000] {
+        let content = table("id,x,y", count, |row| format!("user{row},{row},1"));
+        assert_refused(fit(content, "", Numeric), &["--drop \"id\""]);
+    }
+    let levels = table("a,b,c,y", 8000, |row| format!("a{0},b{0},c{0},1", row / 2));
+    assert_refused(fit(levels, "", Numeric), &["11997 features", "10000"]);
+    let names: String = (0..10_001).map(|column| format!("x{column},")).collect();
+    assert_refused(fit(format!("{names}y\n{}1\n", "0,".repeat(10_001)), "", Numeric), &["10000"]);
+    assert_refused(fit(table("x,y", 6000, |row| format!("1,{row}")), "", Classes), &["5000 labels"]);
+}
+
+#[test]
+fn levels_are_sorted_and_indicators_stay_in_place() {
+    let lines = ["1,b,10,5,yes", "2,?,9,6,no", "3,a,9.0,7,no"];
+    for order in [[0, 1, 2], [2, 1, 0]] {
+        let data =
+            fit(table("p,t,n,q,y", 3, |row| lines[order[row]].into()), "--categorical n", Binary).unwrap();
+        assert_eq!(data.schema.feature_names(), ["p", "t=a", "t=b", "n=10", "q"]);
+        assert_eq!(rows(&data)[order[0]], [1.0, 0.0, 1.0, 1.0, 5.0]);
+        assert_eq!(data.y[order[0]], 1.0);
+    }
+    let similar = fit("t,y\nMale,1\nmale,2\n", "", Numeric).unwrap();
+    assert!(similar.warnings[0].contains("\"Male\" and \"male\""));
+}
+
+#[test]
+fn only_indicators_make_a_table_sparse() {
+    let data = fit(table("t,y", 40, |row| format!("t{},1", row % 10)), "", Numeric).unwrap();
+    assert!(is_sparse(&data));
+    assert_eq!(rows(&data)[12], [0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
+    assert!(!is_sparse(&fit(table("x,y", 40, |_| "0,1".into()), "", Numeric).unwrap()));
+}
+
+#[test]
+fn labels() {
+    let data = fit("x,y\n1,+1\n2,-1\n3,1.0\n4,1\n", "", Binary).unwrap();
+    assert_eq!(
+        (data.y, data.schema.classes.unwrap()),
+        (vec![1.0, 0.0, 1.0, 1.0], vec!["-1".into(), "1".into()])
+    );
+    assert_eq!(fit("x,y\n1,10\n2,9\n3,2\n", "", Classes).unwrap().y, [2.0, 1.0, 0.0]);
+    assert_refused(fit("x,y\n1,a\n2,a\n", "", Binary), &["one label", "\"a\""]);
+    let three = "x,y\n1,no\n2,yes\n3,yse\n4,no\n5,yes\n";
+    assert_refused(fit(three, "", Binary), &["line 4", "\"no\", \"yes\", \"yse\""]);
+    let markup = fit("<b>&,y\n1,=1+1\n2,a\n", "", Binary).unwrap().schema;
+    assert_eq!((markup.columns[0].name.as_str(), markup.classes.unwrap()[0].as_str()), ("<b>&", "=1+1"));
+}
+
+#[test]
+fn weights_offsets_and_exposures() {
+    let words = "--weights w --offset o --exposure e";
+    let data = fit("w,o,x,e,y\n2,0.5,7,4,1\n0,-1,8,1,2\n", words, Numeric).unwrap();
+    assert_eq!(rows(&data), [[7.0], [8.0]]);
+    assert_eq!((data.weights.unwrap(), data.offset.unwrap()), (vec![2.0, 0.0], vec![0.5 + 4f64.ln(), -1.0]));
+    assert_refused(fit("w,o,e,y\n-2,0,1,1\n", words, Numeric), &["line 2", "\"-2\"", "negative"]);
+    assert_refused(fit("w,o,e,y\n2,0,0,1\n", words, Numeric), &["line 2", "\"e\"", "not positive"]);
+}
+
+#[test]
+fn roles_must_name_one_column_each() {
+    assert_refused(fit("a,b\n1,2\n", "", Numeric), &["--target", "\"a\", \"b\""]);
+    assert_refused(fit("a,y\n1,2\n", "--drop A", Numeric), &["--drop", "\"a\""]);
+    assert_refused(fit("a,y\n1,2\n", "--weights y", Numeric), &["--target and --weights"]);
+    assert_refused(fit("a,a,y\n1,2,3\n", "", Numeric), &["two columns", "\"a\""]);
+    assert_eq!(fit("a,a,y\n1,2,3\n", "--drop a", Numeric).unwrap().matrix.columns(), 0);
+}

@@ -1,0 +1,106 @@
+//! Several files, in one process or on several ranks.
+
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::time::Duration;
+
+use super::arrays::{floats, npz, plain};
+use super::*;
+
+/// A thread with a channel to and from every rank. An exchange that a peer skips fails the test.
+struct Rank {
+    outboxes: Vec<Sender<Vec<u8>>>,
+    inboxes: Vec<Receiver<Vec<u8>>>,
+}
+
+impl Peers for Rank {
+    fn exchange(&self, mine: Vec<u8>) -> Vec<Vec<u8>> {
+        self.outboxes.iter().for_each(|outbox| outbox.send(mine.clone()).unwrap());
+        self.inboxes.iter().map(|inbox| inbox.recv_timeout(Duration::from_secs(60)).unwrap()).collect()
+    }
+}
+
+fn on_ranks<Content: AsRef<[u8]> + Sync>(files: &[&[Content]], response: Response) -> Vec<Result<Dataset>> {
+    let mut ranks: Vec<Rank> = files.iter().map(|_| Rank { outboxes: vec![], inboxes: vec![] }).collect();
+    for from in 0..files.len() {
+        for to in 0..files.len() {
+            let (sender, receiver) = channel();
+            ranks[from].outboxes.push(sender);
+            ranks[to].inboxes.push(receiver);
+        }
+    }
+    std::thread::scope(|scope| {
+        let start = |(rank, files): (Rank, _)| scope.spawn(move || fit_among(files, "", response, &rank));
+        let threads: Vec<_> = ranks.into_iter().zip(files.iter().copied()).map(start).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+/// Checks that the ranks together hold what one process would, and returns that.
+fn agreed<Content: AsRef<[u8]> + Sync>(files: &[&[Content]], response: Response) -> Dataset {
+    let all: Vec<&Content> = files.iter().copied().flatten().collect();
+    let alone = fit_among(&all, "", response, &Alone).unwrap();
+    let ranks: Vec<Dataset> = on_ranks(files, response).into_iter().map(Result::unwrap).collect();
+    for data in &ranks {
+        assert_eq!((&data.schema, is_sparse(data)), (&alone.schema, is_sparse(&alone)));
+        assert_eq!(data.weights.is_some(), alone.weights.is_some());
+    }
+    assert_eq!(ranks.iter().flat_map(rows).collect::<Vec<_>>(), rows(&alone));
+    assert_eq!(ranks.iter().flat_map(|data| data.y.clone()).collect::<Vec<_>>(), alone.y);
+    alone
+}
+
+#[track_caller]
+fn assert_all_refuse<Content: AsRef<[u8]> + Sync>(files: &[&[Content]], phrases: &[&str]) {
+    on_ranks(files, Numeric).into_iter().for_each(|result| assert_refused(result, phrases));
+}
+
+#[test]
+fn tables_agree_on_columns_levels_and_labels() {
+    let data =
+        agreed(&[&[], &["x,t,y\n1,c,yes\n", ""], &["x,t,y\n"], &["y;t;x\nno;a;2,5\nno;b;3\n"]], Binary);
+    assert_eq!(data.schema.feature_names(), ["x", "t=b", "t=c"]);
+    assert_eq!(rows(&data), [[1.0, 0.0, 1.0], [2.5, 0.0, 0.0], [3.0, 1.0, 0.0]]);
+    assert_eq!(data.y, [1.0, 0.0, 0.0]);
+    assert!(data.locate(2).ends_with("file3, line 3"));
+}
+
+#[test]
+fn libsvm_agrees_on_width_and_density() {
+    let data = agreed(&[&["+1 1:1 2:1\n"], &["-1 0:1 30:2\n"], &["1\n"], &[]], Binary);
+    assert!(is_sparse(&data));
+    assert_eq!((data.matrix.columns(), rows(&data)[0][1], data.y), (31, 1.0, vec![1.0, 0.0, 1.0]));
+}
+
+#[test]
+fn arrays_agree_on_labels() {
+    let shard = |shape: &str, x: &[f64], y: &[f64]| {
+        let vector = floats(&format!("{},", y.len()), y);
+        npz(&[("X", floats(shape, x)), ("y", vector.clone()), ("weights", vector)])
+    };
+    let (late, early) = (shard("1, 2", &[1.0, 2.0], &[4.0]), shard("1, 2", &[3.0, 4.0], &[2.0]));
+    let data = agreed(&[&[late, shard("0, 2", &[], &[])], &[], &[early]], Binary);
+    assert_eq!((rows(&data), data.y), (vec![vec![1.0, 2.0], vec![3.0, 4.0]], vec![1.0, 0.0]));
+}
+
+#[test]
+fn a_fault_on_one_rank_reaches_all() {
+    let good = "x,y\n1,0\n2,1\n";
+    assert_all_refuse(&[&[good], &[], &["x,y\n,1\n"]], &["rank 2", "line 2", "empty"]);
+    assert_all_refuse(&[&[good], &["x,y\noops,1\n"]], &["rank 1", "line 2", "oops"]);
+    assert_all_refuse(&[&[good], &["z,y\n1,1\n"]], &["rank 1", "column \"x\""]);
+    assert_all_refuse(&[&[good], &["1 1:1\n"]], &["rank 1", "one format"]);
+    assert_all_refuse(&[&["x,y\n"], &[]], &["no rows"]);
+    assert_all_refuse::<&str>(&[&[], &[]], &["no rows"]);
+    let shard = |shape: &str, x: &[f64]| npz(&[("X", floats(shape, x)), ("y", floats("1,", &[1.0]))]);
+    assert_all_refuse(&[&[plain()], &[shard("1, 3", &[1.0, f64::NAN, 1.0])]], &["rank 1", "NaN"]);
+    assert_all_refuse(&[&[plain()], &[shard("1, 1", &[1.0])]], &["rank 1", "1 columns"]);
+}
+
+#[test]
+fn a_missing_file_is_named() {
+    let (folder, Flags { options, roles }) = (TempDir::new().unwrap(), flags(""));
+    assert_refused(
+        load(&[folder.path().join("absent")], &options, &roles, Numeric, &Alone, &|_| {}),
+        &["absent"],
+    );
+}
