@@ -45,25 +45,27 @@ pub enum Cell<'a> {
     Missing,
 }
 
-/// Reads a cell as a number if it is one.
-#[inline]
-pub fn read<'a>(bytes: &'a [u8], options: &Options) -> Cell<'a> {
+/// Reads the commonest kind of cell, a finite number in plain notation, and leaves the rest to [`read`].
+#[inline(always)]
+pub fn read_plain(bytes: &[u8], options: &Options) -> Option<(f64, Mark)> {
+    if options.missing.is_some() {
+        return None;
+    }
     match small_integer(bytes) {
-        Some(value) if options.missing.is_none() => Cell::Number(value, Mark::None),
-        _ => read_any(bytes, options),
+        Some(value) => Some((value, Mark::None)),
+        None => plain_number(bytes.trim_ascii(), options.decimal).filter(|(value, _)| value.is_finite()),
     }
 }
 
-fn read_any<'a>(bytes: &'a [u8], options: &Options) -> Cell<'a> {
+/// Reads a cell as a number if it is one.
+pub fn read<'a>(bytes: &'a [u8], options: &Options) -> Cell<'a> {
+    if let Some((value, mark)) = read_plain(bytes, options) {
+        return Cell::Number(value, mark);
+    }
     let finite = |(value, mark): (f64, Mark)| match value.is_finite() {
         true => Cell::Number(value, mark),
         false => Cell::Missing,
     };
-    if options.missing.is_none()
-        && let Some(number) = plain_number(bytes.trim_ascii(), options.decimal)
-    {
-        return finite(number);
-    }
     match read_text(bytes, options) {
         Cell::Text(text) => parse_number(&text, options.decimal).map_or(Cell::Text(text), finite),
         missing => missing,
@@ -101,6 +103,9 @@ pub fn parse_number(text: &str, decimal: Option<Decimal>) -> Option<(f64, Mark)>
 
 #[inline]
 fn small_integer(bytes: &[u8]) -> Option<f64> {
+    if let &[digit @ b'0'..=b'9'] = bytes {
+        return Some(f64::from(digit - b'0'));
+    }
     if bytes.is_empty() || bytes.len() > EXACT_DIGITS {
         return None;
     }

@@ -116,7 +116,8 @@ fn column_levels(shards: &[(&str, &Tally)], rows: usize, categorical: bool) -> R
             .to_owned()
     } else if rows >= IDENTIFIER_MIN_ROWS && levels.len() as f64 > IDENTIFIER_SHARE * rows as f64 {
         format!(
-            "looks like an identifier, with {} different texts in {rows} rows; if they are numbers, write them plainly",
+            "looks like an identifier, with {} different texts in {rows} rows; if they are numbers, \
+             write them plainly",
             levels.len()
         )
     } else {

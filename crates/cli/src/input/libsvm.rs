@@ -170,7 +170,8 @@ fn checked_pair(token: &[u8], request: &Request) -> std::result::Result<(u32, f6
     }
     if index > MAX_FEATURES as u64 && matches!(request.goal, Goal::Fit { .. }) {
         return Err(Fault::Malformed(format!(
-            "index {index} is past the limit of {MAX_FEATURES} features; select, renumber or hash the features"
+            "index {index} is past the limit of {MAX_FEATURES} features; select, renumber or hash \
+             the features"
         )));
     }
     Ok((u32::try_from(index).unwrap_or(u32::MAX), value))

@@ -135,7 +135,7 @@ fn parse_delimiter(text: &str) -> Result<u8, String> {
         "comma" => Ok(b','),
         "semicolon" => Ok(b';'),
         _ => match text.as_bytes() {
-            &[byte] if !byte.is_ascii_alphanumeric() && !b"\"\r\n.+-".contains(&byte) => Ok(byte),
+            &[byte] if !byte.is_ascii_alphanumeric() && !b"\0\"\r\n.+-".contains(&byte) => Ok(byte),
             _ => Err("give `tab`, `space`, or one ASCII character that is no part of a number".into()),
         },
     }

@@ -70,8 +70,9 @@ impl Parser<'_> {
                 Err(_) => return Err(stray_quote(self.file, splitter.line)),
             }
             let found = splitter.cells().len();
-            let has_surplus =
-                splitter.cells().skip(self.plan.names.len()).any(|cell| !cell.trim_ascii().is_empty());
+            let has_surplus = splitter
+                .cells_from(self.plan.names.len().min(found))
+                .any(|cell| !cell.trim_ascii().is_empty());
             if found < needed || has_surplus {
                 if is_comment(&splitter) {
                     continue;
@@ -109,8 +110,11 @@ impl Parser<'_> {
         counts: &mut Counts,
     ) -> Result<()> {
         let line = record.line;
-        let (mut feature, mut offset) = (0, None);
-        for ((bytes, &usage), name) in record.cells().zip(&self.plan.uses).zip(&self.plan.names) {
+        let (mut column, mut feature, mut offset) = (0, 0, None);
+        while let (Some(bytes), Some(&usage)) = (record.cells_from(column).next(), self.plan.uses.get(column))
+        {
+            let name = &self.plan.names[column];
+            column += 1;
             if usage == Use::Ignored {
                 continue;
             }
@@ -121,8 +125,8 @@ impl Parser<'_> {
             match (usage, cell) {
                 (Use::Feature | Use::Numbers, Cell::Number(value, _)) => {
                     counts.columns[feature].add_number(bytes, line);
-                    counts.nonzeros += usize::from(value != 0.0);
                     output[feature] = value;
+                    counts.nonzeros += usize::from(value != 0.0);
                     feature += 1;
                 }
                 (Use::Feature | Use::Levels, Cell::Text(level)) => {
@@ -137,19 +141,53 @@ impl Parser<'_> {
                     *offset.get_or_insert(0.0) += value.ln()
                 }
                 (Use::Unnamed, Cell::Missing) => {}
-                (_, cell) => return Err(self.bad_cell(line, name, usage, &cell, bytes)),
+                _ => return Err(self.bad_cell(line, name, usage, bytes)),
             }
+            let run = self.read_run(record, column, &mut output[feature..], feature, counts);
+            (column, feature) = (column + run, feature + run);
         }
         rows.offset.extend(offset);
         rows.lines.push(line, 1);
         Ok(())
     }
 
+    /// The hot loop: reads plain numbers from `column` on, for as long as they are features that show
+    /// nothing new, and returns their count.
+    #[inline(never)]
+    fn read_run(
+        &self,
+        record: &Splitter,
+        column: usize,
+        output: &mut [f64],
+        feature: usize,
+        counts: &mut Counts,
+    ) -> usize {
+        let (mut run, mut nonzeros) = (0, 0);
+        let cells = record.cells_from(column).zip(&self.plan.uses[column..]);
+        for (((bytes, usage), slot), tally) in cells.zip(output).zip(&mut counts.columns[feature..]) {
+            if !usage.is_feature() || tally.numbers == 0 {
+                break;
+            }
+            match cell::read_plain(bytes, self.request.options) {
+                Some((value, mark)) if !counts.marks.is_new(mark) => {
+                    *slot = value;
+                    // Comparing the bits without the sign is faster than comparing floats.
+                    nonzeros += usize::from(value.to_bits() << 1 != 0);
+                }
+                _ => break,
+            }
+            tally.numbers += 1;
+            run += 1;
+        }
+        counts.nonzeros += nonzeros;
+        run
+    }
+
     #[cold]
-    fn bad_cell(&self, line: u64, name: &str, usage: Use, cell: &Cell, bytes: &[u8]) -> InputError {
+    fn bad_cell(&self, line: u64, name: &str, usage: Use, bytes: &[u8]) -> InputError {
         let text = cell::decode(bytes);
         let (value, advice) = (quote(&text), self.request.goal.missing_advice());
-        let message = match (usage, cell) {
+        let message = match (usage, self.read(bytes, usage)) {
             (Use::Unnamed, _) => format!("{value} is in a column without a name; name it in the header"),
             (_, Cell::Missing) if text.is_empty() => format!("the cell is empty; {advice}"),
             (_, Cell::Missing) => format!("{value} is missing or not finite; {advice}"),
@@ -167,7 +205,8 @@ impl Parser<'_> {
 
     fn wrong_width(&self, line: u64, found: usize) -> InputError {
         let message = format!(
-            "the row has {found} cell{}, but the table has {} columns; complete or remove it, quote cells that \
+            "the row has {found} cell{}, but the table has {} columns; complete or remove it, quote \
+             cells that \
              contain the delimiter {:?}, or see --delimiter and --skip-lines",
             if found == 1 { "" } else { "s" },
             self.plan.names.len(),

@@ -17,6 +17,12 @@ struct Witness {
 pub struct Marks([Option<Witness>; Mark::None as usize]);
 
 impl Marks {
+    /// Whether `mark` would be new evidence.
+    #[inline]
+    pub fn is_new(&self, mark: Mark) -> bool {
+        matches!(self.0.get(mark as usize), Some(None))
+    }
+
     /// Notes a number's mark.
     #[inline]
     pub fn note(&mut self, mark: Mark, written: &[u8], line: u64, column: &str) {

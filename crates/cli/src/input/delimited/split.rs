@@ -74,8 +74,13 @@ impl<'a> Splitter<'a> {
 
     /// The current record's cells.
     pub fn cells(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.cells_from(0)
+    }
+
+    /// The current record's cells from position `first` on.
+    pub fn cells_from(&self, first: usize) -> impl ExactSizeIterator<Item = &[u8]> {
         let bytes = self.plain.unwrap_or(&self.unescaped);
-        self.cells.iter().map(move |&(start, end)| &bytes[start..end])
+        self.cells[first..].iter().map(move |&(start, end)| &bytes[start..end])
     }
 
     /// The line after the current record.
@@ -88,10 +93,22 @@ impl<'a> Splitter<'a> {
         let delimiter = self.delimiter;
         let alternative = if delimiter == BLANKS { b'\t' } else { delimiter };
         let mut start = 0;
-        for (position, &byte) in text.iter().enumerate() {
-            if byte == delimiter || byte == alternative {
+        // Cells are too short for `memchr`; a bit mask of each stretch saves a branch on every byte.
+        for (number, stretch) in text.chunks(u32::BITS as usize).enumerate() {
+            let mut padded = [0; u32::BITS as usize];
+            let stretch = stretch.try_into().unwrap_or_else(|_| {
+                padded[..stretch.len()].copy_from_slice(stretch);
+                padded
+            });
+            let mut mask = 0;
+            for (bit, byte) in stretch.into_iter().enumerate() {
+                mask |= u32::from((byte == delimiter) | (byte == alternative)) << bit;
+            }
+            while mask != 0 {
+                let position = number * stretch.len() + mask.trailing_zeros() as usize;
                 self.cells.push((start, position));
                 start = position + 1;
+                mask &= mask - 1;
             }
         }
         self.cells.push((start, text.len()));

@@ -174,7 +174,10 @@ fn drop_incomplete(arrays: &mut Arrays, rows: &mut Rows, goal: Goal) -> Result<V
     if array.rows != rows.y.len() || u32::try_from(array.rows).is_err() {
         return Err(InputError::at(file, "--drop-incomplete takes at most 2³² rows a file; split the file"));
     }
-    let is_dropped = |name: &str| matches!(goal, Goal::Fit { roles, .. } if roles.drop.iter().any(|other| other.trim() == name));
+    let is_dropped = |name: &str| match goal {
+        Goal::Fit { roles, .. } => roles.drop.iter().any(|other| other.trim() == name),
+        Goal::Predict(_) => false,
+    };
     let used: Vec<bool> = (0..array.columns).map(|column| !is_dropped(&column_name(column))).collect();
     let mut complete = vec![true; array.rows];
     let by_column = array.fortran_order;
