@@ -31,4 +31,5 @@ pub mod internal {
     pub use crate::curvature::Factor;
     pub use crate::error::{check_length, check_setting};
     pub use crate::objective::Frame;
+    pub use crate::status::Findings;
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::iteration::{Run, Task};
 use crate::saved::Version;
 use crate::settings::Settings;
+use crate::status::Findings;
 use crate::{Error, FiniteSum, Profile, Progress, Result, Status};
 
 /// The argmin state that [`NewSamp`] runs on.
@@ -54,12 +55,15 @@ impl NewSamp {
         self.run.as_ref().map(Run::progress).unwrap_or_default()
     }
 
-    /// The parameters that the last curvature model leaves undetermined, and those that a constraint
-    /// holds. Not part of the stable interface.
+    /// What the last curvature model says of the final point. Not part of the stable interface.
     #[doc(hidden)]
-    pub fn undetermined_and_active(&self) -> (Vec<usize>, Vec<usize>) {
-        let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Default::default() };
-        (run.undetermined(profile), self.settings.region.active(&run.point.theta, &run.point.gradient))
+    pub fn findings(&self) -> Findings {
+        let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Findings::default() };
+        Findings {
+            undetermined: run.undetermined(profile),
+            constrained: self.settings.region.active(&run.point.theta, &run.point.gradient),
+            next_step: run.next_step(),
+        }
     }
 
     fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {

@@ -109,3 +109,14 @@ impl Progress {
         )
     }
 }
+
+/// What the solver learnt about the final point.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Findings {
+    /// Parameters that take part in a direction without curvature.
+    pub undetermined: Vec<usize>,
+    /// Parameters that a constraint holds.
+    pub constrained: Vec<usize>,
+    /// The step that would have come next.
+    pub next_step: Vec<f64>,
+}

@@ -33,7 +33,7 @@ use std::path::{Path, PathBuf};
 pub use dataset::{Dataset, Matrix};
 pub use error::InputError;
 pub use options::{Format, Options, Response, Roles};
-pub use peers::{Alone, Peers};
+pub use peers::{Alone, Peers, gather};
 pub use schema::{Column, Schema};
 
 use error::Result;

@@ -24,7 +24,7 @@ impl Peers for Alone {
 /// In one exchange, returns every rank's value, or the error of the lowest rank that failed.
 pub fn gather<Sent: Serialize, Received: DeserializeOwned>(
     peers: &dyn Peers,
-    mine: std::result::Result<Sent, &InputError>,
+    mine: std::result::Result<Sent, &impl ToString>,
 ) -> Result<Vec<Received>> {
     // An empty message fails to parse on every rank alike, so no rank is left waiting.
     let messages = peers.exchange(serde_json::to_vec(&mine.map_err(ToString::to_string)).unwrap_or_default());

@@ -4,6 +4,7 @@ mod columns;
 mod curvature;
 mod design;
 mod pass;
+mod separation;
 mod sum;
 
 use std::sync::{Arc, OnceLock};
@@ -31,7 +32,8 @@ use crate::{Data, Family};
 /// # use newsamp_solver::FiniteSum;
 /// let data = Data::dense(&[0.5, 1.5, 2.5], 1, &[0.0, 1.0, 0.0])?;
 /// let model = LinearModel::new(&data, |z, y| z.softplus() - z * y).with_intercept().with_l2(1e-4);
-/// assert_eq!(model.value_gradient(&[0.0, 0.0], &mut [0.0; 2])?, 2f64.ln());
+/// let value = model.value_gradient(&[0.0, 0.0], &mut [0.0; 2])?;
+/// assert!((value - 2f64.ln()).abs() < 1e-15);
 /// # Ok::<(), newsamp_solver::Error>(())
 /// ```
 pub struct LinearModel<'a> {
@@ -130,6 +132,11 @@ impl<'a> LinearModel<'a> {
     /// Whether each predictor's coefficients are followed by an intercept.
     pub fn has_intercept(&self) -> bool {
         self.intercept
+    }
+
+    /// The number of columns in the data.
+    pub fn columns(&self) -> usize {
+        self.data.columns()
     }
 
     fn prepare(&self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<Sum<'a>> {

@@ -298,6 +298,14 @@ impl Family {
         }
     }
 
+    /// Whether a row's loss can fall for ever as its predictor goes to infinity.
+    pub(crate) fn can_saturate(&self) -> bool {
+        !matches!(
+            self.0,
+            Kind::LeastSquares | Kind::Huber(_) | Kind::Gamma | Kind::SquaredHinge | Kind::SmoothedHinge
+        )
+    }
+
     /// An intercept that fits the mean response, given the means of the offset and of its exponential.
     pub(crate) fn first_intercept(&self, mean: f64, offset: f64, exposure: f64) -> f64 {
         // The logistic curve is close to Φ stretched by this factor.

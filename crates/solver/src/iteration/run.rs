@@ -183,6 +183,10 @@ impl Run {
         }
     }
 
+    pub(crate) fn next_step(&self) -> Vec<f64> {
+        (&self.step.target - &self.point.theta).data.into()
+    }
+
     pub(crate) fn undetermined(&self, profile: &Profile) -> Vec<usize> {
         let Some(model) = &self.model else { return Vec::new() };
         let mut coordinates = model.factor.undetermined(|direction| profile.frame.uncentre_step(direction));

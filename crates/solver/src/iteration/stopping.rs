@@ -92,6 +92,9 @@ impl Run {
             {
                 self.point = last;
                 self.iterations += 1;
+                let gap = self.step.gap;
+                self.plan_step(task);
+                self.step.gap = self.step.gap.min(gap);
             }
         }
         Ok(Some(Status::Converged))

@@ -49,7 +49,8 @@ impl Frame {
         })
     }
 
-    pub(crate) fn intercepts(&self) -> impl Iterator<Item = usize> {
+    /// The positions of the intercepts.
+    pub fn intercepts(&self) -> impl Iterator<Item = usize> {
         self.blocks.iter().map(|block| block.intercept)
     }
 

@@ -97,6 +97,11 @@ impl Profile {
         (self.pass_cost, self.curvature_cost)
     }
 
+    /// Whether curvature may be computed in `f32`.
+    pub fn has_single_precision(&self) -> bool {
+        self.single_precision
+    }
+
     /// The centred coordinates. Not part of the stable interface.
     #[doc(hidden)]
     pub fn frame(&self) -> &Frame {

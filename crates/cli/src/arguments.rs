@@ -1,0 +1,175 @@
+//! The command line's grammar and help.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::input::{Options, Roles};
+
+const EXAMPLES: &str = "\
+Examples:
+  newsamp fit visits.csv --target mdvis --loss poisson --std-errors robust
+  newsamp fit claims.csv.gz --target count --exposure years --drop id --loss poisson --model claims.json
+  newsamp fit train.libsvm --loss squared-hinge --l2 1e-4 --json
+  newsamp fit prices.csv --target price --loss least-squares --lower 0 --upper rooms=5000
+  newsamp predict claims.json new-policies.csv > predictions.csv
+
+Exit status: 0 converged; 1 not converged, with the best point and the reason printed; 2 bad input or usage.";
+
+/// Fits generalized linear models and SVMs to files, with sub-sampled Newton steps
+#[derive(Debug, Parser)]
+#[command(name = "newsamp", version, after_help = EXAMPLES, max_term_width = 110)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+/// What to do.
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Fit a model to delimited text, LIBSVM or .npz files
+    #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+    Fit(Box<FitArguments>),
+    /// Print a saved model's predictions for a file, as CSV
+    Predict(Box<PredictArguments>),
+}
+
+/// The losses that `--loss` names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Loss {
+    LeastSquares,
+    Logistic,
+    Probit,
+    Poisson,
+    Gamma,
+    Tweedie,
+    NegativeBinomial,
+    Huber,
+    Multinomial,
+    SquaredHinge,
+    SmoothedHinge,
+}
+
+/// The kinds of standard error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum ErrorKind {
+    Classical,
+    Robust,
+}
+
+/// A value of `--lower` or `--upper`.
+#[derive(Clone, Debug)]
+pub struct Bound {
+    /// The feature, or none for all.
+    pub feature: Option<String>,
+    pub value: f64,
+}
+
+fn bound(text: &str) -> Result<Bound, String> {
+    // A feature's own name may hold `=`.
+    let (feature, number) =
+        text.rsplit_once('=').map_or((None, text), |(name, number)| (Some(name.into()), number));
+    let value = number.trim().parse().ok().filter(|value: &f64| !value.is_nan());
+    value.map(|value| Bound { feature, value }).ok_or_else(|| "expected a number, or NAME=NUMBER".into())
+}
+
+fn not_negative(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite() && *value >= 0.0)
+        .ok_or_else(|| "expected a finite number, 0 or more".into())
+}
+
+/// The arguments of `newsamp fit`.
+#[derive(Debug, Args)]
+pub struct FitArguments {
+    /// Shards of one data set; `-` is standard input
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+
+    /// The loss; poisson, gamma, tweedie and negative-binomial use the log link
+    #[arg(long, value_name = "NAME", help_heading = "Model")]
+    pub loss: Loss,
+    /// For tweedie: the variance is proportional to the mean to this power [default: 1.5]
+    #[arg(long, value_name = "X", help_heading = "Model")]
+    pub power: Option<f64>,
+    /// For negative-binomial: the variance is mean + X * mean^2 [default: 1]
+    #[arg(long, value_name = "X", help_heading = "Model")]
+    pub alpha: Option<f64>,
+    /// For huber: the residual at which the loss turns linear [default: 1.345]
+    #[arg(long, value_name = "X", help_heading = "Model")]
+    pub delta: Option<f64>,
+    /// Add X/2 times the squared norm of the coefficients to the mean loss
+    #[arg(long, value_name = "X", default_value = "0", value_parser = not_negative, allow_hyphen_values = true, help_heading = "Model")]
+    pub l2: f64,
+    /// Fit no intercept
+    #[arg(long, help_heading = "Model")]
+    pub no_intercept: bool,
+    /// A lower bound on all coefficients, or on one; repeatable
+    #[arg(long, value_name = "[NAME=]X", value_parser = bound, allow_hyphen_values = true, help_heading = "Model")]
+    pub lower: Vec<Bound>,
+    /// An upper bound on all coefficients, or on one; repeatable
+    #[arg(long, value_name = "[NAME=]X", value_parser = bound, allow_hyphen_values = true, help_heading = "Model")]
+    pub upper: Vec<Bound>,
+    /// Keep the coefficients' Euclidean norm within R
+    #[arg(long, value_name = "R", conflicts_with_all = ["lower", "upper"], help_heading = "Model")]
+    pub radius: Option<f64>,
+
+    /// Report standard errors: from the Hessian, or the sandwich (HC0)
+    #[arg(long, value_name = "KIND", help_heading = "Output")]
+    pub std_errors: Option<ErrorKind>,
+    /// Save the model, for `newsamp predict`
+    #[arg(long, value_name = "OUT.json", help_heading = "Output")]
+    pub model: Option<PathBuf>,
+    /// Draw the convergence and the Hessian's spectrum
+    #[arg(long, value_name = "OUT.svg", help_heading = "Output")]
+    pub plot: Option<PathBuf>,
+    /// Print JSON in place of the table
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+
+    /// Stop at this estimated relative gap to the minimum [default: 1e-9]
+    #[arg(long, value_name = "X", value_parser = not_negative, allow_hyphen_values = true, help_heading = "Solver")]
+    pub tol: Option<f64>,
+    /// Stop after N iterations [default: 2000]
+    #[arg(long, value_name = "N", help_heading = "Solver")]
+    pub max_iters: Option<u64>,
+    /// Seed the sampling
+    #[arg(long, value_name = "N", default_value = "0", help_heading = "Solver")]
+    pub seed: u64,
+    /// Use N threads, at most 1024; the result is the same [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024), help_heading = "Solver")]
+    pub threads: Option<u16>,
+    /// Run the paper's Algorithm 1 with its suggested step, without safeguards
+    #[arg(long, requires_all = ["rank", "sample_size"], help_heading = "Solver")]
+    pub paper: bool,
+    /// Keep R eigenvalues of the sampled Hessian
+    #[arg(long, value_name = "R", help_heading = "Solver")]
+    pub rank: Option<usize>,
+    /// Sample M rows for each Hessian
+    #[arg(long, value_name = "M", help_heading = "Solver")]
+    pub sample_size: Option<NonZeroUsize>,
+    /// Save the run here after each iteration, and resume from it if it exists
+    #[arg(long, value_name = "FILE", help_heading = "Solver")]
+    pub checkpoint: Option<PathBuf>,
+    /// Share the files out among MPI ranks; needs a build with the feature `mpi`
+    #[arg(long, help_heading = "Solver")]
+    pub mpi: bool,
+
+    #[command(flatten)]
+    pub roles: Roles,
+    #[command(flatten)]
+    pub options: Options,
+}
+
+/// The arguments of `newsamp predict`.
+#[derive(Debug, Args)]
+pub struct PredictArguments {
+    /// A file written by `newsamp fit --model`
+    pub model: PathBuf,
+    /// The rows to predict; `-` is standard input
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub options: Options,
+}

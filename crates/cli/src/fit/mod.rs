@@ -1,0 +1,131 @@
+//! `newsamp fit`.
+
+mod diagnose;
+mod outputs;
+mod plot;
+#[cfg(feature = "mpi")]
+mod ranks;
+mod report;
+mod setup;
+mod table;
+mod team;
+
+use std::ops::ControlFlow;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::Result;
+use newsamp::{Covariance, FiniteSum, Fit, Inference, LinearModel, Minimizer, Model, StdErrors};
+
+use self::report::Report;
+use self::team::Team;
+use crate::arguments::{ErrorKind, FitArguments};
+use crate::dataset::{self, SCHEMA_KEY};
+use crate::input::{self, Alone, Dataset};
+use crate::terminal::{self, Meter};
+
+/// Fits, prints and saves. Returns the exit status.
+pub fn run(arguments: &FitArguments) -> Result<ExitCode> {
+    // This thread joins the pool, which saves waking it after every parallel step.
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(arguments.threads.map_or(0, usize::from))
+        .use_current_thread()
+        .build_global()?;
+    if !arguments.mpi {
+        return run_in(&Alone, arguments);
+    }
+    #[cfg(feature = "mpi")]
+    return ranks::run(arguments);
+    #[cfg(not(feature = "mpi"))]
+    anyhow::bail!("this build has no MPI; install newsamp-cli with `--features mpi`")
+}
+
+fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
+    setup::family(arguments, 2)?;
+    team.agree(if team.leads() { outputs::check(arguments) } else { Ok(()) })?;
+    let files = team.own_files(&arguments.files)?;
+    let meter = Meter::reading(&files, team.leads());
+    let rows = input::load(
+        &files,
+        &arguments.options,
+        &arguments.roles,
+        setup::response(arguments.loss),
+        team,
+        &|bytes| meter.advance(bytes),
+    )?;
+    drop(meter);
+    terminal::catch_interrupts();
+
+    let started = Instant::now();
+    let family = setup::family(arguments, rows.schema.classes.as_ref().map_or(0, Vec::len))?;
+    let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
+    let model = LinearModel::from_family(&data, family).with_l2(arguments.l2);
+    let model = if arguments.no_intercept { model } else { model.with_intercept() };
+    team.agree(model.profile().map_err(|error| dataset::locate(&rows, error)))?;
+    let objective = team.join(model)?;
+    let fit = minimize(team, arguments, &rows, &objective)?;
+    let fit_seconds = started.elapsed().as_secs_f64();
+
+    let model = team.local(&objective);
+    let errors = std_errors(arguments, &fit, &objective).map_err(|error| dataset::locate(&rows, error))?;
+    let spectrum = arguments.plot.as_ref().map(|_| plot::spectrum(&objective, &fit)).transpose()?;
+    let separating = team.union(if arguments.l2 == 0.0 { fit.separating(model) } else { Vec::new() });
+    let status = ExitCode::from(u8::from(!fit.converged()));
+    if !team.leads() {
+        return Ok(status);
+    }
+
+    let saved = Model::new(model, &fit)?
+        .with_features(rows.schema.feature_names())?
+        .with_metadata(SCHEMA_KEY, &rows.schema)?;
+    let warnings = diagnose::warnings(&rows, &saved, &fit, errors.as_ref(), &separating);
+    let report = Report::new(&rows, &saved, &fit, errors.as_ref(), objective.rows(), fit_seconds, warnings);
+    report.warnings.iter().for_each(|warning| terminal::warn(warning));
+    // Neither a failure to print nor one to save may lose the other result.
+    let printed = terminal::print(|output| {
+        if arguments.json { report.write_json(output) } else { table::write(output, &report) }
+    });
+    if let Some(path) = &arguments.model {
+        saved.save(path)?;
+    }
+    if let (Some(path), Some(spectrum)) = (&arguments.plot, spectrum) {
+        newsamp::write_atomically(
+            path,
+            plot::draw(&report, rows.schema.target.as_deref(), fit.history(), &spectrum)?.as_bytes(),
+        )?;
+    }
+    printed.map(|()| status)
+}
+
+fn minimize<T: Team>(
+    team: &T,
+    arguments: &FitArguments,
+    rows: &Dataset,
+    objective: &T::Objective<'_>,
+) -> Result<Fit> {
+    let solver = setup::solver(arguments, &rows.schema.feature_names(), objective.dim())?;
+    let meter = Meter::fitting(team.leads());
+    let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
+        meter.show(progress, arguments.tol.unwrap_or(1e-9));
+        if team.any(terminal::interrupted()) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    });
+    if let Some(max_iters) = arguments.max_iters {
+        minimizer = minimizer.with_max_iters(max_iters);
+    }
+    if let Some(path) = &arguments.checkpoint {
+        minimizer = team.with_checkpoint(minimizer, objective, newsamp::AtomicCheckpoint::new(path, &solver));
+    }
+    minimizer.run(objective).map_err(|error| dataset::locate(rows, error))
+}
+
+fn std_errors(
+    arguments: &FitArguments,
+    fit: &Fit,
+    objective: &impl Inference,
+) -> newsamp::Result<Option<StdErrors>> {
+    let kind = arguments.std_errors.map(|kind| match kind {
+        ErrorKind::Classical => Covariance::Classical,
+        ErrorKind::Robust => Covariance::Robust,
+    });
+    kind.map(|kind| fit.std_errors(objective, kind)).transpose()
+}

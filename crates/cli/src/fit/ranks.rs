@@ -1,0 +1,93 @@
+//! The team of MPI ranks.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result, ensure};
+use newsamp::{AtomicCheckpoint, LinearModel, Minimizer};
+use newsamp_mpi::Distributed;
+use newsamp_mpi::mpi::datatype::PartitionMut;
+use newsamp_mpi::mpi::topology::SimpleCommunicator;
+use newsamp_mpi::mpi::traits::{Communicator, CommunicatorCollectives};
+use newsamp_mpi::mpi::{self, Count, Threading};
+
+use super::team::Team;
+use crate::arguments::FitArguments;
+use crate::input::Peers;
+use crate::terminal;
+
+struct Ranks(SimpleCommunicator);
+
+/// Runs the fit on this rank. Rank 0 reports the error of whichever rank failed.
+pub fn run(arguments: &FitArguments) -> Result<ExitCode> {
+    let (universe, _) =
+        mpi::initialize_with_threading(Threading::Funneled).context("MPI cannot be initialised")?;
+    // Unwinding would wait for the other ranks. An exit makes the launcher end them.
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(101);
+    }));
+    let ranks = Ranks(universe.world());
+    let status = match super::run_in(&ranks, arguments) {
+        Ok(status) => status,
+        Err(error) if ranks.leads() => terminal::fail(&error),
+        Err(_) => ExitCode::from(terminal::BAD_INPUT),
+    };
+    // The launcher ends the job at the first non-zero status, so rank 0 must have finished writing.
+    ranks.0.barrier();
+    Ok(status)
+}
+
+impl Peers for Ranks {
+    fn exchange(&self, mine: Vec<u8>) -> Vec<Vec<u8>> {
+        let mut counts: Vec<Count> = vec![0; self.0.size() as usize];
+        self.0.all_gather_into(&(mine.len() as Count), &mut counts[..]);
+        let starts: Vec<Count> =
+            counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect();
+        // One spare byte, since some libraries refuse an empty buffer.
+        let mut all = vec![0u8; counts.iter().sum::<Count>() as usize + 1];
+        self.0.all_gather_varcount_into(
+            &mine[..],
+            &mut PartitionMut::new(&mut all[..], &counts[..], &starts[..]),
+        );
+        starts
+            .iter()
+            .zip(&counts)
+            .map(|(&start, &count)| all[start as usize..][..count as usize].to_vec())
+            .collect()
+    }
+}
+
+impl Team for Ranks {
+    type Objective<'a> = Distributed<LinearModel<'a>>;
+
+    fn leads(&self) -> bool {
+        self.0.rank() == 0
+    }
+
+    fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>> {
+        ensure!(
+            files.iter().skip(1).all(|file| file.as_os_str() != "-"),
+            "only rank 0 has standard input; put `-` first"
+        );
+        Ok(files.iter().skip(self.0.rank() as usize).step_by(self.0.size() as usize).cloned().collect())
+    }
+
+    fn join<'a>(&self, model: LinearModel<'a>) -> Result<Self::Objective<'a>> {
+        Ok(Distributed::new(model, &self.0)?)
+    }
+
+    fn local<'o, 'a>(&self, objective: &'o Self::Objective<'a>) -> &'o LinearModel<'a> {
+        objective.local()
+    }
+
+    fn with_checkpoint<'m>(
+        &self,
+        minimizer: Minimizer<'m>,
+        objective: &Self::Objective<'_>,
+        checkpoint: AtomicCheckpoint,
+    ) -> Minimizer<'m> {
+        minimizer.with_checkpoint(objective.share_checkpoint(checkpoint))
+    }
+}

@@ -1,0 +1,88 @@
+//! The processes that share a fit: one alone, or the ranks of an MPI job.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use newsamp::{AtomicCheckpoint, Inference, LinearModel, Minimizer};
+
+use crate::input::{Alone, Peers, gather};
+
+/// All members call each method in the same order.
+pub trait Team: Peers {
+    /// The objective over all members' rows.
+    type Objective<'a>: Inference;
+
+    /// Whether this member prints and saves.
+    fn leads(&self) -> bool;
+
+    /// The files that this member reads.
+    fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>>;
+
+    /// Joins the members' models.
+    fn join<'a>(&self, model: LinearModel<'a>) -> Result<Self::Objective<'a>>;
+
+    /// This member's model again.
+    fn local<'o, 'a>(&self, objective: &'o Self::Objective<'a>) -> &'o LinearModel<'a>;
+
+    /// Adds a checkpoint that suits the team.
+    fn with_checkpoint<'m>(
+        &self,
+        minimizer: Minimizer<'m>,
+        objective: &Self::Objective<'_>,
+        checkpoint: AtomicCheckpoint,
+    ) -> Minimizer<'m>;
+
+    /// Returns `outcome` if all members succeeded, and else the first one's error.
+    fn agree<T>(&self, outcome: Result<T>) -> Result<T>
+    where
+        Self: Sized,
+    {
+        let failure = outcome.as_ref().err().map(|error| format!("{error:#}"));
+        gather::<(), ()>(self, failure.as_ref().map_or(Ok(()), Err))?;
+        outcome
+    }
+
+    /// Whether any member's flag is set.
+    fn any(&self, flag: bool) -> bool {
+        self.exchange(vec![flag.into()]).concat().contains(&1)
+    }
+
+    /// The numbers that any member lists, in order.
+    fn union(&self, numbers: Vec<usize>) -> Vec<usize> {
+        let all = self
+            .exchange(numbers.into_iter().flat_map(|number| (number as u64).to_le_bytes()).collect())
+            .concat();
+        let numbers: std::collections::BTreeSet<usize> =
+            all.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes) as usize).collect();
+        numbers.into_iter().collect()
+    }
+}
+
+impl Team for Alone {
+    type Objective<'a> = LinearModel<'a>;
+
+    fn leads(&self) -> bool {
+        true
+    }
+
+    fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>> {
+        Ok(files.to_vec())
+    }
+
+    fn join<'a>(&self, model: LinearModel<'a>) -> Result<LinearModel<'a>> {
+        Ok(model)
+    }
+
+    fn local<'o, 'a>(&self, objective: &'o Self::Objective<'a>) -> &'o LinearModel<'a> {
+        objective
+    }
+
+    fn with_checkpoint<'m>(
+        &self,
+        minimizer: Minimizer<'m>,
+        _: &LinearModel<'_>,
+        checkpoint: AtomicCheckpoint,
+    ) -> Minimizer<'m> {
+        minimizer.with_checkpoint(checkpoint)
+    }
+}

@@ -1,0 +1,156 @@
+//! The objective over all ranks' rows.
+
+use std::rc::Rc;
+
+use nalgebra::DMatrix;
+use newsamp_solver::internal::check_length;
+use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
+
+use crate::link::{Link, fingerprint};
+use crate::shard::Shard;
+use crate::{SharedCheckpoint, Transport};
+
+/// The objective over all rows, made from each rank's objective over its own.
+///
+/// Shards may be uneven, empty or sorted by label. Every method is collective: all ranks run the
+/// same solver with the same settings, and get the same bits. An error on one rank is returned on all.
+///
+/// Dropping it interrupts the ranks that are still running, and waits for them. So a time limit or a
+/// panic on one rank ends the run everywhere. Drop it before any other collective call.
+pub struct Distributed<O> {
+    local: O,
+    link: Rc<Link>,
+    profile: Profile,
+    /// This rank's share of the total weight.
+    share: f64,
+    rows: usize,
+}
+
+impl<O: FiniteSum> Distributed<O> {
+    /// Joins this rank's objective to the others', over any transport. All ranks must call this.
+    ///
+    /// # Errors
+    /// If the objective is invalid on any rank, or the ranks' objectives differ in shape.
+    pub fn with_transport(mut local: O, transport: impl Transport + 'static) -> Result<Self> {
+        let link = Link::new(Box::new(transport));
+        let dim = local.dim();
+        link.agree(fingerprint("join", &[dim as f64]), Ok(()))?;
+        let mut everyone_knows = false;
+        let pooled = local.pool(&mut |terms| {
+            let sums = link
+                .sum(fingerprint("pool", &[]), Ok(terms.to_vec()))
+                .inspect_err(|_| everyone_knows = true)?;
+            terms.copy_from_slice(&sums);
+            Ok(())
+        });
+        let own = pooled.and_then(|()| local.profile());
+        let own = if everyone_knows { own? } else { link.agree(fingerprint("pooled", &[]), own)? };
+
+        let (rows, (pass, curvature)) = (local.rows() as f64, own.costs());
+        let weight = if rows > 0.0 { own.weight() } else { 0.0 };
+        let totals = link.sum(
+            0,
+            Ok(vec![rows, weight, rows * pass, rows * curvature, own.has_single_precision().into()]),
+        )?;
+        if totals[1] == 0.0 {
+            return Err(Error::NoRows);
+        }
+        let first = f64::from(link.transport.rank() == 0);
+        let start = check_length("the start", dim, own.start().len())
+            .map(|()| own.start().iter().map(|x| first * x).collect());
+        let mut profile = own
+            .with_start(link.sum(0, start)?)
+            .with_weight(totals[1])
+            .with_costs(totals[2] / totals[0], totals[3] / totals[0]);
+        if totals[4] > 0.0 {
+            profile = profile.with_single_precision();
+        }
+        // Hessians can be added only if all ranks centre alike.
+        link.agree(fingerprint(&format!("{profile:?}"), &[]), Ok(()))?;
+        Ok(Self { local, link: Rc::new(link), profile, share: weight / totals[1], rows: totals[0] as usize })
+    }
+
+    /// This rank's own objective.
+    pub fn local(&self) -> &O {
+        &self.local
+    }
+
+    /// Makes a checkpoint safe for this run: see [`SharedCheckpoint`].
+    pub fn share_checkpoint<C>(&self, checkpoint: C) -> SharedCheckpoint<C> {
+        SharedCheckpoint { inner: checkpoint, link: self.link.clone() }
+    }
+
+    fn contributor(&self) -> Option<&dyn FiniteSum> {
+        (self.share > 0.0).then_some(&self.local)
+    }
+
+    fn shard(&self) -> Shard<'_> {
+        let local = self.contributor().map(|local| Box::new(local) as Box<dyn FiniteSum>);
+        Shard { link: &self.link, local, share: self.share, dim: self.local.dim(), rows: self.rows }
+    }
+}
+
+impl<O: FiniteSum> FiniteSum for Distributed<O> {
+    fn dim(&self) -> usize {
+        self.local.dim()
+    }
+
+    fn rows(&self) -> usize {
+        self.rows
+    }
+
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        self.shard().value_gradient(theta, gradient)
+    }
+
+    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+        self.shard().curvature(theta, sample)
+    }
+
+    fn profile(&self) -> Result<Profile> {
+        Ok(self.profile.clone())
+    }
+
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        let fault = self.contributor().and_then(|local| local.explain(theta));
+        self.link.agree(fingerprint("explain", theta), fault.map_or(Ok(()), Err)).err()
+    }
+
+    fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        self.shard().subset_of(&self.link, self.contributor(), theta, sample)
+    }
+}
+
+impl<O: Inference> Inference for Distributed<O> {
+    fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
+        self.shard().mean_matrix("gradient products", theta, |_| self.local.gradient_products(theta))
+    }
+
+    fn dispersion(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        let terms = |_: &dyn FiniteSum| {
+            Ok(self.local.dispersion(theta)?.map_or(vec![0.0; 3], |(above, below)| vec![above, below, 1.0]))
+        };
+        let means = self.shard().mean("dispersion", theta, 3, terms)?;
+        Ok((means[2] > 0.0).then_some((means[0], means[1])))
+    }
+
+    fn is_penalised(&self) -> bool {
+        self.local.is_penalised()
+    }
+}
+
+impl<O> Drop for Distributed<O> {
+    fn drop(&mut self) {
+        self.link.leave();
+    }
+}
+
+impl<O: std::fmt::Debug> std::fmt::Debug for Distributed<O> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Distributed")
+            .field("local", &self.local)
+            .field("rows", &self.rows)
+            .finish_non_exhaustive()
+    }
+}

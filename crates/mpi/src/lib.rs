@@ -1,0 +1,20 @@
+//! One finite sum spread over MPI ranks.
+//!
+//! Each rank wraps the objective over its own rows in [`Distributed`], and runs the same solver on
+//! it. An iteration moves p numbers for a gradient and p²/2 for a sampled Hessian.
+//!
+//! The feature `mpi` connects it to an MPI library, through `Distributed::new`. Without the feature
+//! it runs over any other [`Transport`].
+
+mod checkpoint;
+mod distributed;
+mod link;
+#[cfg(feature = "mpi")]
+mod over_mpi;
+mod shard;
+
+pub use checkpoint::SharedCheckpoint;
+pub use distributed::Distributed;
+pub use link::Transport;
+#[cfg(feature = "mpi")]
+pub use mpi;

@@ -1,0 +1,97 @@
+//! The outcome of a run.
+
+use newsamp_solver::internal::Findings;
+
+use crate::{Covariance, Inference, LinearModel, NewSamp, NewSampState, Progress, Result, Status, StdErrors};
+
+/// The best point of a run, and why the run stopped.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fit {
+    params: Vec<f64>,
+    objective: f64,
+    status: Status,
+    last: Progress,
+    history: Vec<Progress>,
+    findings: Findings,
+}
+
+impl Fit {
+    pub(crate) fn new(solver: &NewSamp, state: &NewSampState, history: Vec<Progress>) -> Self {
+        Self {
+            params: state.best_param.as_ref().map_or_else(Vec::new, |params| params.as_slice().to_vec()),
+            objective: state.best_cost,
+            status: solver.status(state).unwrap_or(Status::Interrupted),
+            last: solver.progress(),
+            history,
+            findings: solver.findings(),
+        }
+    }
+
+    /// The outcome of a run of argmin's `Executor`, from its final solver and state. It has no history.
+    pub fn from_executor(solver: &NewSamp, state: &NewSampState) -> Self {
+        Self::new(solver, state, Vec::new())
+    }
+
+    /// The parameters. For a [`LinearModel`], the coefficients and then the intercept.
+    pub fn params(&self) -> &[f64] {
+        &self.params
+    }
+
+    /// The objective at [`params`](Self::params).
+    pub fn objective(&self) -> f64 {
+        self.objective
+    }
+
+    /// Why the run stopped.
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// Whether the status is [`Status::Converged`].
+    pub fn converged(&self) -> bool {
+        self.status == Status::Converged
+    }
+
+    /// The final figures: iterations, passes, the estimated gap and more.
+    pub fn progress(&self) -> &Progress {
+        &self.last
+    }
+
+    /// The figures at the start and after each iteration.
+    pub fn history(&self) -> &[Progress] {
+        &self.history
+    }
+
+    /// The parameters that the data does not determine, or only to a few digits: those of constant,
+    /// duplicate or otherwise collinear columns. Other values of them fit equally well.
+    pub fn undetermined(&self) -> &[usize] {
+        &self.findings.undetermined
+    }
+
+    /// The parameters that a constraint holds.
+    pub fn constrained(&self) -> &[usize] {
+        &self.findings.constrained
+    }
+
+    /// The parameters of `model` whose best value is infinite, because they predict some rows
+    /// perfectly (quasi-separation). The objective converges all the same. This reads the data once.
+    pub fn separating(&self, model: &LinearModel<'_>) -> Vec<usize> {
+        model.escaping(&self.params, &self.findings.next_step)
+    }
+
+    /// Standard errors from the Hessian of all rows of `objective`, which must be the one fitted.
+    ///
+    /// # Errors
+    /// If the objective has another size, or its derivatives are not finite.
+    ///
+    /// ```
+    /// # use newsamp::{Covariance, SampleLoss};
+    /// let mean = SampleLoss::new(&[1.0, 2.0, 6.0], 1, |w, y| (w[0] - y).powi(2));
+    /// let errors = newsamp::minimize(&mean)?.std_errors(&mean, Covariance::LeastSquares)?;
+    /// assert!((errors.errors()[0].unwrap() - (7f64 / 3.0).sqrt()).abs() < 1e-12);
+    /// # Ok::<(), newsamp::Error>(())
+    /// ```
+    pub fn std_errors(&self, objective: &impl Inference, kind: Covariance) -> Result<StdErrors> {
+        StdErrors::new(self, objective, kind)
+    }
+}

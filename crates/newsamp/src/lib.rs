@@ -1,0 +1,50 @@
+//! Minimises a sum of many per-sample losses, written as plain closures.
+//!
+//! ```
+//! use newsamp::{Data, LinearModel};
+//!
+//! let x = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+//! let y = [0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 1.0];
+//! let data = Data::dense(&x, 1, &y)?;
+//! let model = LinearModel::new(&data, |z, y| z.softplus() - z * y).with_intercept();
+//! let fit = newsamp::minimize(&model)?;
+//! assert!(fit.converged() && (fit.params()[0] - 0.594084).abs() < 1e-6);
+//! # Ok::<(), newsamp::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | fit a loss of x·θ, or a GLM or an SVM | [`LinearModel`] on [`Data`], with a closure or a [`Family`] |
+//! | fit any function of all parameters | [`SampleLoss`] |
+//! | see what a closure may call | [`dual`] |
+//! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`] or [`ConvexSet`], run by [`Minimizer`] |
+//! | get standard errors | [`Fit::std_errors`] |
+//! | save a model and predict | [`Model`] |
+//! | resume after a crash | [`AtomicCheckpoint`] |
+//! | write an objective by hand | [`FiniteSum`] |
+
+mod atomic;
+mod checkpoint;
+mod fit;
+mod minimize;
+mod model;
+mod std_errors;
+
+pub use checkpoint::AtomicCheckpoint;
+pub use fit::Fit;
+pub use minimize::{Minimizer, minimize};
+pub use model::Model;
+pub use std_errors::{Covariance, StdErrors};
+
+#[doc(inline)]
+pub use newsamp_dual as dual;
+pub use newsamp_objectives::{ColumnIndex, Data, Family, LinearModel, SampleLoss};
+pub use newsamp_solver::{
+    Ball, Bounds, ConvexSet, Error, FiniteSum, Inference, MAX_PARAMETERS, NewSamp, NewSampState, Profile,
+    Progress, Projection, Result, Sample, Sampling, Schedule, Status, rates,
+};
+pub use {argmin, nalgebra};
+
+/// Shared with the command line. Not part of the stable interface.
+#[doc(hidden)]
+pub use atomic::write_atomically;

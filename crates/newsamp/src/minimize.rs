@@ -1,0 +1,182 @@
+//! Running the solver without setting up argmin by hand.
+
+use std::ops::ControlFlow;
+
+use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use argmin::core::{Error, Executor, KV, Problem, Solver, TerminationReason, TerminationStatus};
+use nalgebra::DVector;
+
+use crate::{FiniteSum, Fit, NewSamp, NewSampState, Progress, Result};
+
+/// A convex fit takes tens of iterations, and a hard curve fit hundreds.
+const MAX_ITERS: u64 = 2000;
+
+/// Minimises an objective on default settings. [`Minimizer`] has the options.
+///
+/// # Errors
+/// If the data or a setting is invalid, or the loss is not finite at the start. A run that ends
+/// without converging is no error: see [`Fit::status`].
+pub fn minimize(objective: &impl FiniteSum) -> Result<Fit> {
+    Minimizer::new(NewSamp::new()).run(objective)
+}
+
+type Callback<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + 'a>;
+
+/// A run of a configured solver.
+///
+/// ```
+/// # use newsamp::{Bounds, Minimizer, NewSamp, SampleLoss};
+/// let objective = SampleLoss::new(&[1.0, 3.0], 1, |w, y| (w[0] - y).powi(2));
+/// let solver = NewSamp::new().with_projection(Bounds::new([2.5], [9.0])?);
+/// let fit = Minimizer::new(solver).with_start([7.0]).run(&objective)?;
+/// assert_eq!(fit.params(), [2.5]);
+/// # Ok::<(), newsamp::Error>(())
+/// ```
+pub struct Minimizer<'a> {
+    solver: NewSamp,
+    start: Option<DVector<f64>>,
+    max_iters: u64,
+    checkpoint: Option<Box<dyn Checkpoint<NewSamp, NewSampState>>>,
+    callback: Callback<'a>,
+}
+
+impl<'a> Minimizer<'a> {
+    /// A run of `solver` from the objective's own start, for at most 2,000 iterations.
+    pub fn new(solver: NewSamp) -> Self {
+        Self {
+            solver,
+            start: None,
+            max_iters: MAX_ITERS,
+            checkpoint: None,
+            callback: Box::new(|_| ControlFlow::Continue(())),
+        }
+    }
+
+    /// Starts from this point, such as the fit for a neighbouring penalty.
+    #[must_use]
+    pub fn with_start(mut self, start: impl AsRef<[f64]>) -> Self {
+        self.start = Some(DVector::from_column_slice(start.as_ref()));
+        self
+    }
+
+    /// Limits the iterations, counting those before a checkpoint.
+    #[must_use]
+    pub fn with_max_iters(mut self, max_iters: u64) -> Self {
+        self.max_iters = max_iters;
+        self
+    }
+
+    /// Saves the run as it goes, and resumes it if it was saved before.
+    #[must_use]
+    pub fn with_checkpoint(mut self, checkpoint: impl Checkpoint<NewSamp, NewSampState> + 'static) -> Self {
+        self.checkpoint = Some(Box::new(checkpoint));
+        self
+    }
+
+    /// Calls `callback` at the start and after each iteration. `Break` ends the run at its best point.
+    #[must_use]
+    pub fn with_callback(mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'a) -> Self {
+        self.callback = Box::new(callback);
+        self
+    }
+
+    /// Minimises the objective.
+    ///
+    /// # Errors
+    /// As for [`minimize`], and if a checkpoint cannot be used or written.
+    pub fn run(self, objective: &impl FiniteSum) -> Result<Fit> {
+        self.run_dyn(objective)
+    }
+
+    fn run_dyn(mut self, objective: &dyn FiniteSum) -> Result<Fit> {
+        let mut state = NewSampState { param: self.start, ..argmin::core::State::new() };
+        if let Some(saved) =
+            self.checkpoint.as_ref().map(|checkpoint| checkpoint.load()).transpose()?.flatten()
+        {
+            (self.solver, state) = saved;
+        }
+        let watched =
+            Watched { solver: self.solver, callback: self.callback, history: Vec::new(), stop: false };
+        let mut executor =
+            Executor::new(objective, watched).configure(|_| state.max_iters(self.max_iters)).ctrlc(false);
+        if let Some(checkpoint) = self.checkpoint {
+            executor = executor.checkpointing(Saver(checkpoint));
+        }
+        let result = executor.run()?;
+        Ok(Fit::new(&result.solver.solver, &result.state, result.solver.history))
+    }
+}
+
+impl std::fmt::Debug for Minimizer<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Minimizer")
+            .field("solver", &self.solver)
+            .field("max_iters", &self.max_iters)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The solver with a history and a callback. An argmin observer can neither borrow nor stop a run.
+struct Watched<'a> {
+    solver: NewSamp,
+    callback: Callback<'a>,
+    history: Vec<Progress>,
+    stop: bool,
+}
+
+impl Watched<'_> {
+    fn note(&mut self) {
+        let progress = self.solver.progress();
+        self.history.push(progress);
+        self.stop = (self.callback)(&progress).is_break();
+    }
+}
+
+impl<O: FiniteSum> Solver<O, NewSampState> for Watched<'_> {
+    fn name(&self) -> &str {
+        "NewSamp"
+    }
+
+    fn init(
+        &mut self,
+        problem: &mut Problem<O>,
+        state: NewSampState,
+    ) -> Result<(NewSampState, Option<KV>), Error> {
+        self.solver.init(problem, state).inspect(|_| self.note())
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        state: NewSampState,
+    ) -> Result<(NewSampState, Option<KV>), Error> {
+        self.solver.next_iter(problem, state).inspect(|_| self.note())
+    }
+
+    fn terminate_internal(&mut self, state: &NewSampState) -> TerminationStatus {
+        match Solver::<O, NewSampState>::terminate_internal(&mut self.solver, state) {
+            TerminationStatus::NotTerminated if self.stop => {
+                TerminationStatus::Terminated(TerminationReason::Interrupt)
+            }
+            status => status,
+        }
+    }
+}
+
+/// Saves the solver inside [`Watched`]. Loading has been done already.
+struct Saver(Box<dyn Checkpoint<NewSamp, NewSampState>>);
+
+impl<'a> Checkpoint<Watched<'a>, NewSampState> for Saver {
+    fn save(&self, watched: &Watched<'a>, state: &NewSampState) -> Result<(), Error> {
+        self.0.save(&watched.solver, state)
+    }
+
+    fn load(&self) -> Result<Option<(Watched<'a>, NewSampState)>, Error> {
+        Ok(None)
+    }
+
+    fn frequency(&self) -> CheckpointingFrequency {
+        self.0.frequency()
+    }
+}

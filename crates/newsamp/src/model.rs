@@ -1,0 +1,223 @@
+//! Fitted linear models, and their file format.
+
+use std::path::Path;
+
+use newsamp_solver::internal::check_length;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::atomic::write_atomically;
+use crate::{Data, Error, Family, Fit, LinearModel, Result};
+
+const FORMAT: &str = "newsamp-model";
+const VERSION: u32 = 1;
+
+/// The part of the file that every version keeps.
+#[derive(Deserialize)]
+struct Header {
+    format: String,
+    version: u32,
+}
+
+/// Version 1 of the file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Contents {
+    format: String,
+    version: u32,
+    loss: String,
+    loss_parameter: Option<f64>,
+    status: String,
+    features: Vec<String>,
+    /// A list for each predictor.
+    coefficients: Vec<Vec<f64>>,
+    intercepts: Option<Vec<f64>>,
+    #[serde(default)]
+    metadata: serde_json::Map<String, serde_json::Value>,
+}
+
+/// A fitted model of a built-in [`Family`], which predicts and can be saved as versioned JSON.
+/// The command line writes and reads the same files.
+///
+/// ```
+/// # use newsamp::{Data, Family, LinearModel, Model};
+/// let data = Data::dense(&[1.0, 2.0, 3.0], 1, &[3.0, 5.0, 7.0])?;
+/// let line = LinearModel::from_family(&data, Family::least_squares()).with_intercept();
+/// let model = Model::new(&line, &newsamp::minimize(&line)?)?.with_features(["dose"])?;
+/// let restored = Model::from_json(&model.to_json())?;
+/// assert!((restored.predict_row(&[10.0])?[0] - 21.0).abs() < 1e-12);
+/// # Ok::<(), newsamp::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    family: Family,
+    contents: Contents,
+}
+
+fn unusable(cause: impl std::fmt::Display) -> Error {
+    Error::Saved(format!("not a usable newsamp model: {cause}"))
+}
+
+impl Model {
+    /// The model that `fit` found for `objective`. Its features are named `x0`, `x1`, ….
+    ///
+    /// # Errors
+    /// If the loss is a closure, which cannot be saved, or the fit is of another size.
+    pub fn new(objective: &LinearModel<'_>, fit: &Fit) -> Result<Self> {
+        let family = objective
+            .family()
+            .ok_or_else(|| Error::Saved("a closure cannot be saved; store `fit.params()` instead".into()))?;
+        let (p, width) = (objective.columns(), objective.columns() + usize::from(objective.has_intercept()));
+        check_length("the fit's parameter vector", family.predictors() * width, fit.params().len())?;
+        let predictors = fit.params().chunks(width.max(1));
+        let contents = Contents {
+            format: FORMAT.into(),
+            version: VERSION,
+            loss: family.name().into(),
+            loss_parameter: family.parameter(),
+            status: fit.status().name().into(),
+            features: (0..p).map(|j| format!("x{j}")).collect(),
+            coefficients: predictors.clone().map(|params| params[..p].to_vec()).collect(),
+            intercepts: predictors.map(|params| params.get(p).copied()).collect(),
+            metadata: Default::default(),
+        };
+        Ok(Self { family, contents })
+    }
+
+    /// Names the features. `newsamp predict` finds its columns by these names.
+    ///
+    /// # Errors
+    /// If there is not one name for each.
+    pub fn with_features(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
+        let names: Vec<String> = names.into_iter().map(Into::into).collect();
+        check_length("the list of feature names", self.contents.features.len(), names.len())?;
+        self.contents.features = names;
+        Ok(self)
+    }
+
+    /// Stores any value in the file under `key`. The command line uses the key `input`.
+    ///
+    /// # Errors
+    /// If the value has no JSON form.
+    pub fn with_metadata(mut self, key: &str, value: &impl Serialize) -> Result<Self> {
+        self.contents.metadata.insert(key.into(), serde_json::to_value(value).map_err(unusable)?);
+        Ok(self)
+    }
+
+    /// The value stored under `key`, if there is one.
+    ///
+    /// # Errors
+    /// If it is not a `T`.
+    pub fn metadata<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        self.contents.metadata.get(key).map(T::deserialize).transpose().map_err(unusable)
+    }
+
+    /// The loss.
+    pub fn family(&self) -> Family {
+        self.family
+    }
+
+    /// The [`Status::name`](crate::Status::name) that the fit ended with.
+    pub fn status(&self) -> &str {
+        &self.contents.status
+    }
+
+    /// The features' names.
+    pub fn features(&self) -> &[String] {
+        &self.contents.features
+    }
+
+    /// For each linear predictor, a coefficient for each feature.
+    pub fn coefficients(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        self.contents.coefficients.iter().map(Vec::as_slice)
+    }
+
+    /// An intercept for each linear predictor, if the model has them.
+    pub fn intercepts(&self) -> Option<&[f64]> {
+        self.contents.intercepts.as_deref()
+    }
+
+    /// The [`Family::mean`] of every row in turn, with the data's offsets. Its responses are not used.
+    ///
+    /// # Errors
+    /// If the data has other columns, a feature is not finite, or a prediction overflows.
+    pub fn predict(&self, data: &Data<'_>) -> Result<Vec<f64>> {
+        let predictor = |(k, coefficients): (usize, &[f64])| {
+            data.predictor(coefficients, self.intercepts().map_or(0.0, |all| all[k]), k == 0)
+        };
+        let predictors = self.coefficients().enumerate().map(predictor).collect::<Result<Vec<Vec<f64>>>>()?;
+        let (mut means, mut z) = (Vec::with_capacity(data.rows()), Vec::new());
+        for row in 0..data.rows() {
+            z.clear();
+            z.extend(predictors.iter().map(|predictor| predictor[row]));
+            let mean = self.family.mean(&z);
+            if let Some(&value) = mean.iter().find(|mean| !mean.is_finite()) {
+                let requirement = "finite; its features are far outside those that were fitted";
+                return Err(Error::Data { what: "prediction", row, column: None, value, requirement });
+            }
+            means.extend(mean);
+        }
+        Ok(means)
+    }
+
+    /// The [`Family::mean`] of one row of features, with no offset.
+    ///
+    /// # Errors
+    /// As for [`predict`](Self::predict).
+    pub fn predict_row(&self, features: &[f64]) -> Result<Vec<f64>> {
+        self.predict(&Data::dense(features, features.len(), &[0.0])?)
+    }
+
+    /// The file's text. Every number reads back exactly.
+    pub fn to_json(&self) -> String {
+        // Strings, numbers and JSON values always serialise.
+        serde_json::to_string_pretty(&self.contents).unwrap_or_default() + "\n"
+    }
+
+    /// Reads the text of a model file of this or any earlier release.
+    ///
+    /// # Errors
+    /// If it is not a whole, consistent model, or is of a later version.
+    pub fn from_json(text: &str) -> Result<Self> {
+        let text = text.trim_start_matches('\u{feff}');
+        let Header { format, version } = serde_json::from_str(text).map_err(unusable)?;
+        if format != FORMAT {
+            return Err(unusable(format_args!("its format is {format:?}")));
+        }
+        if version != VERSION {
+            return Err(unusable(format_args!(
+                "it has version {version}, and this release reads up to version {VERSION}; upgrade newsamp"
+            )));
+        }
+        let contents: Contents = serde_json::from_str(text).map_err(unusable)?;
+        let family = Family::from_name(&contents.loss, contents.loss_parameter).map_err(unusable)?;
+        let count = family.predictors();
+        check_length("the list of predictors", count, contents.coefficients.len()).map_err(unusable)?;
+        check_length("the list of intercepts", count, contents.intercepts.as_ref().map_or(count, Vec::len))
+            .map_err(unusable)?;
+        for coefficients in &contents.coefficients {
+            check_length("a list of coefficients", contents.features.len(), coefficients.len())
+                .map_err(unusable)?;
+        }
+        Ok(Self { family, contents })
+    }
+
+    /// Writes the file atomically: a crash leaves an older file at `path` whole.
+    ///
+    /// # Errors
+    /// If it cannot be written.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        write_atomically(path.as_ref(), self.to_json().as_bytes())
+    }
+
+    /// Reads a model file.
+    ///
+    /// # Errors
+    /// If it cannot be read, and as for [`from_json`](Self::from_json).
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let bytes = std::fs::read(path).map_err(|cause| Error::File { path: path.into(), cause })?;
+        let model =
+            str::from_utf8(&bytes).map_err(|_| unusable("it is not JSON in UTF-8")).and_then(Self::from_json);
+        model.map_err(|error| Error::Saved(format!("{}: {error}", path.display())))
+    }
+}
