@@ -9,8 +9,11 @@ use super::{Block, Gram, Products, Rows, padded};
 
 /// Rows that share each load of the coefficients, and whose sums hide one another's latency.
 const GROUP: usize = 8;
-/// Bytes in a block: it and the one being fetched then share a 32 KB first-level cache.
+/// Bytes in a block, which leaves half of a 32 KB first-level cache to all else.
 const BLOCK_BYTES: usize = 14 << 10;
+/// How far ahead rows are fetched into the second-level cache. A shorter lead, or fetching into the
+/// first level, halves the bandwidth.
+const LEAD_BYTES: usize = 40 << 10;
 
 pub(crate) struct DenseRows<'a> {
     arch: Arch,
@@ -82,17 +85,17 @@ impl<'a> DenseRows<'a> {
 }
 
 #[inline(always)]
-fn prefetch<S: Simd>(starts: &[*const f64], vector: usize) {
+fn prefetch(starts: &[*const f64], entry: usize) {
     #[cfg(target_arch = "x86_64")]
     for start in starts {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
         // SAFETY: a prefetch is a hint that never faults, whatever the address, and x86-64 always has it.
         #[allow(unsafe_code, unused_unsafe)]
         unsafe {
-            _mm_prefetch::<_MM_HINT_T0>(start.wrapping_add(vector * S::F64_LANES).cast());
+            _mm_prefetch::<_MM_HINT_T1>(start.wrapping_add(entry).cast());
         }
     }
-    let _ = (starts, vector);
+    let _ = (starts, entry);
 }
 
 struct Dots<'a, const CENTRE: bool>(&'a DenseRows<'a>, Block<'a>, &'a [f64], &'a mut [f64]);
@@ -110,7 +113,7 @@ impl<const CENTRE: bool> WithSimd for Dots<'_, CENTRE> {
             let upcoming = matrix.upcoming(block, index * GROUP / 2);
             let mut sums = [simd.splat_f64s(0.0); GROUP];
             for vector in 0..coefficients.len() {
-                prefetch::<S>(&upcoming, vector);
+                prefetch(&upcoming, vector * S::F64_LANES);
                 for member in 0..GROUP {
                     let x = group[member][vector];
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
@@ -152,7 +155,7 @@ impl<const CENTRE: bool> WithSimd for AddScaled<'_, CENTRE> {
                 *factor = simd.splat_f64s(scales.get(member).copied().unwrap_or(0.0));
             }
             for vector in 0..sum.len() {
-                prefetch::<S>(&upcoming, vector);
+                prefetch(&upcoming, vector * S::F64_LANES);
                 let mut total = sum[vector];
                 for member in 0..GROUP {
                     let x = group[member][vector];
@@ -198,6 +201,17 @@ impl Rows for DenseRows<'_> {
 
     fn block_length(&self) -> usize {
         (BLOCK_BYTES / (8 * self.columns).max(1) / GROUP * GROUP).clamp(GROUP, 128)
+    }
+
+        fn lead(&self) -> usize {
+        (LEAD_BYTES / (8 * self.columns).max(1)).clamp(2 * GROUP, 512)
+    }
+
+    fn fetch(&self, rows: &[usize]) {
+        for row in rows {
+            let start = [self.values.as_ptr().wrapping_add(row * self.columns)];
+            (0..self.columns + 7).step_by(8).for_each(|entry| prefetch(&start, entry));
+        }
     }
 
     fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {

@@ -48,6 +48,16 @@ pub(crate) trait Rows: Send + Sync {
     /// Rows in a [`Block`]: a multiple of 8.
     fn block_length(&self) -> usize;
 
+        /// How many rows [`Block::ahead`] should be in front of the block.
+    fn lead(&self) -> usize {
+        0
+    }
+
+    /// Starts loading scattered rows from memory.
+    fn fetch(&self, rows: &[usize]) {
+        let _ = rows;
+    }
+
     /// Sets each row's dot product with `coefficients`.
     fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]);
 

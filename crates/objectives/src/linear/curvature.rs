@@ -30,7 +30,8 @@ impl Sum<'_> {
             rows.clear();
             [&mut y, &mut offsets, &mut weights].into_iter().for_each(Vec::clear);
             rows.extend(batch.iter().map(|&(member, _)| self.row(member)));
-            y.extend(batch.iter().map(|&(member, _)| self.y[member]));
+            self.design.rows.fetch(&rows);
+y.extend(batch.iter().map(|&(member, _)| self.y[member]));
             weights.extend(batch.iter().map(|&(member, share)| self.weight(member) * share * scale));
             offsets.extend(
                 self.offsets.iter().flat_map(|offsets| batch.iter().map(|&(member, _)| offsets[member])),

@@ -164,17 +164,16 @@ impl Sum<'_> {
         // A running sum for each position in a block, so that no loop below has a reduction.
         let (mut values, mut curvatures, mut slopes) =
             (vec![0.0; most], vec![0.0; most], vec![0.0; count * most]);
-        let (ones, mut numbers) = (vec![1.0; most], vec![0; 2 * most]);
+        let (ones, mut numbers, mut later_numbers) = (vec![1.0; most], vec![0; most], vec![0; most]);
+let lead = design.rows.lead();
 
         for start in members.clone().step_by(most) {
-            let (range, reach) = (start..members.end.min(start + most), members.end.min(start + 2 * most));
+            let range = start..members.end.min(start + most);
             let (length, local) = (range.len(), start - members.start);
+            let later = members.end.min(start + lead)..members.end.min(range.end + lead);
             let (rows, ahead) = match &self.members {
-                Some(members) => members[start..reach].split_at(length),
-                None => {
-                    numbers.iter_mut().enumerate().for_each(|(position, row)| *row = start + position);
-                    numbers[..reach - start].split_at(length)
-                }
+                Some(members) => (&members[range.clone()], &members[later]),
+                None => (count_out(&mut numbers, range.clone()), count_out(&mut later_numbers, later)),
             };
             let block = Block { rows, ahead };
             let weights = self.weights.as_ref().map_or(&ones[..length], |weights| &weights[range.clone()]);
@@ -213,6 +212,13 @@ impl Sum<'_> {
             *leverage = to_score(weight * relative * (uniform + if norm < n { norm } else { n }));
         }
     }
+}
+
+#[inline(always)]
+fn count_out(buffer: &mut [usize], range: Range<usize>) -> &[usize] {
+    let numbers = &mut buffer[..range.len()];
+    numbers.iter_mut().enumerate().for_each(|(position, number)| *number = range.start + position);
+    numbers
 }
 
 fn add(sums: &mut [f64], terms: &[f64]) {

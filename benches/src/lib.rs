@@ -1,0 +1,4 @@
+//! Problems and rival methods for the benchmarks, the tests and the paper's figures.
+
+pub mod newton;
+pub mod problems;
