@@ -24,9 +24,21 @@ const SHAPES: [(&str, Design, f64); 7] = [
 ];
 
 fn cases() -> newsamp::Result<Vec<((usize, usize), Family)>> {
-    let sizes = [(1000, 5), (1000, 30), (10_000, 20), (200_000, 50), (100_000, 300), (5_000_000, 5), (40_000, 2000)];
-    let others = [Family::squared_hinge(), Family::poisson(), Family::least_squares(), Family::huber(1.0)?, Family::gamma(), Family::smoothed_hinge()];
-    Ok(sizes.map(|size| (size, Family::logistic())).into_iter().chain(others.map(|family| ((200_000, 50), family))).collect())
+    let sizes =
+        [(1000, 5), (1000, 30), (10_000, 20), (200_000, 50), (100_000, 300), (5_000_000, 5), (40_000, 2000)];
+    let others = [
+        Family::squared_hinge(),
+        Family::poisson(),
+        Family::least_squares(),
+        Family::huber(1.0)?,
+        Family::gamma(),
+        Family::smoothed_hinge(),
+    ];
+    Ok(sizes
+        .map(|size| (size, Family::logistic()))
+        .into_iter()
+        .chain(others.map(|family| ((200_000, 50), family)))
+        .collect())
 }
 
 fn median(mut values: Vec<f64>) -> f64 {
@@ -40,7 +52,8 @@ fn timed<T>(work: impl FnOnce() -> T) -> (T, f64) {
 }
 
 fn main() -> newsamp::Result<ExitCode> {
-    let filters: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let filters: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
     let mut failures = 0;
     println!("{:46} seeds  median passes  most  worst gap       ms  exact Newton / newsamp", "problem");
     for ((n, p), family) in cases()? {
@@ -58,22 +71,28 @@ fn main() -> newsamp::Result<ExitCode> {
             let minimum = newton::solve(&model(), 1e-12).1;
 
             let seeds = if n * p > 20_000_000 { if p > 1000 { 3 } else { 10 } } else { 20 };
-            let (mut passes, mut seconds, mut rival, mut worst) = (Vec::new(), Vec::new(), Vec::new(), 0.0f64);
+            let (mut passes, mut seconds, mut rival, mut worst) =
+                (Vec::new(), Vec::new(), Vec::new(), 0.0f64);
             for seed in 0..seeds {
                 let (fit, time) = timed(|| Minimizer::new(NewSamp::new().with_seed(seed)).run(&model()));
                 let fit = fit?;
-                worst = worst.max(if fit.converged() { fit.objective() / minimum - 1.0 } else { f64::INFINITY });
+                worst =
+                    worst.max(if fit.converged() { fit.objective() / minimum - 1.0 } else { f64::INFINITY });
                 passes.push(fit.progress().passes);
                 seconds.push(time);
                 if seed == 0 || n <= 10_000 {
                     rival.push(timed(|| newton::solve(&model(), 1e-9)).1);
                 }
             }
-            let (most, passes, seconds) = (passes.iter().copied().fold(0.0, f64::max), median(passes), median(seconds));
+            let (most, passes, seconds) =
+                (passes.iter().copied().fold(0.0, f64::max), median(passes), median(seconds));
             let failed = worst > GAP || most > 2.0 * passes;
             failures += usize::from(failed);
             let (lead, verdict) = (median(rival) / seconds, if failed { "  FAILED" } else { "" });
-            println!("{name:46} {seeds:5} {passes:14.1} {most:5.1} {worst:10.0e} {:8.2} {lead:8.1}{verdict}", 1e3 * seconds);
+            println!(
+                "{name:46} {seeds:5} {passes:14.1} {most:5.1} {worst:10.0e} {:8.2} {lead:8.1}{verdict}",
+                1e3 * seconds
+            );
         }
     }
     println!("{failures} problems failed");

@@ -26,7 +26,8 @@ const RATIONAL: Curve = |b, x| {
     polynomial(above) / (1.0 + x[0] * polynomial(below))
 };
 const ENSO: Curve = |b, x| {
-    let cycle = |period: Var, b: &[Var]| b[0] * (TAU * x[0] / period).cos() + b[1] * (TAU * x[0] / period).sin();
+    let cycle =
+        |period: Var, b: &[Var]| b[0] * (TAU * x[0] / period).cos() + b[1] * (TAU * x[0] / period).sin();
     b[0] + cycle(12.0.into(), &b[1..]) + cycle(b[3], &b[4..]) + cycle(b[6], &b[7..])
 };
 
@@ -74,10 +75,21 @@ fn read(path: &Path) -> Result<Reference> {
     let text = std::fs::read_to_string(path)?;
     let numbers = |line: &str| line.split_whitespace().map(str::parse).collect::<Result<Vec<f64>, _>>().ok();
     let (head, table) = text.rsplit_once("Data:").context("no table of data")?;
-    let parameters: Vec<Vec<f64>> = head.lines().filter_map(|line| numbers(line.split_once('=')?.1)).filter(|row| row.len() == 4).collect();
-    let rows: Vec<Vec<f64>> = table.lines().skip(1).filter(|line| !line.trim().is_empty()).map(numbers).collect::<Option<_>>().context("a cell is not a number")?;
+    let parameters: Vec<Vec<f64>> = head
+        .lines()
+        .filter_map(|line| numbers(line.split_once('=')?.1))
+        .filter(|row| row.len() == 4)
+        .collect();
+    let rows: Vec<Vec<f64>> = table
+        .lines()
+        .skip(1)
+        .filter(|line| !line.trim().is_empty())
+        .map(numbers)
+        .collect::<Option<_>>()
+        .context("a cell is not a number")?;
     ensure!(!parameters.is_empty() && !rows.is_empty(), "not in NIST's format");
-    let difficulty = ["Lower", "Average", "Higher"].into_iter().find(|level| head.contains(&format!("{level} Level")));
+    let difficulty =
+        ["Lower", "Average", "Higher"].into_iter().find(|level| head.contains(&format!("{level} Level")));
     Ok(Reference { parameters, rows, difficulty: difficulty.context("no level of difficulty")? })
 }
 
@@ -87,17 +99,29 @@ fn main() -> Result<()> {
     println!("problem   difficulty  start  digits  iterations  status");
     for (name, curve) in PROBLEMS {
         let path = folder.join(format!("{name}.dat"));
-        let Reference { parameters, rows, difficulty } = read(&path).with_context(|| path.display().to_string())?;
+        let Reference { parameters, rows, difficulty } =
+            read(&path).with_context(|| path.display().to_string())?;
         let response = |row: &[f64]| if name == "Nelson" { row[0].ln() } else { row[0] };
-        let squares = SampleLoss::new(&rows, parameters.len(), |b, row| (curve(b, &row[1..]) - response(row)).powi(2));
+        let squares =
+            SampleLoss::new(&rows, parameters.len(), |b, row| (curve(b, &row[1..]) - response(row)).powi(2));
         for start in 0..2 {
             let first: Vec<f64> = parameters.iter().map(|parameter| parameter[start]).collect();
-            let fit = Minimizer::new(NewSamp::new()).with_start(first).with_max_iters(20_000).run(&squares)?;
-            let errors = fit.params().iter().zip(&parameters).map(|(found, parameter)| (found / parameter[2] - 1.0).abs());
+            let fit =
+                Minimizer::new(NewSamp::new()).with_start(first).with_max_iters(20_000).run(&squares)?;
+            let errors = fit
+                .params()
+                .iter()
+                .zip(&parameters)
+                .map(|(found, parameter)| (found / parameter[2] - 1.0).abs());
             // The certified values have 11 digits.
             let digits = (-errors.fold(1e-11, f64::max).log10()).max(0.0);
             agreed += usize::from(digits >= 4.0);
-            println!("{name:9} {difficulty:10} {:6} {digits:7.1} {:11}  {}", start + 1, fit.progress().iterations, fit.status().name());
+            println!(
+                "{name:9} {difficulty:10} {:6} {digits:7.1} {:11}  {}",
+                start + 1,
+                fit.progress().iterations,
+                fit.status().name()
+            );
         }
     }
     println!("{agreed} of {} starts agree to 4 digits", 2 * PROBLEMS.len());

@@ -72,13 +72,22 @@ impl Problem {
         let p = text.lines().next().map_or(0, |header| header.matches(',').count());
         let mut problem = Self { x: Vec::new(), y: Vec::new(), p };
         for (line, row) in (1..).zip(text.lines()).skip(1).filter(|(_, row)| !row.trim().is_empty()) {
-            let place = || format!("{}, line {line}: expected {} numbers between commas", path.display(), p + 1);
-            let cells: Vec<f64> = row.split(',').map(|cell| cell.trim().parse()).collect::<Result<_, _>>().with_context(place)?;
+            let place =
+                || format!("{}, line {line}: expected {} numbers between commas", path.display(), p + 1);
+            let cells: Vec<f64> = row
+                .split(',')
+                .map(|cell| cell.trim().parse())
+                .collect::<Result<_, _>>()
+                .with_context(place)?;
             ensure!(cells.len() == p + 1, place());
             problem.y.push(cells[0]);
             problem.x.extend(&cells[1..]);
         }
-        ensure!(p > 0 && !problem.y.is_empty(), "{}: expected a header and rows of at least two numbers", path.display());
+        ensure!(
+            p > 0 && !problem.y.is_empty(),
+            "{}: expected a header and rows of at least two numbers",
+            path.display()
+        );
         Ok(problem)
     }
 
@@ -116,7 +125,9 @@ fn features(design: Design, n: usize, p: usize, rng: &mut Generator) -> Vec<f64>
                     row.iter_mut().zip(spike).for_each(|(x, u)| *x += amount * u);
                 }
             }
-            Design::Correlated | Design::WildScales => (1..p).for_each(|j| row[j] = 0.9 * row[j - 1] + 0.19f64.sqrt() * row[j]),
+            Design::Correlated | Design::WildScales => {
+                (1..p).for_each(|j| row[j] = 0.9 * row[j - 1] + 0.19f64.sqrt() * row[j])
+            }
             Design::HeavyTails => {
                 let size: f64 = tails.sample(rng);
                 row.iter_mut().for_each(|x| *x *= size);
@@ -137,9 +148,13 @@ fn respond(family: Family, signal: f64, intercept: f64, rng: &mut Generator) -> 
     let mean = (intercept + (0.5 * signal).min(5.0)).exp();
     match family.name() {
         "least-squares" | "huber" => intercept + 3.0 * signal + normal(rng) / rng.random::<f64>().powf(0.3),
-        "poisson" | "negative-binomial" | "tweedie" => Poisson::new(mean).expect("a positive mean").sample(rng),
+        "poisson" | "negative-binomial" | "tweedie" => {
+            Poisson::new(mean).expect("a positive mean").sample(rng)
+        }
         "gamma" => -mean * rng.random::<f64>().ln(),
-        "multinomial" | "reference-multinomial" => (signal + normal(rng) + 1.0).round().clamp(0.0, family.parameter().unwrap_or(2.0) - 1.0),
+        "multinomial" | "reference-multinomial" => {
+            (signal + normal(rng) + 1.0).round().clamp(0.0, family.parameter().unwrap_or(2.0) - 1.0)
+        }
         _ => f64::from(rng.random_bool((intercept + 2.0 * signal).sigmoid())),
     }
 }

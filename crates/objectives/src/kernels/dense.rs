@@ -3,6 +3,8 @@
 //! A row is read as whole vectors, which run on into the next row. The coefficients are zero there,
 //! and the sums there are ignored, so no loop has a remainder.
 
+use std::marker::PhantomData;
+
 use pulp::{Arch, Simd, WithSimd};
 
 use super::{Block, Gram, Products, Rows, padded};
@@ -21,7 +23,7 @@ pub(crate) struct DenseRows<'a> {
     columns: usize,
     /// The last rows again, followed by zeros, for reads that would run past the matrix.
     tail: Vec<f64>,
-    tail_start: usize,
+    rows_before_tail: usize,
     centres: Vec<f64>,
     inverse_spreads: Vec<f64>,
     centre_passes: bool,
@@ -40,36 +42,45 @@ impl<'a> DenseRows<'a> {
         let pad = |vector: &[f64], length: usize| {
             vector.iter().copied().chain(std::iter::repeat(0.0)).take(length).collect::<Vec<f64>>()
         };
-        let tail_start = values.len().saturating_sub(padded(columns));
+        let rows_before_tail = values.len().saturating_sub(padded(columns)) / columns.max(1);
         Self {
             arch,
             values,
             columns,
-            tail: pad(&values[tail_start..], 2 * padded(columns)),
-            tail_start,
+            tail: pad(&values[rows_before_tail * columns..], 3 * padded(columns)),
+            rows_before_tail,
             centres: pad(centres, padded(columns)),
             inverse_spreads: pad(inverse_spreads, padded(columns)),
             centre_passes,
         }
     }
 
+    /// One group of rows. A short group repeats its last row.
     #[inline(always)]
-    fn padded_row(&self, row: usize) -> &[f64] {
-        let (start, length) = (row * self.columns, self.centres.len());
-        match self.values.get(start..start + length) {
-            Some(row) => row,
-            None => &self.tail[start - self.tail_start..][..length],
+    fn group(&self, rows: &[usize]) -> Group<'_> {
+        let rows: [usize; GROUP] = match rows.first_chunk() {
+            Some(whole) => *whole,
+            None => std::array::from_fn(|member| rows[member.min(rows.len() - 1)]),
+        };
+        let length = self.centres.len();
+        let mut starts = [self.values.as_ptr(); GROUP];
+        if rows.iter().fold(true, |inside, &row| inside & (row < self.rows_before_tail)) {
+            starts
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(start, row)| *start = start.wrapping_add(row * self.columns));
+        } else {
+            starts = self.starts_near_the_end(rows);
         }
+        Group { starts, length, matrix: PhantomData }
     }
 
-    /// The vectors of one group of rows. A short group repeats its last row.
-    #[inline(always)]
-    fn group<S: Simd>(&self, rows: &[usize], vectors: usize) -> [&[S::f64s]; GROUP] {
-        let mut group: [&[S::f64s]; GROUP] = [&[]; GROUP];
-        for (member, slot) in group.iter_mut().enumerate() {
-            *slot = &S::as_simd_f64s(self.padded_row(rows[member.min(rows.len() - 1)])).0[..vectors];
-        }
-        group
+    #[cold]
+    fn starts_near_the_end(&self, rows: [usize; GROUP]) -> [*const f64; GROUP] {
+        rows.map(|row| match row.checked_sub(self.rows_before_tail) {
+            Some(late) => self.tail[late * self.columns..][..self.centres.len()].as_ptr(),
+            None => self.values[row * self.columns..][..self.centres.len()].as_ptr(),
+        })
     }
 
     /// Where half of the rows that come next begin. The two phases of a pass fetch one half each,
@@ -77,10 +88,37 @@ impl<'a> DenseRows<'a> {
     #[inline(always)]
     fn upcoming(&self, block: Block<'_>, first: usize) -> [*const f64; GROUP / 2] {
         let mut starts = [self.values.as_ptr(); GROUP / 2];
-        for (start, row) in starts.iter_mut().zip(block.ahead.get(first..).unwrap_or_default()) {
-            *start = start.wrapping_add(row * self.columns);
+        if let Some(rows) = block.ahead.get(first..first + GROUP / 2) {
+            starts
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(start, row)| *start = start.wrapping_add(row * self.columns));
         }
         starts
+    }
+}
+
+/// Rows that each have `length` readable entries. Pointers save a bounds check for each row, which
+/// is a third of the work when rows are short.
+struct Group<'a> {
+    starts: [*const f64; GROUP],
+    length: usize,
+    matrix: PhantomData<&'a [f64]>,
+}
+
+impl Group<'_> {
+    /// Vector number `vector` of each row.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    fn load<S: Simd>(&self, vector: usize) -> [S::f64s; GROUP] {
+        assert!(vector < self.length / S::F64_LANES);
+        let mut loaded = [bytemuck::Zeroable::zeroed(); GROUP];
+        for (loaded, start) in loaded.iter_mut().zip(self.starts) {
+            // SAFETY: `DenseRows::group` made each start the beginning of `length` entries that live
+            // as long as `self`, this vector lies within them, and any bits are a valid vector.
+            *loaded = unsafe { start.cast::<S::f64s>().add(vector).read_unaligned() };
+        }
+        loaded
     }
 }
 
@@ -109,13 +147,12 @@ impl<const CENTRE: bool> WithSimd for Dots<'_, CENTRE> {
         let coefficients = S::as_simd_f64s(coefficients).0;
         let centres = &S::as_simd_f64s(&matrix.centres).0[..coefficients.len()];
         for (index, (rows, dots)) in block.rows.chunks(GROUP).zip(dots.chunks_mut(GROUP)).enumerate() {
-            let group = matrix.group::<S>(rows, coefficients.len());
+            let group = matrix.group(rows);
             let upcoming = matrix.upcoming(block, index * GROUP / 2);
             let mut sums = [simd.splat_f64s(0.0); GROUP];
             for vector in 0..coefficients.len() {
                 prefetch(&upcoming, vector * S::F64_LANES);
-                for member in 0..GROUP {
-                    let x = group[member][vector];
+                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
                     sums[member] = simd.mul_add_e_f64s(x, coefficients[vector], sums[member]);
                 }
@@ -148,19 +185,18 @@ impl<const CENTRE: bool> WithSimd for AddScaled<'_, CENTRE> {
         let sum = S::as_mut_simd_f64s(sum).0;
         let centres = &S::as_simd_f64s(&matrix.centres).0[..sum.len()];
         for (index, (rows, scales)) in block.rows.chunks(GROUP).zip(scales.chunks(GROUP)).enumerate() {
-            let group = matrix.group::<S>(rows, sum.len());
+            let group = matrix.group(rows);
             let upcoming = matrix.upcoming(block, (block.rows.len() + index * GROUP) / 2);
-            let mut factors = [simd.splat_f64s(0.0); GROUP];
-            for (member, factor) in factors.iter_mut().enumerate() {
-                *factor = simd.splat_f64s(scales.get(member).copied().unwrap_or(0.0));
-            }
+            let scales: [f64; GROUP] = match scales.first_chunk() {
+                Some(whole) => *whole,
+                None => std::array::from_fn(|member| scales.get(member).copied().unwrap_or(0.0)),
+            };
             for vector in 0..sum.len() {
                 prefetch(&upcoming, vector * S::F64_LANES);
                 let mut total = sum[vector];
-                for member in 0..GROUP {
-                    let x = group[member][vector];
+                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
-                    total = simd.mul_add_e_f64s(x, factors[member], total);
+                    total = simd.mul_add_e_f64s(x, simd.splat_f64s(scales[member]), total);
                 }
                 sum[vector] = total;
             }
@@ -179,12 +215,11 @@ impl WithSimd for Norms<'_> {
         let centres = S::as_simd_f64s(&matrix.centres).0;
         let inverses = &S::as_simd_f64s(&matrix.inverse_spreads).0[..centres.len()];
         for (rows, norms) in rows.chunks(GROUP).zip(norms.chunks_mut(GROUP)) {
-            let group = matrix.group::<S>(rows, centres.len());
+            let group = matrix.group(rows);
             let mut sums = [simd.splat_f64s(0.0); GROUP];
             for vector in 0..centres.len() {
-                for member in 0..GROUP {
-                    let x = simd
-                        .mul_f64s(simd.sub_f64s(group[member][vector], centres[vector]), inverses[vector]);
+                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
+                    let x = simd.mul_f64s(simd.sub_f64s(x, centres[vector]), inverses[vector]);
                     sums[member] = simd.mul_add_e_f64s(x, x, sums[member]);
                 }
             }
@@ -203,7 +238,7 @@ impl Rows for DenseRows<'_> {
         (BLOCK_BYTES / (8 * self.columns).max(1) / GROUP * GROUP).clamp(GROUP, 128)
     }
 
-        fn lead(&self) -> usize {
+    fn lead(&self) -> usize {
         (LEAD_BYTES / (8 * self.columns).max(1)).clamp(2 * GROUP, 512)
     }
 

@@ -48,7 +48,7 @@ pub(crate) trait Rows: Send + Sync {
     /// Rows in a [`Block`]: a multiple of 8.
     fn block_length(&self) -> usize;
 
-        /// How many rows [`Block::ahead`] should be in front of the block.
+    /// How many rows [`Block::ahead`] should be in front of the block.
     fn lead(&self) -> usize {
         0
     }

@@ -9,8 +9,8 @@ use crate::Data;
 use crate::data::Features;
 
 /// The pilot is one row in this many, between the two limits.
-const PILOT_SHARE: usize = 128;
-const PILOT_ROWS: (usize, usize) = (1024, 8192);
+const PILOT_SHARE: usize = 256;
+const PILOT_ROWS: (usize, usize) = (512, 8192);
 /// A centre this many spreads from zero costs a plain dot product digits that the fit needs.
 const FAR: f64 = 100.0;
 /// Stands for the inverse of a spread of zero.
@@ -42,10 +42,9 @@ impl Columns {
         pilot.retain(|&(_, weight)| weight > 0.0);
 
         // The columns' sums, then those of the weight, the offset, its exponential, and sparse shards.
-        let mut first = vec![0.0; p + 4];
+        let (mut first, zeros) = (vec![0.0; p + 4], vec![0.0; p]);
         for &(row, weight) in &pilot {
-            let columns = &mut first[..p];
-            data.visit_row(row, |j, x| columns[j] += weight * x);
+            data.accumulate(row, &mut first[..p], &zeros, |sum, x, _| *sum += weight * x);
             let offset = data.offsets.map_or((0.0, 1.0), |offsets| (offsets[row], offsets[row].exp()));
             first[p..].iter_mut().zip([1.0, offset.0, offset.1]).for_each(|(sum, x)| *sum += weight * x);
         }
@@ -56,15 +55,15 @@ impl Columns {
         let rough: Vec<f64> = first[..p].iter().map(|sum| sum / total).collect();
 
         // Deviations from the rough mean keep their digits, and correct that mean's rounding.
-        let mut second = vec![0.0; 3 * p];
-        let (deviations, rest) = second.split_at_mut(p);
-        let (squares, stored) = rest.split_at_mut(p);
+        let mut second = vec![0.0; 2 * p];
+        let (deviations, squares) = second.split_at_mut(p);
+        let mut stored = vec![if dense { own_weight } else { 0.0 }; p];
         for &(row, weight) in &pilot {
-            data.visit_row(row, |j, x| {
-                deviations[j] += weight * (x - rough[j]);
-                squares[j] += weight * (x - rough[j]) * (x - rough[j]);
-                stored[j] += weight;
-            });
+            data.accumulate(row, deviations, &rough, |sum, x, mean| *sum += weight * (x - mean));
+            data.accumulate(row, squares, &rough, |sum, x, mean| *sum += weight * (x - mean) * (x - mean));
+            if !dense {
+                data.visit_row(row, |j, _| stored[j] += weight);
+            }
         }
         for j in 0..p {
             deviations[j] -= (own_weight - stored[j]) * rough[j];

@@ -31,7 +31,7 @@ impl Sum<'_> {
             [&mut y, &mut offsets, &mut weights].into_iter().for_each(Vec::clear);
             rows.extend(batch.iter().map(|&(member, _)| self.row(member)));
             self.design.rows.fetch(&rows);
-y.extend(batch.iter().map(|&(member, _)| self.y[member]));
+            y.extend(batch.iter().map(|&(member, _)| self.y[member]));
             weights.extend(batch.iter().map(|&(member, share)| self.weight(member) * share * scale));
             offsets.extend(
                 self.offsets.iter().flat_map(|offsets| batch.iter().map(|&(member, _)| offsets[member])),

@@ -1,6 +1,6 @@
 //! A linear model, checked and made ready: all that its subsets share.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use newsamp_solver::internal::{check_length, check_setting};
 use newsamp_solver::{FiniteSum, MAX_PARAMETERS, Profile, Result};
@@ -26,8 +26,10 @@ pub(super) struct Design<'a> {
     pub(super) width: usize,
     pub(super) penalty: Penalty,
     pub(super) profile: Profile,
-    /// The centres, if dots and sums subtract them.
-    pass_centres: Option<Vec<f64>>,
+        centres: Vec<f64>,
+    /// Whether dots and sums subtract the centres.
+    centred_passes: bool,
+    probes: OnceLock<Coefficients>,
 }
 
 /// The parameters as the kernels take them.
@@ -106,7 +108,7 @@ impl<'a> Design<'a> {
             width,
             penalty,
             profile,
-            pass_centres: columns.far.then_some(columns.centres),
+            centred_passes: columns.far, centres: columns.centres, probes: OnceLock::new(),
         })
     }
 
@@ -117,6 +119,19 @@ impl<'a> Design<'a> {
     /// The length of one predictor's stretch in the kernels' vectors.
     pub(super) fn stride(&self) -> usize {
         padded(self.data.columns())
+    }
+
+        /// What the kernels' dot products exceed those of centred rows by.
+    pub(super) fn uncentred_part(&self, slopes: &[f64]) -> f64 {
+        if self.centred_passes { 0.0 } else { exact_dot(0.0, &self.centres, slopes) }
+    }
+
+    /// Found on first use, and outside the lock, since finding them uses the pool.
+    pub(super) fn probes(&self) -> &Coefficients {
+        self.probes.get().unwrap_or_else(|| {
+            let probes = super::leverage::probes(self);
+            self.probes.get_or_init(|| probes)
+        })
     }
 
     pub(super) fn coefficients(&self, theta: &[f64]) -> Result<Coefficients> {
@@ -131,7 +146,7 @@ impl<'a> Design<'a> {
             split.slopes.resize((k + 1) * self.stride(), 0.0);
             let intercept = intercept.first().copied().unwrap_or(0.0);
             split.intercepts.push(
-                self.pass_centres.as_ref().map_or(intercept, |centres| exact_dot(intercept, centres, slopes)),
+                if self.centred_passes { exact_dot(intercept, &self.centres, slopes) } else { intercept },
             );
         }
         Ok(split)
@@ -145,7 +160,7 @@ impl<'a> Design<'a> {
             intercept.fill(by_intercept);
             for (j, entry) in slopes.iter_mut().enumerate() {
                 *entry = scale * sums.slopes[k * self.stride() + j]
-                    + self.pass_centres.as_ref().map_or(0.0, |centres| centres[j] * by_intercept);
+                    + if self.centred_passes { self.centres[j] * by_intercept } else { 0.0 };
             }
         }
     }

@@ -3,6 +3,7 @@
 mod columns;
 mod curvature;
 mod design;
+mod leverage;
 mod pass;
 mod separation;
 mod sum;

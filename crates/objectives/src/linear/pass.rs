@@ -8,14 +8,11 @@ use std::ops::Range;
 use newsamp_solver::{Error, FiniteSum, Result};
 
 use super::design::{Coefficients, Design};
+use super::leverage;
 use super::sum::{Curvatures, Sum};
 use crate::kernels::{Block, vectorised};
 use crate::losses::{Scratch, Terms};
 use crate::parallel;
-
-/// Every row's squared norm is raised by this share of the typical one, which mixes a fifth of
-/// uniform sampling into the importance sampling.
-const UNIFORM_SHARE: f64 = 0.25;
 
 /// One thread's buffers for a block of rows.
 pub(super) struct Workspace {
@@ -110,9 +107,10 @@ impl Sum<'_> {
         }
         let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
         let length = parallel::piece_length(n, design.profile.costs().0);
-        let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
+        let probes = leverages.is_some().then(|| design.probes());
+let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
         let pieces = parallel::ranges(n, length).into_iter().zip(curvatures.sizes.chunks_mut(length));
-        let pieces = pieces.map(|(members, sizes)| (members, sizes, leverage_pieces.next())).collect();
+        let pieces = pieces.map(|(members, sizes)| (members, sizes, leverage_pieces.next().zip(probes))).collect();
         let pieces = parallel::map(pieces, |(members, sizes, leverages)| {
             vectorised(
                 #[inline(always)]
@@ -155,7 +153,7 @@ impl Sum<'_> {
         at: &Coefficients,
         members: Range<usize>,
         sizes: &mut [f32],
-        mut leverages: Option<&mut [f32]>,
+        mut leverages: Option<(&mut [f32], &Coefficients)>,
     ) -> Result<Totals> {
         let design = &*self.design;
         let (most, stride, count) = (design.rows.block_length(), design.stride(), design.predictors);
@@ -165,7 +163,7 @@ impl Sum<'_> {
         let (mut values, mut curvatures, mut slopes) =
             (vec![0.0; most], vec![0.0; most], vec![0.0; count * most]);
         let (ones, mut numbers, mut later_numbers) = (vec![1.0; most], vec![0; most], vec![0; most]);
-let lead = design.rows.lead();
+        let (lead, relative) = (design.rows.lead(), self.scale * self.rows() as f64);
 
         for start in members.clone().step_by(most) {
             let range = start..members.end.min(start + most);
@@ -193,9 +191,11 @@ let lead = design.rows.lead();
                 let block = if k == 0 { block } else { Block { rows, ahead: &[] } };
                 design.rows.add_scaled(block, slope, &mut totals.gradient.slopes[k * stride..][..stride]);
             }
-            if let Some(leverages) = &mut leverages {
-                design.rows.norms(rows, &mut space.value[..length]);
-                self.note_leverages(&mut leverages[local..], weights, &space.value);
+            if let Some((leverages, probes)) = &mut leverages {
+                leverage::measure(design, probes, rows, &mut space.value[..length], &mut space.z[..length]);
+                for ((leverage, weight), size) in leverages[local..].iter_mut().zip(weights).zip(&space.value) {
+                    *leverage = to_score(weight * relative * size);
+                }
             }
         }
         (totals.value, totals.curvature) = (values.iter().sum(), curvatures.iter().sum());
@@ -203,15 +203,6 @@ let lead = design.rows.lead();
         Ok(totals)
     }
 
-    #[inline(always)]
-    fn note_leverages(&self, leverages: &mut [f32], weights: &[f64], norms: &[f64]) {
-        let (n, relative) = (self.design.data.rows() as f64, self.scale * self.rows() as f64);
-        let uniform = UNIFORM_SHARE * self.design.width as f64;
-        for ((leverage, weight), &norm) in leverages.iter_mut().zip(weights).zip(norms) {
-            // No row can stand out more than one that is alone in its column.
-            *leverage = to_score(weight * relative * (uniform + if norm < n { norm } else { n }));
-        }
-    }
 }
 
 #[inline(always)]

@@ -92,7 +92,7 @@ impl<'a> Sum<'a> {
 
     /// Whether the solver is sure to sample, so that the first pass should measure the leverages too.
     fn will_sample(&self) -> bool {
-        self.rows() > 20 * self.dim() && self.rows() as f64 * self.design.profile.costs().1 > 1e5
+        self.rows() > 20 * self.dim() && self.rows() as f64 * self.design.profile.costs().1 > 3e5
     }
 }
 

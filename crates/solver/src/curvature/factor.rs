@@ -158,6 +158,19 @@ impl Factor {
         solution
     }
 
+        /// At most `count` sums, with mixed signs, of the directions whose pivot is below `limit`, each
+    /// scaled to curvature 1.
+    pub fn weak_directions(&self, limit: f64, count: usize) -> Vec<DVector<f64>> {
+        let dim = self.order.len();
+        let weak: Vec<usize> = (0..dim).rev().filter(|&j| self.lower[(j, j)].powi(2) < limit).collect();
+        let direction = |first: usize| {
+            let mut signs = DVector::zeros(dim);
+            weak[first..].iter().step_by(count).for_each(|&j| signs[j] = if j.count_ones() % 2 == 0 { 1.0 } else { -1.0 });
+            self.substitute_back(signs)
+        };
+        (0..count.min(weak.len())).map(direction).collect()
+    }
+
     /// The coordinates, in order, that take part in a null or nearly null direction.
     /// `plain` maps a direction to the coordinates that the user sees.
     pub fn undetermined(&self, plain: impl Fn(DVector<f64>) -> DVector<f64>) -> Vec<usize> {

@@ -15,7 +15,7 @@ const THICKEST: f64 = 2000.0;
 
 impl Run {
     pub(super) fn is_trivial(task: &Task<'_>) -> bool {
-        task.rows as f64 * task.profile.curvature_cost + factor_cost(task) < TRIVIAL_COST
+        exact_cost(task) < TRIVIAL_COST
     }
 
     /// The cost of one sampled row, in rows of a pass.
@@ -55,7 +55,9 @@ impl Run {
         let gap = self.relative_gap();
         let goal = task.rough_tolerance.unwrap_or(task.settings.tolerance).max(f64::EPSILON);
         let must_confirm = task.rough_tolerance.is_none() && (gap < NEAR && !self.source.near || gap <= goal);
-        if must_confirm || model.escape.is_some() || Self::is_trivial(task) {
+        // A general closure may bend in any way, so it gets every Hessian that is cheap.
+let is_free = exact_cost(task) < if task.profile.units.is_none() { TRIVIAL_COST } else { 0.1 * TRIVIAL_COST };
+if must_confirm || model.escape.is_some() || is_free {
             return true;
         }
         let (n, p, size) = (task.rows as f64, task.dim as f64, self.sample_size(task) as f64);
@@ -76,6 +78,11 @@ impl Run {
             self.growth = (self.growth * if length < 0.1 { 4.0 } else { 2.0 }).min(self.rows as f64);
         }
     }
+}
+
+/// Cycles for a model from all rows.
+fn exact_cost(task: &Task<'_>) -> f64 {
+ task.rows as f64 * task.profile.curvature_cost + factor_cost(task)
 }
 
 /// Cycles to factor a model and to move it about.

@@ -1,14 +1,19 @@
 //! Drawing the rows S of a sampled Hessian.
 
+use std::ops::Range;
+
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// Rows whose scores calibrate the probabilities. They set only a sample's size, never its weights.
-const PROBES: usize = 2048;
+const PROBES: usize = 1024;
 /// Rows that one thread draws from at a time. Fixed, so that the thread count changes nothing.
 const STRETCH: usize = 1 << 15;
+
+/// Rows whose draws are gathered in one small buffer.
+const RUN: usize = 512;
 
 /// How the rows of each Hessian are chosen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -138,24 +143,8 @@ impl Sample {
         }
         let factor = self.calibrate(n, &score);
         let draw = |stretch: usize| {
-            let mut rng = self.generator(1 + stretch as u64);
-            let mut drawn = Vec::with_capacity(self.size(STRETCH.min(n)) * 5 / 4);
-            // The probabilities are laid end to end, and one random point falls in each unit length.
-            let (mut reach, mut unit, mut point) = (0.0, 0.0, rng.random::<f64>());
-            for row in stretch * STRETCH..n.min((stretch + 1) * STRETCH) {
-                let probability = factor * score(row);
-                if probability >= 1.0 {
-                    drawn.push((row, 1.0 / n as f64));
-                    continue;
-                }
-                reach += probability;
-                while point < reach {
-                    drawn.push((row, 1.0 / (n as f64 * probability)));
-                    unit += 1.0;
-                    point = unit + rng.random::<f64>();
-                }
-            }
-            drawn
+            let rows = stretch * STRETCH..n.min((stretch + 1) * STRETCH);
+            draw_by_probability(rows, n, |row| factor * score(row), &mut self.generator(1 + stretch as u64))
         };
         match n.div_ceil(STRETCH) {
             1 => draw(0),
@@ -187,6 +176,29 @@ impl Sample {
         }
         factor
     }
+}
+
+/// Lays the rows' probabilities end to end, and takes the row under one random point in each unit
+/// length. A row whose probability reaches 1 is always taken.
+fn draw_by_probability(rows: Range<usize>, n: usize, probability: impl Fn(usize) -> f64, rng: &mut impl Rng) -> Vec<(usize, f64)> {
+    // Lengths are counted in 2⁻³² of a unit, and the loop has no branch that depends on chance.
+    const UNIT: f64 = (1u64 << 32) as f64;
+    let points: [u32; 256] = std::array::from_fn(|_| rng.random());
+    let (mut drawn, mut reach, mut hits) = (Vec::new(), 0u64, [0; 2 * RUN + 2]);
+    let passed = |reach: u64| (reach >> 32) as usize + usize::from(reach as u32 > points[(reach >> 32) as usize % 256]);
+    for start in rows.clone().step_by(RUN) {
+        let (before, mut found, mut certain) = (passed(reach), 0, 0);
+        for row in start..rows.end.min(start + RUN) {
+            let probability = probability(row);
+            // One row can lie under two points.
+            hits[found..found + 2].fill(row);
+            reach += u64::from(if probability < 1.0 { (probability * UNIT) as u32 } else { 0 });
+            certain += usize::from(probability >= 1.0);
+            found = passed(reach) - before + certain;
+        }
+        drawn.extend(hits[..found].iter().map(|&row| (row, 1.0 / (n as f64 * probability(row).min(1.0)))));
+    }
+    drawn
 }
 
 fn stratified(n: usize, size: usize, rng: &mut impl Rng) -> Vec<(usize, f64)> {
