@@ -1,5 +1,6 @@
 //! A checkpoint that a killed process cannot damage.
 
+use std::fmt::Display;
 use std::io::ErrorKind;
 use std::path::PathBuf;
 
@@ -9,11 +10,14 @@ use bincode::Options;
 use crate::atomic::write_atomically;
 use crate::{Error, NewSamp, NewSampState};
 
+/// Ends a file whose four bytes before it are a checksum.
+const CHECKSUM_MARK: [u8; 4] = *b"CRC1";
+
 /// An argmin checkpoint that is written atomically, after every iteration unless told otherwise.
 ///
 /// If the file exists, the run goes on from it and ends with the same bits as an unbroken run. A file
 /// of another problem or of other solver settings is refused and left alone. The bytes are those of
-/// argmin's `FileCheckpoint`, so each reads the other's files.
+/// argmin's `FileCheckpoint` and then a checksum, so each reads the other's files.
 ///
 /// ```no_run
 /// # use newsamp::{AtomicCheckpoint, Minimizer, NewSamp};
@@ -44,7 +48,9 @@ impl AtomicCheckpoint {
 
 impl Checkpoint<NewSamp, NewSampState> for AtomicCheckpoint {
     fn save(&self, solver: &NewSamp, state: &NewSampState) -> Result<(), argmin::core::Error> {
-        Ok(write_atomically(&self.path, &bincode::serialize(&(solver, state))?)?)
+        let mut bytes = bincode::serialize(&(solver, state))?;
+        bytes.extend([crc32fast::hash(&bytes).to_le_bytes(), CHECKSUM_MARK].concat());
+        Ok(write_atomically(&self.path, &bytes)?)
     }
 
     fn load(&self) -> Result<Option<(NewSamp, NewSampState)>, argmin::core::Error> {
@@ -52,10 +58,15 @@ impl Checkpoint<NewSamp, NewSampState> for AtomicCheckpoint {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
             other => other.map_err(|cause| Error::File { path: self.path.clone(), cause })?,
         };
-        let (solver, state): (NewSamp, NewSampState) =
-            (bincode::options().with_fixint_encoding().deserialize(&bytes)).map_err(|cause| {
-                Error::Saved(format!("{} is not a usable checkpoint: {cause}", self.path.display()))
-            })?;
+        let unusable = |cause: &dyn Display| {
+            Error::Saved(format!("{} is not a usable checkpoint: {cause}", self.path.display()))
+        };
+        let body = match bytes.strip_suffix(&CHECKSUM_MARK).and_then(<[u8]>::split_last_chunk) {
+            Some((body, &checksum)) if crc32fast::hash(body).to_le_bytes() == checksum => body,
+            Some(_) => return Err(unusable(&"its checksum is wrong").into()),
+            None => &bytes,
+        };
+        let (solver, state): (NewSamp, NewSampState) = bincode::options().with_fixint_encoding().deserialize(body).map_err(|cause| unusable(&cause))?;
         Ok(Some((solver.resume_for(&self.solver)?, state)))
     }
 

@@ -50,15 +50,16 @@ impl StdErrors {
         for &j in held {
             hessian.row_mut(j).fill(0.0);
             hessian.column_mut(j).fill(0.0);
+            hessian[(j, j)] = 1.0;
         }
         let factor = Factor::new(hessian);
         // Infinite noise leaves null directions out, which gives a generalised inverse.
-        let axis = |j: usize| DVector::from_fn(dim, |i, _| f64::from(i == j));
+        let axis = |j: usize| DVector::from_fn(dim, |i, _| f64::from(i == j && !held.contains(&j)));
         let inverse = DMatrix::from_columns(
             &(0..dim).map(|j| factor.solve(&axis(j), f64::INFINITY)).collect::<Vec<_>>(),
         );
 
-        let freedom = weight - factor.rank() as f64;
+        let freedom = weight + held.len() as f64 - factor.rank() as f64;
         let ratio = match kind {
             Covariance::Classical => objective.dispersion(theta)?.map(|(above, below)| above / below),
             Covariance::LeastSquares => Some(2.0 * fit.objective()),
@@ -78,8 +79,8 @@ impl StdErrors {
             covariance = DMatrix::from_columns(&columns).transpose();
         }
 
-        let mut undetermined = if factor.is_indefinite() { Vec::new() } else { factor.undetermined(plain) };
-        undetermined.retain(|j| !held.contains(j));
+        let undetermined = if factor.is_indefinite() { Vec::new() } else { factor.undetermined(plain) };
+
         let no_dispersion = !(scale.is_finite() && scale >= 0.0) || dispersion.is_some() && freedom <= 0.0;
         let applies = |j: usize| {
             !(factor.is_indefinite() || no_dispersion || held.contains(&j) || undetermined.contains(&j))

@@ -197,11 +197,22 @@ impl<'a> Data<'a> {
         }
     }
 
-        /// Calls `add` for each stored entry of a row, with its column's sum, its value and its column's constant.
+    /// Calls `add` for each stored entry of a row, with its column's sum, its value and its column's constant.
     #[inline]
-    pub(crate) fn accumulate(&self, row: usize, sums: &mut [f64], constants: &[f64], add: impl Fn(&mut f64, f64, f64)) {
-        let Features::Dense(x) = &self.features else { return self.visit_row(row, |j, x| add(&mut sums[j], x, constants[j])) };
-        sums.iter_mut().zip(&x[row * self.columns..]).zip(constants).for_each(|((sum, &x), &constant)| add(sum, x, constant));
+    pub(crate) fn accumulate(
+        &self,
+        row: usize,
+        sums: &mut [f64],
+        constants: &[f64],
+        add: impl Fn(&mut f64, f64, f64),
+    ) {
+        let Features::Dense(x) = &self.features else {
+            return self.visit_row(row, |j, x| add(&mut sums[j], x, constants[j]));
+        };
+        sums.iter_mut()
+            .zip(&x[row * self.columns..])
+            .zip(constants)
+            .for_each(|((sum, &x), &constant)| add(sum, x, constant));
     }
 
     /// Names the first feature that is not finite.

@@ -49,7 +49,7 @@ fn cells(report: &Report<'_>, predictor: &Predictor) -> Vec<Vec<String>> {
     let columns = if report.errors.is_some() { 7 } else { 2 };
     let header = ["feature", "estimate", "std error", "z", "p", "2.5%", "97.5%"];
     let row = |(name, estimate): (&str, &Estimate)| {
-        let mut cells = vec![printable(name), number(estimate.value, 7)];
+        let mut cells = vec![printable(name), number(estimate.value, 6)];
         if let Some(error) = estimate.error {
             let z = estimate.value / error;
             let test = if z.is_finite() {
@@ -57,7 +57,7 @@ fn cells(report: &Report<'_>, predictor: &Predictor) -> Vec<Vec<String>> {
             } else {
                 ["-", "-"].map(String::from)
             };
-            cells.push(number(error, 7));
+            cells.push(number(error, 5));
             cells.extend(test);
             cells.extend([-INTERVAL, INTERVAL].map(|reach| number(estimate.value + reach * error, 5)));
         }

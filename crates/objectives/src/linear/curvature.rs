@@ -89,10 +89,20 @@ impl Sum<'_> {
         &self,
         theta: &[f64],
         drawn: &[(usize, f64)],
-        single: bool,
+        sample: &Sample,
     ) -> Result<DMatrix<f64>> {
-        self.products(theta, drawn, single, |space, number, _, (i, length)| {
-            space.curvature[number * length + i]
+        let caution = if self.design.is_deviance { sample.caution() } else { 0.0 };
+        self.products(theta, drawn, sample.allows_single(), |space, number, _, (i, length)| {
+            let curvature = space.curvature[number * length + i];
+            // Rounding decides the ratio where the loss is nearly 0, and there it is not linear.
+            let is_raised = caution > 0.0
+                && space.value[i] > 1e-6 * space.slope[i].abs()
+                && curvature > -f64::MIN_POSITIVE;
+            if is_raised {
+                curvature.max(0.5 * caution * space.slope[i] * (space.slope[i] / space.value[i]))
+            } else {
+                curvature
+            }
         })
     }
 

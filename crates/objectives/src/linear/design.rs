@@ -24,9 +24,11 @@ pub(super) struct Design<'a> {
     pub(super) predictors: usize,
     /// Parameters for each predictor: the columns, and an intercept if there is one.
     pub(super) width: usize,
+    /// The loss is known to have one predictor and a least value of 0.
+    pub(super) is_deviance: bool,
     pub(super) penalty: Penalty,
     pub(super) profile: Profile,
-        centres: Vec<f64>,
+    centres: Vec<f64>,
     /// Whether dots and sums subtract the centres.
     centred_passes: bool,
     probes: OnceLock<Coefficients>,
@@ -106,9 +108,12 @@ impl<'a> Design<'a> {
             loss,
             predictors,
             width,
+            is_deviance: model.family.is_some() && predictors == 1,
             penalty,
             profile,
-            centred_passes: columns.far, centres: columns.centres, probes: OnceLock::new(),
+            centred_passes: columns.far,
+            centres: columns.centres,
+            probes: OnceLock::new(),
         })
     }
 
@@ -121,7 +126,7 @@ impl<'a> Design<'a> {
         padded(self.data.columns())
     }
 
-        /// What the kernels' dot products exceed those of centred rows by.
+    /// What the kernels' dot products exceed those of centred rows by.
     pub(super) fn uncentred_part(&self, slopes: &[f64]) -> f64 {
         if self.centred_passes { 0.0 } else { exact_dot(0.0, &self.centres, slopes) }
     }
@@ -145,9 +150,11 @@ impl<'a> Design<'a> {
             split.slopes.extend(slopes);
             split.slopes.resize((k + 1) * self.stride(), 0.0);
             let intercept = intercept.first().copied().unwrap_or(0.0);
-            split.intercepts.push(
-                if self.centred_passes { exact_dot(intercept, &self.centres, slopes) } else { intercept },
-            );
+            split.intercepts.push(if self.centred_passes {
+                exact_dot(intercept, &self.centres, slopes)
+            } else {
+                intercept
+            });
         }
         Ok(split)
     }

@@ -26,10 +26,19 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
     let (n, p) = (data.rows(), data.columns());
     let size = (n / 256).clamp(3 * width + 200, 30 * width + 1000);
     let pilot = Sample::new(newsamp_solver::Sampling::Importance, size as f64 / n as f64, 1).rows(n);
-    let rows: Vec<usize> = pilot.iter().map(|&(row, _)| row).filter(|&row| data.weights.is_none_or(|weights| weights[row] > 0.0)).collect();
+    let rows: Vec<usize> = pilot
+        .iter()
+        .map(|&(row, _)| row)
+        .filter(|&row| data.weights.is_none_or(|weights| weights[row] > 0.0))
+        .collect();
     let mut products = Products::new(width);
     design.rows.fetch(&rows);
-    design.rows.add_products(&rows, &vec![1.0 / rows.len() as f64; rows.len()], &mut Gram::new(instructions(), width, true), &mut products);
+    design.rows.add_products(
+        &rows,
+        &vec![1.0 / rows.len() as f64; rows.len()],
+        &mut Gram::new(instructions(), width, true),
+        &mut products,
+    );
 
     let mut matrix = products.to_matrix();
     let mut probes = Coefficients { slopes: Vec::new(), intercepts: Vec::new() };
@@ -37,7 +46,8 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
         return probes;
     }
     // A column that the pilot never saw vary is the norm's business.
-    matrix.set_diagonal(&matrix.diagonal().map(|entry| if entry > 0.0 { entry * (1.0 + RIDGE) } else { 1.0 }));
+    matrix
+        .set_diagonal(&matrix.diagonal().map(|entry| if entry > 0.0 { entry * (1.0 + RIDGE) } else { 1.0 }));
     for direction in Factor::new(matrix).weak_directions(WEAK, PROBES) {
         let slopes = &direction.as_slice()[..p];
         probes.intercepts.push(direction.get(p).copied().unwrap_or(0.0) - design.uncentred_part(slopes));
@@ -49,11 +59,24 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
 
 /// Sets `sizes` to how much each of these rows stands out. `scratch` is as long.
 #[inline(always)]
-pub(super) fn measure(design: &Design<'_>, probes: &Coefficients, rows: &[usize], sizes: &mut [f64], scratch: &mut [f64]) {
+pub(super) fn measure(
+    design: &Design<'_>,
+    probes: &Coefficients,
+    rows: &[usize],
+    sizes: &mut [f64],
+    scratch: &mut [f64],
+) {
     design.rows.norms(rows, sizes);
     for (k, intercept) in probes.intercepts.iter().enumerate() {
-        design.rows.dots(Block { rows, ahead: &[] }, &probes.slopes[k * design.stride()..][..design.stride()], scratch);
-        sizes.iter_mut().zip(&*scratch).for_each(|(size, dot)| *size += (dot + intercept) * (dot + intercept));
+        design.rows.dots(
+            Block { rows, ahead: &[] },
+            &probes.slopes[k * design.stride()..][..design.stride()],
+            scratch,
+        );
+        sizes
+            .iter_mut()
+            .zip(&*scratch)
+            .for_each(|(size, dot)| *size += (dot + intercept) * (dot + intercept));
     }
     // No row can stand out more than one that is alone in its column.
     let (most, uniform) = (design.data.rows() as f64, UNIFORM_SHARE * design.width as f64);

@@ -108,9 +108,10 @@ impl Sum<'_> {
         let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
         let length = parallel::piece_length(n, design.profile.costs().0);
         let probes = leverages.is_some().then(|| design.probes());
-let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
+        let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
         let pieces = parallel::ranges(n, length).into_iter().zip(curvatures.sizes.chunks_mut(length));
-        let pieces = pieces.map(|(members, sizes)| (members, sizes, leverage_pieces.next().zip(probes))).collect();
+        let pieces =
+            pieces.map(|(members, sizes)| (members, sizes, leverage_pieces.next().zip(probes))).collect();
         let pieces = parallel::map(pieces, |(members, sizes, leverages)| {
             vectorised(
                 #[inline(always)]
@@ -184,7 +185,7 @@ let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.ch
             )?;
 
             add_weighted(&mut values, weights, &mut space.value);
-            note_curvature(&mut curvatures, &mut sizes[local..], weights, &space.curvature);
+            note_curvature(&mut curvatures, &mut sizes[local..], weights, &space.curvature, &space.slope);
             for k in 0..count {
                 let slope = &mut space.slope[k * length..][..length];
                 add_weighted(&mut slopes[k * most..], weights, slope);
@@ -193,7 +194,8 @@ let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.ch
             }
             if let Some((leverages, probes)) = &mut leverages {
                 leverage::measure(design, probes, rows, &mut space.value[..length], &mut space.z[..length]);
-                for ((leverage, weight), size) in leverages[local..].iter_mut().zip(weights).zip(&space.value) {
+                for ((leverage, weight), size) in leverages[local..].iter_mut().zip(weights).zip(&space.value)
+                {
                     *leverage = to_score(weight * relative * size);
                 }
             }
@@ -202,7 +204,6 @@ let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.ch
         totals.gradient.intercepts = slopes.chunks(most).map(|slopes| slopes.iter().sum()).collect();
         Ok(totals)
     }
-
 }
 
 #[inline(always)]
@@ -226,9 +227,12 @@ fn add_weighted(sums: &mut [f64], weights: &[f64], terms: &mut [f64]) {
 }
 
 #[inline(always)]
-fn note_curvature(sums: &mut [f64], sizes: &mut [f32], weights: &[f64], curvatures: &[f64]) {
-    for (((sum, size), weight), curvature) in sums.iter_mut().zip(sizes).zip(weights).zip(curvatures) {
-        *size = to_score(curvature.abs());
+fn note_curvature(sums: &mut [f64], sizes: &mut [f32], weights: &[f64], curvatures: &[f64], slopes: &[f64]) {
+    for ((((sum, size), weight), curvature), &slope) in
+        sums.iter_mut().zip(sizes).zip(weights).zip(curvatures).zip(slopes)
+    {
+        // A row on a linear stretch may be given curvature, so it must have a chance.
+        *size = to_score(curvature.abs() + if slope == 0.0 { 0.0 } else { f64::MIN_POSITIVE });
         *sum += weight * f64::from(*size);
     }
 }

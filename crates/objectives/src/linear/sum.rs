@@ -115,7 +115,7 @@ impl FiniteSum for Sum<'_> {
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
         let drawn = self.draw(theta, sample, false)?;
-        Ok(self.design.penalty.add_curvature(self.hessian(theta, &drawn, sample.allows_single())?))
+        Ok(self.design.penalty.add_curvature(self.hessian(theta, &drawn, sample)?))
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {

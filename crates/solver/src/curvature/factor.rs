@@ -158,14 +158,17 @@ impl Factor {
         solution
     }
 
-        /// At most `count` sums, with mixed signs, of the directions whose pivot is below `limit`, each
+    /// At most `count` sums, with mixed signs, of the directions whose pivot is below `limit`, each
     /// scaled to curvature 1.
     pub fn weak_directions(&self, limit: f64, count: usize) -> Vec<DVector<f64>> {
         let dim = self.order.len();
         let weak: Vec<usize> = (0..dim).rev().filter(|&j| self.lower[(j, j)].powi(2) < limit).collect();
         let direction = |first: usize| {
             let mut signs = DVector::zeros(dim);
-            weak[first..].iter().step_by(count).for_each(|&j| signs[j] = if j.count_ones() % 2 == 0 { 1.0 } else { -1.0 });
+            weak[first..]
+                .iter()
+                .step_by(count)
+                .for_each(|&j| signs[j] = if j.count_ones() % 2 == 0 { 1.0 } else { -1.0 });
             self.substitute_back(signs)
         };
         (0..count.min(weak.len())).map(direction).collect()

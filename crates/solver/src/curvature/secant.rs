@@ -10,8 +10,6 @@ const MEMORY: usize = 20;
 struct Pair {
     step: DVector<f64>,
     change: DVector<f64>,
-    /// The relative gap before the step: how far from the minimum it was measured.
-    gap: f64,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -21,19 +19,18 @@ pub(crate) struct Secants {
 
 impl Secants {
     /// Records a step and the change of gradient along it, unless they show no positive curvature.
-    pub(crate) fn push(&mut self, step: DVector<f64>, change: DVector<f64>, gap: f64) {
+    pub(crate) fn push(&mut self, step: DVector<f64>, change: DVector<f64>) {
         let curvature = step.dot(&change);
         if curvature.is_normal() && curvature > 0.0 {
             if self.pairs.len() == MEMORY {
                 self.pairs.remove(0);
             }
-            self.pairs.push(Pair { step, change, gap });
+            self.pairs.push(Pair { step, change });
         }
     }
 
-    /// Drops the pairs measured at a relative gap of `gap` or more.
-    pub(crate) fn keep_below(&mut self, gap: f64) {
-        self.pairs.retain(|pair| pair.gap < gap);
+    pub(crate) fn clear(&mut self) {
+        self.pairs.clear();
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -47,13 +44,13 @@ impl Secants {
         solve: impl FnOnce(&DVector<f64>) -> DVector<f64>,
     ) -> DVector<f64> {
         let mut amounts = Vec::with_capacity(self.pairs.len());
-        for Pair { step, change, .. } in self.pairs.iter().rev() {
+        for Pair { step, change } in self.pairs.iter().rev() {
             let amount = step.dot(&right) / step.dot(change);
             right.axpy(-amount, change, 1.0);
             amounts.push(amount);
         }
         let mut solution = solve(&right);
-        for (Pair { step, change, .. }, amount) in self.pairs.iter().zip(amounts.into_iter().rev()) {
+        for (Pair { step, change }, amount) in self.pairs.iter().zip(amounts.into_iter().rev()) {
             solution.axpy(amount - change.dot(&solution) / step.dot(change), step, 1.0);
         }
         solution
@@ -61,7 +58,7 @@ impl Secants {
 
     /// Applies the same corrections to a matrix.
     pub(crate) fn correct(&self, matrix: &mut DMatrix<f64>) {
-        for Pair { step, change, .. } in &self.pairs {
+        for Pair { step, change } in &self.pairs {
             let image = &*matrix * step;
             let modelled = step.dot(&image);
             if modelled.is_normal() && modelled > 0.0 {

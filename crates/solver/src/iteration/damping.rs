@@ -6,13 +6,27 @@
 use nalgebra::DVector;
 
 use super::line_search::Found;
-use super::{Run, Task, tune};
+use super::{Run, Task};
 use crate::curvature::Factor;
 
 /// A step that had to be cut below this share shows that the model misleads at that distance.
 const MISLED: f64 = 0.5;
+/// After a full step the radius is at least this many times as long, and after a cut one half as many.
+const GROWTH: f64 = 3.0;
 /// A step may exceed the radius by this factor, which saves factorisations.
 const LEEWAY: f64 = 1.3;
+
+pub(super) struct Caution {
+    /// Small enough not to slow the last steps.
+    pub(super) least: f64,
+    /// At the start. A more cautious model overstates the curvature too much to judge convergence.
+    pub(super) first: f64,
+    /// Twice the curvature that aims each row at its own minimum.
+    most: f64,
+}
+
+/// The range of [`Sample::caution`](crate::Sample::caution).
+pub(super) const CAUTION: Caution = Caution { least: 0.02, first: 0.3, most: 2.0 };
 
 impl Run {
     /// The planned target, or a damped one if that lies beyond the radius.
@@ -48,12 +62,18 @@ impl Run {
         }
     }
 
+    /// Raises the caution by more than a step was cut, and lets it fade over a few full steps.
+    pub(super) fn adapt_caution(&mut self, length: f64) {
+        let factor = if length < 1.0 { 4.0 / length } else { 0.3 };
+        self.caution = (self.caution * factor).clamp(CAUTION.least, CAUTION.most);
+    }
+
     pub(super) fn adapt_radius(&mut self, task: &Task<'_>, step: &DVector<f64>, found: &Found) {
         let length = self.length(task, step.clone());
         self.radius = if found.length >= 1.0 {
-            self.radius.max(tune("GROW", 3.0) * length)
-        } else if found.length < tune("MISLED", MISLED) || self.radius.is_finite() {
-            tune("SHRINK", 1.5) * length
+            self.radius.max(GROWTH * length)
+        } else if found.length < MISLED || self.radius.is_finite() {
+            0.5 * GROWTH * length
         } else {
             self.radius
         };

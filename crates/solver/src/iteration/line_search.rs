@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 
 use super::task::Point;
-use super::{Run, Task, tune};
+use super::{Run, Task};
 use crate::Result;
 
 /// The share of the predicted decrease that a step must achieve (Armijo).
@@ -57,18 +57,21 @@ impl Run {
             };
             if trial.is_finite() && lower {
                 // Falling by many orders at once could skip from "no minimum" to an underflow.
-                let collapsed = trial.value.abs() < 1e-6 * value;
+                let collapsed = trial.value.abs() < (1e-6 * value).min(1.0);
+                // On an exponential's flank the slope fades, but no faster than the value.
+                let falling =
+                    end_slope < steep * slope || length > 1.0 && -end_slope * length > trial.value.abs();
                 best = Some(Found { point: trial, length });
-                if end_slope >= steep * slope || collapsed || in_noise && too_long.is_infinite() {
+                if !falling || collapsed || in_noise && too_long.is_infinite() {
                     break;
                 }
             } else {
                 too_long = length;
                 if best.is_none() {
                     length *= cut(rise / length, slope, end_slope).max(shortest_cut);
-                    shortest_cut = (shortest_cut
-                        * if trial.is_finite() { tune("CUT", 0.2) } else { shortest_cut })
-                    .max(1e-50);
+                    // Each failure allows a deeper cut, and overflows square it.
+                    shortest_cut =
+                        (shortest_cut * if trial.is_finite() { 0.3 } else { shortest_cut }).max(1e-50);
                     continue;
                 }
             }

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::run::Source;
-use super::stopping::NEAR;
+
 use super::{Run, Task, tune};
 use crate::curvature::{Keep, Model};
 use crate::sets::{Region, Step};
@@ -13,8 +13,6 @@ use crate::{Result, Sample, Sampling};
 const SINGLE_PIVOT: f64 = 2e-5;
 /// With fewer rows for each parameter than this, the spectrum is worth flattening.
 const NOISY: usize = 5;
-/// Secants measured further from the minimum than this relative gap describe other curvature.
-const SETTLED: f64 = 1e-3;
 
 impl Run {
     /// Draws `size` rows by the chosen scheme.
@@ -39,7 +37,9 @@ impl Run {
         };
         let mut model = None;
         let mut t1 = t0.elapsed();
-        if let Some(matrix) = task.curvature(&self.point.theta, &sample.with_single(single))? {
+        if let Some(matrix) =
+            task.curvature(&self.point.theta, &sample.with_single(single).with_caution(self.caution))?
+        {
             t1 = t0.elapsed();
             self.measure_units(task, &matrix);
             let matrix = self.without_binding(task, matrix);
@@ -63,13 +63,9 @@ impl Run {
         };
         self.saw_negative |= model.escape.is_some();
         self.model = Some(model);
-        self.source = Source { rows: size, single, age: 0, near: false };
-        let exact = size >= task.rows;
-        self.secants.keep_below(if exact || self.needs_fresh || self.saw_negative {
-            0.0
-        } else {
-            tune("SETTLED", SETTLED)
-        });
+        self.source = Source { rows: size, single, caution: self.caution, age: 0 };
+        // They were measured on the way here, where curvature was different.
+        self.secants.clear();
         self.needs_fresh = false;
         Ok(())
     }
@@ -83,7 +79,7 @@ impl Run {
     fn measure_units(&mut self, task: &Task<'_>, matrix: &DMatrix<f64>) {
         if task.profile.units.is_none() {
             for (j, unit) in self.units.iter_mut().enumerate() {
-                *unit = (*unit * tune("DECAY", 1.0)).max(matrix[(j, j)].abs().sqrt());
+                *unit = unit.max(matrix[(j, j)].abs().sqrt());
                 if !unit.is_normal() {
                     *unit =
                         Some(matrix.column(j).amax().sqrt()).filter(|root| root.is_normal()).unwrap_or(1.0);
@@ -117,10 +113,9 @@ impl Run {
         } else if self.secants.is_empty() {
             self.step = self.gradient_step(task, region, &gradient);
         } else {
-            self.secants.keep_below(0.0);
+            self.secants.clear();
             self.plan_step(task);
         }
-        self.source.near |= self.source.age == 0 && self.relative_gap() < 3.0 * NEAR;
     }
 
     /// A step of length 1 down the gradient, for where curvature is so slight that Newton's overflows.

@@ -24,10 +24,9 @@ pub(crate) struct Work {
 pub(super) struct Source {
     pub(super) rows: usize,
     pub(super) single: bool,
+    pub(super) caution: f64,
     /// Steps taken since it was built.
     pub(super) age: u32,
-    /// It was built close to the minimum, so the curvature has changed little since.
-    pub(super) near: bool,
 }
 
 /// The last step.
@@ -75,6 +74,8 @@ pub(crate) struct Run {
     pub(super) radius: f64,
     /// The factor by which poor steps have enlarged the sample.
     pub(super) growth: f64,
+    /// See [`Sample::caution`](crate::Sample::caution).
+    pub(super) caution: f64,
     pub(super) needs_double: bool,
     pub(super) needs_fresh: bool,
     pub(super) saw_negative: bool,
@@ -106,6 +107,7 @@ impl Run {
             units: units.map_or_else(|| DVector::zeros(task.dim), DVector::from_vec),
             radius: f64::INFINITY,
             growth: 1.0,
+            caution: super::damping::CAUTION.first,
             needs_double: false,
             needs_fresh: false,
             saw_negative: false,
@@ -148,8 +150,9 @@ impl Run {
         let (before, after) = (self.point.gradient.dot(&step), found.point.gradient.dot(&step));
         self.adapt_radius(task, &step, &found);
         self.adapt_sample(found.length);
+        self.adapt_caution(found.length);
         let change = task.frame().centre_gradient(&found.point.gradient - &self.point.gradient);
-        self.secants.push(task.frame().centre_step(step), change, self.relative_gap());
+        self.secants.push(task.frame().centre_step(step), change);
         self.saw_negative |= after < 1.01 * before;
         self.last = LastStep {
             length: found.length,

@@ -5,10 +5,16 @@
 
 use nalgebra::DVector;
 
-use super::{Run, Task, tune};
+use super::budget::Subset;
+use super::{Run, Task};
 use crate::error::check_length;
 use crate::objective::Scheme;
 use crate::{Error, Result, Sample};
+
+/// All levels together cost about half a pass. With fewer rows for each parameter, classes separate.
+const FRACTION: Subset = Subset { divisor: 6.0, fewest: 8.0, enough: 1000.0 };
+/// A start this many times worse than the plain one, by the fraction's estimate, is checked against it.
+const FAR_WORSE: f64 = 10.0;
 
 impl Run {
     /// Begins a run at `given`, or at the objective's own start.
@@ -33,45 +39,50 @@ impl Run {
 
     /// A run from the fit to a fraction of the rows, or from `theta` if that is no help.
     fn warmed(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<Self> {
-        let Some((coarse, solved)) = Self::fit_fraction(task, &theta, seed)? else {
+        let Some((coarse, proposal)) = Self::fit_fraction(task, &theta, seed)? else {
             return Ok(Self::at(task, task.evaluate(theta)?, seed));
         };
-        let first = if solved { coarse.step.target.clone() } else { theta.clone() };
+        let solved = proposal.is_some();
+        let first = proposal.unwrap_or_else(|| theta.clone());
         let mut run = Self::at(task, task.evaluate(first)?, seed);
         run.charge(&coarse);
         if !solved {
             return Ok(run);
         }
+        let first_value = coarse.records.first_value;
         // Rows that the fraction missed can make its fit worse than none.
-        if !run.point.is_finite() || run.point.value > coarse.records.first_value {
+        if !run.point.is_finite() || run.point.value - first_value > FAR_WORSE * first_value.abs() {
             let plain = run.evaluate(task, theta)?;
             if !run.point.is_finite() || plain.value < run.point.value {
                 return Ok(Self { work: run.work, ..Self::at(task, plain, seed) });
             }
         }
-        run.records.first_value = coarse.records.first_value;
+        run.records.first_value = first_value;
         run.inherit(task, coarse);
         Ok(run)
     }
 
-    /// The run on a fraction of the rows, and whether it reached their minimum.
-    fn fit_fraction(task: &Task<'_>, theta: &DVector<f64>, seed: u64) -> Result<Option<(Self, bool)>> {
-        let Some(size) = Self::subset_size(task, tune("SDIV", 8.0), tune("SMIN", 15.0), tune("SMAX", 400.0))
-        else {
+    /// The run on a fraction of the rows, and the start that it proposes.
+    fn fit_fraction(
+        task: &Task<'_>,
+        theta: &DVector<f64>,
+        seed: u64,
+    ) -> Result<Option<(Self, Option<DVector<f64>>)>> {
+        let Some(size) = FRACTION.size(task) else {
             return Ok(None);
         };
         let seed = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1);
         let sample = Sample::with_scheme(Scheme::Stratified, size / task.rows as f64, seed);
         let Some(subset) = task.objective.subset(theta.as_slice(), &sample)? else { return Ok(None) };
         // The fraction's own minimum is off by about p/|S|, so solving it further is wasted.
-        let inner = task.on(&*subset, tune("STOL", 2.0) * task.dim as f64 / size);
+        let inner = task.on(&*subset, task.dim as f64 / size);
         let mut coarse = match Self::warmed(&inner, theta.clone(), seed) {
             Err(Error::Interrupted) => return Err(Error::Interrupted),
             // A pass over all rows meets the same fault, and names its place there.
             Err(_) => return Ok(None),
             Ok(coarse) => coarse,
         };
-        let solved = coarse.point.is_finite() && coarse.solve_roughly(&inner)?;
-        Ok(Some((coarse, solved)))
+        let proposal = if coarse.point.is_finite() { coarse.solve_roughly(&inner)? } else { None };
+        Ok(Some((coarse, proposal)))
     }
 }

@@ -2,13 +2,12 @@
 
 use nalgebra::DVector;
 
+use super::damping::CAUTION;
 use super::{Run, Task};
 use crate::{Result, Status};
 
-/// Within this relative gap, curvature no longer changes much on the way to the minimum.
-pub(super) const NEAR: f64 = 1e-2;
-/// An older model is believed only if its last step shrank the gap at least this much.
-const CONTRACTION: f64 = 0.3;
+/// A second opinion from a thin sample is noisier, and errs high, so it may exceed the tolerance so much.
+const SECOND_OPINION: f64 = 3.0;
 /// Iterations without a record in value or gap that make a stall.
 const PATIENCE: u32 = 8;
 /// Parameters or values past this are on their way to infinity; their squares would overflow.
@@ -65,9 +64,8 @@ impl Run {
             if task.rough_tolerance.is_some() {
                 return Ok(Some(Status::Converged));
             }
-            let contracting =
-                self.source.near && self.step.gap <= CONTRACTION * self.last.gap && !self.saw_negative;
-            if self.source.age == 0 || contracting {
+            let is_current = self.source.age == 0 && self.source.caution <= CAUTION.first;
+            if is_current || self.is_confirmed(task)? {
                 return self.conclude(task);
             }
             self.needs_fresh = true;
@@ -76,6 +74,24 @@ impl Run {
             return self.give_up(task);
         }
         Ok(None)
+    }
+
+    /// Checks an older model's gap against a thin new one. Curvature can vanish within one short
+    /// step, as an outlier's does, and a model that still has it hides the gap in that direction.
+    fn is_confirmed(&mut self, task: &Task<'_>) -> Result<bool> {
+        self.caution = CAUTION.least;
+        let is_regular =
+            self.model.as_ref().is_some_and(|model| model.rank == task.dim) && !self.saw_negative;
+        if !is_regular || Self::is_free(task) {
+            return Ok(false);
+        }
+        let older = (self.model.take(), self.source, std::mem::take(&mut self.secants), self.step.clone());
+        self.build_model(task, self.check_size(task))?;
+        self.plan_step(task);
+        self.step.gap /= SECOND_OPINION;
+        let confirmed = self.gap_is_closed(task) && !self.saw_negative;
+        (self.model, self.source, self.secants, self.step) = older;
+        Ok(confirmed)
     }
 
     /// Ends at a stationary point, unless negative curvature leads on from it.
@@ -146,8 +162,8 @@ impl Run {
 
     /// No step helps. That is convergence only if the gap is within the objective's rounding error.
     fn give_up(&mut self, task: &Task<'_>) -> Result<Option<Status>> {
-        if self.source.age > 0 && task.rough_tolerance.is_none() {
-            self.needs_fresh = true;
+        if (self.source.age > 0 || self.source.caution > CAUTION.first) && task.rough_tolerance.is_none() {
+            (self.needs_fresh, self.caution) = (true, CAUTION.least);
             self.build_model(task, self.sample_size(task))?;
             self.plan_step(task);
         }

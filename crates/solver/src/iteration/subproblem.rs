@@ -6,14 +6,19 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::budget::Subset;
 use super::run::Source;
-use super::{Run, Task, tune};
+use super::{Run, Task};
 use crate::{Error, FiniteSum, Result, Sample, Sampling, Status};
 
 /// A subproblem that needs more iterations than this has no minimum nearby.
 const MAX_ITERATIONS: usize = 25;
-/// Cycles for a pass below which subsets cost more to set up than they save.
-const WORTHWHILE: f64 = 5e5;
+/// A few steps on this subset cost less than a pass, and leave a small share of the gap.
+const SUBSET: Subset = Subset { divisor: 8.0, fewest: 15.0, enough: 1500.0 };
+/// A step that leaves more than this share of the gap shows that curvature still changes.
+const SLOW: f64 = 0.05;
+/// Within this many tolerances of the minimum, a plain step or two will finish.
+const ALMOST: f64 = 10.0;
 
 /// subset(θ) + shift + tilt·(θ − origin).
 struct Tilted<'a> {
@@ -44,36 +49,30 @@ impl FiniteSum for Tilted<'_> {
 }
 
 impl Run {
-    /// n / `divisor` rows, capped at `most` for each parameter, unless that is fewer than `least` for each.
-    pub(super) fn subset_size(task: &Task<'_>, divisor: f64, least: f64, most: f64) -> Option<f64> {
-        let (n, p, settings) = (task.rows as f64, task.dim as f64, task.settings);
-        let self_tuning = settings.sample_size.is_none()
-            && settings.rank.is_none()
-            && settings.sampling == Sampling::Importance;
-        let size = (n / divisor).min((most * p).max(n / divisor.powi(2)));
-        (self_tuning && size >= least * p && n * task.profile.pass_cost > WORTHWHILE).then_some(size)
-    }
-
-    /// Iterates on a subproblem, and returns whether the planned step reaches its minimum.
-    pub(super) fn solve_roughly(&mut self, task: &Task<'_>) -> Result<bool> {
+    /// Iterates on a subproblem, and returns the point to propose, if it has a minimum.
+    pub(super) fn solve_roughly(&mut self, task: &Task<'_>) -> Result<Option<DVector<f64>>> {
+        let first = self.point.value;
         for _ in 0..MAX_ITERATIONS {
             match self.iterate(task) {
-                Ok(None)
-                    if self.point.value
-                        > self.records.first_value - 10.0 * self.records.first_value.abs() => {}
-                Ok(status) => return Ok(status == Some(Status::Converged)),
                 Err(Error::Interrupted) => return Err(Error::Interrupted),
-                Err(_) => break,
+                Err(_) | Ok(Some(Status::NoMinimum)) => return Ok(None),
+                // A tilt can outweigh a loss that grows only linearly.
+                Ok(_) if self.point.value < first - 10.0 * first.abs() => return Ok(None),
+                // So close to the minimum, the last step needs no check.
+                Ok(Some(Status::Converged)) => return Ok(Some(self.damped_target(task))),
+                Ok(Some(_)) => break,
+                Ok(None) => {}
             }
         }
-        Ok(false)
+        Ok((self.point.value < first).then(|| self.point.theta.clone()))
     }
 
     /// Takes over the model of another run on the same parameters.
     pub(super) fn inherit(&mut self, task: &Task<'_>, other: Self) {
         self.model = other.model;
-        self.source = Source { age: other.source.age + 1, near: false, ..other.source };
+        self.source = Source { age: other.source.age + 1, ..other.source };
         self.units = other.units;
+        self.caution = other.caution;
         self.records.largest_curvature = other.records.largest_curvature;
         self.saw_negative |= other.saw_negative;
         self.plan_step(task);
@@ -81,50 +80,42 @@ impl Run {
 
     /// The minimum of a tilted subset, if it promises to be a better target than the model's.
     pub(super) fn solve_subproblem(&mut self, task: &Task<'_>) -> Result<Option<DVector<f64>>> {
-        let slow = self.iterations == 0 || self.step.gap > tune("SLOW", 0.05) * self.last.gap;
+        let slow = self.iterations == 0 || self.step.gap > SLOW * self.last.gap;
         let wanted = self.may_refine
             && slow
-            && self.model.is_some()
             && !self.saw_negative
             && !self.needs_fresh
-            && self.relative_gap() > tune("RGAP", 1e-6);
-        let Some(size) = Self::subset_size(task, tune("RDIV", 8.0), tune("RMIN", 15.0), tune("RMAX", 1500.0))
-            .filter(|_| wanted)
-        else {
+            && self.relative_gap() > ALMOST * task.settings.tolerance.max(1e-12);
+        let Some(size) = SUBSET.size(task).filter(|_| wanted) else {
             return Ok(None);
         };
-        let t0 = std::time::Instant::now();
+
         let sample = Sample::new(Sampling::Importance, size / task.rows as f64, self.next_seed());
         let origin = self.point.theta.clone();
         self.may_refine = false;
         let Some(subset) = task.objective.subset(origin.as_slice(), &sample)? else { return Ok(None) };
-        if tune("TRACE", 0.0) > 0.0 {
-            eprintln!("            subset {:?}", t0.elapsed());
-        }
+
         let plain = task.on(&*subset, 0.0).evaluate(origin.clone())?;
         let (shift, tilt) = (self.point.value - plain.value, &self.point.gradient - plain.gradient);
         let tilted = Tilted { subset: &*subset, origin, shift, tilt };
 
         // The tilted subset leaves p/|S| of the gap, and the last step is taken unchecked.
         let noise = task.dim as f64 / size;
-        let inner =
-            task.on(&tilted, tune("RTOL", 5.0) * noise * self.relative_gap().min(tune("RCAP", 2.0) * noise));
+        let inner = task.on(&tilted, 2.0 * noise * self.relative_gap().min(2.0 * noise));
         let mut run = Self::at(&inner, self.point.clone(), self.next_seed());
         run.inherit(&inner, self.clone());
-        run.needs_fresh = tune("RFRESH", 1.0) > 0.0;
+        run.needs_fresh = true;
         run.needs_double = self.needs_double;
-        let solved = run.solve_roughly(&inner)?;
+        let target = run.solve_roughly(&inner)?;
         self.charge(&run);
-        if !solved {
-            return Ok(None);
-        }
-        let (target, near, gained) =
-            (run.step.target.clone(), run.source.near, self.point.value - run.point.value + run.step.gap);
+        let Some(target) = target else { return Ok(None) };
+        let gained =
+            self.point.value - run.point.value + if target == run.point.theta { 0.0 } else { run.step.gap };
         self.may_refine = true;
         self.needs_double = run.needs_double;
         self.secants = run.secants.clone();
         self.inherit(task, run);
-        (self.source.near, self.step.gap) = (near, gained);
+        self.step.gap = gained;
         Ok(Some(target))
     }
 }

@@ -52,11 +52,12 @@ pub struct Sample {
     fraction: f64,
     seed: u64,
     single: bool,
+    caution: f64,
 }
 
 impl Sample {
     pub(crate) fn with_scheme(scheme: Scheme, fraction: f64, seed: u64) -> Self {
-        Self { scheme, fraction, seed, single: false }
+        Self { scheme, fraction, seed, single: false, caution: 0.0 }
     }
 
     /// About this fraction of the rows. A fraction of 1 or more is every row once.
@@ -79,6 +80,18 @@ impl Sample {
     /// Whether the Hessian may be computed in `f32`.
     pub fn allows_single(&self) -> bool {
         self.single
+    }
+
+    pub(crate) fn with_caution(mut self, caution: f64) -> Self {
+        self.caution = caution;
+        self
+    }
+
+    /// A number from 0 to about 1 that rises when steps have been too long. A loss ℓ whose least
+    /// value is 0 may raise each row's curvature to this multiple of ℓ′²/2ℓ, which keeps steps short
+    /// where the loss is linear. Ignoring it is always correct.
+    pub fn caution(&self) -> f64 {
+        self.caution
     }
 
     /// Whether [`rows_by`](Self::rows_by) will look at the scores.
@@ -180,12 +193,19 @@ impl Sample {
 
 /// Lays the rows' probabilities end to end, and takes the row under one random point in each unit
 /// length. A row whose probability reaches 1 is always taken.
-fn draw_by_probability(rows: Range<usize>, n: usize, probability: impl Fn(usize) -> f64, rng: &mut impl Rng) -> Vec<(usize, f64)> {
+fn draw_by_probability(
+    rows: Range<usize>,
+    n: usize,
+    probability: impl Fn(usize) -> f64,
+    rng: &mut impl Rng,
+) -> Vec<(usize, f64)> {
     // Lengths are counted in 2⁻³² of a unit, and the loop has no branch that depends on chance.
     const UNIT: f64 = (1u64 << 32) as f64;
     let points: [u32; 256] = std::array::from_fn(|_| rng.random());
     let (mut drawn, mut reach, mut hits) = (Vec::new(), 0u64, [0; 2 * RUN + 2]);
-    let passed = |reach: u64| (reach >> 32) as usize + usize::from(reach as u32 > points[(reach >> 32) as usize % 256]);
+    let passed = |reach: u64| {
+        (reach >> 32) as usize + usize::from(reach as u32 > points[(reach >> 32) as usize % 256])
+    };
     for start in rows.clone().step_by(RUN) {
         let (before, mut found, mut certain) = (passed(reach), 0, 0);
         for row in start..rows.end.min(start + RUN) {

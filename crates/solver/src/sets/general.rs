@@ -61,8 +61,7 @@ struct Cut {
 pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) -> Step {
     let dim = model.origin.len();
     let factor = Factor::new(model.matrix.clone());
-    let newton = -factor.solve(&model.gradient, 0.0);
-    let mut step = newton.clone();
+    let mut step = -factor.solve(&model.gradient, 0.0);
     let mut best = Step { target: model.origin.clone(), gap: model.decrease(&step) };
     let (mut achieved, mut cuts, mut products) = (0.0, Vec::<Cut>::new(), DMatrix::zeros(0, 0));
     for _ in 0..200 + 30 * dim {
@@ -88,7 +87,9 @@ pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) ->
             break;
         }
         cuts.push(Cut { response: factor.solve(&normal, 0.0), normal, room, multiplier: 0.0 });
-        step = minimise_within_cuts(&mut cuts, &mut products, &newton);
+        if !minimise_within_cuts(&mut cuts, &mut products, &mut step) {
+            break;
+        }
         // The Lagrangian's minimum bounds the decrease for any multipliers, however inexact.
         let penalty: f64 = cuts.iter().map(|cut| cut.multiplier * cut.room).sum();
         best.gap = best.gap.min(0.5 * step.dot(&(&model.matrix * &step)) + penalty);
@@ -96,32 +97,28 @@ pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) ->
     best
 }
 
-/// Solves the dual problem, whose only constraint is that no multiplier is negative, and then
-/// forgets old idle cuts. `products` holds normal·response for all cuts but the newest.
-fn minimise_within_cuts(
-    cuts: &mut Vec<Cut>,
-    products: &mut DMatrix<f64>,
-    newton: &DVector<f64>,
-) -> DVector<f64> {
+/// Moves `step` to the model's minimum within the cuts, by solving for the change of their
+/// multipliers, and forgets old idle cuts. `products` holds normal·response for all but the newest.
+/// Returns whether that cut made a difference.
+fn minimise_within_cuts(cuts: &mut Vec<Cut>, products: &mut DMatrix<f64>, step: &mut DVector<f64>) -> bool {
     let (count, newest) = (cuts.len(), cuts.len() - 1);
     products.resize_mut(count, count, 0.0);
     for (k, cut) in cuts.iter().enumerate() {
         let product = cut.normal.dot(&cuts[newest].response);
         (products[(k, newest)], products[(newest, k)]) = (product, product);
     }
-    let linear = DVector::from_fn(count, |k, _| cuts[k].room - cuts[k].normal.dot(newton));
-    let start = DVector::from_fn(count, |k, _| cuts[k].multiplier);
-    let multipliers = minimise_in_box(products, &linear, &vec![(0.0, f64::INFINITY); count], start);
-    let mut step = newton.clone();
-    for (cut, &multiplier) in cuts.iter_mut().zip(&multipliers) {
-        cut.multiplier = multiplier;
-        step.axpy(-multiplier, &cut.response, 1.0);
+    let slack = DVector::from_fn(count, |k, _| cuts[k].room - cuts[k].normal.dot(step));
+    let limits: Vec<(f64, f64)> = cuts.iter().map(|cut| (-cut.multiplier, f64::INFINITY)).collect();
+    let changes = minimise_in_box(products, &slack, &limits, DVector::zeros(count));
+    for (cut, &change) in cuts.iter_mut().zip(&changes) {
+        cut.multiplier += change;
+        step.axpy(-change, &cut.response, 1.0);
     }
-    if count > 2 * newton.len() + 10
+    if count > 2 * step.len() + 10
         && let Some(idle) = cuts.iter().position(|cut| cut.multiplier == 0.0)
     {
         cuts.remove(idle);
         *products = std::mem::take(products).remove_row(idle).remove_column(idle);
     }
-    step
+    changes[newest] > 0.0
 }

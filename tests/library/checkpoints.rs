@@ -1,0 +1,185 @@
+//! Saving and resuming runs.
+
+use std::io::{BufRead, BufReader};
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use argmin_checkpointing_file::{CheckpointingFrequency, FileCheckpoint};
+use newsamp::argmin::core::Executor;
+use newsamp::{
+    AtomicCheckpoint, Ball, Bounds, ConvexSet, Data, Error, Family, FiniteSum, Fit, LinearModel, Minimizer,
+    NewSamp, Sampling, Schedule,
+};
+use newsamp_benches::problems::{Design, Problem, model};
+use rand::Rng;
+
+use crate::support::*;
+
+fn resume(path: &Path, solver: &NewSamp, objective: &impl FiniteSum, max_iters: u64) -> newsamp::Result<Fit> {
+    Minimizer::new(solver.clone())
+        .with_checkpoint(AtomicCheckpoint::new(path, solver))
+        .with_max_iters(max_iters)
+        .run(objective)
+}
+
+#[test]
+fn a_run_resumed_after_any_iteration_has_the_same_bits() {
+    let problem = Problem::new(Design::RareLevels, Family::logistic(), (30_000, 12), 0.0, 1);
+    let data = problem.data();
+    let model = || model(&data, Family::logistic());
+    let own = ConvexSet::new(|theta| theta[7] = theta[7].max(3.0));
+    let solvers = [
+        tight(),
+        tight().with_projection(Ball::new(0.5).unwrap()),
+        tight().with_projection(own),
+        NewSamp::paper(13, 20_000).with_sampling(Sampling::Growing),
+    ];
+    for solver in solvers {
+        let (whole, folder) = (converge(solver.clone(), &model()), tempfile::tempdir().unwrap());
+        let path = folder.path().join("run");
+        let fit = (1..50)
+            .map(|limit| resume(&path, &solver, &model(), limit).unwrap())
+            .find(Fit::converged)
+            .unwrap();
+        assert!(whole.progress().iterations > 2);
+        assert_eq!((fit.params(), fit.progress()), (whole.params(), whole.progress()));
+        assert_eq!(
+            resume(&path, &solver, &model(), 99).unwrap().params(),
+            whole.params(),
+            "a finished run stays as it is"
+        );
+    }
+}
+
+#[test]
+fn argmins_file_checkpoint_resumes_too() {
+    let (problem, folder) = (logistic(30_000, 6, 2), tempfile::tempdir().unwrap());
+    let data = problem.data();
+    let file = || FileCheckpoint::new(folder.path().to_str().unwrap(), "run", CheckpointingFrequency::Always);
+    Minimizer::new(tight())
+        .with_checkpoint(file())
+        .with_max_iters(2)
+        .run(&model(&data, Family::logistic()))
+        .unwrap();
+    let rest =
+        resume(&folder.path().join("run.arg"), &tight(), &model(&data, Family::logistic()), 3).unwrap();
+    assert_eq!(rest.history().len(), 1);
+
+    // A timeout is not saved, so a plain executor goes on from it.
+    std::fs::remove_file(folder.path().join("run.arg")).unwrap();
+    let executor = || Executor::new(model(&data, Family::logistic()), tight()).checkpointing(file());
+    assert_eq!(executor().timeout(std::time::Duration::ZERO).run().unwrap().state.iter, 1);
+    let whole = converge(tight(), &model(&data, Family::logistic()));
+    assert_eq!(executor().run().unwrap().state.best_param.unwrap().as_slice(), whole.params());
+    let other_size = Executor::new(Bowl::trap(), tight()).checkpointing(file()).run();
+    assert!(other_size.err().unwrap().to_string().contains("30000 rows and 7 parameters"));
+}
+
+#[test]
+fn a_foreign_or_damaged_checkpoint_is_refused_and_left_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, problem) = (folder.path().join("run"), logistic(300, 3, 3));
+    let data = problem.data();
+    let model = model(&data, Family::logistic());
+    resume(&path, &tight(), &model, 2).unwrap();
+    let saved = std::fs::read(&path).unwrap();
+    let refusal = |result: newsamp::Result<Fit>| match result {
+        Err(Error::Saved(message)) => message,
+        other => panic!("{other:?}"),
+    };
+    assert!(refusal(resume(&path, &tight(), &Bowl::trap(), 9)).contains("300 rows and 4 parameters"));
+    assert!(refusal(resume(&path, &tight().with_seed(1), &model, 9)).contains("settings"));
+    assert!(
+        refusal(resume(
+            &path,
+            &tight(),
+            &LinearModel::from_family(&data, Family::probit()).with_intercept(),
+            9
+        ))
+        .contains("other data")
+    );
+    assert_eq!(std::fs::read(&path).unwrap(), saved);
+
+    std::fs::write(&path, [&saved[..4], &[2], &saved[5..saved.len() - 8]].concat()).unwrap();
+    assert!(refusal(resume(&path, &tight(), &model, 9)).contains("version 2"));
+    let (rng, minimum) = (&mut rng(1), converge(tight(), &model).objective());
+    for _ in 0..300 {
+        let (mut damaged, at) = (saved.clone(), rng.random_range(0..saved.len()));
+        if rng.random_bool(0.2) {
+            damaged.truncate(at)
+        } else {
+            damaged[at] = rng.random()
+        }
+        std::fs::write(&path, damaged).unwrap();
+        let fit = Minimizer::new(tight())
+            .with_checkpoint(AtomicCheckpoint::new(&path, &tight()).every(1000))
+            .run(&model);
+        assert!(
+            fit.is_err() || fit.is_ok_and(|fit| !fit.converged() || fit.objective() / minimum - 1.0 < 1e-8),
+            "byte {at}"
+        );
+    }
+}
+
+/// Never regenerate these files: they are what a user of version 1 has on disk.
+#[test]
+fn version_1_checkpoints_still_resume() {
+    let data = Data::dense(&X8, 1, &Y8).unwrap();
+    let model = LinearModel::from_family(&data, Family::logistic()).with_intercept();
+    let paper = NewSamp::paper(2, 8)
+        .with_step(Schedule::listed([0.5, 1.0]))
+        .unwrap()
+        .with_projection(Ball::new(9.0).unwrap().over([0]));
+    for (name, solver) in [
+        ("default", NewSamp::new().with_projection(Bounds::new([0.0, -9.0], [9.0, f64::INFINITY]).unwrap())),
+        ("paper", paper),
+    ] {
+        let folder = tempfile::tempdir().unwrap();
+        if std::env::var("MAKE").is_ok() {
+            resume(&path(&format!("fixtures/checkpoint-v1-{name}.bin")), &solver, &model, 2).unwrap();
+        } // MAKE
+        std::fs::copy(path(&format!("fixtures/checkpoint-v1-{name}.bin")), folder.path().join("run"))
+            .unwrap();
+        let fit = resume(&folder.path().join("run"), &solver, &model, 99).unwrap();
+        assert!(fit.converged() && fit.history()[0].iterations >= 3);
+        assert_near(fit.params(), &[0.5940843602, -2.0792952607], 1e-4);
+    }
+}
+
+/// Runs itself as a child that saves without pause, and kills it at arbitrary moments.
+#[test]
+fn a_killed_process_leaves_a_whole_checkpoint() {
+    let bowl = Bowl::with_spectrum(&(1..=40).map(f64::from).collect::<Vec<_>>(), 1);
+    let solver = NewSamp::new().with_step(0.2).unwrap();
+    if let Some(path) = std::env::var_os("CHECKPOINT_TO_KILL") {
+        let announce = |_: &newsamp::Progress| {
+            println!("stepped");
+            ControlFlow::Continue(())
+        };
+        Minimizer::new(solver.clone())
+            .with_checkpoint(AtomicCheckpoint::new(path, &solver))
+            .with_callback(announce)
+            .run(&bowl)
+            .unwrap();
+        return;
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let (path, whole) = (folder.path().join("run"), converge(solver.clone(), &bowl));
+    for round in 0..6 {
+        let mut command = Command::new(std::env::current_exe().unwrap());
+        command
+            .args(["a_killed_process_leaves", "--nocapture"])
+            .env("CHECKPOINT_TO_KILL", &path)
+            .stdout(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        lines.by_ref().filter(|line| line.as_ref().unwrap().contains("stepped")).nth(2);
+        std::thread::sleep(std::time::Duration::from_micros(130 * round));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        let rest = resume(&path, &solver, &bowl, 999).unwrap();
+        assert!(rest.params() == whole.params() && rest.history().len() < whole.history().len());
+        std::fs::remove_file(&path).unwrap();
+    }
+}

@@ -1,0 +1,184 @@
+//! The distributed objective, with threads for ranks. The same paths run under `mpirun` in the CLI's tests.
+
+use std::ops::Range;
+use std::sync::{Arc, Barrier, Mutex};
+
+use newsamp::argmin::core::Executor;
+use newsamp::{
+    AtomicCheckpoint, Ball, Covariance, Data, Error, Family, Fit, LinearModel, Minimizer, NewSamp,
+    SampleLoss, Status,
+};
+use newsamp_benches::problems::{Design, Problem};
+use newsamp_mpi::{Distributed, Transport};
+
+use crate::support::*;
+
+struct Thread {
+    rank: usize,
+    shared: Arc<(Barrier, Mutex<Vec<Vec<u64>>>)>,
+}
+
+impl Thread {
+    fn gather(&self, own: Vec<u64>) -> Vec<Vec<u64>> {
+        let (barrier, slots) = &*self.shared;
+        slots.lock().unwrap()[self.rank] = own;
+        barrier.wait();
+        let all = slots.lock().unwrap().clone();
+        barrier.wait();
+        assert!(all.iter().all(|other| other.len() == all[0].len()), "mismatched collectives");
+        all
+    }
+}
+
+impl Transport for Thread {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+    fn max(&self, values: &mut [u64]) {
+        let all = self.gather(values.to_vec());
+        values
+            .iter_mut()
+            .enumerate()
+            .for_each(|(j, value)| *value = all.iter().map(|own| own[j]).max().unwrap());
+    }
+    fn sum(&self, values: &mut [f64]) {
+        let all = self.gather(values.iter().map(|value| value.to_bits()).collect());
+        values
+            .iter_mut()
+            .enumerate()
+            .for_each(|(j, value)| *value = all.iter().map(|own| f64::from_bits(own[j])).sum());
+    }
+    fn broadcast(&self, root: usize, bytes: &mut [u8]) {
+        let all = self.gather(bytes.iter().map(|&byte| byte.into()).collect());
+        bytes.iter_mut().zip(&all[root]).for_each(|(byte, &sent)| *byte = sent as u8);
+    }
+}
+
+/// Runs `work` for each range of rows, as one rank each.
+fn on_ranks<T: Send>(shards: &[Range<usize>], work: impl Fn(Thread, Range<usize>) -> T + Sync) -> Vec<T> {
+    let shared = Arc::new((Barrier::new(shards.len()), Mutex::new(vec![Vec::new(); shards.len()])));
+    std::thread::scope(|scope| {
+        let (work, shared) = (&work, &shared);
+        let ranks: Vec<_> = shards
+            .iter()
+            .enumerate()
+            .map(|(rank, rows)| {
+                scope.spawn(move || work(Thread { rank, shared: shared.clone() }, rows.clone()))
+            })
+            .collect();
+        ranks.into_iter().map(|rank| rank.join().unwrap()).collect()
+    })
+}
+
+fn part(problem: &Problem, rows: Range<usize>) -> Data<'_> {
+    Data::dense(&problem.x[rows.start * problem.p..rows.end * problem.p], problem.p, &problem.y[rows])
+        .unwrap()
+}
+
+const SHARDS: [Range<usize>; 4] = [0..0, 0..3, 3..9000, 9000..40_000];
+
+#[test]
+fn uneven_empty_and_sorted_shards_give_the_whole_fit() {
+    for (design, family) in [(Design::WildScales, Family::logistic()), (Design::RareLevels, Family::gamma())]
+    {
+        let problem = Problem::new(design, family, (40_000, 10), -1.0, 1).sorted();
+        let weights: Vec<f64> = (0..40_000).map(|i| f64::from(i / 10_000 + 1)).collect();
+        let fit = |solver: &NewSamp, rows: Range<usize>, thread: Option<Thread>| {
+            let data = part(&problem, rows.clone()).with_weights(&weights[rows]).unwrap();
+            let model = LinearModel::from_family(&data, family).with_intercept().with_svm_cost(2.0);
+            fn finish(solver: &NewSamp, objective: &impl newsamp::Inference) -> (Fit, Vec<f64>) {
+                let fit = converge(solver.clone(), objective);
+                let errors = [Covariance::Classical, Covariance::Robust]
+                    .map(|kind| fit.std_errors(objective, kind).unwrap().errors()[10].unwrap());
+                (fit, errors.into())
+            }
+            match thread {
+                Some(thread) => finish(solver, &Distributed::with_transport(model, thread).unwrap()),
+                None => finish(solver, &model),
+            }
+        };
+        for solver in [NewSamp::new(), NewSamp::new().with_projection(Ball::new(0.5).unwrap().over(0..10))] {
+            let (whole, ranks) = (
+                fit(&solver, 0..40_000, None),
+                on_ranks(&SHARDS, |thread, rows| fit(&solver, rows, Some(thread))),
+            );
+            assert!(ranks.iter().all(|rank| *rank == ranks[0]) && ranks[0].0.progress().passes < 15.0);
+            assert!((ranks[0].0.objective() / whole.0.objective() - 1.0).abs() < 1e-8);
+            assert_near(&ranks[0].1, &whole.1, 1e-3);
+        }
+    }
+}
+
+#[test]
+fn closures_and_checkpoints_work_across_ranks() {
+    let (y, folder): (Vec<f64>, _) =
+        ((0..40_000).map(|i| f64::from(i) / 1e4).collect(), tempfile::tempdir().unwrap());
+    let fit = |limit| {
+        on_ranks(&SHARDS, |thread, rows| {
+            let objective =
+                Distributed::with_transport(SampleLoss::new(&y[rows], 1, |w, y| (w[0] - y).cosh()), thread)
+                    .unwrap();
+            let checkpoint =
+                objective.share_checkpoint(AtomicCheckpoint::new(folder.path().join("run"), &tight()));
+            Minimizer::new(tight())
+                .with_start([9.0])
+                .with_checkpoint(checkpoint)
+                .with_max_iters(limit)
+                .run(&objective)
+                .unwrap()
+        })
+    };
+    assert_eq!(fit(1)[2].status(), Status::MaxIters);
+    let rest = fit(99);
+    assert!(rest[0].converged() && rest[0].history()[0].iterations == 2);
+    assert_near(rest[3].params(), &[1.99995], 1e-9);
+}
+
+#[test]
+fn a_fault_on_one_rank_is_the_same_error_on_all() {
+    for in_features in [false, true] {
+        let mut problem = logistic(40_000, 3, 2);
+        *(if in_features { &mut problem.x[15_001] } else { &mut problem.y[5000] }) =
+            if in_features { f64::NAN } else { 2.0 };
+        let errors = on_ranks(&SHARDS, |thread, rows| {
+            let data = part(&problem, rows);
+            let model = LinearModel::from_family(&data, Family::logistic());
+            Distributed::with_transport(model, thread)
+                .and_then(|objective| newsamp::minimize(&objective))
+                .unwrap_err()
+        });
+        assert!(
+            errors.iter().all(
+                |error| matches!(error, Error::Remote { rank: 2, message } if message.contains("row 4997"))
+            ),
+            "{errors:?}"
+        );
+    }
+}
+
+#[test]
+fn ranks_that_disagree_or_leave_do_not_hang() {
+    let problem = logistic(40_000, 3, 3);
+    let results = |configure: &(dyn Fn(usize) -> (u64, u64) + Sync)| {
+        on_ranks(&SHARDS, |thread, rows| {
+            let (data, (seed, limit)) = (part(&problem, rows), configure(thread.rank));
+            let objective =
+                Distributed::with_transport(LinearModel::from_family(&data, Family::logistic()), thread)
+                    .unwrap();
+            let solver = if seed == 0 { tight() } else { tight().with_step(0.9).unwrap() };
+            let result = Executor::new(objective, solver)
+                .configure(|state| state.max_iters(limit))
+                .run()
+                .map_err(|error| error.to_string())?;
+            Ok::<_, String>(Fit::from_executor(&result.solver, &result.state))
+        })
+    };
+    assert!(
+        results(&|rank| (rank as u64, 99))
+            .iter()
+            .all(|result| result.as_ref().unwrap_err().contains("disagree"))
+    );
+    let fits: Vec<Fit> =
+        results(&|rank| (0, if rank == 1 { 1 } else { 99 })).into_iter().map(Result::unwrap).collect();
+    assert!(fits[0].status() == Status::Interrupted && fits[0].params() == fits[1].params());
+}

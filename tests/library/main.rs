@@ -1,0 +1,17 @@
+//! Tests of the library through its public interface.
+
+mod argmin_interop;
+mod checkpoints;
+mod closures;
+mod constraints;
+mod convergence;
+mod derivatives;
+mod distributed;
+mod errors;
+mod expressions;
+mod families;
+mod models;
+mod paper;
+mod sampling;
+mod std_errors;
+mod support;

@@ -1,0 +1,91 @@
+//! What several test files need.
+
+use newsamp::nalgebra::{DMatrix, DVector};
+use newsamp::{Family, FiniteSum, Fit, Minimizer, NewSamp, Result, Sample};
+use newsamp_benches::problems::{Design, Generator, Problem, normal};
+use rand::SeedableRng;
+
+pub const X8: [f64; 8] = [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0];
+pub const Y8: [f64; 8] = [0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0, 1.0];
+
+pub fn rng(seed: u64) -> Generator {
+    Generator::seed_from_u64(seed)
+}
+
+pub fn path(relative: &str) -> std::path::PathBuf {
+    std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(relative)
+}
+
+pub fn logistic(n: usize, p: usize, seed: u64) -> Problem {
+    Problem::new(Design::Correlated, Family::logistic(), (n, p), -0.5, seed)
+}
+
+pub fn tight() -> NewSamp {
+    NewSamp::new().with_tolerance(1e-18).unwrap()
+}
+
+pub fn run(solver: NewSamp, objective: &impl FiniteSum) -> Fit {
+    Minimizer::new(solver).run(objective).unwrap()
+}
+
+#[track_caller]
+pub fn converge(solver: NewSamp, objective: &impl FiniteSum) -> Fit {
+    let fit = run(solver, objective);
+    assert!(fit.converged(), "{:?} at {:?}", fit.status(), fit.progress());
+    fit
+}
+
+#[track_caller]
+pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
+    assert_eq!(found.len(), expected.len());
+    for (j, (a, b)) in found.iter().zip(expected).enumerate() {
+        assert!((a - b).abs() <= tolerance * b.abs().max(1.0), "entry {j}: {a} against {b}");
+    }
+}
+
+pub fn gradient(objective: &impl FiniteSum, theta: &[f64]) -> (f64, DVector<f64>) {
+    let mut gradient = DVector::zeros(theta.len());
+    (objective.value_gradient(theta, gradient.as_mut_slice()).unwrap(), gradient)
+}
+
+/// 1 + ½(θ − centre)ᵀH(θ − centre), as a hand-written objective whose rows are all alike.
+pub struct Bowl {
+    pub hessian: DMatrix<f64>,
+    pub centre: DVector<f64>,
+}
+
+impl Bowl {
+    pub fn with_spectrum(spectrum: &[f64], seed: u64) -> Self {
+        let (p, rng) = (spectrum.len(), &mut rng(seed));
+        let basis = DMatrix::from_fn(p, p, |_, _| normal(rng)).qr().q();
+        let hessian =
+            &basis * DMatrix::from_diagonal(&DVector::from_column_slice(spectrum)) * basis.transpose();
+        Self { hessian, centre: DVector::from_fn(p, |_, _| normal(rng)) }
+    }
+
+    /// Projecting a Newton step onto θ ≥ 0 stops at (0, 2) here; the minimum is (0, 1.1).
+    pub fn trap() -> Self {
+        Self { hessian: DMatrix::from_row_slice(2, 2, &[2.0, 1.8, 1.8, 2.0]), centre: vec![-1.0, 2.0].into() }
+    }
+}
+
+impl FiniteSum for Bowl {
+    fn dim(&self) -> usize {
+        self.centre.len()
+    }
+
+    fn rows(&self) -> usize {
+        1000
+    }
+
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let offset = DVector::from_column_slice(theta) - &self.centre;
+        let slope = &self.hessian * &offset;
+        gradient.copy_from_slice(slope.as_slice());
+        Ok(1.0 + 0.5 * slope.dot(&offset))
+    }
+
+    fn curvature(&self, _: &[f64], _: &Sample) -> Result<DMatrix<f64>> {
+        Ok(self.hessian.clone())
+    }
+}
