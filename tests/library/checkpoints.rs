@@ -136,9 +136,6 @@ fn version_1_checkpoints_still_resume() {
         ("paper", paper),
     ] {
         let folder = tempfile::tempdir().unwrap();
-        if std::env::var("MAKE").is_ok() {
-            resume(&path(&format!("fixtures/checkpoint-v1-{name}.bin")), &solver, &model, 2).unwrap();
-        } // MAKE
         std::fs::copy(path(&format!("fixtures/checkpoint-v1-{name}.bin")), folder.path().join("run"))
             .unwrap();
         let fit = resume(&folder.path().join("run"), &solver, &model, 99).unwrap();

@@ -141,24 +141,24 @@ fn random_correlated_quadratics_meet_the_optimality_conditions() {
             Ball::new(rng.random_range(0.01..2.0)).unwrap().over(0..covered).with_centre(vec![0.5; covered]);
         assert_optimal(&bowl, &bounds, converge(within(bounds.clone()), &bowl).params(), 1e-9);
         assert_optimal(&bowl, &ball, converge(within(ball.clone()), &bowl).params(), 1e-7);
-        let loose = || NewSamp::new().with_tolerance(1e-10).unwrap();
+        let loose = || NewSamp::new().with_tolerance(1e-12).unwrap();
         assert_optimal(
             &bowl,
             &bounds,
             converge(loose().with_projection(opaque(bounds.clone())), &bowl).params(),
-            1e-4,
+            1e-5,
         );
         assert_optimal(
             &bowl,
             &ball,
             converge(loose().with_projection(opaque(ball.clone())), &bowl).params(),
-            1e-4,
+            1e-5,
         );
         assert_optimal(
             &bowl,
             &ConvexSet::new(simplex),
             converge(loose().with_projection(ConvexSet::new(simplex)), &bowl).params(),
-            1e-4,
+            1e-5,
         );
     }
 }

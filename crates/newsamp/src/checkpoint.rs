@@ -66,7 +66,8 @@ impl Checkpoint<NewSamp, NewSampState> for AtomicCheckpoint {
             Some(_) => return Err(unusable(&"its checksum is wrong").into()),
             None => &bytes,
         };
-        let (solver, state): (NewSamp, NewSampState) = bincode::options().with_fixint_encoding().deserialize(body).map_err(|cause| unusable(&cause))?;
+        let (solver, state): (NewSamp, NewSampState) =
+            bincode::options().with_fixint_encoding().deserialize(body).map_err(|cause| unusable(&cause))?;
         Ok(Some((solver.resume_for(&self.solver)?, state)))
     }
 

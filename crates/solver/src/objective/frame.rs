@@ -72,6 +72,12 @@ impl Frame {
         gradient
     }
 
+    /// A centred gradient, in plain coordinates.
+    pub(crate) fn uncentre_gradient(&self, mut gradient: DVector<f64>) -> DVector<f64> {
+        self.links().for_each(|(j, intercept, centre)| gradient[j] += centre * gradient[intercept]);
+        gradient
+    }
+
     /// A centred Hessian, in plain coordinates.
     pub fn uncentre_hessian(&self, mut hessian: DMatrix<f64>) -> DMatrix<f64> {
         for _side in 0..2 {

@@ -64,8 +64,17 @@ pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) ->
     let mut step = -factor.solve(&model.gradient, 0.0);
     let mut best = Step { target: model.origin.clone(), gap: model.decrease(&step) };
     let (mut achieved, mut cuts, mut products) = (0.0, Vec::<Cut>::new(), DMatrix::zeros(0, 0));
-    for _ in 0..200 + 30 * dim {
-        let outside = model.origin + frame.uncentre_step(step.clone());
+    let gradient_length = 1.0 / frame.plain_diagonal(&model.matrix).sum();
+    for round in 0..200 + 60 * dim {
+        // Every other probe is a gradient step from the best point. At the minimum it reveals the
+        // one half-space that proves it, which the other probes only approach.
+        let from_best = round % 2 == 0;
+        let outside = if from_best {
+            let slope = &model.gradient + &model.matrix * frame.centre_step(&best.target - model.origin);
+            &best.target - frame.uncentre_gradient(slope) * gradient_length
+        } else {
+            model.origin + frame.uncentre_step(step.clone())
+        };
         let inside = region.project(outside.clone());
         let decrease = model.decrease(&frame.centre_step(&inside - model.origin));
         if decrease > achieved {
@@ -74,8 +83,10 @@ pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) ->
         let normal = &outside - &inside;
         let distance = normal.norm();
         let separated = distance > 4.0 * f64::EPSILON * outside.norm();
-        if achieved >= (1.0 - SLACK) * best.gap || !separated {
+        if achieved >= (1.0 - SLACK) * best.gap || !separated && !from_best {
             break;
+        } else if !separated {
+            continue;
         }
         // From further out along the same normal, its direction is found to full precision.
         let far = &inside + normal * (inside.norm() / distance).max(1.0);
@@ -87,12 +98,12 @@ pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) ->
             break;
         }
         cuts.push(Cut { response: factor.solve(&normal, 0.0), normal, room, multiplier: 0.0 });
-        if !minimise_within_cuts(&mut cuts, &mut products, &mut step) {
+        if !minimise_within_cuts(&mut cuts, &mut products, &mut step) && !from_best {
             break;
         }
         // The Lagrangian's minimum bounds the decrease for any multipliers, however inexact.
         let penalty: f64 = cuts.iter().map(|cut| cut.multiplier * cut.room).sum();
-        best.gap = best.gap.min(0.5 * step.dot(&(&model.matrix * &step)) + penalty);
+        best.gap = best.gap.min(0.5 * step.dot(&(&model.matrix * &step)) + penalty).max(achieved);
     }
     best
 }
