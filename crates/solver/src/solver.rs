@@ -123,7 +123,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
     fn next_iter(
         &mut self,
         problem: &mut Problem<O>,
-        state: NewSampState,
+        mut state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
         let objective = objective(problem)?;
         if self.profile.is_none() {
@@ -144,6 +144,9 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
                 Err(Error::Interrupted) => Some(Status::Interrupted),
                 other => other?,
             };
+        } else {
+            // A resumed run that was only checked has taken no step, though the executor counts one.
+            state.iter = state.iter.saturating_sub(1);
         }
         Ok(self.publish(problem, state))
     }

@@ -63,7 +63,12 @@ pub(super) fn fresh_tag() -> u32 {
 /// Runs `action` on this thread's active recording, if it has one.
 #[inline(always)]
 pub(super) fn with_active<T>(action: impl FnOnce(&mut Recording) -> Option<T>) -> Option<T> {
-    ACTIVE.with_borrow_mut(|active| action(active.as_deref_mut()?))
+    ACTIVE
+        .try_with(
+            #[inline(always)]
+            |active| action(active.borrow_mut().as_deref_mut()?),
+        )
+        .ok()?
 }
 
 /// Runs `action` while `recording` is active. The earlier one returns afterwards, even on a panic.
@@ -100,7 +105,7 @@ impl Recording {
     #[inline(always)]
     pub(super) fn push(&mut self, node: Node) -> (u32, u32) {
         let index = self.parameters + self.nodes.len() as u32;
-        self.nodes.push(node);
+        self.nodes.extend(std::iter::once(node));
         (self.tag, index)
     }
 }

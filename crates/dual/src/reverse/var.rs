@@ -50,14 +50,13 @@ impl Var {
 
     #[inline(always)]
     fn record(self, other: Self, Partials { value, first, second }: Partials) -> Self {
-        let node = Node { operands: [self.index(), other.index()], first, second };
-        Self::new(
+        Self {
             value,
-            with_active(|on| (on.knows(self.tag()) && on.knows(other.tag())).then(|| on.push(node))),
-        )
+            place: push(self.place, other.place, first[0], first[1], second[0], second[1], second[2]),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn chain(self, [value, slope, curvature]: [f64; 3]) -> Self {
         if self.is_constant() {
             return value.into();
@@ -65,7 +64,7 @@ impl Var {
         self.record(self, Partials { value, first: [slope, 0.0], second: [curvature, 0.0, 0.0] })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn chain2(self, other: Self, partials: Partials) -> Self {
         let Partials { value, first, second } = partials;
         if other.is_constant() {
@@ -87,6 +86,22 @@ impl Var {
     shared_methods!();
 }
 
+/// Records an operation on the variables at two places, and returns its own place.
+/// It takes plain numbers and stays out of line, so that they arrive in registers.
+#[inline(never)]
+fn push(a: u64, b: u64, by_a: f64, by_b: f64, by_aa: f64, by_ab: f64, by_bb: f64) -> u64 {
+    let [a, b] = [a, b].map(|place| Var { value: 0.0, place });
+    let place = with_active(
+        #[inline(always)]
+        move |on| {
+            let node =
+                Node { operands: [a.index(), b.index()], first: [by_a, by_b], second: [by_aa, by_ab, by_bb] };
+            (on.knows(a.tag()) && on.knows(b.tag())).then(|| on.push(node))
+        },
+    );
+    Var::new(0.0, place).place
+}
+
 impl From<f64> for Var {
     #[inline(always)]
     fn from(value: f64) -> Self {
@@ -96,7 +111,7 @@ impl From<f64> for Var {
 
 impl Add for Var {
     type Output = Self;
-    #[inline]
+    #[inline(always)]
     fn add(self, other: Self) -> Self {
         self.chain2(other, Partials { value: self.value + other.value, first: [1.0, 1.0], second: [0.0; 3] })
     }
@@ -104,7 +119,7 @@ impl Add for Var {
 
 impl Sub for Var {
     type Output = Self;
-    #[inline]
+    #[inline(always)]
     fn sub(self, other: Self) -> Self {
         self.chain2(other, Partials { value: self.value - other.value, first: [1.0, -1.0], second: [0.0; 3] })
     }
@@ -112,7 +127,7 @@ impl Sub for Var {
 
 impl Mul for Var {
     type Output = Self;
-    #[inline]
+    #[inline(always)]
     fn mul(self, other: Self) -> Self {
         let (a, b) = (self.value, other.value);
         self.chain2(other, Partials { value: a * b, first: [b, a], second: [0.0, 1.0, 0.0] })

@@ -17,10 +17,6 @@ pub(crate) use task::Task;
 
 use crate::{Result, Status};
 
-pub(crate) fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-
 impl Run {
     /// One iteration of the default preset. Returns a status if the run ends with it.
     pub(crate) fn iterate(&mut self, task: &Task<'_>) -> Result<Option<Status>> {
@@ -39,22 +35,6 @@ impl Run {
             None => return self.recover(task, &target),
         }
         self.plan_step(task);
-        if tune("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "{:>8} it {:3} f {:.12e} gap {:.2e} t {:.3} m {} passes {:.2} hess {} dbl {} rad {:.1e} rank {}",
-                task.rows,
-                self.iterations,
-                self.point.value,
-                self.relative_gap(),
-                self.last.length,
-                self.source.rows,
-                self.work.passes,
-                self.work.hessians,
-                self.needs_double,
-                self.radius,
-                self.progress().rank
-            );
-        }
         self.verdict(task)
     }
 }

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::run::Source;
 
-use super::{Run, Task, tune};
+use super::{Run, Task};
 use crate::curvature::{Keep, Model};
 use crate::sets::{Region, Step};
 use crate::{Result, Sample, Sampling};
@@ -25,7 +25,6 @@ impl Run {
 
     /// Replaces the model by one from `size` rows at the current point.
     pub(super) fn build_model(&mut self, task: &Task<'_>, size: usize) -> Result<()> {
-        let t0 = std::time::Instant::now();
         let settings = task.settings;
         let sample =
             self.draw(task, if settings.paper { Sampling::Importance } else { settings.sampling }, size);
@@ -36,22 +35,13 @@ impl Run {
             _ => Keep::All,
         };
         let mut model = None;
-        let mut t1 = t0.elapsed();
+
         if let Some(matrix) =
             task.curvature(&self.point.theta, &sample.with_single(single).with_caution(self.caution))?
         {
-            t1 = t0.elapsed();
             self.measure_units(task, &matrix);
             let matrix = self.without_binding(task, matrix);
             model = Model::new(matrix, keep, single.then_some(SINGLE_PIVOT), &self.units, self.magnitude())?;
-        }
-        if tune("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "            model m {size} single {single} {:?} total {:?} pivot {:?}",
-                t1,
-                t0.elapsed(),
-                model.as_ref().map(|m| m.factor.smallest_pivot())
-            );
         }
         let Some(model) = model else {
             self.needs_double = true;
@@ -64,8 +54,14 @@ impl Run {
         self.saw_negative |= model.escape.is_some();
         self.model = Some(model);
         self.source = Source { rows: size, single, caution: self.caution, age: 0 };
-        // They were measured on the way here, where curvature was different.
-        self.secants.clear();
+        // Secants were measured on the way here, where curvature was different. But along a floored
+        // pivot they are all that is known.
+        if !self.is_blind
+            || self.saw_negative
+            || self.model.as_ref().is_some_and(|model| model.factor.floored().is_empty())
+        {
+            self.secants.clear();
+        }
         self.needs_fresh = false;
         Ok(())
     }

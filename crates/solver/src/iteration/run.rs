@@ -79,6 +79,8 @@ pub(crate) struct Run {
     pub(super) needs_double: bool,
     pub(super) needs_fresh: bool,
     pub(super) saw_negative: bool,
+    /// An exact Hessian has floored a pivot whose true curvature is less still, yet matters.
+    pub(super) is_blind: bool,
     pub(super) may_refine: bool,
     pub(super) paper: PaperState,
 }
@@ -111,6 +113,7 @@ impl Run {
             needs_double: false,
             needs_fresh: false,
             saw_negative: false,
+            is_blind: false,
             may_refine: task.rough_tolerance.is_none(),
             paper: PaperState::default(),
             point,
@@ -154,6 +157,8 @@ impl Run {
         let change = task.frame().centre_gradient(&found.point.gradient - &self.point.gradient);
         self.secants.push(task.frame().centre_step(step), change);
         self.saw_negative |= after < 1.01 * before;
+        let floored = self.model.as_ref().is_some_and(|model| !model.factor.floored().is_empty());
+        self.is_blind |= floored && self.is_exact(task) && (after < 0.6 * before || found.length > 2.0);
         self.last = LastStep {
             length: found.length,
             gap: self.step.gap,

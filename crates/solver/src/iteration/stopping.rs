@@ -43,7 +43,7 @@ impl Run {
         self.resolution(task) + (16.0 * f64::EPSILON * centred + f64::EPSILON.powi(2) * plain).min(bound)
     }
 
-    fn is_exact(&self, task: &Task<'_>) -> bool {
+    pub(super) fn is_exact(&self, task: &Task<'_>) -> bool {
         self.source.age == 0 && self.source.rows >= task.rows && !self.source.single
     }
 
@@ -154,6 +154,7 @@ impl Run {
             self.needs_double |= self.source.age == 0;
             self.growth = (self.growth * if self.source.age == 0 { 8.0 } else { 1.0 }).min(task.rows as f64);
             self.needs_fresh = true;
+            self.secants.clear();
             return Ok(None);
         }
         self.radius = 1e-3 * self.length(task, target - &self.point.theta).min(self.radius);

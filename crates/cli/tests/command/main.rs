@@ -1,0 +1,11 @@
+//! Tests of the `newsamp` binary, as a user runs it.
+
+mod fitting;
+#[cfg(all(feature = "mpi", unix))]
+mod mpi;
+mod predicting;
+mod public_data;
+mod reference;
+mod support;
+#[cfg(unix)]
+mod terminal;

@@ -1,0 +1,93 @@
+//! `--mpi` under a real `mpirun`, on shared memory and loopback.
+
+use std::process::{Command, Stdio};
+
+use crate::support::*;
+
+/// Each rank writes its process number to `pid.RANK`, and then becomes `newsamp fit --mpi`.
+pub fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
+    let mut command = Command::new("mpirun");
+    if Command::new("id").arg("-u").output().unwrap().stdout == b"0\n" {
+        command.arg("--allow-run-as-root");
+    }
+    let local = "--mca plm isolated --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
+    command.args(
+        format!("--oversubscribe --host localhost:{ranks} -n {ranks} {local} --timeout 200").split(' '),
+    );
+    command.args([
+        "sh",
+        "-c",
+        "echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$0\" \"$@\"",
+        BINARY,
+        "fit",
+        "--mpi",
+        "--json",
+    ]);
+    command.args(arguments.split(' ')).current_dir(folder.path("")).stdin(Stdio::null());
+    command
+}
+
+pub fn run(folder: &Folder, ranks: usize, arguments: &str) -> Outcome {
+    mpirun(folder, ranks, arguments).output().unwrap().into()
+}
+
+fn shards() -> Folder {
+    let parts = table(30_000, &[0, 900, 20_000]);
+    Folder::with(&[("empty", &parts[0]), ("a", &parts[1]), ("b", &parts[2]), ("c", &parts[3])])
+}
+
+#[test]
+fn ranks_agree_with_one_process() {
+    let folder = shards();
+    for (ranks, flags) in [
+        (2, "--loss logistic --l2 1e-4"),
+        (3, "--loss squared-hinge --l2 1e-4 --lower 0.1"),
+        (5, "--loss multinomial --l2 1e-3 --drop town"),
+    ] {
+        let arguments = format!("empty a b c --target bought --tol 1e-15 --std-errors robust {flags}");
+        let (alone, together) =
+            (folder.fit(&arguments), run(&folder, ranks, &format!("{arguments} --model m")).json(0));
+        for key in ["features", "classes", "rows", "warnings"] {
+            assert_eq!(alone[key], together[key]);
+        }
+        for key in ["coefficients", "std_errors", "objective"] {
+            assert_digits(&numbers(&together[key]), &numbers(&alone[key]), 5);
+        }
+        assert_eq!(folder.run("predict m a").out.lines().count(), 901);
+    }
+}
+
+#[test]
+fn a_bad_or_missing_shard_ends_all_ranks_with_its_message() {
+    let folder = shards();
+    std::fs::write(folder.path("typo"), "bought,age,size,town\nno,3O,1,Bern\n").unwrap();
+    std::fs::write(folder.path("negative"), "bought,age,size,town\nno,30,-1,Bern\n").unwrap();
+    for (file, words) in [
+        ("absent", "rank 2: absent"),
+        ("typo", "rank 2: typo, line 2"),
+        ("negative", "rank 2: negative, line 2: the response is -1"),
+    ] {
+        run(&folder, 3, &format!("b c {file} --target size --loss poisson")).assert_refused(words);
+    }
+}
+
+#[test]
+fn a_job_resumes_after_a_rank_is_killed() {
+    let (folder, arguments) = (shards(), format!("a b c {SLOW} --max-iters 1500"));
+    let whole = run(&folder, 2, &arguments).json(1);
+    let arguments = format!("{arguments} --checkpoint run");
+    let job = mpirun(&folder, 2, &arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    folder.wait_for("run");
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -KILL {}", folder.read("pid.1"))])
+            .status()
+            .unwrap()
+            .success()
+    );
+    let killed = Outcome::from(job.wait_with_output().unwrap());
+    assert!(killed.code != Some(0) && killed.out.is_empty());
+    let saved = Outcome::from(mpirun(&folder, 2, &arguments.replace("1500", "0")).output().unwrap()).json(1);
+    assert!((1..1500).contains(&saved["iterations"].as_u64().unwrap()));
+    assert_eq!(run(&folder, 2, &arguments).json(1)["coefficients"], whole["coefficients"]);
+}

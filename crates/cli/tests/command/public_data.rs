@@ -1,0 +1,109 @@
+//! Public data sets that are not shipped. Put them in a folder, name it in `NEWSAMP_DATA`, and run
+//! `cargo test -p newsamp-cli -- --ignored`.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use crate::support::*;
+
+fn data(name: &str) -> PathBuf {
+    PathBuf::from(std::env::var_os("NEWSAMP_DATA").expect("NEWSAMP_DATA names the folder of data sets"))
+        .join(name)
+}
+
+fn unpacked(name: &str) -> String {
+    String::from_utf8(Command::new("xz").arg("-dc").arg(data(name)).output().unwrap().stdout).unwrap()
+}
+
+#[test]
+#[ignore = "needs NEWSAMP_DATA"]
+fn nist_linear_problems_agree_or_warn() {
+    for entry in std::fs::read_dir(data("nist/linear")).unwrap() {
+        let path = entry.unwrap().path();
+        let (name, text) =
+            (path.file_stem().unwrap().to_str().unwrap(), std::fs::read_to_string(&path).unwrap());
+        let words = text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
+        let certified: Vec<(bool, f64)> = words
+            .filter(|words| words.len() == 3 && words[0].starts_with('B'))
+            .filter_map(|words| Some((words[0] == "B0", words[1].parse().ok()?)))
+            .collect();
+        let slopes = certified.len() - usize::from(certified[0].0);
+        let mut table = (0..slopes).fold("y".to_owned(), |header, j| format!("{header},x{j}"));
+        for line in
+            text.rsplit_once("Data:").unwrap().1.lines().skip(1).filter(|line| !line.trim().is_empty())
+        {
+            let mut row: Vec<f64> = line.split_whitespace().map(|cell| cell.parse().unwrap()).collect();
+            // With one predictor, the model is a polynomial in it.
+            (row.len()..=slopes).for_each(|power| row.push(row[1].powi(power as i32)));
+            table += &format!("\n{}", row.iter().map(|x| format!("{x:e}")).collect::<Vec<_>>().join(","));
+        }
+        let flags = if certified[0].0 { "" } else { "--no-intercept" };
+        let outcome = Folder::with(&[("a", &table)])
+            .run(&format!("fit a --target y --loss least-squares --json {flags}"));
+        let fit: serde_json::Value = serde_json::from_str(&outcome.out).unwrap();
+        let found = [numbers(&fit["intercept"]), numbers(&fit["coefficients"])].concat();
+        let digits = -found
+            .iter()
+            .zip(&certified)
+            .map(|(a, (_, b))| (a / b - 1.0).abs())
+            .fold(1e-15, f64::max)
+            .log10();
+        let warned = outcome.err.contains("ill-conditioned");
+        println!("{name}: {digits:.1} digits, {}, warned: {warned}", fit["status"]);
+        assert!(digits >= 8.0 || name != "Longley" && (digits >= 6.0 || warned), "{name}");
+    }
+}
+
+#[test]
+#[ignore = "needs NEWSAMP_DATA"]
+fn real_files_fit_and_predict_as_they_are() {
+    let names =
+        ["adult.data.gz", "adult.test.gz", "a9a.gz", "a9a.t.gz", "w8a.gz", "letter.scale.gz", "heart_scale"];
+    let folder = names
+        .map(data)
+        .into_iter()
+        .fold(Folder::with(&[("claims", &unpacked("freMTPL2freq.csv.xz"))]), Folder::and);
+    for (arguments, test) in [
+        ("adult.data.gz --target salary --loss logistic", Some("adult.test.gz")),
+        ("a9a.gz --loss logistic", Some("a9a.t.gz")),
+        ("a9a.gz --loss squared-hinge --l2 1e-4", Some("a9a.t.gz")),
+        ("w8a.gz --loss logistic --l2 2e-5", None),
+        ("letter.scale.gz --loss multinomial --l2 1e-4", None),
+        ("heart_scale --loss smoothed-hinge", None),
+        ("claims --target ClaimNb --exposure Exposure --drop IDpol --loss poisson", None),
+    ] {
+        folder.fit(&format!("{arguments} --model m"));
+        let Some(test) = test else { continue };
+        // Both test files are the census's 16,281 people, of whom a good linear model calls about a fifth rich.
+        let predictions = folder.run(&format!("predict m {test}")).out;
+        let rich = predictions
+            .lines()
+            .filter(|line| line.ends_with(">50K") || line.ends_with(",1") || line.ends_with("+1"))
+            .count();
+        assert!(predictions.lines().count() == 16_282 && (2800..3500).contains(&rich), "{test}: {rich}");
+    }
+}
+
+#[test]
+#[ignore = "needs NEWSAMP_DATA"]
+fn covertype_converges_in_few_passes_on_every_seed() {
+    let text = unpacked("covtype.csv.xz");
+    let (folder, flags) = (Folder::with(&[("all", &text)]), "--target label --loss logistic --l2 1.72e-6");
+    let minimum =
+        numbers(&folder.fit(&format!("all {flags} --sample-size 1000000 --tol 1e-14"))["objective"]);
+    let check = |fit: serde_json::Value, passes: f64| {
+        assert_digits(&numbers(&fit["objective"]), &minimum, 8);
+        assert!(fit["passes"].as_f64().unwrap() <= passes, "{fit}");
+    };
+    (0..10).for_each(|seed| check(folder.fit(&format!("all {flags} --seed {seed}")), 15.0));
+
+    #[cfg(all(feature = "mpi", unix))]
+    {
+        let mut lines: Vec<&str> = text.lines().collect();
+        lines[1..].sort_by_key(|line| line.starts_with('1'));
+        for (name, rows) in [("a", 1..50_000), ("b", 50_000..400_000), ("c", 400_000..lines.len())] {
+            std::fs::write(folder.path(name), [&lines[..1], &lines[rows]].concat().join("\n")).unwrap();
+        }
+        check(crate::mpi::run(&folder, 3, &format!("a b c {flags}")).json(0), 18.0);
+    }
+}

@@ -1,0 +1,52 @@
+//! Agreement with statsmodels and scikit-learn, whose values `tests/reference/make.py` recorded.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+fn cases(kind: &str) -> Vec<(Folder, String, Value)> {
+    let values: Value =
+        serde_json::from_str(&std::fs::read_to_string(project("tests/reference/values.json")).unwrap())
+            .unwrap();
+    let case = |case: &Value| {
+        let [file, flags] = ["file", "flags"].map(|key| case[key].as_str().unwrap());
+        (
+            Folder::with(&[]).and(project("data").join(file)),
+            format!("{file} {flags} --tol 1e-16"),
+            case.clone(),
+        )
+    };
+    values[kind].as_array().unwrap().iter().map(case).collect()
+}
+
+/// Each predictor's entries and then its intercept's, without a reference class.
+fn flat(fit: &Value, slopes: &str, intercept: &str) -> Vec<f64> {
+    match fit[intercept].as_array() {
+        Some(classes) => (1..classes.len())
+            .flat_map(|k| [numbers(&fit[slopes][k]), numbers(&classes[k])].concat())
+            .collect(),
+        None => [numbers(&fit[slopes]), numbers(&fit[intercept])].concat(),
+    }
+}
+
+#[test]
+fn estimates_and_errors_agree_with_statsmodels_to_six_digits() {
+    for (folder, arguments, case) in cases("estimates") {
+        for kind in ["classical", "robust"] {
+            println!("{arguments} {kind}");
+            let fit = folder.fit(&format!("{arguments} --std-errors {kind}"));
+            assert_digits(&flat(&fit, "coefficients", "intercept"), &numbers(&case["params"]), 6);
+            assert_digits(&flat(&fit, "std_errors", "intercept_std_error"), &numbers(&case[kind]), 6);
+            assert_eq!(fit["warnings"], serde_json::json!([]));
+        }
+    }
+}
+
+#[test]
+fn penalised_objectives_agree_with_scikit_learn_and_scipy() {
+    for (folder, arguments, case) in cases("objectives") {
+        let fit = folder.fit(&arguments);
+        assert_digits(&numbers(&fit["objective"]), &numbers(&case["objective"]), 9);
+        assert_eq!(fit["warnings"], serde_json::json!([]), "{arguments}");
+    }
+}

@@ -1,0 +1,106 @@
+"""Writes values.json: statsmodels' and scikit-learn's fits of the shipped data.
+
+The tests compare the command line with that file, so they need no Python. To make it again:
+
+    pip install pandas scikit-learn statsmodels && python tests/reference/make.py
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import sklearn
+import statsmodels
+import statsmodels.api as sm
+from scipy.optimize import minimize
+from sklearn.linear_model import LogisticRegression
+from sklearn.svm import LinearSVC
+from statsmodels.genmod import families
+
+HERE = Path(__file__).resolve().parent
+TABLES = {
+    "randhie.csv": pd.read_csv(HERE / "../../data/randhie.csv"),
+    "anes96.csv": pd.read_csv(HERE / "../../data/anes96.csv", sep="\t", quotechar="'"),
+}
+LOG = families.links.Log()
+
+
+def split(file: str, target: str, others: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    table = TABLES[file].astype(float)
+    return table.drop(columns=[target, *others]).to_numpy(), table[target].to_numpy()
+
+
+def glm(file: str, target: str, loss: str, family: families.Family, **roles: str) -> dict:
+    """Coefficients and both kinds of standard error, with the intercept last."""
+    X, y = split(file, target, list(roles.values()))
+    column = {role: TABLES[file][name].to_numpy() for role, name in roles.items()}
+    # Weights count repeats, so repeating the rows is their definition.
+    rows = np.repeat(np.arange(len(y)), column.pop("weights", 1))
+    extra = {role: values[rows] for role, values in column.items()}
+    model = sm.GLM(y[rows], sm.add_constant(X[rows], prepend=False), family, **extra)
+    # Newton's method makes statsmodels use the observed Hessian, where IRLS uses the expected one.
+    options = {"start_params": model.fit(tol=1e-13).params, "method": "newton", "max_start_irls": 0}
+    classical, robust = model.fit(**options), model.fit(**options, cov_type="HC0")
+    flags = "".join(f" --{role} {name}" for role, name in roles.items())
+    return {
+        "file": file,
+        "flags": f"--target {target} --loss {loss}{flags}",
+        "params": classical.params.tolist(),
+        "classical": classical.bse.tolist(),
+        "robust": robust.bse.tolist(),
+    }
+
+
+def reference_multinomial() -> dict:
+    X, y = split("anes96.csv", "PID", [])
+    model = sm.MNLogit(y, sm.add_constant(X, prepend=False))
+    classical, robust = (model.fit(disp=False, tol=1e-13, cov_type=kind) for kind in ["nonrobust", "HC0"])
+    flat = {"params": classical.params, "classical": classical.bse, "robust": robust.bse}
+    return {"file": "anes96.csv", "flags": "--target PID --loss multinomial"} | {
+        name: values.T.ravel().tolist() for name, values in flat.items()
+    }
+
+
+def penalised(l2: float = 0.01) -> list[dict]:
+    """Objectives at scikit-learn's minima, and at SciPy's for the two losses that it lacks."""
+    X, y = split("anes96.csv", "PID", [])
+    fit = LogisticRegression(C=1 / (l2 * len(y)), solver="newton-cholesky", tol=1e-12, max_iter=1000).fit(X, y)
+    chosen = fit.predict_log_proba(X)[np.arange(len(y)), y.astype(int)]
+    found = {"--target PID --loss multinomial": -chosen.mean() + l2 / 2 * (fit.coef_**2).sum()}
+
+    X, y = split("anes96.csv", "vote", [])
+    signed = X * (2 * y - 1)[:, None]
+    w = LinearSVC(C=1 / (l2 * len(y)), dual=False, fit_intercept=False, tol=1e-12, max_iter=10**6).fit(X, y).coef_[0]
+    found["--target vote --loss squared-hinge --no-intercept"] = (np.maximum(0, 1 - signed @ w) ** 2).mean() + l2 / 2 * w @ w
+
+    def huber(r: np.ndarray, delta: float) -> np.ndarray:
+        return np.where(abs(r) <= delta, r**2 / 2, delta * (abs(r) - delta / 2))
+
+    for flags, losses in [
+        ("smoothed-hinge", lambda w: huber(np.maximum(0, 1.5 - signed @ w), 1.0)),
+        ("huber --delta 0.3", lambda w: huber(X @ w - y, 0.3)),
+    ]:
+        best = minimize(lambda u: losses(u / X.std(0)).mean() + l2 / 2 * ((u / X.std(0)) ** 2).sum(), np.zeros(9), jac="3-point", tol=1e-12)
+        found[f"--target vote --loss {flags} --no-intercept"] = best.fun
+    return [{"file": "anes96.csv", "flags": f"{flags} --l2 {l2}", "objective": value} for flags, value in found.items()]
+
+
+values = {
+    "versions": {"statsmodels": statsmodels.__version__, "scikit-learn": sklearn.__version__},
+    "estimates": [
+        glm("randhie.csv", "mdvis", "least-squares", families.Gaussian()),
+        glm("randhie.csv", "mdvis", "poisson", families.Poisson()),
+        glm("randhie.csv", "mdvis", "tweedie --power 1.3", families.Tweedie(LOG, var_power=1.3)),
+        glm("randhie.csv", "mdvis", "negative-binomial --alpha 1.2", families.NegativeBinomial(alpha=1.2)),
+        glm("anes96.csv", "vote", "logistic", families.Binomial()),
+        glm("anes96.csv", "vote", "probit", families.Binomial(families.links.Probit())),
+        glm("anes96.csv", "income", "gamma", families.Gamma(LOG)),
+        glm("anes96.csv", "income", "tweedie --power 3", families.Tweedie(LOG, var_power=3)),
+        glm("anes96.csv", "TVnews", "poisson", families.Poisson(), exposure="age", weights="PID"),
+        glm("anes96.csv", "income", "gamma", families.Gamma(LOG), offset="vote", weights="TVnews"),
+        reference_multinomial(),
+    ],
+    "objectives": penalised(),
+}
+(HERE / "values.json").write_text(json.dumps(values, indent=1) + "\n")
