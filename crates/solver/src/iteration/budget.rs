@@ -3,6 +3,7 @@
 //! A model from |S| rows shrinks the gap by about p/|S| in each step. That gain is weighed against
 //! its cost in passes, from the objective's counts and never from a clock.
 
+use super::line_search::Found;
 use super::{Run, Task};
 use crate::Sampling;
 
@@ -14,6 +15,10 @@ const WORTHWHILE: f64 = 5e5;
 const GAIN: f64 = 16.0;
 /// The share of the gap that even an exact Newton step leaves, far from the minimum.
 const FAR_RATE: f64 = 0.2;
+/// A step that achieves less than this share of its predicted decrease was misled.
+const KEPT_PROMISE: f64 = 0.7;
+/// Within this relative gap, the sample is to blame for that, and not the change of curvature.
+const CLOSE: f64 = 1e-2;
 /// The fewest rows for each parameter. Below this the smallest eigenvalues are mostly noise.
 const THINNEST: f64 = 6.0;
 /// The most rows for each parameter. Beyond this the change of curvature limits a step, not noise.
@@ -106,9 +111,17 @@ impl Run {
         cost + passes_at(new_rate) < passes_at(old_rate)
     }
 
-    /// Enlarges the sample after a new model has proposed far too long a step.
-    pub(super) fn adapt_sample(&mut self, length: f64) {
-        if self.source.age == 0 && length < 0.1 {
+    /// Enlarges the sample after a new model or a subset has misled, and gives up on such subsets.
+    pub(super) fn adapt_sample(&mut self, found: &Found, from_subset: bool) {
+        let disappoints =
+            found.length < 1.0 || self.point.value - found.point.value < KEPT_PROMISE * self.step.gap;
+        if from_subset {
+            self.may_refine = !disappoints;
+        }
+        let is_close = self.relative_gap() < CLOSE;
+        if disappoints && from_subset
+            || self.source.age == 0 && (found.length < 0.1 || disappoints && is_close)
+        {
             self.growth = (2.0 * self.growth).min(self.rows as f64);
         }
     }

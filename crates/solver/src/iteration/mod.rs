@@ -29,9 +29,10 @@ impl Run {
                 return Ok(Some(status));
             }
         }
+        let from_subset = refined.is_some();
         let target = refined.unwrap_or_else(|| self.damped_target(task));
         match self.line_search(task, &target)? {
-            Some(found) => self.accept(task, found),
+            Some(found) => self.accept(task, found, from_subset),
             None => return self.recover(task, &target),
         }
         self.plan_step(task);

@@ -148,11 +148,11 @@ impl Run {
     }
 
     /// Moves to the point that the line search found, and learns from the step.
-    pub(super) fn accept(&mut self, task: &Task<'_>, found: Found) {
+    pub(super) fn accept(&mut self, task: &Task<'_>, found: Found, from_subset: bool) {
         let step = &found.point.theta - &self.point.theta;
         let (before, after) = (self.point.gradient.dot(&step), found.point.gradient.dot(&step));
         self.adapt_radius(task, &step, &found);
-        self.adapt_sample(found.length);
+        self.adapt_sample(&found, from_subset);
         self.adapt_caution(found.length);
         let change = task.frame().centre_gradient(&found.point.gradient - &self.point.gradient);
         self.secants.push(task.frame().centre_step(step), change);

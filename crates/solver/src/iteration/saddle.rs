@@ -47,7 +47,7 @@ impl Run {
         for length in lengths.flat_map(|length| [length, -length]) {
             let trial = self.evaluate(task, region.project(&self.point.theta + &escape * length))?;
             if trial.is_finite() && trial.value < self.point.value - least {
-                self.accept(task, Found { point: trial, length: 1.0 });
+                self.accept(task, Found { point: trial, length: 1.0 }, false);
                 (self.step.gap, self.records.lowest_gap) = (f64::INFINITY, f64::INFINITY);
                 return Ok(None);
             }

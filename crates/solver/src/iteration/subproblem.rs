@@ -111,7 +111,7 @@ impl Run {
         let Some(target) = target else { return Ok(None) };
         let gained =
             self.point.value - run.point.value + if target == run.point.theta { 0.0 } else { run.step.gap };
-        self.may_refine = true;
+
         self.needs_double = run.needs_double;
         self.secants = run.secants.clone();
         self.inherit(task, run);
