@@ -1,1 +1,20 @@
 //! Compiles and runs the Rust code in the README and the manual.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {$(
+        #[cfg(doctest)]
+        #[doc = include_str!($path)]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    readme: "../README.md",
+    architecture: "../docs/architecture.md",
+    argmin: "../docs/argmin.md",
+    constraints: "../docs/constraints.md",
+    losses: "../docs/losses.md",
+    solver: "../docs/solver.md",
+    statistics: "../docs/statistics.md",
+    formats: "../docs/formats.md",
+}

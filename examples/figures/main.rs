@@ -20,6 +20,8 @@ use newsamp_benches::rivals::{GAP, Method, Trace, iterations_to};
 const LIMIT: u64 = 300;
 const ERROR: &str = "distance to the minimum";
 
+type Loss = fn(Dual, f64) -> Dual;
+
 /// Redraws the paper's figures for logistic and SVM losses
 #[derive(Parser)]
 struct Arguments {
@@ -44,7 +46,7 @@ struct Experiment<'a> {
     problem: &'a Problem,
     data: &'a newsamp::Data<'a>,
     family: Family,
-    loss: fn(Dual, f64) -> Dual,
+    loss: Loss,
     rank: usize,
     minimiser: DVector<f64>,
     minimum: f64,
@@ -160,7 +162,7 @@ impl Experiment<'_> {
 
 fn draw(arguments: &Arguments, name: &str, problem: &Problem, rank: usize) -> Result<()> {
     let data = &problem.data();
-    let losses: [(Family, fn(Dual, f64) -> Dual); 2] = [
+    let losses: [(Family, Loss); 2] = [
         (Family::logistic(), |z, y| z.softplus() - z * y),
         (Family::squared_hinge(), |z, y| (1.0 - z * (2.0 * y - 1.0)).max(0.0).powi(2)),
     ];

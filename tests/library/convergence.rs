@@ -134,7 +134,8 @@ fn duplicate_constant_and_zero_columns_are_named() {
     for n in [50, 40_000] {
         let clean = logistic(n, 3, 3);
         let minimum = newton::solve(&logistic_models(&clean.data())[0], 1e-14).1;
-        let extras: [(fn(&[f64]) -> f64, &[usize]); 4] = [
+        type Column = fn(&[f64]) -> f64;
+        let extras: [(Column, &[usize]); 4] = [
             (|row| row[1], &[1, 3]),
             (|_| 0.1, &[3]),
             (|_| 0.0, &[3]),

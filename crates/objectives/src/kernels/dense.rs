@@ -231,7 +231,7 @@ impl WithSimd for Norms<'_> {
 impl Rows for DenseRows<'_> {
     fn costs(&self) -> (f64, f64) {
         let p = self.columns as f64;
-        (1.1 * p + 20.0, p * p / 32.0 + 3.0 * p + 40.0)
+        (1.1 * p + 20.0, p * p / 32.0 + 3.0 * p + 80.0)
     }
 
     fn block_length(&self) -> usize {

@@ -222,47 +222,23 @@ impl Family {
     }
 
     pub(crate) fn loss(&self) -> Arc<dyn BlockLoss> {
-        fn one(loss: impl Fn(Dual, f64) -> Dual + Send + Sync + 'static) -> Arc<dyn BlockLoss> {
-            Arc::new(OnePredictor(loss))
+        // The attribute makes the compiler vectorise a formula however long it is.
+        macro_rules! one {
+            ($formula:ident $(, $parameter:ident)?) => {
+                Arc::new(OnePredictor(#[inline(always)] move |z: Dual, y: f64| formulas::$formula(z, y $(, $parameter)?)))
+            };
         }
         match self.0 {
-            Kind::LeastSquares => one(
-                #[inline(always)]
-                |z, y| formulas::least_squares(z, y),
-            ),
-            Kind::Logistic => one(
-                #[inline(always)]
-                |z, y| formulas::logistic(z, y),
-            ),
-            Kind::Probit => one(formulas::probit),
-            Kind::Poisson | Kind::Tweedie(1.0) => one(
-                #[inline(always)]
-                |z, y| formulas::poisson(z, y),
-            ),
-            Kind::Gamma | Kind::Tweedie(2.0) => one(
-                #[inline(always)]
-                |z, y| formulas::gamma(z, y),
-            ),
-            Kind::Tweedie(power) => one(
-                #[inline(always)]
-                move |z, y| formulas::tweedie(z, y, power),
-            ),
-            Kind::NegativeBinomial(alpha) => one(
-                #[inline(always)]
-                move |z, y| formulas::negative_binomial(z, y, alpha),
-            ),
-            Kind::Huber(delta) => one(
-                #[inline(always)]
-                move |z, y| formulas::huber(z, y, delta),
-            ),
-            Kind::SquaredHinge => one(
-                #[inline(always)]
-                |z, y| formulas::squared_hinge(z, y),
-            ),
-            Kind::SmoothedHinge => one(
-                #[inline(always)]
-                |z, y| formulas::smoothed_hinge(z, y),
-            ),
+            Kind::LeastSquares => one!(least_squares),
+            Kind::Logistic => one!(logistic),
+            Kind::Probit => one!(probit),
+            Kind::Poisson | Kind::Tweedie(1.0) => one!(poisson),
+            Kind::Gamma | Kind::Tweedie(2.0) => one!(gamma),
+            Kind::Tweedie(power) => one!(tweedie, power),
+            Kind::NegativeBinomial(alpha) => one!(negative_binomial, alpha),
+            Kind::Huber(delta) => one!(huber, delta),
+            Kind::SquaredHinge => one!(squared_hinge),
+            Kind::SmoothedHinge => one!(smoothed_hinge),
             Kind::Multinomial(classes) => {
                 Arc::new(ManyPredictors(classes, |z: &Params, y: f64| formulas::multinomial(z, y)))
             }

@@ -26,8 +26,12 @@ impl Run {
     /// Replaces the model by one from `size` rows at the current point.
     pub(super) fn build_model(&mut self, task: &Task<'_>, size: usize) -> Result<()> {
         let settings = task.settings;
-        let sample =
-            self.draw(task, if settings.paper { Sampling::Importance } else { settings.sampling }, size);
+        let sampling = match if settings.paper { Sampling::Importance } else { settings.sampling } {
+            // Scoring so few rows would cost more than it saves.
+            Sampling::Importance if Self::is_trivial(task) => Sampling::WithoutReplacement,
+            chosen => chosen,
+        };
+        let sample = self.draw(task, sampling, size);
         let single = task.profile.single_precision && !self.needs_double && !Self::is_trivial(task);
         let keep = match settings.rank {
             Some(rank) if !settings.paper && !self.needs_fresh => Keep::Rank(rank),

@@ -96,7 +96,8 @@ impl Run {
             return Ok(None);
         }
 
-        self.build_model(task, (CHECK_ROWS * task.dim).max(1000).min(task.rows))?;
+        let size = if Self::is_trivial(task) { task.rows } else { (CHECK_ROWS * task.dim).max(1000) };
+        self.build_model(task, size.min(task.rows))?;
         self.records.largest_curvature = largest;
         self.plan_step(task);
         let convex = self.model.as_ref().is_some_and(|model| model.escape.is_none());

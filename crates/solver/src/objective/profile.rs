@@ -36,7 +36,8 @@ impl Profile {
         }
     }
 
-    /// Replaces the sum of the rows' weights.
+    /// Replaces the sum of the rows' weights. Not part of the stable interface.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_weight(mut self, weight: f64) -> Self {
         self.weight = weight;
@@ -92,12 +93,14 @@ impl Profile {
         &self.start
     }
 
-    /// The costs of one row in a pass and in a sampled Hessian.
+    /// The costs of one row in a pass and in a sampled Hessian. Not part of the stable interface.
+    #[doc(hidden)]
     pub fn costs(&self) -> (f64, f64) {
         (self.pass_cost, self.curvature_cost)
     }
 
-    /// Whether curvature may be computed in `f32`.
+    /// Whether curvature may be computed in `f32`. Not part of the stable interface.
+    #[doc(hidden)]
     pub fn has_single_precision(&self) -> bool {
         self.single_precision
     }

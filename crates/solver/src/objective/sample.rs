@@ -101,7 +101,8 @@ impl Sample {
     }
 
     /// The recipe for one shard of the rows, independent of the other shards'. A scored sample is
-    /// made `density` times as dense there.
+    /// made `density` times as dense there. Not part of the stable interface.
+    #[doc(hidden)]
     #[must_use]
     pub fn for_shard(&self, shard: usize, density: f64) -> Self {
         let fraction = if self.uses_scores() { self.fraction * density } else { self.fraction };
