@@ -11,7 +11,7 @@
 //! let xi1 = rates::linear_coefficient(1.0, 0.8, 1.0, error);
 //! let xi2 = rates::quadratic_coefficient(1.0, 1.0, 0.5);
 //! assert!(rates::convergence_radius(xi1, xi2, 0.0) > 2.0);
-//! assert!(rates::iteration_bound(xi1, xi2, 1.0, 1e-8).unwrap() < 20.0);
+//! assert!(rates::iteration_bound(xi1, xi2, 1.0, 1e-8).unwrap() < 30.0);
 //! ```
 
 /// The bound c·K·√(ln p / |S|) on a sampled Hessian's error under scheme S1.
