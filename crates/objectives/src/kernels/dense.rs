@@ -242,6 +242,11 @@ impl Rows for DenseRows<'_> {
         (LEAD_BYTES / (8 * self.columns).max(1)).clamp(2 * GROUP, 512)
     }
 
+    fn gains_from_streams(&self) -> bool {
+        // Shorter rows are bound by arithmetic, and a small matrix stays in the caches.
+        self.columns >= 24 && self.values.len() > 1 << 19
+    }
+
     fn fetch(&self, rows: &[usize]) {
         for row in rows {
             let start = [self.values.as_ptr().wrapping_add(row * self.columns)];

@@ -53,6 +53,11 @@ pub(crate) trait Rows: Send + Sync {
         0
     }
 
+    /// Whether to read a block from several stretches of rows, and not from one.
+    fn gains_from_streams(&self) -> bool {
+        false
+    }
+
     /// Starts loading scattered rows from memory.
     fn fetch(&self, rows: &[usize]) {
         let _ = rows;

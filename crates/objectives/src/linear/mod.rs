@@ -4,6 +4,7 @@ mod columns;
 mod curvature;
 mod design;
 mod leverage;
+mod order;
 mod pass;
 mod separation;
 mod sum;

@@ -9,6 +9,7 @@ use newsamp_solver::{Error, FiniteSum, Result};
 
 use super::design::{Coefficients, Design};
 use super::leverage;
+use super::order::{Order, WEAVE};
 use super::sum::{Curvatures, Sum};
 use crate::kernels::{Block, vectorised};
 use crate::losses::{Scratch, Terms};
@@ -107,6 +108,7 @@ impl Sum<'_> {
         }
         let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
         let length = parallel::piece_length(n, design.profile.costs().0);
+        let length = if design.rows.gains_from_streams() { length.next_multiple_of(WEAVE) } else { length };
         let probes = leverages.is_some().then(|| design.probes());
         let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
         let pieces = parallel::ranges(n, length).into_iter().zip(curvatures.sizes.chunks_mut(length));
@@ -163,26 +165,27 @@ impl Sum<'_> {
         // A running sum for each position in a block, so that no loop below has a reduction.
         let (mut values, mut curvatures, mut slopes) =
             (vec![0.0; most], vec![0.0; most], vec![0.0; count * most]);
-        let (ones, mut numbers, mut later_numbers) = (vec![1.0; most], vec![0; most], vec![0; most]);
-        let (lead, relative) = (design.rows.lead(), self.scale * self.rows() as f64);
+        let [ones, mut y, mut weights, mut offsets] = [(); 4].map(|()| vec![1.0; most]);
+        let (mut numbers, mut later_numbers) = (vec![0; most], vec![0; most]);
+        let (lead, relative, end) = (design.rows.lead(), self.scale * self.rows() as f64, members.len());
+        let order = Order::new(members, self.members.is_none() && design.rows.gains_from_streams());
 
-        for start in members.clone().step_by(most) {
-            let range = start..members.end.min(start + most);
-            let (length, local) = (range.len(), start - members.start);
-            let later = members.end.min(start + lead)..members.end.min(range.end + lead);
-            let (rows, ahead) = match &self.members {
-                Some(members) => (&members[range.clone()], &members[later]),
-                None => (count_out(&mut numbers, range.clone()), count_out(&mut later_numbers, later)),
+        for local in (0..end).step_by(most) {
+            let (length, later) =
+                (most.min(end - local), end.min(local + lead)..end.min(local + most + lead));
+            let members = order.list(local..local + length, &mut numbers);
+            let (rows, ahead) = match self.members.as_ref().map(|rows| &rows[order.members.clone()]) {
+                Some(rows) => (&rows[local..local + length], &rows[later]),
+                None => (members, order.list(later, &mut later_numbers)),
             };
             let block = Block { rows, ahead };
-            let weights = self.weights.as_ref().map_or(&ones[..length], |weights| &weights[range.clone()]);
-            space.evaluate(
-                design,
-                at,
-                block,
-                &self.y[range.clone()],
-                self.offsets.as_ref().map(|offsets| &offsets[range]),
-            )?;
+            let y = order.read(&self.y, local, members, &mut y);
+            let weights = self
+                .weights
+                .as_ref()
+                .map_or(&ones[..length], |all| order.read(all, local, members, &mut weights));
+            let offsets = self.offsets.as_ref().map(|all| order.read(all, local, members, &mut offsets));
+            space.evaluate(design, at, block, y, offsets)?;
 
             add_weighted(&mut values, weights, &mut space.value);
             note_curvature(&mut curvatures, &mut sizes[local..], weights, &space.curvature, &space.slope);
@@ -200,17 +203,14 @@ impl Sum<'_> {
                 }
             }
         }
+        order.restore(sizes);
+        if let Some((leverages, _)) = leverages {
+            order.restore(leverages);
+        }
         (totals.value, totals.curvature) = (values.iter().sum(), curvatures.iter().sum());
         totals.gradient.intercepts = slopes.chunks(most).map(|slopes| slopes.iter().sum()).collect();
         Ok(totals)
     }
-}
-
-#[inline(always)]
-fn count_out(buffer: &mut [usize], range: Range<usize>) -> &[usize] {
-    let numbers = &mut buffer[..range.len()];
-    numbers.iter_mut().enumerate().for_each(|(position, number)| *number = range.start + position);
-    numbers
 }
 
 fn add(sums: &mut [f64], terms: &[f64]) {
