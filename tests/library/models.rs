@@ -47,6 +47,12 @@ fn what_is_no_model_is_refused() {
             .to_string()
             .contains("upgrade")
     );
+    assert!(
+        Model::from_json(&text.replace("intercepts", "other"))
+            .unwrap_err()
+            .to_string()
+            .contains("intercepts")
+    );
     let rng = &mut rng(1);
     for _ in 0..2000 {
         let mut bytes = text.clone().into_bytes();

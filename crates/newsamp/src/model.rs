@@ -30,6 +30,8 @@ struct Contents {
     features: Vec<String>,
     /// A list for each predictor.
     coefficients: Vec<Vec<f64>>,
+    // Null is allowed, but a missing key would silently change the predictions.
+    #[serde(deserialize_with = "Option::deserialize")]
     intercepts: Option<Vec<f64>>,
     #[serde(default)]
     metadata: serde_json::Map<String, serde_json::Value>,

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::MAX_PARAMETERS;
+
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -111,4 +113,10 @@ pub fn check_setting(name: impl ToString, value: f64, valid: bool, requirement: 
         return Ok(());
     }
     Err(Error::Setting { name: name.to_string(), value, requirement: requirement.to_string() })
+}
+
+/// Refuses a number of parameters that the solver does not take.
+pub fn check_dim(dim: usize) -> Result<()> {
+    let valid = (1..=MAX_PARAMETERS).contains(&dim);
+    check_setting("the number of parameters", dim as f64, valid, format_args!("from 1 to {MAX_PARAMETERS}"))
 }

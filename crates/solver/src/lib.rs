@@ -29,7 +29,7 @@ pub const MAX_PARAMETERS: usize = 10_000;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::curvature::Factor;
-    pub use crate::error::{check_length, check_setting};
+    pub use crate::error::{check_dim, check_length, check_setting};
     pub use crate::objective::Frame;
     pub use crate::status::Findings;
 }

@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::Format;
 
 /// What a model must remember in order to read new files as it read its training data.
+///
+/// It is part of the model file's format. A key whose absence would change predictions is required.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Schema {
     /// The format of the training data.
@@ -20,8 +22,10 @@ pub struct Schema {
     /// The target's column; LIBSVM has none.
     pub target: Option<String>,
     /// The column added to the linear predictor.
+    #[serde(deserialize_with = "Option::deserialize")]
     pub offset: Option<String>,
     /// The column whose logarithm is added to the linear predictor.
+    #[serde(deserialize_with = "Option::deserialize")]
     pub exposure: Option<String>,
 }
 

@@ -4,63 +4,16 @@
 //! to `f64` sums. That is half the work of a general `gemm`, and in `f32` a quarter.
 
 use bytemuck::Pod;
-use nalgebra::DMatrix;
 use newsamp_dual::Span;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
+use super::products::{ALIGN, Products};
+
 /// Rows in a panel. More would lose digits in `f32` and outgrow the second-level cache.
 const PANEL: usize = 256;
-/// Entries in the widest vector. Rows are padded to a multiple.
-const ALIGN: usize = 16;
 /// From this side on, threads also share the columns of one product.
 const WIDE: usize = 512;
-
-/// The lower triangle of a symmetric matrix, by columns.
-pub(crate) struct Products {
-    side: usize,
-    entries: Vec<f64>,
-}
-
-impl Products {
-    pub(crate) fn new(side: usize) -> Self {
-        Self { side, entries: vec![0.0; side.next_multiple_of(ALIGN).pow(2)] }
-    }
-
-    pub(crate) fn side(&self) -> usize {
-        self.side
-    }
-
-    fn stride(&self) -> usize {
-        self.side.next_multiple_of(ALIGN)
-    }
-
-    /// A whole column, of which only the part from the diagonal down is read.
-    #[inline(always)]
-    pub(crate) fn column_mut(&mut self, j: usize) -> &mut [f64] {
-        let start = j * self.stride();
-        &mut self.entries[start..][..self.side]
-    }
-
-    fn lower(&self, j: usize) -> &[f64] {
-        &self.entries[j * self.stride()..][j..self.side]
-    }
-
-    pub(crate) fn absorb(&mut self, other: &Self) {
-        for j in 0..self.side {
-            self.column_mut(j)[j..].iter_mut().zip(other.lower(j)).for_each(|(sum, term)| *sum += term);
-        }
-    }
-
-    pub(crate) fn to_matrix(&self) -> DMatrix<f64> {
-        let mut matrix = DMatrix::zeros(self.side, self.side);
-        for (j, column) in matrix.as_mut_slice().chunks_mut(self.side.max(1)).enumerate() {
-            column[j..].copy_from_slice(self.lower(j));
-        }
-        matrix.fill_upper_triangle_with_lower_triangle();
-        matrix
-    }
-}
 
 /// `f32` or `f64`, with its vectors.
 trait Element: Pod + Into<f64> + Send + Sync {

@@ -2,12 +2,14 @@
 
 mod dense;
 mod gram;
+mod products;
 mod sparse;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use dense::DenseRows;
-pub(crate) use gram::{Gram, Products};
+pub(crate) use gram::Gram;
+pub(crate) use products::Products;
 pub use sparse::Csr;
 pub(crate) use sparse::SparseRows;
 

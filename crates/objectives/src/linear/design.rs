@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use newsamp_solver::internal::{check_length, check_setting};
-use newsamp_solver::{FiniteSum, MAX_PARAMETERS, Profile, Result};
+use newsamp_solver::internal::{check_dim, check_length, check_setting};
+use newsamp_solver::{FiniteSum, Profile, Result};
 
 use super::LinearModel;
 use super::columns::Columns;
@@ -48,12 +48,7 @@ impl<'a> Design<'a> {
         sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
     ) -> Result<Self> {
         let (data, predictors, dim) = (model.data, model.loss.predictors(), model.dim());
-        check_setting(
-            "the number of parameters",
-            dim as f64,
-            (1..=MAX_PARAMETERS).contains(&dim),
-            format_args!("from 1 to {MAX_PARAMETERS}"),
-        )?;
+        check_dim(dim)?;
         let (p, width) = (data.columns(), dim / predictors);
         model.family.map_or(Ok(()), |family| family.check_responses(data.y))?;
         let weight = data.weights.map_or(data.rows() as f64, |weights| weighted_sum(weights, None));

@@ -4,8 +4,8 @@ mod sum;
 
 use nalgebra::{DMatrix, DVector};
 use newsamp_dual::{Params, Var};
-use newsamp_solver::internal::{check_length, check_setting};
-use newsamp_solver::{Error, FiniteSum, Inference, MAX_PARAMETERS, Profile, Result, Sample};
+use newsamp_solver::internal::{check_dim, check_length, check_setting};
+use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
 
 use self::sum::{Sum, failed};
 use crate::data::check_weights;
@@ -105,12 +105,7 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
     /// Checks the settings, and returns the sum over all samples.
     fn sum(&self) -> Result<Sum<'_, T, F>> {
         let (dim, count) = (self.dim, self.samples.len());
-        check_setting(
-            "the number of parameters",
-            dim as f64,
-            (1..=MAX_PARAMETERS).contains(&dim),
-            format_args!("from 1 to {MAX_PARAMETERS}"),
-        )?;
+        check_dim(dim)?;
         self.weights.map_or(Ok(()), |weights| check_weights(count, weights))?;
         let total = self.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
         Ok(Sum { owner: self, members: None, total, penalty: Penalty(self.strength.resolve(dim, total)?) })

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Frame;
-use crate::error::{check_length, check_setting};
+use crate::error::{check_dim, check_length, check_setting};
 use crate::{Error, MAX_PARAMETERS, Result};
 
 /// What an objective can tell the solver before the run: where to start, what its work costs, and in
@@ -112,13 +112,7 @@ impl Profile {
     }
 
     pub(crate) fn check(&self, dim: usize, rows: usize) -> Result<()> {
-        let in_range = (1..=MAX_PARAMETERS).contains(&dim);
-        check_setting(
-            "the number of parameters",
-            dim as f64,
-            in_range,
-            format_args!("from 1 to {MAX_PARAMETERS}"),
-        )?;
+        check_dim(dim)?;
         if rows == 0 || self.weight == 0.0 {
             return Err(Error::NoRows);
         }
