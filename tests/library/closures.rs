@@ -119,3 +119,15 @@ fn a_general_closure_finds_a_rare_column_without_scores() {
         assert!(fit.objective() / minimum - 1.0 < 1e-8 && fit.progress().passes < 40.0, "{fit:?}");
     }
 }
+
+#[test]
+fn a_redundant_parameter_is_no_saddle() {
+    let (points, rng): (Vec<f64>, _) = ((0..60).map(f64::from).collect(), &mut rng(6));
+    for _ in 0..40 {
+        let rows: Vec<(f64, f64)> = points.iter().map(|&t| (t, 0.3 * t + normal(rng))).collect();
+        let product = SampleLoss::new(&rows, 2, |w, &(t, y)| (w[0] * w[1] * t - y).powi(2))
+            .with_start([1.0, normal(rng)]);
+        let slope = rows.iter().map(|(t, y)| t * y).sum::<f64>() / points.iter().map(|t| t * t).sum::<f64>();
+        assert_near(&[converge(NewSamp::new(), &product).params().iter().product()], &[slope], 1e-5);
+    }
+}

@@ -119,6 +119,14 @@ fn losses_keep_their_digits_far_out() {
         &[1e9 * (1e-3f64.exp_m1() - 1e-3)],
         1e-8,
     );
+    let excess = 1e-3f64.exp_m1() - 1e-3;
+    assert_near(&[loss(Family::tweedie(1.0 + 1e-12).unwrap(), 1e-3, 1.0) / excess], &[1.0], 1e-8);
+    // At huge counts the negative binomial is the gamma loss over alpha.
+    assert_near(
+        &[loss(Family::negative_binomial(1.0).unwrap(), 1e15f64.ln() - 1e-3, 1e15) / excess],
+        &[1.0],
+        1e-7,
+    );
     assert_eq!(loss(Family::tweedie(1.9).unwrap(), -1e4, 0.0), 0.0);
     assert_near(&[loss(Family::tweedie(3.0).unwrap(), 0.0, 2.0)], &[0.25], 1e-14);
 }

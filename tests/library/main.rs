@@ -15,3 +15,4 @@ mod paper;
 mod sampling;
 mod std_errors;
 mod support;
+mod tails;

@@ -118,6 +118,13 @@ macro_rules! shared_methods {
             if other.value() > self.value() || other.value().is_nan() { other } else { self }
         }
 
+        /// The nearest number from `lower` to `upper`, and `self` at a tie.
+        #[inline(always)]
+        #[must_use]
+        pub fn clamp(self, lower: impl Into<Self>, upper: impl Into<Self>) -> Self {
+            self.max(lower).min(upper)
+        }
+
         /// The smaller number, and `self` at a tie. Unlike `f64::min`, it does not hide a NaN.
         #[inline(always)]
         #[must_use]

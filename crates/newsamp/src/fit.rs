@@ -74,7 +74,8 @@ impl Fit {
     }
 
     /// The parameters of `model` whose best value is infinite, because they predict some rows
-    /// perfectly (quasi-separation). The objective converges all the same. This reads the data once.
+    /// perfectly (quasi-separation). The objective converges all the same, and their standard errors
+    /// mean nothing. This reads the data once.
     pub fn separating(&self, model: &LinearModel<'_>) -> Vec<usize> {
         model.escaping(&self.params, &self.findings.next_step)
     }

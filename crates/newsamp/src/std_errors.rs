@@ -81,7 +81,8 @@ impl StdErrors {
 
         let undetermined = if factor.is_indefinite() { Vec::new() } else { factor.undetermined(plain) };
 
-        let no_dispersion = !(scale.is_finite() && scale >= 0.0) || dispersion.is_some() && freedom <= 0.0;
+        let no_dispersion = !(scale.is_finite() && scale >= 0.0)
+            || (dispersion.is_some() || kind == Covariance::Robust) && freedom <= 0.0;
         let applies = |j: usize| {
             !(factor.is_indefinite() || no_dispersion || held.contains(&j) || undetermined.contains(&j))
         };
@@ -97,7 +98,7 @@ impl StdErrors {
             (factor.is_indefinite(), "there are no standard errors: the Hessian has negative curvature"),
             (
                 no_dispersion,
-                "there are no standard errors: too few rows remain to estimate the dispersion (weights count repeats of a row)",
+                "there are no standard errors: too few rows remain to estimate the noise (weights count repeats of a row)",
             ),
             (
                 !held.is_empty(),

@@ -7,7 +7,7 @@ use crate::error::check_setting;
 
 /// A positive number for each iteration t = 0, 1, …: a step or a sample size.
 ///
-/// A plain `f64` converts into a constant schedule.
+/// A plain `f64` or `usize` converts into a constant schedule.
 ///
 /// ```
 /// # use newsamp_solver::Schedule;
@@ -65,6 +65,12 @@ impl Schedule {
         numbers
             .iter()
             .try_for_each(|&x| check_setting(name, x, x > 0.0 && x.is_finite(), "positive and finite"))
+    }
+}
+
+impl From<usize> for Schedule {
+    fn from(constant: usize) -> Self {
+        Self::from(constant as f64)
     }
 }
 

@@ -41,15 +41,17 @@ pub fn warnings(
     match fit.status() {
         Status::Converged => {}
         Status::NoMinimum if rows.schema.classes.is_some() => warnings.push(
-            "not converged: the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4".into(),
+            "not converged: the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4, and check that both classes have weight".into(),
         ),
         Status::NoMinimum => warnings.push(
-            "not converged: the fit improves without limit as the parameters grow; check for a response of all zeros, or add a penalty with --l2".into(),
+            "not converged: the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
         ),
         Status::MaxIters => warnings.push("not converged: stopped at the limit on iterations; raise --max-iters".into()),
         other => warnings.push(format!("not converged: {other}; the best point so far is shown")),
     }
-    if fit.status() != Status::NoMinimum {
+    if family.name().ends_with("hinge") && fit.objective() < 1e-20 {
+        warnings.push("the classes are separable, so many coefficients have no loss at all; --l2 picks the widest margin".into());
+    } else if fit.status() != Status::NoMinimum {
         let mut undetermined = errors.map_or(fit.undetermined(), StdErrors::undetermined).to_vec();
         // With a predictor for every class, the intercepts are known to share a free shift.
         undetermined.retain(|j| {
@@ -64,8 +66,8 @@ pub fn warnings(
         }
         if fit.converged() && !separating.is_empty() {
             warnings.push(format!(
-                "some rows are separable: {} predict them perfectly, so these coefficients have no finite best value and their size \
-                 means nothing. Merge rare levels, or add a penalty with --l2",
+                "some rows are separable, and predicted perfectly: the coefficients of {} have no finite best value, so \
+                 their size means nothing and they have no standard error. Merge rare levels, or add a penalty with --l2",
                 names(separating)
             ));
         }

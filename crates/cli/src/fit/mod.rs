@@ -79,7 +79,8 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         .with_features(rows.schema.feature_names())?
         .with_metadata(SCHEMA_KEY, &rows.schema)?;
     let warnings = diagnose::warnings(&rows, &saved, &fit, errors.as_ref(), &separating);
-    let report = Report::new(&rows, &saved, &fit, errors.as_ref(), objective.rows(), fit_seconds, warnings);
+    let report = Report::new(&rows, &saved, &fit, errors.as_ref(), objective.rows(), fit_seconds, warnings)
+        .without_errors_for(&separating);
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
     // Neither a failure to print nor one to save may lose the other result.
     let printed = terminal::print(|output| {

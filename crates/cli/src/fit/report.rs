@@ -81,6 +81,18 @@ impl<'a> Report<'a> {
         }
     }
 
+    /// Withholds the standard errors of these parameters.
+    pub fn without_errors_for(mut self, parameters: &[usize]) -> Self {
+        let fitted = self.predictors.iter_mut().filter(|predictor| !predictor.is_reference);
+        let estimates =
+            fitted.flat_map(|predictor| predictor.coefficients.iter_mut().chain(&mut predictor.intercept));
+        estimates
+            .enumerate()
+            .filter(|(j, _)| parameters.contains(j))
+            .for_each(|(_, estimate)| estimate.error = None);
+        self
+    }
+
     /// The loss as `--loss` names it.
     pub fn loss(&self) -> &'static str {
         self.model.family().name().trim_start_matches("reference-")

@@ -63,7 +63,7 @@ pub fn solver(arguments: &FitArguments, features: &[String], dim: usize) -> Resu
         solver = solver.with_rank(rank);
     }
     if let Some(size) = arguments.sample_size {
-        solver = solver.with_sample_size(size.get() as f64)?;
+        solver = solver.with_sample_size(size.get())?;
     }
     if let Some(tolerance) = arguments.tol {
         solver = solver.with_tolerance(tolerance)?;

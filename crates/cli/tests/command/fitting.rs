@@ -95,7 +95,10 @@ fn troublesome_columns_are_named() {
     ]);
     let warnings = |arguments: &str| folder.fit(arguments)["warnings"].to_string().replace("\\\"", "");
     assert!(warnings("aliased --target y --loss logistic").contains("of a, twin, flat, none,"));
-    assert!(warnings("towns --target bought --loss logistic").contains("separable: town=Delft predict"));
+    assert!(
+        warnings("towns --target bought --loss logistic")
+            .contains("coefficients of town=Delft have no finite")
+    );
     assert_eq!(warnings("towns --target bought --loss logistic --l2 1e-4"), "[]");
     assert!(
         warnings("holes --target y --loss logistic --drop-incomplete").contains("dropped 2 incomplete rows")

@@ -13,6 +13,8 @@ const PILOT_SHARE: usize = 256;
 const PILOT_ROWS: (usize, usize) = (512, 8192);
 /// A centre this many spreads from zero costs a plain dot product digits that the fit needs.
 const FAR: f64 = 100.0;
+/// Values within this many spreads of the mean are a column's bulk.
+const BULK: f64 = 2.0;
 /// Stands for the inverse of a spread of zero.
 const UNSEEN: f64 = 1e100;
 
@@ -88,7 +90,44 @@ impl Columns {
             columns.centres.push(if centred { mean } else { 0.0 });
             columns.spreads.push(if centred { spread } else { spread.hypot(mean) });
         }
+        if intercept && first[p + 3] == 0.0 {
+            columns.ignore_outliers(data, &pilot, sum)?;
+        }
         Ok(columns)
+    }
+
+    /// Moves a centre to the bulk of its column where a few huge values, such as a code for
+    /// "missing", have dragged it away. From there the bulk would look like a constant.
+    fn ignore_outliers(
+        &mut self,
+        data: &Data<'_>,
+        pilot: &[(usize, f64)],
+        sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let p = data.columns();
+        let mut bulk = vec![0.0; 3 * p];
+        let (weights, rest) = bulk.split_at_mut(p);
+        let (values, squares) = rest.split_at_mut(p);
+        for &(row, weight) in pilot {
+            data.visit_row(row, |j, x| {
+                let deviation = x - self.centres[j];
+                let weight = if deviation.abs() <= BULK * self.spreads[j] { weight } else { 0.0 };
+                (weights[j], values[j], squares[j]) = (
+                    weights[j] + weight,
+                    values[j] + weight * x,
+                    squares[j] + weight * deviation * deviation,
+                );
+            });
+        }
+        sum(&mut bulk)?;
+        for j in (0..p).filter(|&j| bulk[j] > 0.0 && self.spreads[j] > 0.0) {
+            let (centre, square) = (bulk[p + j] / bulk[j], bulk[2 * p + j] / bulk[j]);
+            // The bulk's own variance is negligible beside its distance from the mean.
+            if (centre - self.centres[j]).powi(2) > (1.0 - 1e-4) * square {
+                self.centres[j] = centre;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn inverse_spreads(&self) -> Vec<f64> {

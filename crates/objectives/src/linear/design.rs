@@ -26,6 +26,8 @@ pub(super) struct Design<'a> {
     pub(super) width: usize,
     /// The loss is known to have one predictor and a least value of 0.
     pub(super) is_deviance: bool,
+    /// The loss only approaches 0.
+    pub(super) is_never_zero: bool,
     pub(super) penalty: Penalty,
     pub(super) profile: Profile,
     centres: Vec<f64>,
@@ -103,6 +105,7 @@ impl<'a> Design<'a> {
             loss,
             predictors,
             width,
+            is_never_zero: model.family.is_some_and(|family| family.is_never_zero()),
             is_deviance: model.family.is_some() && predictors == 1,
             penalty,
             profile,

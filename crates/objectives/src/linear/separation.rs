@@ -10,8 +10,8 @@ use super::LinearModel;
 const SATURATED: f64 = 3.5;
 /// At a finite minimum, the next step changes a large predictor by far less than this share.
 const MOVING: f64 = 5e-3;
-/// A column is named if it gives at least this share of such a change.
-const BLAME: f64 = 0.3;
+/// A column is named if it gives at least this share of such a change, in any row.
+const BLAME: f64 = 0.2;
 
 impl LinearModel<'_> {
     /// The parameters that `step` would push on towards infinity from `theta`.
@@ -28,18 +28,25 @@ impl LinearModel<'_> {
         for first in (0..dim).step_by(width.max(1)) {
             let (theta, step, blamed) =
                 (&theta[first..][..width], &step[first..][..width], &mut blamed[first..][..width]);
+            // The longest move of a saturated row, and each parameter's largest part in any row's move.
+            let (mut longest, mut parts) = (0.0f64, vec![0.0f64; width]);
+            parts[p..].fill(step[width - 1].abs());
             for row in (0..self.data.rows())
                 .filter(|&row| self.data.weights.is_none_or(|weights| weights[row] > 0.0))
             {
                 let (mut z, mut change) = if self.intercept { (theta[p], step[p]) } else { (0.0, 0.0) };
-                self.data.visit_row(row, |j, x| (z, change) = (z + x * theta[j], change + x * step[j]));
+                self.data.visit_row(row, |j, x| {
+                    (z, change) = (z + x * theta[j], change + x * step[j]);
+                    parts[j] = parts[j].max((x * step[j]).abs());
+                });
                 if z.abs() > SATURATED && change / z > MOVING {
-                    self.data.visit_row(row, |j, x| blamed[j] |= x * step[j] / change > BLAME);
-                    if self.intercept {
-                        blamed[p] |= step[p] / change > BLAME;
-                    }
+                    longest = longest.max(change.abs());
                 }
             }
+            blamed
+                .iter_mut()
+                .zip(parts)
+                .for_each(|(blamed, part)| *blamed = longest > 0.0 && part > BLAME * longest.min(1.0));
         }
         (0..dim).filter(|&j| blamed[j]).collect()
     }

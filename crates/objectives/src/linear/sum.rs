@@ -110,6 +110,8 @@ impl FiniteSum for Sum<'_> {
         let mut curvatures = self.swap_curvatures(Curvatures::default());
         let value = self.pass(theta, gradient, &mut curvatures, self.will_sample())?;
         self.swap_curvatures(curvatures);
+        // An underflow must not pass for a minimum of 0.
+        let value = if value == 0.0 && self.design.is_never_zero { f64::MIN_POSITIVE } else { value };
         Ok(value + self.design.penalty.apply(theta, gradient))
     }
 

@@ -234,6 +234,9 @@ impl Family {
             Kind::Probit => one!(probit),
             Kind::Poisson | Kind::Tweedie(1.0) => one!(poisson),
             Kind::Gamma | Kind::Tweedie(2.0) => one!(gamma),
+            Kind::Tweedie(power) if (power - power.round()).abs() < 0.01 && power < 2.5 => {
+                one!(delicate_tweedie, power)
+            }
             Kind::Tweedie(power) => one!(tweedie, power),
             Kind::NegativeBinomial(alpha) => one!(negative_binomial, alpha),
             Kind::Huber(delta) => one!(huber, delta),
@@ -280,6 +283,11 @@ impl Family {
             self.0,
             Kind::LeastSquares | Kind::Huber(_) | Kind::Gamma | Kind::SquaredHinge | Kind::SmoothedHinge
         )
+    }
+
+    /// Whether no finite predictor gives a loss of 0.
+    pub(crate) fn is_never_zero(&self) -> bool {
+        matches!(self.0, Kind::Logistic | Kind::Probit | Kind::Multinomial(_) | Kind::ReferenceMultinomial(_))
     }
 
     /// An intercept that fits the mean response, given the means of the offset and of its exponential.

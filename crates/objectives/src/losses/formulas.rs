@@ -49,19 +49,35 @@ pub(super) fn gamma(z: Dual, y: f64) -> Dual {
     shortfall.exp() - 1.0 - shortfall
 }
 
-/// For a power other than 1 and 2.
+/// For a power other than 1 and 2. `exp_m1` is eˣ − 1.
+#[inline(always)]
+fn tweedie_with(z: Dual, y: f64, power: f64, exp_m1: impl Fn(Dual) -> Dual) -> Dual {
+    let (a, b, ln_y) = (1.0 - power, 2.0 - power, ln_count(y));
+    let (excess, size) = (z - ln_y, Dual::from(b * ln_y).exp().value());
+    if y > 0.0 { (exp_m1(excess * b) / b - exp_m1(excess * a) / a) * size } else { (excess * b).exp() / b }
+}
+
 #[inline(always)]
 pub(super) fn tweedie(z: Dual, y: f64, power: f64) -> Dual {
-    let (a, b, ln_y) = (1.0 - power, 2.0 - power, ln_count(y));
-    let (excess, present) = (z - ln_y, if y > 0.0 { 1.0 } else { 0.0 });
-    let size = Dual::from(b * ln_y).exp().value();
-    (((excess * b).exp() - present) / b - ((excess * (a * present)).exp() - 1.0) / a) * size
+    tweedie_with(
+        z,
+        y,
+        power,
+        #[inline(always)]
+        |x| x.exp() - 1.0,
+    )
+}
+
+/// Slower, for a power so close to 1 or 2 that the subtraction would cancel.
+pub(super) fn delicate_tweedie(z: Dual, y: f64, power: f64) -> Dual {
+    tweedie_with(z, y, power, Dual::exp_m1)
 }
 
 #[inline(always)]
 pub(super) fn negative_binomial(z: Dual, y: f64, alpha: f64) -> Dual {
-    let saturated = if y > 0.0 { (ln_count(y) + ln(alpha)).softplus() } else { 0.0 };
-    ((z + ln(alpha)).softplus() - saturated) * (y + 1.0 / alpha) - (z - ln_count(y)) * y
+    let (odds, saturated) = (z + ln(alpha), ln_count(y) + ln(alpha));
+    let failures = odds.softplus() - if y > 0.0 { saturated.softplus() } else { 0.0 };
+    ((-odds).softplus() - (-saturated).softplus()) * y + failures / alpha
 }
 
 #[inline(always)]
@@ -83,14 +99,15 @@ pub(super) fn smoothed_hinge(z: Dual, y: f64) -> Dual {
 }
 
 pub(super) fn multinomial(z: &[Var], y: f64) -> Var {
-    log_sum_exp(z) - z[y as usize]
+    let top = (0..z.len()).fold(0, |top, k| if z[k] > z[top] { k } else { top });
+    let others: Var = z[..top].iter().chain(&z[top + 1..]).map(|score| (score - z[top]).exp()).sum();
+    if top == y as usize { others.ln_1p() } else { others.ln_1p() + (z[top] - z[y as usize]) }
 }
 
 /// The first class has no predictor of its own: its score is 0.
 pub(super) fn reference_multinomial(z: &[Var], y: f64) -> Var {
-    let others = log_sum_exp(z);
     match (y as usize).checked_sub(1) {
-        None => others.softplus(),
-        Some(own) => (others - z[own]) + (-others).softplus(),
+        None => log_sum_exp(z).softplus(),
+        Some(own) => multinomial(z, own as f64) + (-log_sum_exp(z)).softplus(),
     }
 }

@@ -32,6 +32,9 @@ impl Run {
     /// The planned target, or a damped one if that lies beyond the radius.
     pub(super) fn damped_target(&self, task: &Task<'_>) -> DVector<f64> {
         let (origin, frame, region) = (&self.point.theta, task.frame(), &task.settings.region);
+        if let Some(target) = self.first_descent(task) {
+            return target;
+        }
         let too_long = self.length(task, &self.step.target - origin) > LEEWAY * self.radius;
         let Some(model) = self.model.as_ref().filter(|_| too_long) else { return self.step.target.clone() };
         let gradient = frame.centre_gradient(self.point.gradient.clone());
@@ -62,6 +65,17 @@ impl Run {
         }
     }
 
+    /// The model's minimum down the gradient, for a start at zero with negative curvature. There a
+    /// product's factors have no sign yet, and the mirrored model would choose them blindly.
+    fn first_descent(&self, task: &Task<'_>) -> Option<DVector<f64>> {
+        let at_zero = self.iterations == 0 && self.point.theta.iter().all(|&x| x == 0.0);
+        let model = self.model.as_ref().filter(|model| at_zero && model.escape.is_some())?;
+        let gradient = task.frame().centre_gradient(self.point.gradient.clone());
+        let down = -gradient.component_div(&self.units).component_div(&self.units);
+        let length = -gradient.dot(&down) / down.dot(&(&model.matrix * &down));
+        length.is_normal().then(|| task.settings.region.project(task.frame().uncentre_step(down * length)))
+    }
+
     /// Raises the caution by more than a step was cut, and lets it fade over a few full steps.
     pub(super) fn adapt_caution(&mut self, length: f64) {
         let factor = if length < 1.0 { 4.0 / length } else { 0.3 };
@@ -70,7 +84,11 @@ impl Run {
 
     pub(super) fn adapt_radius(&mut self, task: &Task<'_>, step: &DVector<f64>, found: &Found) {
         let length = self.length(task, step.clone());
-        self.radius = if found.length >= 1.0 {
+        // A constraint can leave a damped step far inside the radius, which must grow all the same.
+        let was_damped = self.length(task, &self.step.target - &self.point.theta) > LEEWAY * self.radius;
+        self.radius = if found.length >= 1.0 && was_damped {
+            GROWTH * length.max(self.radius)
+        } else if found.length >= 1.0 {
             self.radius.max(GROWTH * length)
         } else if found.length < MISLED || self.radius.is_finite() {
             0.5 * GROWTH * length

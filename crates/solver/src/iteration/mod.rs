@@ -10,6 +10,7 @@ mod saddle;
 mod start;
 mod stopping;
 mod subproblem;
+mod tails;
 mod task;
 
 pub(crate) use run::Run;
@@ -25,8 +26,9 @@ impl Run {
             let size = self.sample_size(task);
             self.build_model(task, size)?;
             self.plan_step(task);
-            if let Some(status) = self.verdict(task)? {
-                return Ok(Some(status));
+            let status = self.verdict(task)?;
+            if status.is_some() || self.needs_fresh {
+                return Ok(status);
             }
         }
         let from_subset = refined.is_some();

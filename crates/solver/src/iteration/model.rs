@@ -56,6 +56,8 @@ impl Run {
             };
         };
         self.saw_negative |= model.escape.is_some();
+        let diagonal = |model: &Model| task.frame().plain_diagonal(&model.matrix);
+        self.faded = Self::fading(self.model.as_ref().map(diagonal).as_ref(), &diagonal(&model));
         self.model = Some(model);
         self.source = Source { rows: size, single, caution: self.caution, age: 0 };
         // Secants were measured on the way here, where curvature was different. But along a floored

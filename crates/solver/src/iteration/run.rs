@@ -66,6 +66,8 @@ pub(crate) struct Run {
     pub(super) secants: Secants,
     /// The minimum of the model, as seen from `point`.
     pub(super) step: Step,
+    /// The parameters whose curvature fell steeply between the last two models.
+    pub(super) faded: Vec<usize>,
     pub(super) last: LastStep,
     pub(super) records: Records,
     /// The typical effect of each parameter, in which the length of a step is measured.
@@ -98,6 +100,7 @@ impl Run {
             source: Source::default(),
             secants: Secants::default(),
             step: Step { target: point.theta.clone(), gap: f64::INFINITY },
+            faded: Vec::new(),
             last: LastStep::default(),
             records: Records {
                 first_value: value,
@@ -159,11 +162,12 @@ impl Run {
         self.saw_negative |= after < 1.01 * before;
         let floored = self.model.as_ref().is_some_and(|model| !model.factor.floored().is_empty());
         self.is_blind |= floored && self.is_exact(task) && (after < 0.6 * before || found.length > 2.0);
+        let outward =
+            self.length(task, found.point.theta.clone()) > self.length(task, self.point.theta.clone());
         self.last = LastStep {
             length: found.length,
             gap: self.step.gap,
-            outward: self.length(task, found.point.theta.clone())
-                > self.length(task, self.point.theta.clone()),
+            outward,
             undershoots: if after < 0.25 * before || found.length > 1.0 {
                 self.last.undershoots + 1
             } else {
@@ -172,6 +176,15 @@ impl Run {
         };
         self.point = found.point;
         self.source.age += 1;
+        self.iterations += 1;
+    }
+
+    /// Jumps to a lower point that the model knows nothing of.
+    pub(super) fn restart_at(&mut self, point: Point) {
+        self.step = Step { target: point.theta.clone(), gap: f64::INFINITY };
+        (self.point, self.last, self.needs_fresh) = (point, LastStep::default(), true);
+        (self.radius, self.records.lowest_gap) = (f64::INFINITY, f64::INFINITY);
+        self.secants.clear();
         self.iterations += 1;
     }
 
@@ -210,6 +223,7 @@ impl Run {
             .iter()
             .all(|vector| vector.len() == dim)
             && self.secants.fits(dim)
+            && self.faded.iter().all(|&j| j < dim)
             && self.model.as_ref().is_none_or(|model| model.fits(dim))
     }
 }

@@ -2,7 +2,6 @@
 
 use nalgebra::DMatrix;
 
-use super::line_search::Found;
 use super::{Run, Task};
 use crate::curvature::Factor;
 use crate::sets::Region;
@@ -47,13 +46,11 @@ impl Run {
         for length in lengths.flat_map(|length| [length, -length]) {
             let trial = self.evaluate(task, region.project(&self.point.theta + &escape * length))?;
             if trial.is_finite() && trial.value < self.point.value - least {
-                self.accept(task, Found { point: trial, length: 1.0 }, false);
-                (self.step.gap, self.records.lowest_gap) = (f64::INFINITY, f64::INFINITY);
+                self.restart_at(trial);
                 return Ok(None);
             }
         }
-        // On a boundary, curvature may be negative only in directions that lead out of the set.
-        let held = !region.active(&self.point.theta, &self.point.gradient).is_empty();
-        Ok(Some(if held { Status::Converged } else { Status::Stalled }))
+        // The curvature leads out of the set, or comes from being just off a curved valley's floor.
+        Ok(Some(Status::Converged))
     }
 }

@@ -10,8 +10,6 @@ use crate::{Result, Status};
 const SECOND_OPINION: f64 = 3.0;
 /// Iterations without a record in value or gap that make a stall.
 const PATIENCE: u32 = 8;
-/// Parameters or values past this are on their way to infinity; their squares would overflow.
-const HUGE: f64 = 1e150;
 /// Cycles for a pass below which one more step, for more digits, is as good as free.
 const CHEAP_PASS: f64 = 2e6;
 
@@ -57,7 +55,7 @@ impl Run {
 
     /// The status, if the run ends at this point.
     pub(super) fn verdict(&mut self, task: &Task<'_>) -> Result<Option<Status>> {
-        if self.runs_away() {
+        if self.runs_away(task) {
             return Ok(Some(Status::NoMinimum));
         }
         if self.gap_is_closed(task) {
@@ -85,12 +83,13 @@ impl Run {
         if !is_regular || Self::is_free(task) {
             return Ok(false);
         }
-        let older = (self.model.take(), self.source, std::mem::take(&mut self.secants), self.step.clone());
+        let older = (self.model.clone(), self.source, std::mem::take(&mut self.secants), self.step.clone());
         self.build_model(task, self.check_size(task))?;
         self.plan_step(task);
         self.step.gap /= SECOND_OPINION;
-        let confirmed = self.gap_is_closed(task) && !self.saw_negative;
+        let confirmed = self.gap_is_closed(task) && !self.saw_negative && !self.is_on_tail();
         (self.model, self.source, self.secants, self.step) = older;
+        self.faded.clear();
         Ok(confirmed)
     }
 
@@ -98,6 +97,9 @@ impl Run {
     fn conclude(&mut self, task: &Task<'_>) -> Result<Option<Status>> {
         if self.model.as_ref().is_some_and(|model| model.escape.is_some()) {
             return self.leave_saddle(task);
+        }
+        if task.rough_tolerance.is_none() && self.passes_tail(task)? {
+            return Ok(None);
         }
         if task.rows as f64 * task.profile.pass_cost < CHEAP_PASS && self.step.target != self.point.theta {
             let last = self.evaluate(task, self.step.target.clone())?;
@@ -114,19 +116,6 @@ impl Run {
             }
         }
         Ok(Some(Status::Converged))
-    }
-
-    /// Whether the objective falls without end, or fades to nothing along with its curvature.
-    fn runs_away(&self) -> bool {
-        let (value, records) = (self.point.value, &self.records);
-        let faded = |matrix| self.curvature_level(matrix) < 1e-9 * records.largest_curvature;
-        let vanishing = value > 0.0
-            && value < 1e-12 * records.first_value.min(1.0)
-            && self.model.as_ref().is_some_and(|model| faded(&model.matrix));
-        self.last.outward
-            && (vanishing
-                || value < -HUGE
-                || self.point.theta.component_mul(&self.units).amax() > HUGE && value < 0.0)
     }
 
     /// Updates the records, and tells whether none has fallen for long.
