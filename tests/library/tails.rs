@@ -1,6 +1,6 @@
 //! Losses that fade exponentially: outliers that hide a gap, and minima that do or do not exist.
 
-use newsamp::{Ball, Data, Family, LinearModel, Minimizer, NewSamp, SampleLoss, Status, minimize};
+use newsamp::{Ball, Bounds, Data, Family, LinearModel, Minimizer, NewSamp, SampleLoss, Status, minimize};
 use newsamp_benches::newton;
 use newsamp_benches::problems::{Design, Problem};
 
@@ -56,6 +56,12 @@ fn no_minimum_is_reported_only_where_there_is_none() {
     let two = Data::dense(&[-2.0, -1.0, 1.0, 2.0], 1, &[0.0, 0.0, 1.0, 1.0]).unwrap();
     assert_eq!(
         status(&two, Family::logistic(), 0.0, NewSamp::new().with_projection(Ball::new(50.0).unwrap())),
+        Status::Converged
+    );
+
+    let capped = Bounds::new([f64::NEG_INFINITY; 2], [50.0, f64::INFINITY]).unwrap();
+    assert_eq!(
+        status(&two, Family::logistic(), 0.0, NewSamp::new().with_projection(capped)),
         Status::Converged
     );
 

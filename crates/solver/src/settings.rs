@@ -63,7 +63,7 @@ fn check_not_negative(name: &str, value: f64) -> Result<f64> {
 }
 
 impl NewSamp {
-    /// The default preset: safe from any start, and with nothing to tune.
+    /// The default preset: safeguarded, and with nothing to tune.
     pub fn new() -> Self {
         Self::default()
     }

@@ -40,7 +40,8 @@ impl Run {
         let faded = |curvature: f64| curvature < 1e-9 * records.largest_curvature;
         let all_faded = faded(self.curvature_level(&model.matrix));
         let far = region.project(theta + &step * (1e6 * reach / length)) - theta;
-        let is_open = *region == Region::Everywhere || self.length(task, far) > 0.5e6 * reach;
+        let is_open = *region == Region::Everywhere
+            || self.length(task, far) > 0.5e6 * reach && !self.gap_is_closed(task);
         // A penalty keeps some curvature while an intercept runs away, so that case is followed to its end.
         if value < UNDERFLOWING && reach > 1.0 && is_open {
             return all_faded || faded(2.0 * self.step.gap / length / length);
