@@ -111,6 +111,10 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
         Ok(self.profile.clone())
     }
 
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        self.shard().gradient_squares(theta, sample)
+    }
+
     fn explain(&self, theta: &[f64]) -> Option<Error> {
         let fault = self.contributor().and_then(|local| local.explain(theta));
         self.link.agree(fingerprint("explain", theta), fault.map_or(Ok(()), Err)).err()

@@ -117,6 +117,19 @@ impl FiniteSum for Shard<'_> {
         self.mean_matrix("curvature", theta, |local| local.curvature(theta, &sample))
     }
 
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        let sample = sample.for_shard(self.link.transport.rank(), 1.0);
+        // The last entry is the share of the ranks that cannot say.
+        let mut means = self.mean("gradient squares", theta, self.dim + 1, |local| {
+            let squares = local.gradient_squares(theta, &sample)?;
+            let unknown = f64::from(squares.is_none());
+            let squares = squares.unwrap_or_else(|| vec![0.0; self.dim]);
+            check_length("the list of gradient squares", self.dim, squares.len())?;
+            Ok([squares, vec![unknown]].concat())
+        })?;
+        Ok((means.pop() == Some(0.0)).then_some(means))
+    }
+
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         self.subset_of(self.link, self.local.as_deref(), theta, sample)
     }

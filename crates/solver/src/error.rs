@@ -115,6 +115,11 @@ pub fn check_setting(name: impl ToString, value: f64, valid: bool, requirement: 
     Err(Error::Setting { name: name.to_string(), value, requirement: requirement.to_string() })
 }
 
+/// Refuses a setting that is negative or not finite.
+pub(crate) fn check_not_negative(name: &str, value: f64) -> Result<f64> {
+    check_setting(name, value, value >= 0.0 && value.is_finite(), "finite and 0 or more").map(|()| value)
+}
+
 /// Refuses a number of parameters that the solver does not take.
 pub fn check_dim(dim: usize) -> Result<()> {
     let valid = (1..=MAX_PARAMETERS).contains(&dim);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::check_setting;
+use crate::error::{check_not_negative, check_setting};
 use crate::sets::Region;
 use crate::{NewSamp, Projection, Result, Sampling, Schedule};
 
@@ -56,10 +56,6 @@ impl Settings {
             if self.sampling == Sampling::Growing && sizes.is_constant() { iteration + 1 } else { 1 };
         Some(((sizes.at(iteration) * repeats as f64).round() as usize).max(1))
     }
-}
-
-fn check_not_negative(name: &str, value: f64) -> Result<f64> {
-    check_setting(name, value, value >= 0.0 && value.is_finite(), "finite and 0 or more").map(|()| value)
 }
 
 impl NewSamp {

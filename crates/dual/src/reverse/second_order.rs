@@ -165,6 +165,34 @@ impl Sweeps {
         }
     }
 
+    /// Carries the parameters' variances forward as if no two operands were correlated, and sums what
+    /// each operation's own curvature makes of them.
+    pub(super) fn size(&mut self, recording: &Recording, adjoints: &[f64], variances: &[f64]) -> f64 {
+        let of_nodes = &mut self.tangents;
+        of_nodes.clear();
+        of_nodes.resize(recording.nodes.len(), 0.0);
+        for leaf in &recording.dots {
+            let entries = recording.rows[leaf.row.clone()].iter().zip(&variances[leaf.start..]);
+            of_nodes[leaf.node] = entries.map(|(x, variance)| x * x * variance).sum();
+        }
+        let mut size = 0.0;
+        for (slot, node) in recording.nodes.iter().enumerate() {
+            if node.operands[1] == DOT {
+                continue;
+            }
+            let [a, b] = node.operands.map(|operand| match (operand as usize).checked_sub(variances.len()) {
+                Some(earlier) => of_nodes[earlier],
+                None => variances[operand as usize],
+            });
+            of_nodes[slot] = node.first[0].powi(2) * a + node.first[1].powi(2) * b;
+            if adjoints[slot] != 0.0 && node.second != [0.0; 3] {
+                let [by_aa, by_ab, by_bb] = node.second.map(f64::abs);
+                size += adjoints[slot].abs() * (by_aa * a + 2.0 * by_ab * (a * b).sqrt() + by_bb * b);
+            }
+        }
+        size
+    }
+
     pub(super) fn hessian(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
         self.link(recording);
         match recording.dots.len() + self.direct.len() {

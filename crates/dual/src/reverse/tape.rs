@@ -110,6 +110,18 @@ impl Tape {
         }
     }
 
+    /// The rough size of the last recording's Hessian, when each parameter varies on its own with
+    /// these `variances`. It costs about as much as a gradient, and is 0 only if the Hessian is.
+    ///
+    /// # Errors
+    /// If `variances` is not as long as the point.
+    pub fn curvature_size(&mut self, variances: &[f64]) -> Result<f64, Error> {
+        check_length("the list of variances", self.params.len(), variances.len())?;
+        let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(0.0) };
+        fill_adjoints(recording, output, 1.0, &mut self.adjoints, |_, _| {});
+        Ok(self.sweeps.size(recording, &self.adjoints, variances))
+    }
+
     /// Adds `weight` times the last recording's Hessian times `vector` to `product`.
     ///
     /// # Errors

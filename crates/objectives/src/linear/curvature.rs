@@ -113,6 +113,26 @@ impl Sum<'_> {
         })
     }
 
+    /// The diagonal of [`gradient_products`](Self::gradient_products), from the drawn rows.
+    pub(super) fn squares(&self, theta: &[f64], drawn: &[(usize, f64)]) -> Result<Vec<f64>> {
+        let design = &*self.design;
+        let mut squares = vec![0.0; design.dim()];
+        self.visit(&design.coefficients(theta)?, drawn, |rows, weights, space| {
+            for (squares, slopes) in squares.chunks_mut(design.width).zip(space.slope.chunks(rows.len())) {
+                let (columns, intercept) = squares.split_at_mut(design.data.columns());
+                for ((&row, &weight), slope) in rows.iter().zip(weights).zip(slopes) {
+                    let size = weigh(weight, slope * slope);
+                    intercept.iter_mut().for_each(|sum| *sum += size);
+                    design.data.accumulate(row, columns, &design.centres, |sum, x, centre| {
+                        *sum += size * (x - centre) * (x - centre);
+                    });
+                }
+            }
+            Ok(())
+        })?;
+        Ok(squares)
+    }
+
     pub(super) fn dispersion(&self, theta: &[f64], family: Family) -> Result<(f64, f64)> {
         let mut means = (0.0, 0.0);
         self.visit(

@@ -30,7 +30,7 @@ pub(super) struct Design<'a> {
     pub(super) is_never_zero: bool,
     pub(super) penalty: Penalty,
     pub(super) profile: Profile,
-    centres: Vec<f64>,
+    pub(super) centres: Vec<f64>,
     /// Whether dots and sums subtract the centres.
     centred_passes: bool,
     probes: OnceLock<Coefficients>,
@@ -87,6 +87,9 @@ impl<'a> Design<'a> {
             .with_units(units.repeat(predictors));
         if matches!(data.features, Features::Dense(_)) {
             profile = profile.with_single_precision();
+        }
+        if model.family.is_some_and(|family| family.is_convex()) {
+            profile = profile.with_convexity();
         }
         if model.intercept {
             let mut start = vec![0.0; dim];

@@ -176,6 +176,10 @@ impl FiniteSum for LinearModel<'_> {
         Ok(self.prepared()?.design.profile.clone())
     }
 
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        self.prepared()?.gradient_squares(theta, sample)
+    }
+
     fn explain(&self, theta: &[f64]) -> Option<Error> {
         self.data.check_features().and_then(|()| self.prepared()?.check_rows(theta)).err()
     }

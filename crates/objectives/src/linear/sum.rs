@@ -120,6 +120,10 @@ impl FiniteSum for Sum<'_> {
         Ok(self.design.penalty.add_curvature(self.hessian(theta, &drawn, sample)?))
     }
 
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        self.squares(theta, &sample.rows(self.rows())).map(Some)
+    }
+
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         let drawn = self.draw(theta, sample, true)?;
         // How many of this sum's rows a member stands for.

@@ -285,6 +285,11 @@ impl Family {
         )
     }
 
+    /// Whether the loss is convex in its predictors.
+    pub(crate) fn is_convex(&self) -> bool {
+        !matches!(self.0, Kind::Tweedie(power) if power > 2.0)
+    }
+
     /// Whether no finite predictor gives a loss of 0.
     pub(crate) fn is_never_zero(&self) -> bool {
         matches!(self.0, Kind::Logistic | Kind::Probit | Kind::Multinomial(_) | Kind::ReferenceMultinomial(_))

@@ -1,13 +1,16 @@
 //! Any per-sample function of all parameters.
 
+mod scores;
 mod sum;
+
+use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, DVector};
 use newsamp_dual::{Params, Var};
 use newsamp_solver::internal::{check_dim, check_length, check_setting};
 use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
 
-use self::sum::{Sum, failed};
+use self::sum::{Checked, Sum, failed};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
 use crate::parallel::weighted_sum;
@@ -32,6 +35,7 @@ pub struct SampleLoss<'a, T, F> {
     weights: Option<&'a [f64]>,
     strength: Strength,
     start: Option<Vec<f64>>,
+    checked: OnceLock<Checked>,
     pub(crate) last: LastPoint,
 }
 
@@ -45,26 +49,32 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
             weights: None,
             strength: Strength::Common(0.0),
             start: None,
+            checked: OnceLock::new(),
             last: LastPoint::default(),
         }
+    }
+
+    /// Forgets what was derived from the earlier settings.
+    fn changed(self) -> Self {
+        Self { checked: OnceLock::new(), last: LastPoint::default(), ..self }
     }
 
     /// Weighs each sample. Weights count repeats: weight 2 is the sample twice, and weight 0 leaves it out.
     #[must_use]
     pub fn with_weights(self, weights: &'a [f64]) -> Self {
-        Self { weights: Some(weights), last: LastPoint::default(), ..self }
+        Self { weights: Some(weights), ..self }.changed()
     }
 
     /// Adds l2/2·‖θ‖² to the mean loss.
     #[must_use]
     pub fn with_l2(self, l2: f64) -> Self {
-        Self { strength: Strength::Common(l2), last: LastPoint::default(), ..self }
+        Self { strength: Strength::Common(l2), ..self }.changed()
     }
 
     /// Gives each parameter its own L2 penalty.
     #[must_use]
     pub fn with_l2_each(self, l2: impl AsRef<[f64]>) -> Self {
-        Self { strength: Strength::Each(l2.as_ref().to_vec()), last: LastPoint::default(), ..self }
+        Self { strength: Strength::Each(l2.as_ref().to_vec()), ..self }.changed()
     }
 
     /// Starts here instead of at zero. A non-convex loss descends to a minimum near its start.
@@ -102,13 +112,25 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
         Ok(&self.samples[index])
     }
 
-    /// Checks the settings, and returns the sum over all samples.
+    /// The sum over all samples. The settings are checked on first use.
     fn sum(&self) -> Result<Sum<'_, T, F>> {
+        let checked = match self.checked.get() {
+            Some(checked) => checked,
+            None => {
+                // Not inside the lock: a waiting thread of the pool could pick up a job that needs it.
+                let checked = self.check()?;
+                self.checked.get_or_init(|| checked)
+            }
+        };
+        Ok(Sum { owner: self, checked, members: None })
+    }
+
+    fn check(&self) -> Result<Checked> {
         let (dim, count) = (self.dim, self.samples.len());
         check_dim(dim)?;
         self.weights.map_or(Ok(()), |weights| check_weights(count, weights))?;
         let total = self.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
-        Ok(Sum { owner: self, members: None, total, penalty: Penalty(self.strength.resolve(dim, total)?) })
+        Ok(Checked { total, penalty: Penalty(self.strength.resolve(dim, total)?) })
     }
 }
 
@@ -132,19 +154,25 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for SampleLoss<'_, T, 
     fn profile(&self) -> Result<Profile> {
         let sum = self.sum()?;
         let (pass, curvature) = sum.costs();
-        let mut profile = Profile::new(self.dim, sum.total).with_costs(pass, curvature);
+        let mut profile = Profile::new(self.dim, sum.checked.total)
+            .with_costs(pass, curvature)
+            .with_scoring_cost(sum.scoring_cost());
         if sum.gains_from_single() {
             profile = profile.with_single_precision();
         }
         Ok(self.start.iter().cloned().fold(profile, Profile::with_start))
     }
 
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        self.sum()?.gradient_squares(theta, sample)
+    }
+
     fn explain(&self, theta: &[f64]) -> Option<Error> {
         self.sum().and_then(|sum| sum.check_samples(theta)).err()
     }
 
-    fn subset(&self, _theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-        Ok(Some(Box::new(self.sum()?.restricted(sample))))
+    fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        Ok(Some(Box::new(self.sum()?.restricted(theta, sample)?)))
     }
 }
 
@@ -154,7 +182,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Inference for SampleLoss<'_, T, 
     }
 
     fn is_penalised(&self) -> bool {
-        self.sum().is_ok_and(|sum| sum.penalty.is_active())
+        self.sum().is_ok_and(|sum| sum.checked.penalty.is_active())
     }
 }
 

@@ -10,14 +10,19 @@ use crate::kernels::{Gram, Products, instructions};
 use crate::parallel;
 use crate::penalty::Penalty;
 
-/// The sum over all samples, or over a weighted subset of them.
-pub(super) struct Sum<'s, T, F> {
-    pub(super) owner: &'s SampleLoss<'s, T, F>,
-    /// For a subset, each member's sample and how many samples it stands for.
-    pub(super) members: Option<Vec<(usize, f64)>>,
+/// What follows from valid settings.
+pub(super) struct Checked {
     /// The sum of all samples' weights.
     pub(super) total: f64,
     pub(super) penalty: Penalty,
+}
+
+/// The sum over all samples, or over a weighted subset of them.
+pub(super) struct Sum<'s, T, F> {
+    pub(super) owner: &'s SampleLoss<'s, T, F>,
+    pub(super) checked: &'s Checked,
+    /// For a subset, each member's sample and how many samples it stands for.
+    pub(super) members: Option<Vec<(usize, f64)>>,
 }
 
 pub(super) fn failed(sample: usize) -> impl Fn(newsamp_dual::Error) -> Error {
@@ -58,24 +63,43 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
 
     /// A member's sample, and its weight in the mean.
     #[inline]
-    fn member(&self, member: usize) -> (usize, f64) {
+    pub(super) fn member(&self, member: usize) -> (usize, f64) {
         let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
         let weight = self.owner.weights.map_or(1.0, |weights| weights[index]);
-        (index, if weight > 0.0 { weight * stands_for / self.total } else { 0.0 })
+        (index, if weight > 0.0 { weight * stands_for / self.checked.total } else { 0.0 })
     }
 
     #[inline]
-    fn record(&self, tape: &mut Tape, index: usize) -> Result<f64> {
+    pub(super) fn record(&self, tape: &mut Tape, index: usize) -> Result<f64> {
         tape.record(|theta| (self.owner.loss)(theta, &self.owner.samples[index])).map_err(failed(index))
     }
 
-    pub(super) fn restricted(&self, sample: &Sample) -> Self {
+    pub(super) fn restricted(&self, theta: &[f64], sample: &Sample) -> Result<Self> {
         let member = |(member, share): (usize, f64)| {
             let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
             (index, stands_for * share * self.rows() as f64)
         };
-        let members = Some(sample.rows(self.rows()).into_iter().map(member).collect());
-        Self { members, penalty: self.penalty.clone(), ..*self }
+        let members = Some(self.draw(theta, sample, true)?.into_iter().map(member).collect());
+        Ok(Self { members, ..*self })
+    }
+
+    /// Records each of the `drawn` members, and calls `visit` with its weight in the estimate of the mean.
+    #[inline]
+    pub(super) fn visit(
+        &self,
+        theta: &[f64],
+        drawn: &[(usize, f64)],
+        mut visit: impl FnMut(&mut Tape, f64),
+    ) -> Result<()> {
+        let mut tape = Tape::new(theta);
+        for &(member, share) in drawn {
+            let (index, weight) = self.member(member);
+            if weight > 0.0 {
+                self.record(&mut tape, index)?;
+                visit(&mut tape, weight * share * self.rows() as f64);
+            }
+        }
+        Ok(())
     }
 
     /// Sums what `add` makes of each drawn sample's recording and weight.
@@ -88,20 +112,14 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         let (dim, single) = (self.dim(), sample.allows_single() && self.gains_from_single());
         check_length("the parameter vector", dim, theta.len())?;
         let sums = parallel::sum_products(
-            &sample.rows(self.rows()),
+            &self.draw(theta, sample, false)?,
             (1, dim),
             self.costs().1,
             |piece, products| {
                 let mut sink =
                     Sink { gram: Gram::new(instructions(), dim, single), products: &mut products[0] };
-                let (mut tape, mut scratch) = (Tape::new(theta), vec![0.0; dim]);
-                for &(member, share) in piece {
-                    let (index, weight) = self.member(member);
-                    if weight > 0.0 {
-                        self.record(&mut tape, index)?;
-                        add(&mut tape, weight * share * self.rows() as f64, &mut sink, &mut scratch);
-                    }
-                }
+                let mut scratch = vec![0.0; dim];
+                self.visit(theta, piece, |tape, weight| add(tape, weight, &mut sink, &mut scratch))?;
                 sink.gram.flush(sink.products);
                 Ok(())
             },
@@ -171,16 +189,28 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
             value += piece.0;
             gradient.iter_mut().zip(piece.1).for_each(|(sum, term)| *sum += term);
         }
-        Ok(value + self.penalty.apply(theta, gradient))
+        Ok(value + self.checked.penalty.apply(theta, gradient))
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
         let hessian =
             self.products(theta, sample, |tape, weight, sink, _| tape.emit_hessian(weight, sink))?;
-        Ok(self.penalty.add_curvature(hessian))
+        Ok(self.checked.penalty.add_curvature(hessian))
     }
 
-    fn subset(&self, _theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-        Ok(Some(Box::new(self.restricted(sample))))
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        check_length("the parameter vector", self.dim(), theta.len())?;
+        let (mut squares, mut gradient) = (vec![0.0; self.dim()], vec![0.0; self.dim()]);
+        self.visit(theta, &sample.rows(self.rows()), |tape, weight| {
+            gradient.fill(0.0);
+            if tape.add_gradient(1.0, &mut gradient).is_ok() {
+                squares.iter_mut().zip(&gradient).for_each(|(sum, entry)| *sum += weight * entry * entry);
+            }
+        })?;
+        Ok(Some(squares))
+    }
+
+    fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+        Ok(Some(Box::new(self.restricted(theta, sample)?)))
     }
 }

@@ -76,6 +76,19 @@ pub trait FiniteSum {
         Ok(Profile::new(self.dim(), self.rows() as f64))
     }
 
+    /// For each parameter, the mean square of a row's gradient at `theta`, without the penalty. It is
+    /// estimated from the rows that `sample` draws, in the coordinates of [`curvature`](Self::curvature).
+    ///
+    /// It gives the tolerance a scale that ignores a constant in the loss and a far outlier. Without
+    /// it, the size of the parameters stands in, which is as good unless they are far from zero.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        let _ = (theta, sample);
+        Ok(None)
+    }
+
     /// Names the sample that makes the value or a derivative at `theta` NaN or infinite.
     fn explain(&self, theta: &[f64]) -> Option<Error> {
         let _ = theta;
@@ -130,6 +143,10 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
 
     fn profile(&self) -> Result<Profile> {
         (**self).profile()
+    }
+
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        (**self).gradient_squares(theta, sample)
     }
 
     fn explain(&self, theta: &[f64]) -> Option<Error> {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Frame;
-use crate::error::{check_dim, check_length, check_setting};
+use crate::error::{check_dim, check_length, check_not_negative, check_setting};
 use crate::{Error, MAX_PARAMETERS, Result};
 
 /// What an objective can tell the solver before the run: where to start, what its work costs, and in
@@ -14,7 +14,9 @@ pub struct Profile {
     pub(crate) start: Vec<f64>,
     pub(crate) pass_cost: f64,
     pub(crate) curvature_cost: f64,
+    pub(crate) scoring_cost: f64,
     pub(crate) single_precision: bool,
+    pub(crate) is_convex: bool,
     pub(crate) units: Option<Vec<f64>>,
     pub(crate) frame: Frame,
 }
@@ -30,7 +32,9 @@ impl Profile {
             start: vec![0.0; dim.min(MAX_PARAMETERS)],
             pass_cost: 2.0 * p + 20.0,
             curvature_cost: 0.5 * p * p + 2.0 * p + 20.0,
+            scoring_cost: 0.0,
             single_precision: false,
+            is_convex: false,
             units: None,
             frame: Frame::default(),
         }
@@ -56,6 +60,22 @@ impl Profile {
     #[must_use]
     pub fn with_costs(mut self, pass: f64, curvature: f64) -> Self {
         (self.pass_cost, self.curvature_cost) = (pass, curvature);
+        self
+    }
+
+    /// Roughly the cycles to score one row for [`Sample::rows_by`](crate::Sample::rows_by), where that
+    /// is work of its own. The solver then asks for scores only after an even sample has misled it.
+    #[must_use]
+    pub fn with_scoring_cost(mut self, cycles: f64) -> Self {
+        self.scoring_cost = cycles;
+        self
+    }
+
+    /// Declares that the objective is convex. The solver then spends no passes on telling a minimum
+    /// from a saddle or a plateau.
+    #[must_use]
+    pub fn with_convexity(mut self) -> Self {
+        self.is_convex = true;
         self
     }
 
@@ -125,6 +145,7 @@ impl Profile {
         {
             check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite")?;
         }
+        check_not_negative("the cost of scoring", self.scoring_cost)?;
         self.frame.check(dim)
     }
 }
