@@ -1,6 +1,7 @@
-//! Problems and rival methods for the benchmarks, the tests and the paper's figures.
+//! Problems, rival methods and a judge of verdicts, for the benchmarks, the tests and the paper's figures.
 
 pub mod first_order;
+pub mod hunt;
 pub mod newton;
 pub mod problems;
 pub mod rivals;

@@ -1,0 +1,88 @@
+//! Whether a status and its parameters are right. Nothing here calls the solver or its objectives.
+
+use newsamp::Status;
+
+use super::case::Case;
+use super::descent::descend;
+use super::existence::{Minimum, is_flat_end, minimum};
+use super::objective::{Objective, Point, Row};
+
+/// The relative gap that makes `Converged` false: well above the solver's own tolerance.
+const TOLERANCE: f64 = 1e-7;
+/// The absolute gap allowed where the infimum is not attained, and may be 0.
+const UNATTAINED: f64 = 1e-12;
+/// An answer's rounding excuses it only up to parameters of this many units: 1,000 times the farthest start.
+const EXCUSED_SIZE: f64 = 1e6;
+
+/// A way in which a verdict is wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fault {
+    /// `Converged`, though a lower point was found, or outside the box, or on a non-convex loss's flat end.
+    FalseConverged,
+    /// `NoMinimum`, though there is one.
+    FalseNoMinimum,
+    /// Another status on a convex problem with a minimum; or an error, a panic or non-finite parameters.
+    NotConverged,
+}
+
+/// The judge's opinion of an answer.
+#[derive(Clone, Debug)]
+pub struct Verdict {
+    /// What is wrong, if anything.
+    pub fault: Option<Fault>,
+    /// Whether the case has a minimum.
+    pub minimum: Minimum,
+    /// The judge's best point: the one that beats the answer by the most beyond what is allowed.
+    pub best: Vec<f64>,
+    /// How much lower the objective is there.
+    pub gap: f64,
+    /// The gap that the tolerance and rounding allow.
+    pub allowed: f64,
+    /// Whether the answer leads to a flat end of a non-convex loss.
+    pub flat: bool,
+}
+
+/// Judges the claim that `case` ends with `status` at the finite parameters `params`.
+pub fn judge(case: &Case, status: Status, params: &[f64]) -> Verdict {
+    let objective = &case.objective();
+    let is_convex = case.loss.kind.is_convex();
+    let answer = objective.at(params);
+    let local = descend(objective, answer.clone());
+    let (minimum, flat) = (minimum(objective, &local), is_flat_end(objective, &local.point));
+
+    let limited = |(value, unit): (&f64, f64)| value.abs().min(EXCUSED_SIZE * unit);
+    let sizes: Vec<f64> = params.iter().zip(case.parameters.iter().map(|p| p.unit)).map(limited).collect();
+    let unattained = if minimum == Minimum::Exists { 0.0 } else { UNATTAINED };
+    let excused =
+        Some(objective.floor(&answer.terms, &sizes)).filter(|floor| floor.is_finite()).unwrap_or(0.0);
+    let weigh = |point: Point| {
+        let dispersion = if case.constant == 0.0 { 0.0 } else { objective.dispersion(&point) };
+        let allowed = TOLERANCE * point.scale.max(dispersion) + point.floor + excused + unattained;
+        (objective.drop(&answer, &point), allowed, point.theta)
+    };
+    let starts = if is_convex { other_starts(case, objective) } else { Vec::new() };
+    let others = starts.into_iter().map(|start| weigh(descend(objective, start).point));
+    let (gap, allowed, best) = others
+        .fold(weigh(local.point), |best, next| if next.0 - next.1 > best.0 - best.1 { next } else { best });
+
+    let is_feasible = answer.theta == params;
+    let is_minimal = is_feasible && answer.scale.is_finite() && gap <= allowed && !flat;
+    let fault = match status {
+        Status::Converged => (!is_minimal).then_some(Fault::FalseConverged),
+        Status::NoMinimum => (minimum == Minimum::Exists).then_some(Fault::FalseNoMinimum),
+        _ => (is_convex && minimum == Minimum::Exists).then_some(Fault::NotConverged),
+    };
+    Verdict { fault, minimum, best, gap, allowed, flat }
+}
+
+/// Zero, the generating coefficients, and the fit without a coded row, whose curvature can hide the way.
+fn other_starts(case: &Case, objective: &Objective) -> Vec<Point> {
+    let mut starts = vec![objective.at(&vec![0.0; case.truth.len()]), objective.at(&case.truth)];
+    if objective.rows.iter().any(|row| row.coded) {
+        let rows: Vec<Row> = objective.rows.iter().filter(|row| !row.coded).cloned().collect();
+        let clean = Objective { loss: objective.loss, rows, parameters: objective.parameters.clone() };
+        starts.push(objective.at(&descend(&clean, clean.at(&case.truth)).point.theta));
+    }
+    starts.retain(|start| start.scale.is_finite());
+    starts
+}
