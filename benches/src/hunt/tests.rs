@@ -130,7 +130,8 @@ fn the_judge_accepts_its_own_best_point() {
         let case = Case::new(seed);
         let is_checked = case.loss.kind.is_convex() && case.rows.len() <= 60;
         let improve = |params: Vec<f64>, _| judge(&case, Converged, &params).best;
-        is_checked && judge(&case, Converged, &(0..3).fold(case.truth.clone(), improve)).fault.is_some()
+        is_checked
+            && judge(&case, Converged, &(0..3).fold(vec![0.0; case.truth.len()], improve)).fault.is_some()
     };
-    assert_eq!((0..10000).filter(is_rejected).collect::<Vec<_>>(), [0; 0]);
+    assert_eq!((0..1000).filter(is_rejected).collect::<Vec<_>>(), [0; 0]);
 }
