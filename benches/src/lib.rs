@@ -2,6 +2,7 @@
 
 pub mod first_order;
 pub mod hunt;
+pub mod mgh;
 pub mod newton;
 pub mod problems;
 pub mod rivals;
