@@ -203,4 +203,16 @@ impl NewSamp {
         self.settings.step_tolerance = check_not_negative("the step tolerance", epsilon)?;
         Ok(self)
     }
+
+    /// The relative gap at which a run stops: see [`with_tolerance`](Self::with_tolerance).
+    ///
+    /// ```
+    /// # use newsamp_solver::NewSamp;
+    /// assert_eq!(NewSamp::new().tolerance(), 1e-9);
+    /// assert_eq!(NewSamp::new().with_tolerance(1e-6)?.tolerance(), 1e-6);
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn tolerance(&self) -> f64 {
+        self.settings.tolerance
+    }
 }

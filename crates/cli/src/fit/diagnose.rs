@@ -2,6 +2,7 @@
 
 use newsamp::{Fit, Model, Status, StdErrors};
 
+use super::families::{has_free_shift, is_hinge};
 use crate::input::Dataset;
 
 /// Names in one message, beyond which the rest are counted.
@@ -49,14 +50,13 @@ pub fn warnings(
         Status::MaxIters => warnings.push("not converged: stopped at the limit on iterations; raise --max-iters".into()),
         other => warnings.push(format!("not converged: {other}; the best point so far is shown")),
     }
-    if family.name().ends_with("hinge") && fit.objective() < 1e-20 {
+    if is_hinge(family) && fit.objective() < 1e-20 {
         warnings.push("the classes are separable, so many coefficients have no loss at all; --l2 picks the widest margin".into());
     } else if fit.status() != Status::NoMinimum {
         let mut undetermined = errors.map_or(fit.undetermined(), StdErrors::undetermined).to_vec();
         // With a predictor for every class, the intercepts are known to share a free shift.
-        undetermined.retain(|j| {
-            (family.name() != "multinomial" || j % width < features.len()) && !separating.contains(j)
-        });
+        let is_free_intercept = |j: usize| has_free_shift(family) && j % width >= features.len();
+        undetermined.retain(|&j| !is_free_intercept(j) && !separating.contains(&j));
         if !undetermined.is_empty() {
             warnings.push(format!(
                 "ill-conditioned: the data does not determine the coefficients of {}, because these columns are constant, aliased \
@@ -73,7 +73,7 @@ pub fn warnings(
         }
     }
     warnings.extend(errors.iter().flat_map(|errors| errors.notes()).map(str::to_owned));
-    if errors.is_some_and(|errors| errors.dispersion().is_some()) && family.name().ends_with("hinge") {
+    if errors.is_some_and(|errors| errors.dispersion().is_some()) && is_hinge(family) {
         warnings.push("a hinge loss is no likelihood, so classical standard errors are rough; prefer --std-errors robust".into());
     }
     warnings

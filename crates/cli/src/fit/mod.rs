@@ -1,6 +1,7 @@
 //! `newsamp fit`.
 
 mod diagnose;
+mod families;
 mod outputs;
 mod plot;
 #[cfg(feature = "mpi")]
@@ -59,10 +60,10 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     let started = Instant::now();
     let family = setup::family(arguments, rows.schema.classes.as_ref().map_or(0, Vec::len))?;
     let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
-    let model = LinearModel::from_family(&data, family).with_l2(arguments.l2);
-    let model = if arguments.no_intercept { model } else { model.with_intercept() };
-    team.agree(model.profile().map_err(|error| dataset::locate(&rows, error)))?;
-    let objective = team.join(model)?;
+    let objective = join(team, &rows, || {
+        let model = LinearModel::from_family(&data, family).with_l2(arguments.l2);
+        if arguments.no_intercept { model } else { model.with_intercept() }
+    })?;
     let fit = minimize(team, arguments, &rows, &objective)?;
     let fit_seconds = started.elapsed().as_secs_f64();
 
@@ -98,6 +99,20 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     printed.map(|()| status)
 }
 
+/// Joins the members' models, and names the file and line of a row that prevents it.
+fn join<'a, T: Team>(
+    team: &T,
+    rows: &Dataset,
+    model: impl Fn() -> LinearModel<'a>,
+) -> Result<T::Objective<'a>> {
+    team.join(model()).or_else(|error| {
+        // The ranks share a failure as text, and only a row's owner knows its file and line.
+        // So each member looks for the fault again, in its own rows.
+        team.agree(model().profile().map_err(|error| dataset::locate(rows, error)))?;
+        Err(error)
+    })
+}
+
 fn minimize<T: Team>(
     team: &T,
     arguments: &FitArguments,
@@ -107,7 +122,7 @@ fn minimize<T: Team>(
     let solver = setup::solver(arguments, &rows.schema.feature_names(), objective.dim())?;
     let meter = Meter::fitting(team.leads());
     let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
-        meter.show(progress, arguments.tol.unwrap_or(1e-9));
+        meter.show(progress, solver.tolerance());
         if team.any(terminal::interrupted()) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     if let Some(max_iters) = arguments.max_iters {

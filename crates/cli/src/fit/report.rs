@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use newsamp::{Fit, Model, Status, StdErrors};
 use serde_json::{Value, json};
 
+use super::families::has_reference_class;
 use crate::input::Dataset;
 
 /// A parameter.
@@ -64,7 +65,7 @@ impl<'a> Report<'a> {
         let width = estimates.len() / count;
         let mut predictors: Vec<Predictor> =
             estimates.chunks(width).map(|estimates| predictor(estimates, false)).collect();
-        if model.family().name() == "reference-multinomial" {
+        if has_reference_class(model.family()) {
             predictors.insert(0, predictor(&vec![Estimate::default(); width], true));
         }
         let classes = dataset.schema.classes.as_deref();
@@ -95,7 +96,8 @@ impl<'a> Report<'a> {
 
     /// The loss as `--loss` names it.
     pub fn loss(&self) -> &'static str {
-        self.model.family().name().trim_start_matches("reference-")
+        let family = self.model.family();
+        if has_reference_class(family) { "multinomial" } else { family.name() }
     }
 
     /// Why the run stopped, in a word.

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use newsamp::{AtomicCheckpoint, Inference, LinearModel, Minimizer};
+use newsamp::{AtomicCheckpoint, FiniteSum, Inference, LinearModel, Minimizer};
 
 use crate::input::{Alone, Peers, gather};
 
@@ -18,7 +18,7 @@ pub trait Team: Peers {
     /// The files that this member reads.
     fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>>;
 
-    /// Joins the members' models.
+    /// Checks, prepares and joins the members' models. It fails on all members or on none.
     fn join<'a>(&self, model: LinearModel<'a>) -> Result<Self::Objective<'a>>;
 
     /// This member's model again.
@@ -70,6 +70,8 @@ impl Team for Alone {
     }
 
     fn join<'a>(&self, model: LinearModel<'a>) -> Result<LinearModel<'a>> {
+        // The model keeps what this prepares.
+        model.profile()?;
         Ok(model)
     }
 
