@@ -17,12 +17,16 @@ pub(crate) struct Spectrum {
 }
 
 impl Spectrum {
-    pub(crate) fn full(matrix: DMatrix<f64>) -> Result<Self> {
-        let sweeps = 100 * matrix.nrows();
+    pub(crate) fn full(mut matrix: DMatrix<f64>) -> Result<Self> {
+        // On a matrix of low rank, nalgebra's reflections work on ever smaller rounding errors until
+        // they underflow. Scaled and shifted, the matrix has no entry or eigenvalue near either end of `f64`.
+        let (sweeps, size) = (100 * matrix.nrows(), matrix.amax().max(f64::MIN_POSITIVE));
+        matrix /= size;
+        matrix.set_diagonal(&matrix.diagonal().add_scalar(1.0));
         let eigen = SymmetricEigen::try_new(matrix, f64::EPSILON, sweeps)
             .filter(|eigen| eigen.eigenvalues.iter().all(|value| value.is_finite()))
             .ok_or(Error::NotFinite { what: "spectrum of the Hessian", sample: None })?;
-        Ok(Self { values: eigen.eigenvalues, vectors: eigen.eigenvectors }.sorted())
+        Ok(Self { values: eigen.eigenvalues.add_scalar(-1.0) * size, vectors: eigen.eigenvectors }.sorted())
     }
 
     pub(crate) fn sorted(self) -> Self {
