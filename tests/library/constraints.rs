@@ -2,7 +2,8 @@
 
 use newsamp::nalgebra::DVector;
 use newsamp::{
-    Ball, Bounds, ConvexSet, Error, Family, FiniteSum, Minimizer, NewSamp, Projection, SampleLoss,
+    Ball, Bounds, ConvexSet, Error, Family, FiniteSum, Intersection, Minimizer, NewSamp, Projection,
+    SampleLoss,
 };
 use newsamp_benches::problems::{Design, Problem, model};
 use rand::Rng;
@@ -217,4 +218,54 @@ fn a_concave_loss_ends_in_a_corner() {
         SampleLoss::new(&[()], 3, |w, ()| 9.0 - w[0].powi(2) - w[1].powi(2) + (w[2] - w[0]).powi(2) * 0.25);
     let fit = converge(within(Bounds::new([-1.0, 0.0, -5.0], [1.0, 2.0, 5.0]).unwrap()), &hill);
     assert_near(&fit.params().iter().map(|x| x.abs()).collect::<Vec<_>>(), &[1.0, 2.0, 1.0], 1e-7);
+}
+
+#[test]
+fn a_second_set_replaces_the_first_unless_they_are_intersected() {
+    let square = SampleLoss::new(&[()], 2, |w, ()| (w[0] + 3.0).powi(2) + (w[1] - 4.0).powi(2));
+    let (positive, ball) = (Bounds::new([0.0; 2], [INF; 2]).unwrap(), Ball::new(1.0).unwrap());
+    let solve = |solver| converge(solver, &square).params().to_vec();
+    let within = |set: Intersection<_, _>| NewSamp::new().with_projection(set);
+    assert_near(
+        &solve(NewSamp::new().with_projection(positive.clone()).with_projection(ball.clone())),
+        &[-0.6, 0.8],
+        1e-9,
+    );
+    assert_near(&solve(within(Intersection::new(positive.clone(), ball.clone()))), &[0.0, 1.0], 1e-9);
+    assert_near(
+        &solve(NewSamp::new().with_projection(Intersection::new(ball.clone(), positive))),
+        &[0.0, 1.0],
+        1e-9,
+    );
+
+    let apart = within(Intersection::new(Bounds::new([1.0; 2], [INF; 2]).unwrap(), ball));
+    assert!(Minimizer::new(apart).run(&square).unwrap_err().to_string().contains("between the two sets"));
+}
+
+/// A cone within a ball around its tip is projected onto by one and then the other. So is a simplex known.
+#[test]
+fn an_intersection_projects_near_and_far_points_exactly() {
+    let rng = &mut rng(1);
+    for _ in 0..300 {
+        let (p, size) = (rng.random_range(1..12), 10f64.powf(rng.random_range(-2.0..12.0)));
+        let point: Vec<f64> = (0..p).map(|_| size * rng.random_range(-1.0..1.0)).collect();
+        let check = |set: &dyn Projection, exact: &dyn Fn(&mut [f64])| {
+            let (mut found, mut expected) = (point.clone(), point.clone());
+            set.project(&mut found);
+            exact(&mut expected);
+            assert_near(&found, &expected, 1e-12 + 1e-14 * size);
+        };
+        let (cone, ball) = (Bounds::new(vec![0.0; p], vec![INF; p]).unwrap(), Ball::new(2.0).unwrap());
+        let in_turn = |theta: &mut [f64]| {
+            cone.project(theta);
+            ball.project(theta);
+        };
+        check(&Intersection::new(cone.clone(), ball.clone()), &in_turn);
+        check(&Intersection::new(ball.clone(), cone.clone()), &in_turn);
+        let plane = ConvexSet::new(|theta| {
+            let excess = (theta.iter().sum::<f64>() - 1.0) / theta.len() as f64;
+            theta.iter_mut().for_each(|x| *x -= excess);
+        });
+        check(&Intersection::new(plane, cone.clone()), &simplex);
+    }
 }

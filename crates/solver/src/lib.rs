@@ -18,7 +18,7 @@ mod status;
 pub use error::{Error, Result};
 pub use objective::{FiniteSum, Inference, Profile, Sample, Sampling};
 pub use schedule::Schedule;
-pub use sets::{Ball, Bounds, ConvexSet, Projection};
+pub use sets::{Ball, Bounds, ConvexSet, Intersection, Projection};
 pub use solver::{NewSamp, NewSampState};
 pub use status::{Progress, Status};
 

@@ -6,10 +6,12 @@
 mod ball;
 mod bounds;
 mod general;
+mod intersection;
 
 pub use ball::Ball;
 pub use bounds::Bounds;
 pub use general::ConvexSet;
+pub use intersection::Intersection;
 
 use std::any::Any;
 use std::fmt;
