@@ -101,6 +101,35 @@ impl Tape {
         Ok(())
     }
 
+    /// Forgets the last recording's second derivatives, except those of its outermost curved operations.
+    /// For the square of a residual, the Hessian is then that of Gauss and Newton.
+    ///
+    /// ```
+    /// let (mut tape, mut hessian) = (newsamp_dual::Tape::new(&[0.0]), [0.0]);
+    /// tape.record(|w| (w[0].exp() - 9.0).powi(2))?;
+    /// tape.flatten_inner();
+    /// tape.add_hessian(1.0, &mut hessian)?;
+    /// assert_eq!(hessian, [2.0]);
+    /// # Ok::<(), newsamp_dual::Error>(())
+    /// ```
+    pub fn flatten_inner(&mut self) {
+        let Some(recording) = &mut self.recording else { return };
+        // A node is marked with 1 once it is known to feed a curved operation.
+        let marks = &mut self.adjoints;
+        marks.clear();
+        marks.resize(recording.nodes.len(), 0.0);
+        for (index, node) in recording.nodes.iter_mut().enumerate().rev() {
+            let is_inner = marks[index] != 0.0;
+            if node.operands[1] != DOT && (is_inner || node.second != [0.0; 3]) {
+                let earlier = node.operands.map(|operand| operand.checked_sub(recording.parameters));
+                earlier.into_iter().flatten().for_each(|operand| marks[operand as usize] = 1.0);
+            }
+            if is_inner {
+                node.second = [0.0; 3];
+            }
+        }
+    }
+
     /// Hands the Hessian to `sink` term by term. Not part of the stable interface.
     #[doc(hidden)]
     pub fn emit_hessian(&mut self, weight: f64, sink: &mut impl HessianSink) {
