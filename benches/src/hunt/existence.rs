@@ -50,19 +50,23 @@ fn intercept_stays_finite(objective: &Objective, loose: &[usize]) -> bool {
     only_intercept && unbounded && 0.0 < mean && mean < top
 }
 
-/// Whether some direction that no penalty or bound holds moves only saturated rows.
+/// Whether some direction that no penalty or bound holds moves only saturated rows. Rows that are
+/// saturated throughout a box do not count: nothing feasible can tell them from a constant.
 pub(super) fn is_flat_end(objective: &Objective, point: &Point) -> bool {
     let is_free = |(p, &at): (&Parameter, &f64)| p.l2 == 0.0 && p.lower < at && at < p.upper;
     let free: Vec<usize> =
         (0..point.theta.len()).filter(|&j| is_free((&objective.parameters[j], &point.theta[j]))).collect();
-    let rows = objective.rows.iter().zip(&point.terms);
-    let live: Vec<&Row> =
-        rows.filter(|(_, terms)| !objective.loss.is_saturated(terms.z)).map(|(row, _)| row).collect();
+    let is_live = |point: &Point, i: usize| !objective.loss.is_saturated(point.terms[i].z);
+    let home = objective.at(&vec![0.0; point.theta.len()]);
+    let rows = |keep: &dyn Fn(usize) -> bool| -> Vec<&Row> {
+        (0..objective.rows.len()).filter(|&i| keep(i)).map(|i| &objective.rows[i]).collect()
+    };
+    let (live, revivable) = (rows(&|i| is_live(point, i)), rows(&|i| is_live(point, i) || is_live(&home, i)));
     let rank = |rows: &[&Row]| {
         let vectors: Vec<DVector<f64>> = rows.iter().map(|row| in_units(objective, row, &free)).collect();
         whiten(&vectors).first().map_or(0, DVector::len)
     };
-    live.len() < objective.rows.len() && rank(&live) < rank(&objective.rows.iter().collect::<Vec<_>>())
+    live.len() < revivable.len() && rank(&live) < rank(&revivable)
 }
 
 fn in_units(objective: &Objective, row: &Row, columns: &[usize]) -> DVector<f64> {

@@ -11,8 +11,12 @@ use super::objective::{Objective, Point, Row};
 const TOLERANCE: f64 = 1e-7;
 /// The absolute gap allowed where the infimum is not attained, and may be 0.
 const UNATTAINED: f64 = 1e-12;
-/// An answer's rounding excuses it only up to parameters of this many units: 1,000 times the farthest start.
-const EXCUSED_SIZE: f64 = 1e6;
+/// A loss below this is about to underflow, and its derivatives have no digits left.
+const UNDERFLOW: f64 = 1e-280;
+/// The farthest start, in units of the columns.
+const FARTHEST_START: f64 = 1e3;
+/// An answer's rounding excuses it only up to parameters this many times as large as that, or as are needed.
+const EXCUSED_RATIO: f64 = 1e3;
 
 /// A way in which a verdict is wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -50,14 +54,21 @@ pub fn judge(case: &Case, status: Status, params: &[f64]) -> Verdict {
     let local = descend(objective, answer.clone());
     let (minimum, flat) = (minimum(objective, &local), is_flat_end(objective, &local.point));
 
-    let limited = |(value, unit): (&f64, f64)| value.abs().min(EXCUSED_SIZE * unit);
-    let sizes: Vec<f64> = params.iter().zip(case.parameters.iter().map(|p| p.unit)).map(limited).collect();
     let unattained = if minimum == Minimum::Exists { 0.0 } else { UNATTAINED };
-    let excused =
-        Some(objective.floor(&answer.terms, &sizes)).filter(|floor| floor.is_finite()).unwrap_or(0.0);
+    // The answer's own rounding excuses it, unless it is far larger than the point that beats it.
+    let excused = |other: &Point| {
+        let units = || case.parameters.iter().map(|parameter| parameter.unit);
+        let needed =
+            other.theta.iter().zip(units()).fold(0.0, |size: f64, (x, unit)| size.max(x.abs() / unit));
+        let largest = EXCUSED_RATIO * needed.max(FARTHEST_START);
+        let sizes: Vec<f64> =
+            params.iter().zip(units()).map(|(x, unit)| x.abs().min(largest * unit)).collect();
+        Some(objective.floor(&answer.terms, &sizes)).filter(|floor| floor.is_finite()).unwrap_or(0.0)
+    };
     let weigh = |point: Point| {
         let dispersion = if case.constant == 0.0 { 0.0 } else { objective.dispersion(&point) };
-        let allowed = TOLERANCE * point.scale.max(dispersion) + point.floor + excused + unattained;
+        let allowed =
+            TOLERANCE * point.scale.max(dispersion) + point.floor + excused(&point) + unattained + UNDERFLOW;
         (objective.drop(&answer, &point), allowed, point.theta)
     };
     let starts = if is_convex { other_starts(case, objective) } else { Vec::new() };

@@ -1,6 +1,6 @@
 //! A case's objective as the judge computes it, without the added constant.
 
-use super::losses::{Loss, Terms};
+use super::losses::{Kind, Loss, Terms};
 
 /// The relative error of a predictor: a dozen rounded terms, with a factor to spare.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
@@ -78,7 +78,10 @@ impl Objective {
         let of_row = |(row, terms): (&Row, &Terms)| {
             let size: f64 = row.x.iter().zip(sizes).map(|(x, size)| (x * size).abs()).sum();
             let error = ROUNDING * (size + self.loss.grain(row.y));
-            row.weight * error * (terms.slope.abs() + 0.5 * terms.curvature.abs() * error)
+            // Written as eᶻ − yz, these losses cancel terms of the size of their curvature.
+            let cancels = matches!(self.loss.kind, Kind::Poisson | Kind::Gamma);
+            let cancelled = if cancels { ROUNDING * terms.curvature } else { 0.0 };
+            row.weight * (error * (terms.slope.abs() + 0.5 * terms.curvature.abs() * error) + cancelled)
         };
         // A penalty cannot ask for a coefficient nearer to 0 than the predictors can show.
         let of_penalty = |parameter: &Parameter| 0.5 * parameter.l2 * (ROUNDING * parameter.unit).powi(2);
