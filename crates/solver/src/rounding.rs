@@ -1,0 +1,50 @@
+//! How much of a change in the objective can be rounding error.
+
+use crate::curvature::History;
+use crate::task::{Point, Task};
+
+/// A generous count of the roundings that add up in a loss.
+const ULPS: f64 = 16.0 * f64::EPSILON;
+
+/// Terms below this have lost their derivatives, or soon will.
+const UNDERFLOW: f64 = 1e-285;
+
+/// The rounding errors at one point.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Rounding {
+    /// What rounding the parameters to `f64` changes at a minimum. No smaller gap can be closed.
+    pub(crate) grain: f64,
+    /// The error of a carefully written objective without a constant. It is the most that rounding
+    /// excuses, and then only once no step helps.
+    pub(crate) resolution: f64,
+    /// The further error of one whose terms cancel. It excuses a gap only when all else has been tried.
+    pub(crate) careless: f64,
+    /// The error of the values as they are, with any constant and with terms that cancel.
+    /// Differences within it are left to the slopes.
+    pub(crate) noise: f64,
+}
+
+impl Rounding {
+    /// `scale` is the objective's size without a constant, and `first_value` its value at the start.
+    pub(crate) fn at(
+        task: &Task<'_>,
+        point: &Point,
+        history: &History,
+        scale: f64,
+        first_value: f64,
+    ) -> Self {
+        let (theta, frame) = (&point.theta, task.frame());
+        let terms = history.terms(task, theta);
+        let plain_terms = history.plain.component_mul(theta).dot(theta);
+        let pressure =
+            frame.centre_gradient(point.gradient.clone()).abs().dot(&frame.centre_step(theta.clone()).abs());
+        // A loss like eᶻ − 1 − z cancels terms of the size of its curvature, even at z = 0.
+        let cancelled = ULPS * (terms + history.in_units(&history.centred).sum());
+        let careless = cancelled.min(1e-7 * scale + ULPS * first_value.abs());
+        let resolution = ULPS
+            * (scale + 0.125 * scale.sqrt() * terms.sqrt() + ULPS * plain_terms + pressure + careless)
+            + UNDERFLOW;
+        let grain = f64::EPSILON.powi(2) * terms;
+        Self { grain, resolution, careless, noise: resolution + careless + ULPS * point.value.abs() }
+    }
+}
