@@ -1,0 +1,224 @@
+//! The last part of an iteration: whether the run ends, and what to call it.
+//!
+//! Shortcuts may steer, but they do not testify. `docs/solver.md` lists the evidence for each status.
+
+mod bends;
+mod drift;
+mod plain;
+mod plateau;
+mod probes;
+mod records;
+mod runaway;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use plain::Stride;
+
+use argmin::core::TerminationReason;
+use serde::{Deserialize, Serialize};
+
+use self::bends::Bend;
+use self::drift::Drift;
+use self::plain::Course;
+use self::probes::Probes;
+use self::records::Records;
+use crate::descent::{Attempt, CRAWL, Descent};
+use crate::task::{Point, Task};
+use crate::{Error, Result, Status};
+
+/// A second opinion from a thin sample is noisier, and errs high, so it may exceed the tolerance so much.
+const SECOND_OPINION: f64 = 3.0;
+/// A fading tail holds up to about this many times the gap that it shows. A larger gain was hidden.
+const HIDDEN: f64 = 5.0;
+/// Cycles for a pass below which one more step, for more digits, is as good as free.
+const CHEAP_PASS: f64 = 2e6;
+
+/// What has been shown of a point at which the run ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Evidence {
+    /// Current curvature shows a closed gap, and no probe found a lower point.
+    GapIsClosed,
+    /// The same, but only because parameters of a non-convex fit have stopped to matter.
+    FlatEnd,
+    /// The objective falls for as far as `f64` can follow it.
+    FallsWithoutEnd,
+    /// The gap is open, and not even the Hessian of all rows leads to a lower point.
+    NoStepHelps,
+    /// Steps without a search have left the objective higher than it began.
+    Rose,
+}
+
+/// The status of a run whose iteration has had this outcome, if it ends.
+pub(crate) fn status(outcome: Result<Option<Evidence>>) -> Result<Option<Status>> {
+    let evidence = match outcome {
+        Err(Error::Interrupted) => return Ok(Some(Status::Interrupted)),
+        other => other?,
+    };
+    Ok(evidence.map(|evidence| match evidence {
+        Evidence::GapIsClosed => Status::Converged,
+        Evidence::FlatEnd => Status::Plateau,
+        Evidence::FallsWithoutEnd => Status::NoMinimum,
+        Evidence::NoStepHelps => Status::Stalled,
+        Evidence::Rose => Status::Diverged,
+    }))
+}
+
+/// The status of a run that argmin's executor has stopped.
+pub(crate) fn status_at_limit(reason: &TerminationReason) -> Status {
+    match reason {
+        TerminationReason::MaxItersReached => Status::MaxIters,
+        TerminationReason::TargetCostReached => Status::TargetCost,
+        TerminationReason::Timeout => Status::Timeout,
+        _ => Status::Interrupted,
+    }
+}
+
+/// What a closer look makes of a point where the descent has come to rest.
+enum Finding {
+    Ends(Evidence),
+    Lower(Point),
+    /// A further step, on a new model, must tell.
+    Open,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Verdict {
+    records: Records,
+    drift: Drift,
+    course: Course,
+}
+
+impl Verdict {
+    /// Judges the point that `attempt` has led to. If the run goes on, it may move the descent to a
+    /// lower point, or ask for a better model.
+    pub(crate) fn judge(
+        &mut self,
+        task: &Task<'_>,
+        descent: &mut Descent,
+        attempt: &Attempt,
+    ) -> Result<Option<Evidence>> {
+        self.records.note(descent, attempt, descent.rounding(task));
+        self.drift.note(&descent.point);
+        if runaway::falls_without_end(task, descent)? {
+            return Ok(Some(Evidence::FallsWithoutEnd));
+        }
+        let limit = Self::limit(task, descent, attempt.found.is_none() || self.records.is_idle());
+        let finding = if descent.step.gap > limit {
+            let Some(finding) = self.examine_open(task, descent, attempt)? else { return Ok(None) };
+            finding
+        } else if Self::is_vouched_for(attempt, limit) || Self::is_confirmed(task, descent, limit)? {
+            self.examine_closed(task, descent)?
+        } else {
+            Finding::Open
+        };
+        match finding {
+            Finding::Ends(evidence) => return Ok(Some(evidence)),
+            Finding::Open => descent.curvature.demand_current(),
+            Finding::Lower(point) => {
+                descent.jump(point);
+                self.records = Records::default();
+            }
+        }
+        Ok(None)
+    }
+
+    /// Judges a point whose Hessian is not finite.
+    pub(crate) fn judge_overflow(task: &Task<'_>, descent: &Descent) -> Result<Evidence> {
+        if descent.curvature.history.bends_down && runaway::keeps_falling(descent) {
+            return Ok(Evidence::FallsWithoutEnd);
+        }
+        Err(task.not_finite("Hessian", &descent.point.theta))
+    }
+
+    /// The largest gap that counts as closed. Rounding excuses one only once the descent `is_stuck`,
+    /// since a gap along one parameter can be less than another's rounding error, and still be real.
+    fn limit(task: &Task<'_>, descent: &Descent, is_stuck: bool) -> f64 {
+        let rounding = descent.rounding(task);
+        let excused = match is_stuck {
+            true => rounding.resolution,
+            false if task.profile.is_convex => rounding.grain,
+            false => 0.0,
+        };
+        (task.settings.tolerance * descent.scale()).max(excused).min(f64::MAX)
+    }
+
+    /// Whether the last step began with a gap that a current model showed closed, and gained no more than that.
+    fn is_vouched_for(attempt: &Attempt, limit: f64) -> bool {
+        let gain = attempt.found.as_ref().map_or(0.0, |found| found.gain);
+        attempt.was_current && attempt.gap <= limit && gain <= HIDDEN * limit
+    }
+
+    /// Checks an older model's gap against new rows. Curvature can vanish within one short step, as an
+    /// outlier's does, and a model that still has it hides the gap in that direction.
+    fn is_confirmed(task: &Task<'_>, descent: &mut Descent, limit: f64) -> Result<bool> {
+        if task.pass_cost() < CHEAP_PASS {
+            return Ok(false);
+        }
+        let outlook = descent.outlook(task.settings.tolerance);
+        if let Some(thin) = descent.curvature.second_opinion(task, &descent.point, outlook)? {
+            let mut other = Descent::new(descent.point.clone(), thin);
+            other.plan(task);
+            let limit = limit.min(Self::limit(task, &other, true));
+            let is_plain = !other.curvature.history.bends_down && Probes::on_tail(task, &other).is_empty();
+            if is_plain && other.step.gap <= SECOND_OPINION * limit {
+                return Ok(true);
+            }
+        }
+        descent.curvature.demand_current();
+        let is_finite = descent.refresh(task, task.settings.tolerance)?;
+        Ok(is_finite && descent.step.gap <= limit.min(Self::limit(task, descent, true)))
+    }
+
+    /// Looks where the model cannot see, around a point whose gap is closed.
+    fn examine_closed(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Finding> {
+        if descent.curvature.escape().is_some() && !descent.curvature.is_complete(task) {
+            descent.curvature.demand_exact(task);
+            return Ok(Finding::Open);
+        }
+        if descent.curvature.history.bends_down && self.drift.may_settle(task, descent) {
+            return Ok(Finding::Open);
+        }
+        let probes = Probes::new(task, descent);
+        match probes.all(descent)? {
+            Some(lower) => Ok(Finding::Lower(lower)),
+            None if task.profile.is_convex => Ok(Finding::Ends(Evidence::GapIsClosed)),
+            None => plateau::examine(&probes, descent, self.drift.unsettled(task, descent)),
+        }
+    }
+
+    /// Looks for a way on from a point whose gap is open, if the descent is crawling or has stalled.
+    fn examine_open(
+        &self,
+        task: &Task<'_>,
+        descent: &mut Descent,
+        attempt: &Attempt,
+    ) -> Result<Option<Finding>> {
+        let has_tried_all_rows = attempt.was_current && descent.curvature.is_complete(task);
+        let has_stalled = has_tried_all_rows && self.records.is_exhausted();
+        if self.records.wants_all_rows() {
+            descent.curvature.demand_exact(task);
+            descent.heed_caution();
+        }
+        let bends_down = descent.curvature.history.bends_down;
+        let is_crawling = !bends_down && attempt.found.is_some() && descent.steps.is_multiple_of(CRAWL);
+        if (has_stalled || is_crawling)
+            && let Some(lower) = Probes::new(task, descent).retreat(descent)?
+        {
+            return Ok(Some(Finding::Lower(lower)));
+        }
+        if !has_stalled {
+            return Ok(None);
+        }
+        let bend = if bends_down { Bend::Unresolved } else { bends::follow(task, descent)? };
+        Ok(Some(match bend {
+            Bend::LeadsTo(lower) => Finding::Lower(lower),
+            Bend::HoldsMinimum => Finding::Ends(Evidence::GapIsClosed),
+            _ if runaway::collapses(task, descent) => Finding::Ends(Evidence::FallsWithoutEnd),
+            _ if !bends_down && descent.step.gap <= descent.rounding(task).careless => {
+                Finding::Ends(Evidence::GapIsClosed)
+            }
+            _ => Finding::Ends(Evidence::NoStepHelps),
+        }))
+    }
+}
