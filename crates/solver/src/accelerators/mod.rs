@@ -1,0 +1,83 @@
+//! Shortcuts through a subset of the rows. They propose points, and have no say in the verdict.
+//!
+//! Both need [`FiniteSum::subset`](crate::FiniteSum::subset). Without it a fit is only slower.
+
+mod fraction;
+mod tilt;
+
+pub(crate) use fraction::start;
+pub(crate) use tilt::Tilt;
+
+use nalgebra::DVector;
+
+use crate::descent::Descent;
+use crate::task::Task;
+use crate::{Error, Result, Sampling};
+
+/// Cycles for a pass below which subsets cost more to set up than they save.
+const WORTHWHILE: f64 = 5e5;
+/// A subset that needs more steps than this has no minimum nearby.
+const MAX_STEPS: usize = 25;
+/// A subset that falls by this many times its first scale has no minimum at all.
+const PLUNGE: f64 = 10.0;
+
+/// The size of a subset that stands in for all rows.
+struct Subset {
+    /// It has one row in this many.
+    divisor: f64,
+    /// With fewer rows for each parameter, there is no subset.
+    fewest: f64,
+    /// Beyond this many rows for each parameter it thins out, to one in the divisor squared.
+    enough: f64,
+}
+
+impl Subset {
+    /// The rows in it, unless it would not pay or the user has chosen how to sample.
+    fn size(&self, task: &Task<'_>) -> Option<f64> {
+        let (n, p, settings) = (task.rows as f64, task.dim as f64, task.settings);
+        let self_tuning = settings.sample_size.is_none()
+            && settings.rank.is_none()
+            && settings.sampling == Sampling::Importance;
+        let size = (n / self.divisor).min((self.enough * p).max(n / self.divisor.powi(2)));
+        (self_tuning && size >= self.fewest * p && task.pass_cost() > WORTHWHILE).then_some(size)
+    }
+}
+
+/// Descends on a subset to a relative gap of `goal`, and returns the point to propose, if it has a
+/// minimum. It ends early once the subset has fallen by `most_fall` times its first scale.
+fn solve_roughly(
+    task: &Task<'_>,
+    descent: &mut Descent,
+    goal: f64,
+    most_fall: f64,
+) -> Result<Option<DVector<f64>>> {
+    let (first_value, mut first_scale) = (descent.point.value, None);
+    for _ in 0..MAX_STEPS {
+        if !descent.refresh(task, goal)? {
+            return Ok(None);
+        }
+        let first_scale = *first_scale.get_or_insert(descent.scale());
+        let is_open = descent.relative_gap() > goal;
+        let has_failed = is_open && descent.advance(task, descent.target(task))?.found.is_none();
+        let fall = (first_value - descent.point.value) / first_scale;
+        if fall > PLUNGE || descent.curvature.history.has_faded(task, &descent.point.theta) {
+            return Ok(None);
+        }
+        if descent.relative_gap() <= goal {
+            // So close to the minimum, the last step needs no check.
+            return Ok(Some(descent.target(task)));
+        }
+        if has_failed || fall > most_fall {
+            break;
+        }
+    }
+    Ok((descent.steps > 0).then(|| descent.point.theta.clone()))
+}
+
+/// Drops the error of a subset. A pass over all rows meets the same fault, and names its place there.
+fn forgiving<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
+    match outcome {
+        Err(Error::Interrupted) => Err(Error::Interrupted),
+        other => Ok(other.unwrap_or(None)),
+    }
+}

@@ -1,0 +1,124 @@
+//! Many cheap steps on a subset in place of one Newton step.
+//!
+//! While curvature changes fast, as it does along rare columns, a quadratic model needs a pass for
+//! each of many steps. An importance sample of the losses themselves follows that change. Tilting it
+//! to have the exact gradient at the current point removes most of its sampling error.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+
+use super::{Subset, forgiving, solve_roughly};
+use crate::curvature::KEPT_PROMISE;
+use crate::descent::{Attempt, Descent};
+use crate::task::Task;
+use crate::{FiniteSum, Result, Sample, Sampling};
+
+/// A few steps on this subset cost less than a pass, and leave a small share of the gap.
+const SUBSET: Subset = Subset { divisor: 8.0, fewest: 15.0, enough: 1500.0 };
+/// A step that leaves more than this share of the gap shows that curvature still changes.
+const SLOW: f64 = 0.05;
+/// Within this many tolerances of the minimum, a plain step or two will finish.
+const ALMOST: f64 = 10.0;
+
+/// Once the losses have fallen by this share, the tilt that made up for their noise may outweigh them.
+const MOST_FALL: f64 = 0.99;
+
+/// subset(θ) + shift + tilt·(θ − origin).
+struct Tilted<'a> {
+    subset: &'a dyn FiniteSum,
+    origin: DVector<f64>,
+    shift: f64,
+    tilt: DVector<f64>,
+}
+
+impl FiniteSum for Tilted<'_> {
+    fn dim(&self) -> usize {
+        self.subset.dim()
+    }
+
+    fn rows(&self) -> usize {
+        self.subset.rows()
+    }
+
+    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let value = self.subset.value_gradient(theta, gradient)?;
+        gradient.iter_mut().zip(&self.tilt).for_each(|(entry, tilt)| *entry += tilt);
+        Ok(value + self.shift + self.tilt.dot(&(DVector::from_column_slice(theta) - &self.origin)))
+    }
+
+    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+        self.subset.curvature(theta, sample)
+    }
+
+    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+        self.subset.gradient_squares(theta, sample)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Tilt {
+    /// A subset has misled, or had no minimum, so no more are tried.
+    has_failed: bool,
+    /// The last one took over half of the objective away, so its model says little of what is left.
+    has_plunged: bool,
+}
+
+impl Tilt {
+    /// Advances towards the minimum of a tilted subset, if that promises more than the model's own step.
+    pub(crate) fn advance(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Option<Attempt>> {
+        let Some(size) = SUBSET.size(task).filter(|_| self.is_promising(task, descent)) else {
+            return Ok(None);
+        };
+        let (was_even, scale) = (descent.curvature.lacks_scores(task), descent.scale());
+        let Some(target) = propose(task, descent, size)? else {
+            self.has_failed = true;
+            return Ok(None);
+        };
+        let attempt = descent.advance(task, target)?;
+        let gain = attempt.found.as_ref().map_or(0.0, |found| found.gain);
+        self.has_plunged = gain > 0.5 * scale;
+        if gain < KEPT_PROMISE * attempt.gap {
+            descent.curvature.enlarge(task);
+            // An even sample gets a second chance, with scores.
+            if was_even {
+                descent.search.forgive();
+            } else {
+                self.has_failed = true;
+            }
+        }
+        Ok(Some(attempt))
+    }
+
+    fn is_promising(&self, task: &Task<'_>, descent: &Descent) -> bool {
+        let (curvature, outlook) = (&descent.curvature, descent.outlook(task.settings.tolerance.max(1e-12)));
+        let is_slow = self.has_plunged || outlook.rate.is_none_or(|rate| rate > SLOW);
+        let is_recovering = curvature.is_urgent() && curvature.has_model();
+        let is_trusted = !self.has_failed && !is_recovering && !curvature.history.bends_down;
+        is_trusted && is_slow && outlook.gap > ALMOST * outlook.goal
+    }
+}
+
+/// The minimum of a tilted subset of `size` rows. The descent takes over the subset's model and gap.
+fn propose(task: &Task<'_>, descent: &mut Descent, size: f64) -> Result<Option<DVector<f64>>> {
+    let (origin, sample) = (descent.point.clone(), descent.curvature.draw(task, Sampling::Importance, size));
+    let Some(subset) = task.objective.subset(origin.theta.as_slice(), &sample)? else { return Ok(None) };
+    let plain = task.on(&*subset, |inner| inner.evaluate(origin.theta.clone()))?;
+    let (shift, tilt) = (origin.value - plain.value, &origin.gradient - plain.gradient);
+    let tilted = Tilted { subset: &*subset, origin: plain.theta, shift, tilt };
+
+    // The tilted subset leaves p/|S| of the gap, and the last step is taken unchecked.
+    let noise = task.dim as f64 / size;
+    let goal = 2.0 * noise * descent.relative_gap().min(2.0 * noise);
+    let mut rough = descent.branch(origin);
+    rough.step = descent.step.clone();
+    let target = forgiving(task.on(&tilted, |inner| solve_roughly(inner, &mut rough, goal, MOST_FALL)))?;
+    let Some(target) = target else { return Ok(None) };
+
+    let fallen = -descent.point.rise_to(&rough.point, descent.rounding(task).noise);
+    let promise = fallen + if target == rough.point.theta { 0.0 } else { rough.step.gap };
+    descent.curvature.adopt(rough.curvature);
+    descent.plan(task);
+    descent.step.gap = promise;
+    Ok(Some(target))
+}

@@ -1,0 +1,219 @@
+//! Curvature, step and search, joined. A descent moves downhill, and never decides that it is done.
+//!
+//! A run has one, and the accelerators and the verdict's scout start others of their own.
+
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::curvature::{Curvature, Outlook};
+use crate::rounding::Rounding;
+use crate::search::{Found, Proposal, Search};
+use crate::step::{LEEWAY, Step};
+use crate::task::{Point, Task};
+
+/// No step is longer than this many times the parameters. A model that asks for more has all but
+/// missed a direction, and following it would lose their digits.
+const REACH: f64 = 10.0;
+/// A convex fit that is still cutting its steps after so many is crawling.
+pub(crate) const CRAWL: u64 = 20;
+/// After so many, its Hessians are of no use, and the secants take over.
+const LONG_CRAWL: u64 = 100;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Descent {
+    pub(crate) point: Point,
+    pub(crate) curvature: Curvature,
+    /// The minimum of the model, as seen from `point`.
+    pub(crate) step: Step,
+    pub(crate) search: Search,
+    /// Steps taken so far.
+    pub(crate) steps: u64,
+    /// The last step, as a multiple of the proposed one.
+    pub(crate) last_length: f64,
+    /// The gap before it, or 0 if there was none.
+    last_gap: f64,
+    /// Where it began.
+    last_origin: Option<DVector<f64>>,
+    /// The value at the start.
+    pub(crate) first_value: f64,
+}
+
+/// What an attempt at a step showed.
+#[derive(Clone, Debug)]
+pub(crate) struct Attempt {
+    /// The gap where it began.
+    pub(crate) gap: f64,
+    /// That gap came from a model which was built there.
+    pub(crate) was_current: bool,
+    /// The lower point, to which the descent has moved.
+    pub(crate) found: Option<Found>,
+}
+
+impl Descent {
+    pub(crate) fn new(point: Point, curvature: Curvature) -> Self {
+        Self { step: Step::unknown(&point), first_value: point.value, point, curvature, ..Self::default() }
+    }
+
+    /// A new descent from `point`, with no model yet but with this one's experience.
+    pub(crate) fn branch(&mut self, point: Point) -> Self {
+        Self { first_value: self.first_value, ..Self::new(point, self.curvature.branch()) }
+    }
+
+    /// What the gap is measured against.
+    pub(crate) fn scale(&self) -> f64 {
+        self.curvature.scale(&self.point)
+    }
+
+    pub(crate) fn relative_gap(&self) -> f64 {
+        if self.step.gap == 0.0 { 0.0 } else { self.step.gap / self.scale() }
+    }
+
+    pub(crate) fn rounding(&self, task: &Task<'_>) -> Rounding {
+        Rounding::at(task, &self.point, &self.curvature.history, self.scale(), self.first_value)
+    }
+
+    /// The planned step, from the point to its target.
+    pub(crate) fn way(&self) -> DVector<f64> {
+        &self.step.target - &self.point.theta
+    }
+
+    pub(crate) fn length(&self, task: &Task<'_>, way: &DVector<f64>) -> f64 {
+        self.curvature.history.length(task, way)
+    }
+
+    pub(crate) fn outlook(&self, goal: f64) -> Outlook {
+        let rate = self.last_gap.is_normal().then(|| self.step.gap / self.last_gap);
+        Outlook { steps: self.steps, gap: self.relative_gap(), goal, rate }
+    }
+
+    /// Renews the model if that is due on the way to a relative gap of `goal`.
+    /// Returns false if the Hessian is not finite.
+    pub(crate) fn refresh(&mut self, task: &Task<'_>, goal: f64) -> Result<bool> {
+        let outlook = self.outlook(goal);
+        if !self.curvature.is_due(task, outlook) {
+            return Ok(true);
+        }
+        let is_finite = self.curvature.renew(task, &self.point, outlook)?;
+        if is_finite {
+            self.plan(task);
+        }
+        Ok(is_finite)
+    }
+
+    /// Minimises the model from the point, which also estimates the gap.
+    pub(crate) fn plan(&mut self, task: &Task<'_>) {
+        if !self.curvature.has_model() {
+            return self.step = Step::unknown(&self.point);
+        }
+        let step = Step::newton(task, &self.curvature, &self.point);
+        self.step = step.unwrap_or_else(|| Step::downhill(task, &self.curvature, &self.point));
+    }
+
+    /// The longest step that the model is trusted for.
+    fn radius(&self, task: &Task<'_>) -> f64 {
+        let size = self.length(task, &self.point.theta);
+        let reach = match self.steps {
+            // The first step of a non-convex fit stays near the start that the user chose.
+            0 if self.curvature.history.bends_down => size,
+            0 => f64::INFINITY,
+            _ => REACH * size.max(self.length(task, &self.last_stride())),
+        };
+        match self.curvature.is_frozen() {
+            true => f64::INFINITY,
+            false if reach.is_normal() => reach.min(self.search.radius()),
+            false => self.search.radius(),
+        }
+    }
+
+    /// The planned target, within that distance.
+    pub(crate) fn target(&self, task: &Task<'_>) -> DVector<f64> {
+        self.step.within(self.radius(task), task, &self.curvature, &self.point)
+    }
+
+    /// Searches towards `target`, and moves if there is a lower point. If there is none, it asks for
+    /// a better model, and with the best one for a shorter step.
+    pub(crate) fn advance(&mut self, task: &Task<'_>, target: DVector<f64>) -> Result<Attempt> {
+        let proposal = Proposal {
+            length: self.length(task, &(&target - &self.point.theta)),
+            is_damped: self.length(task, &self.way()) > LEEWAY * self.radius(task),
+            first_try: task.settings.step.as_ref().map_or(1.0, |steps| steps.at(self.steps)),
+            promise: self.step.gap,
+            is_last: self.relative_gap() <= task.settings.tolerance,
+            target,
+        };
+        let found = self.search.run(task, &self.point, &proposal, self.rounding(task))?;
+        let attempt = Attempt { gap: self.step.gap, was_current: self.curvature.is_current(), found };
+        match &attempt.found {
+            Some(found) => self.accept(task, found),
+            None if attempt.was_current && self.curvature.is_complete(task) => {
+                self.search.distrust(&proposal)
+            }
+            None => self.curvature.demand_better(task),
+        }
+        Ok(attempt)
+    }
+
+    /// Moves to a point that a line search has found, and learns from the step.
+    fn accept(&mut self, task: &Task<'_>, found: &Found) {
+        if self.curvature.learn(task, &self.point, found, self.step.gap) {
+            self.search.forgive();
+        }
+        (self.last_length, self.last_gap) = (found.length, self.step.gap);
+        self.move_to(found.point.clone());
+        if self.steps.is_multiple_of(CRAWL) && !self.curvature.history.bends_down {
+            self.end_crawl(task);
+        }
+        self.plan(task);
+    }
+
+    /// Changes the kind of model where Hessians see too little, as they do of a loss that is linear
+    /// between narrow bends, or of a penalty below their last digit.
+    fn end_crawl(&mut self, task: &Task<'_>) {
+        let is_rough = self.search.is_rough();
+        if is_rough {
+            self.heed_caution();
+        }
+        let is_blind = is_rough || self.curvature.rank() < task.dim;
+        if is_blind && self.steps.is_multiple_of(LONG_CRAWL) && !self.curvature.is_frozen() {
+            let gradient = task.frame().centre_gradient(self.point.gradient.clone());
+            let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(task);
+            self.curvature.freeze(if is_rough && damping.is_finite() { damping } else { 0.0 });
+        }
+    }
+
+    /// Gives curvature to the linear stretches of any loss, from the next model on.
+    pub(crate) fn heed_caution(&mut self) {
+        if self.curvature.declare_crawl() {
+            self.search.forgive();
+        }
+    }
+
+    /// Jumps to a point that the model knows nothing of.
+    pub(crate) fn jump(&mut self, point: Point) {
+        (self.step, self.search) = (Step::unknown(&point), Search::default());
+        self.last_gap = 0.0;
+        self.curvature.discard();
+        self.move_to(point);
+    }
+
+    fn move_to(&mut self, point: Point) {
+        self.last_origin = Some(std::mem::replace(&mut self.point, point).theta);
+        self.steps += 1;
+    }
+
+    /// The last step, or zeros.
+    pub(crate) fn last_stride(&self) -> DVector<f64> {
+        &self.point.theta - self.last_origin.as_ref().unwrap_or(&self.point.theta)
+    }
+
+    /// Whether a descent that was read from a file has this size throughout.
+    pub(crate) fn fits(&self, dim: usize) -> bool {
+        [&self.point.theta, &self.point.gradient, &self.step.target]
+            .into_iter()
+            .chain(&self.last_origin)
+            .all(|vector| vector.len() == dim)
+            && self.curvature.fits(dim)
+    }
+}
