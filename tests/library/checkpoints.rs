@@ -101,8 +101,8 @@ fn a_foreign_or_damaged_checkpoint_is_refused_and_left_alone() {
     );
     assert_eq!(std::fs::read(&path).unwrap(), saved);
 
-    std::fs::write(&path, [&saved[..4], &[2], &saved[5..saved.len() - 8]].concat()).unwrap();
-    assert!(refusal(resume(&path, &tight(), &model, 9)).contains("version 2"));
+    std::fs::write(&path, [&saved[..4], &[3], &saved[5..saved.len() - 8]].concat()).unwrap();
+    assert!(refusal(resume(&path, &tight(), &model, 9)).contains("version 3"));
     let (rng, minimum) = (&mut rng(1), converge(tight(), &model).objective());
     for _ in 0..300 {
         let (mut damaged, at) = (saved.clone(), rng.random_range(0..saved.len()));
@@ -122,9 +122,9 @@ fn a_foreign_or_damaged_checkpoint_is_refused_and_left_alone() {
     }
 }
 
-/// Never regenerate these files: they are what a user of version 1 has on disk.
+/// Never regenerate these files: they are what users of each version have on disk.
 #[test]
-fn version_1_checkpoints_still_resume() {
+fn checkpoints_of_every_version_still_resume() {
     let data = Data::dense(&X8, 1, &Y8).unwrap();
     let model = LinearModel::from_family(&data, Family::logistic()).with_intercept();
     let paper = NewSamp::paper(2, 8)
@@ -135,13 +135,27 @@ fn version_1_checkpoints_still_resume() {
         ("default", NewSamp::new().with_projection(Bounds::new([0.0, -9.0], [9.0, f64::INFINITY]).unwrap())),
         ("paper", paper),
     ] {
-        let folder = tempfile::tempdir().unwrap();
-        std::fs::copy(path(&format!("fixtures/checkpoint-v1-{name}.bin")), folder.path().join("run"))
-            .unwrap();
-        let fit = resume(&folder.path().join("run"), &solver, &model, 99).unwrap();
-        assert!(fit.converged() && fit.history()[0].iterations >= 3);
-        assert_near(fit.params(), &[0.5940843602, -2.0792952607], 1e-4);
+        for version in [1, 2] {
+            let folder = tempfile::tempdir().unwrap();
+            let file = path(&format!("fixtures/checkpoint-v{version}-{name}.bin"));
+            std::fs::copy(file, folder.path().join("run")).unwrap();
+            let fit = resume(&folder.path().join("run"), &solver, &model, 99).unwrap();
+            assert!(fit.converged() && fit.history()[0].iterations >= 3);
+            assert_near(fit.params(), &[0.5940843602, -2.0792952607], 1e-4);
+        }
     }
+}
+
+/// Version 1 as a user's own checkpoint may hold it, in a format with names.
+#[test]
+fn a_solver_survives_a_format_with_names() {
+    let old = r#"{"version": [[78, 83, 77, 80], 1], "run": null, "settings": {
+        "paper": false, "rank": 2, "sample_size": null, "sampling": "Importance", "step": null, "step_constant": 1.0,
+        "tolerance": 1e-5, "step_tolerance": 0.0, "seed": 7, "region": "Everywhere"}}"#;
+    let expected = format!("{:?}", NewSamp::new().with_rank(2).with_seed(7).with_tolerance(1e-5).unwrap());
+    let solver: NewSamp = serde_json::from_str(old).unwrap();
+    let again: NewSamp = serde_json::from_value(serde_json::to_value(&solver).unwrap()).unwrap();
+    assert_eq!([format!("{solver:?}"), format!("{again:?}")], [expected.clone(), expected]);
 }
 
 /// Runs itself as a child that saves without pause, and kills it at arbitrary moments.

@@ -118,7 +118,7 @@ impl FiniteSum for Shard<'_> {
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
-        let sample = sample.for_shard(self.link.transport.rank(), 1.0);
+        let sample = self.own_sample(theta, sample)?;
         // The last entry is the share of the ranks that cannot say.
         let mut means = self.mean("gradient squares", theta, self.dim + 1, |local| {
             let squares = local.gradient_squares(theta, &sample)?;

@@ -3,17 +3,27 @@
 //! [`NewSamp`] minimises any [`FiniteSum`] over all of space, [`Bounds`], a [`Ball`] or another
 //! convex set. Most programs use it through the `newsamp` crate, which adds ready objectives.
 
+mod accelerators;
 mod curvature;
+mod descent;
 mod error;
-mod iteration;
 mod objective;
+mod paper;
 pub mod rates;
+mod rounding;
+mod run;
 mod saved;
 mod schedule;
+mod search;
 mod sets;
 mod settings;
 mod solver;
 mod status;
+mod step;
+mod task;
+#[cfg(test)]
+mod testing;
+mod verdict;
 
 pub use error::{Error, Result};
 pub use objective::{FiniteSum, Inference, Profile, Sample, Sampling};

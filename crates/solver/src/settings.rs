@@ -10,6 +10,7 @@ use crate::{NewSamp, Projection, Result, Sampling, Schedule};
 const TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Settings {
     /// Algorithm 1 to the letter, without the default preset's safeguards.
     pub(crate) paper: bool,
@@ -82,6 +83,8 @@ impl NewSamp {
 
     /// Minimises over a convex set. The start is projected, and the loss is called only inside the set.
     ///
+    /// It replaces any earlier set. To keep two, give it their [`Intersection`](crate::Intersection).
+    ///
     /// ```
     /// # use newsamp_solver::{Ball, NewSamp};
     /// let solver = NewSamp::new().with_projection(Ball::new(2.0)?);
@@ -105,6 +108,7 @@ impl NewSamp {
     }
 
     /// Stops when the estimated gap to the minimum, relative to the objective, is this small.
+    /// A constant in the loss, or a far outlier under a robust one, does not count towards the objective here.
     /// The default is 1e-9. With 0, the run goes on until rounding error stops it.
     ///
     /// # Errors

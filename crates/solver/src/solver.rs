@@ -2,13 +2,12 @@
 
 use argmin::core::{IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
 use nalgebra::DVector;
-use serde::{Deserialize, Serialize};
 
-use crate::iteration::{Run, Task};
-use crate::saved::Version;
+use crate::run::Run;
 use crate::settings::Settings;
 use crate::status::Findings;
-use crate::{Error, FiniteSum, Profile, Progress, Result, Status};
+use crate::task::Task;
+use crate::{Error, FiniteSum, Profile, Progress, Result, Status, verdict};
 
 /// The argmin state that [`NewSamp`] runs on.
 pub type NewSampState = IterState<DVector<f64>, DVector<f64>, (), (), (), f64>;
@@ -28,26 +27,19 @@ pub type NewSampState = IterState<DVector<f64>, DVector<f64>, (), (), (), f64>;
 ///
 /// # Reference
 /// M. A. Erdogdu and A. Montanari, *Convergence rates of sub-sampled Newton methods*, 2015.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct NewSamp {
-    version: Version,
     pub(crate) settings: Settings,
     pub(crate) run: Option<Run>,
     /// Absent until the problem has been checked, and so after a checkpoint is read.
-    #[serde(skip)]
-    profile: Option<Profile>,
+    pub(crate) profile: Option<Profile>,
 }
 
 impl NewSamp {
     /// Why the run stopped, given its final state, or `None` if it has not.
     pub fn status(&self, state: &NewSampState) -> Option<Status> {
         let TerminationStatus::Terminated(reason) = &state.termination_status else { return None };
-        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(match reason {
-            TerminationReason::MaxItersReached => Status::MaxIters,
-            TerminationReason::TargetCostReached => Status::TargetCost,
-            TerminationReason::Timeout => Status::Timeout,
-            _ => Status::Interrupted,
-        }))
+        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(verdict::status_at_limit(reason)))
     }
 
     /// How far the run has come. All zero before it starts.
@@ -59,10 +51,11 @@ impl NewSamp {
     #[doc(hidden)]
     pub fn findings(&self) -> Findings {
         let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Findings::default() };
+        let descent = &run.descent;
         Findings {
-            undetermined: run.undetermined(profile),
-            constrained: self.settings.region.active(&run.point.theta, &run.point.gradient),
-            next_step: run.next_step(),
+            undetermined: descent.curvature.undetermined(&profile.frame),
+            constrained: self.settings.region.active(&descent.point.theta, &descent.point.gradient),
+            next_step: descent.way().data.into(),
         }
     }
 
@@ -76,7 +69,7 @@ impl NewSamp {
     /// Copies the run into argmin's state and counters.
     fn publish<O>(&self, problem: &mut Problem<O>, state: NewSampState) -> (NewSampState, Option<KV>) {
         let Some(run) = &self.run else { return (state, None) };
-        let point = &run.point;
+        let point = &run.descent.point;
         let mut state = state.param(point.theta.clone()).gradient(point.gradient.clone()).cost(point.value);
         // Near the minimum the cost ties in rounding while the point still improves, and argmin
         // would keep the older one.
@@ -128,22 +121,14 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
         let objective = objective(problem)?;
         if self.profile.is_none() {
             let profile = self.checked_profile(objective)?;
-            self.check_resumed(&Task::new(objective, &profile, &self.settings))?;
+            self.resume(objective, &profile)?;
             self.profile = Some(profile);
-            if let Some(run) = &mut self.run {
-                run.status.take_if(|status| *status == Status::Interrupted);
-            }
         }
         if let (Some(run), Some(profile)) = (&mut self.run, &self.profile)
             && run.status.is_none()
             && state.iter < state.max_iters
         {
-            let task = Task::new(objective, profile, &self.settings);
-            let outcome = if self.settings.paper { run.iterate_paper(&task) } else { run.iterate(&task) };
-            run.status = match outcome {
-                Err(Error::Interrupted) => Some(Status::Interrupted),
-                other => other?,
-            };
+            run.iterate(&Task::new(objective, profile, &self.settings))?;
         } else {
             // A resumed run that was only checked has taken no step, though the executor counts one.
             state.iter = state.iter.saturating_sub(1);

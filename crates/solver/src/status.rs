@@ -26,11 +26,14 @@ pub enum Status {
     Timeout,
     /// The caller asked to stop.
     Interrupted,
+    /// A non-convex fit has run out onto a stretch where some parameters no longer matter, as when a
+    /// peak has moved far from the data. A lower point may lie elsewhere.
+    Plateau,
 }
 
 impl Status {
-    /// A stable name: `converged`, `stalled`, `no-minimum`, `diverged`, `max-iters`, `target-cost`,
-    /// `timeout` or `interrupted`.
+    /// A stable name: `converged`, `stalled`, `no-minimum`, `plateau`, `diverged`, `max-iters`,
+    /// `target-cost`, `timeout` or `interrupted`.
     pub fn name(self) -> &'static str {
         self.words().0
     }
@@ -45,6 +48,11 @@ impl Status {
                 "no-minimum",
                 "no minimum: the objective keeps falling as the parameters grow, \
                  as when classes are separable; add an L2 penalty",
+            ),
+            Self::Plateau => (
+                "plateau",
+                "on a plateau: some parameters have run off to where they no longer matter; \
+                 try another start, bounds or a penalty",
             ),
             Self::Diverged => {
                 ("diverged", "diverged: use a larger sample, a shorter step or the default solver")
@@ -81,7 +89,7 @@ pub struct Progress {
     pub cost: f64,
     /// The Euclidean norm of the gradient.
     pub gradient_norm: f64,
-    /// The estimated distance of the objective from its minimum, relative to the objective.
+    /// The estimated distance of the objective from its minimum, on the scale of the tolerance.
     pub gap: f64,
     /// The last step's length η, as a multiple of the Newton step.
     pub step: f64,

@@ -91,7 +91,11 @@ impl Sum<'_> {
         drawn: &[(usize, f64)],
         sample: &Sample,
     ) -> Result<DMatrix<f64>> {
-        let caution = if self.design.is_deviance { sample.caution() } else { 0.0 };
+        let caution = if self.design.is_deviance || self.design.predictors == 1 && sample.is_crawling() {
+            sample.caution()
+        } else {
+            0.0
+        };
         self.products(theta, drawn, sample.allows_single(), |space, number, _, (i, length)| {
             let curvature = space.curvature[number * length + i];
             // Rounding decides the ratio where the loss is nearly 0, and there it is not linear.

@@ -121,7 +121,7 @@ impl FiniteSum for Sum<'_> {
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
-        self.squares(theta, &sample.rows(self.rows())).map(Some)
+        self.squares(theta, &self.draw(theta, sample, true)?).map(Some)
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {

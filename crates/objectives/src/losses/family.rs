@@ -301,12 +301,13 @@ impl Family {
         const PROBIT_SCALE: f64 = 1.8;
         let logit = (mean / (1.0 - mean)).ln();
         let intercept = match self.0 {
-            Kind::LeastSquares | Kind::Huber(_) => mean - offset,
+            Kind::LeastSquares => mean - offset,
             Kind::Logistic => logit - offset,
             Kind::Probit => logit / PROBIT_SCALE - offset,
             Kind::Poisson | Kind::Gamma | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => {
                 (mean / exposure).ln()
             }
+            // Huber's loss is among these, since one outlier can drag the mean anywhere.
             _ => 0.0,
         };
         if intercept.is_finite() { intercept } else { 0.0 }

@@ -33,6 +33,18 @@ pub(super) fn failed(sample: usize) -> impl Fn(newsamp_dual::Error) -> Error {
 struct Sink<'a> {
     gram: Gram,
     products: &'a mut Products,
+    gradient: Vec<f64>,
+}
+
+impl Sink<'_> {
+    /// Adds `scale` times g·gᵀ, for the gradient g of the last recording.
+    fn add_gradient_square(&mut self, tape: &mut Tape, scale: f64) {
+        self.gradient.fill(0.0);
+        if tape.add_gradient(1.0, &mut self.gradient).is_ok() {
+            let span = Span { start: 0, values: &self.gradient };
+            self.gram.add_outer(scale, span, span, self.products);
+        }
+    }
 }
 
 impl HessianSink for Sink<'_> {
@@ -83,20 +95,20 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         Ok(Self { members, ..*self })
     }
 
-    /// Records each of the `drawn` members, and calls `visit` with its weight in the estimate of the mean.
+    /// Records each of the `drawn` members, and calls `visit` with its loss and its weight in the estimate of the mean.
     #[inline]
     pub(super) fn visit(
         &self,
         theta: &[f64],
         drawn: &[(usize, f64)],
-        mut visit: impl FnMut(&mut Tape, f64),
+        mut visit: impl FnMut(&mut Tape, f64, f64),
     ) -> Result<()> {
         let mut tape = Tape::new(theta);
         for &(member, share) in drawn {
             let (index, weight) = self.member(member);
             if weight > 0.0 {
-                self.record(&mut tape, index)?;
-                visit(&mut tape, weight * share * self.rows() as f64);
+                let value = self.record(&mut tape, index)?;
+                visit(&mut tape, value, weight * share * self.rows() as f64);
             }
         }
         Ok(())
@@ -107,7 +119,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         &self,
         theta: &[f64],
         sample: &Sample,
-        add: impl Fn(&mut Tape, f64, &mut Sink<'_>, &mut [f64]) + Sync,
+        add: impl Fn(&mut Tape, f64, f64, &mut Sink<'_>) + Sync,
     ) -> Result<DMatrix<f64>> {
         let (dim, single) = (self.dim(), sample.allows_single() && self.gains_from_single());
         check_length("the parameter vector", dim, theta.len())?;
@@ -116,10 +128,12 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
             (1, dim),
             self.costs().1,
             |piece, products| {
-                let mut sink =
-                    Sink { gram: Gram::new(instructions(), dim, single), products: &mut products[0] };
-                let mut scratch = vec![0.0; dim];
-                self.visit(theta, piece, |tape, weight| add(tape, weight, &mut sink, &mut scratch))?;
+                let mut sink = Sink {
+                    gram: Gram::new(instructions(), dim, single),
+                    products: &mut products[0],
+                    gradient: vec![0.0; dim],
+                };
+                self.visit(theta, piece, |tape, value, weight| add(tape, value, weight, &mut sink))?;
                 sink.gram.flush(sink.products);
                 Ok(())
             },
@@ -128,13 +142,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
     }
 
     pub(super) fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
-        self.products(theta, &Sample::all(), |tape, weight, sink, gradient| {
-            gradient.fill(0.0);
-            if tape.add_gradient(1.0, gradient).is_ok() {
-                let span = Span { start: 0, values: gradient };
-                sink.add_outer(weight, span, span);
-            }
-        })
+        self.products(theta, &Sample::all(), |tape, _, weight, sink| sink.add_gradient_square(tape, weight))
     }
 
     /// Names the first sample whose loss or derivatives are not finite.
@@ -193,15 +201,23 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
-        let hessian =
-            self.products(theta, sample, |tape, weight, sink, _| tape.emit_hessian(weight, sink))?;
+        let caution = if sample.is_crawling() { sample.caution() } else { 0.0 };
+        let hessian = self.products(theta, sample, |tape, value, weight, sink| {
+            if sample.wants_gauss_newton() {
+                tape.flatten_inner();
+            }
+            tape.emit_hessian(weight, sink);
+            if caution > 0.0 && value > 0.0 && value.recip().is_finite() {
+                sink.add_gradient_square(tape, weight * 0.5 * caution / value);
+            }
+        })?;
         Ok(self.checked.penalty.add_curvature(hessian))
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         let (mut squares, mut gradient) = (vec![0.0; self.dim()], vec![0.0; self.dim()]);
-        self.visit(theta, &sample.rows(self.rows()), |tape, weight| {
+        self.visit(theta, &self.draw(theta, sample, true)?, |tape, _, weight| {
             gradient.fill(0.0);
             if tape.add_gradient(1.0, &mut gradient).is_ok() {
                 squares.iter_mut().zip(&gradient).for_each(|(sum, entry)| *sum += weight * entry * entry);

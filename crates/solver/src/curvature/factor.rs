@@ -17,7 +17,7 @@ const INDEFINITE: f64 = 1e-8;
 const DOUBTFUL: f64 = 1e-11;
 
 /// P·D⁻¹·A·D⁻¹·Pᵀ = L·Lᵀ, for a permutation P and the root D of A's diagonal.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Factor {
     lower: DMatrix<f64>,
     order: Vec<usize>,
@@ -137,15 +137,32 @@ impl Factor {
     /// Solves A·x = `right`. In a null direction, a component that is only rounding error gives no
     /// step, where `noise` is the size of the terms that were summed into the scaled right side.
     pub fn solve(&self, right: &DVector<f64>, noise: f64) -> DVector<f64> {
+        self.substitute_back(self.substitute_forward(right, Some(noise)))
+    }
+
+    /// The same with no allowance for rounding.
+    pub(crate) fn solve_linearly(&self, right: &DVector<f64>) -> DVector<f64> {
+        self.substitute_back(self.substitute_forward(right, None))
+    }
+
+    /// The part of [`solve`](Self::solve)'s answer that rests on floored pivots.
+    pub(crate) fn solve_floored(&self, right: &DVector<f64>, noise: f64) -> DVector<f64> {
+        let mut x = self.substitute_forward(right, Some(noise));
+        x.rows_mut(0, self.rank).fill(0.0);
+        self.substitute_back(x)
+    }
+
+    fn substitute_forward(&self, right: &DVector<f64>, noise: Option<f64>) -> DVector<f64> {
         let dim = self.order.len();
         let mut x: Vec<f64> = self.order.iter().map(|&j| right[j] * self.scales[j]).collect();
-        let negligible = 1e-13 * noise + 1e-8 * x.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+        let largest = x.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+        let negligible = noise.map_or(0.0, |noise| 1e-13 * noise + 1e-8 * largest);
         for (j, column) in self.lower.as_slice().chunks(dim.max(1)).enumerate() {
             x[j] = if j >= self.rank && x[j].abs() <= negligible { 0.0 } else { x[j] / column[j] };
             let solved = x[j];
             x[j + 1..].iter_mut().zip(&column[j + 1..]).for_each(|(x, entry)| *x -= solved * entry);
         }
-        self.substitute_back(x.into())
+        x.into()
     }
 
     fn substitute_back(&self, mut x: DVector<f64>) -> DVector<f64> {
@@ -174,6 +191,18 @@ impl Factor {
         (0..count.min(weak.len())).map(direction).collect()
     }
 
+    /// The direction that belongs to the pivot in this position, with a 1 in its scaled coordinate.
+    fn direction(&self, position: usize) -> DVector<f64> {
+        let mut right = DVector::zeros(self.order.len());
+        right[position] = self.lower[(position, position)];
+        self.substitute_back(right)
+    }
+
+    /// A direction without curvature for each floored pivot.
+    pub(crate) fn null_directions(&self) -> impl Iterator<Item = DVector<f64>> {
+        (self.rank..self.order.len()).map(|position| self.direction(position))
+    }
+
     /// The coordinates, in order, that take part in a null or nearly null direction.
     /// `plain` maps a direction to the coordinates that the user sees.
     pub fn undetermined(&self, plain: impl Fn(DVector<f64>) -> DVector<f64>) -> Vec<usize> {
@@ -182,9 +211,7 @@ impl Factor {
         let dim = self.order.len();
         let mut involved = vec![false; dim];
         for j in (0..dim).filter(|&j| self.lower[(j, j)].powi(2) < DOUBTFUL) {
-            let direction = plain(self.substitute_back(DVector::from_fn(dim, |i, _| {
-                if i == j { self.lower[(j, j)] } else { 0.0 }
-            })));
+            let direction = plain(self.direction(j));
             involved[self.order[j]] = true;
             (0..dim).for_each(|i| involved[i] |= (direction[i] / self.scales[i]).abs() > SHARE);
         }

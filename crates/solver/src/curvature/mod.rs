@@ -1,120 +1,284 @@
-//! From a sampled Hessian to a positive definite model of the curvature.
+//! The first part of an iteration: a model of the Hessian here, and when to renew it.
 
+mod budget;
 mod factor;
+mod history;
+mod model;
+mod recipe;
+mod renewal;
 mod secant;
 mod spectrum;
+mod spread;
+#[cfg(test)]
+mod tests;
 
+pub(crate) use budget::Outlook;
 pub use factor::Factor;
-pub(crate) use secant::Secants;
+pub(crate) use history::History;
 pub(crate) use spectrum::Spectrum;
 
 use nalgebra::{DMatrix, DVector};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use crate::{Result, rates};
+use self::budget::Budget;
+use self::model::Model;
+use self::recipe::Recipe;
+use self::secant::Secants;
+use crate::objective::Frame;
+use crate::search::Found;
+use crate::task::{Point, Task};
 
-/// The curvature given to a coordinate that has none, relative to the objective over its unit squared.
-const FLAT: f64 = 1e-14;
-/// The ridge that makes a floored pivot safe to factor again after further arithmetic.
-const RIDGE: f64 = 1e-11;
-/// A sum this small may have lost terms that underflowed in `f32`.
-const SINGLE_UNDERFLOW: f64 = 1e-25;
+/// A step that achieves less than this share of its predicted decrease was misled.
+pub(crate) const KEPT_PROMISE: f64 = 0.7;
+/// Within this relative gap, the sample is to blame for that, and not the change of curvature.
+const CLOSE: f64 = 1e-2;
+/// A step cut below this share is the sample's fault at any distance.
+const CUT_HARD: f64 = 0.1;
+/// Below this share, an even sample is suspected of having missed rare rows.
+const CUT: f64 = 0.3;
 
-/// How many eigenvalues to keep.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Keep {
-    /// All that are clearly positive.
-    All,
-    /// Those that stand out from the noise of a sample of this size.
-    AboveNoise(usize),
-    Rank(usize),
+/// A probe is checked by a search, so it may follow a gradient this much nearer to rounding than a step does.
+const KEEN: f64 = 0.1;
+
+/// Where the model came from, which decides how far it is trusted.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Source {
+    /// 0 until there is a model.
+    rows: usize,
+    single: bool,
+    /// It is the Hessian itself, and not a stand-in that only steers.
+    can_judge: bool,
+    /// It is kept, and left to the corrections, until a new one is demanded.
+    is_frozen: bool,
+    /// Steps taken since it was built.
+    age: u32,
 }
 
-/// A thresholded Hessian in centred coordinates.
+/// A thresholded Hessian of sampled rows, corrected by the steps since. It works in centred coordinates.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Model {
-    pub(crate) matrix: DMatrix<f64>,
-    pub(crate) factor: Factor,
-    /// Coordinates that have no curvature at all.
-    pub(crate) flat: Vec<usize>,
-    /// The direction of most negative curvature, scaled to curvature −1.
-    pub(crate) escape: Option<DVector<f64>>,
-    pub(crate) rank: usize,
-    pub(crate) threshold: f64,
-    /// The most that thresholding raised an eigenvalue, and so may understate the gap.
-    pub(crate) optimism: f64,
+#[serde(default)]
+pub(crate) struct Curvature {
+    model: Model,
+    source: Source,
+    secants: Secants,
+    pub(crate) history: History,
+    /// See [`spread`].
+    spread: f64,
+    budget: Budget,
+    recipe: Recipe,
+    /// The next step must have a new model, whatever it costs.
+    is_urgent: bool,
+    rng: Xoshiro256PlusPlus,
 }
 
-impl Model {
-    /// `units` scale the coordinates where the diagonal cannot, and `size` is the objective's magnitude.
-    /// There is no model if a pivot is below `least_pivot`, the precision of the matrix.
-    pub(crate) fn new(
-        mut matrix: DMatrix<f64>,
-        keep: Keep,
-        least_pivot: Option<f64>,
-        units: &DVector<f64>,
-        size: f64,
-    ) -> Result<Option<Self>> {
-        let dim = matrix.nrows();
-        if least_pivot.is_some() && matrix.diagonal().amin() < SINGLE_UNDERFLOW {
-            return Ok(None);
-        }
-        let is_flat =
-            |j: &usize| matrix.column(*j).iter().all(|entry| entry.abs() < 1e20 * f64::MIN_POSITIVE);
-        let flat: Vec<usize> = (0..dim).filter(is_flat).collect();
-        for &j in &flat {
-            matrix[(j, j)] = (FLAT * size * units[j] * units[j]).clamp(1e20 * f64::MIN_POSITIVE, f64::MAX);
-        }
-        let factor = Factor::new(matrix.clone());
-        if least_pivot.is_some_and(|least| factor.smallest_pivot() < least) {
-            return Ok(None);
-        }
-        let threshold = if factor.rank() < dim { factor.floor() } else { 0.0 };
-        let rank = factor.rank().saturating_sub(flat.len());
-        let mut model = Self { matrix, factor, flat, escape: None, rank, threshold, optimism: 1.0 };
-        if model.factor.is_indefinite() || keep != Keep::All {
-            model.threshold_spectrum(keep, units)?;
-        }
-        Ok(Some(model))
+impl Default for Curvature {
+    fn default() -> Self {
+        Self::with_generator(Xoshiro256PlusPlus::seed_from_u64(0))
+    }
+}
+
+impl Curvature {
+    /// No model yet.
+    pub(crate) fn new(task: &Task<'_>, seed: u64) -> Self {
+        Self { history: History::new(task), rng: Xoshiro256PlusPlus::seed_from_u64(seed), ..Self::default() }
     }
 
-    /// Mirrors negative eigenvalues, and flattens those that are not kept.
-    fn threshold_spectrum(&mut self, keep: Keep, units: &DVector<f64>) -> Result<()> {
-        let dim = self.matrix.nrows();
-        let indefinite = self.factor.is_indefinite();
-        let scales = if indefinite { units.clone() } else { self.matrix.diagonal().map(f64::sqrt) };
-        let scaled = DMatrix::from_fn(dim, dim, |i, j| self.matrix[(i, j)] / scales[i] / scales[j]);
-        let mut spectrum = Spectrum::full(scaled)?;
-        let lowest = spectrum.values[dim - 1];
-        if indefinite && lowest < 0.0 {
-            self.escape = Some(spectrum.vectors.column(dim - 1).component_div(&scales) / (-lowest).sqrt());
-        }
-        spectrum.values = spectrum.values.abs();
-        let spectrum = spectrum.sorted();
-        self.rank = match keep {
-            Keep::All => dim,
-            Keep::AboveNoise(rows) => rates::suggested_rank(spectrum.values.as_slice(), rows),
-            Keep::Rank(rank) => rank.min(dim),
-        };
-        self.threshold = spectrum.threshold(self.rank);
-        self.optimism = self.threshold / spectrum.threshold(dim);
-        let thresholded = spectrum.thresholded(self.rank);
-        self.matrix = DMatrix::from_fn(dim, dim, |i, j| thresholded[(i, j)] * scales[i] * scales[j]);
-        self.factor = Factor::new(self.matrix.clone());
-        Ok(())
+    /// No model yet, and a generator that goes on from a saved one.
+    pub(crate) fn with_generator(rng: Xoshiro256PlusPlus) -> Self {
+        let (model, source, secants, history, budget, recipe) = Default::default();
+        Self { model, source, secants, history, spread: f64::INFINITY, budget, recipe, is_urgent: true, rng }
     }
 
-    /// The matrix, made strictly positive definite.
-    pub(crate) fn definite(&self) -> DMatrix<f64> {
-        let mut matrix = self.matrix.clone();
-        self.factor.floored().iter().for_each(|&j| matrix[(j, j)] *= 1.0 + RIDGE);
+    /// No model yet, for another place or an estimate of the objective, but with this one's experience.
+    pub(crate) fn branch(&mut self) -> Self {
+        Self {
+            history: self.history.clone(),
+            spread: self.spread,
+            budget: self.budget.for_estimate(),
+            recipe: self.recipe,
+            rng: Xoshiro256PlusPlus::seed_from_u64(self.rng.random()),
+            ..Self::default()
+        }
+    }
+
+    /// Takes over the model of a descent on an estimate of the objective.
+    pub(crate) fn adopt(&mut self, other: Self) {
+        self.budget.learn_from(other.budget);
+        let source = Source { age: other.source.age + 1, ..other.source };
+        *self = Self { source, budget: self.budget, rng: self.rng.clone(), ..other };
+    }
+
+    /// Learns from a step that began at `origin` and was to gain `promise`.
+    /// Returns whether it puts a cut down to rare rows, which the next sample will have.
+    pub(crate) fn learn(&mut self, task: &Task<'_>, origin: &Point, found: &Found, promise: f64) -> bool {
+        let is_new = self.source.age == 0;
+        let disappoints = found.length < 1.0 || found.gain < KEPT_PROMISE * promise;
+        let was_misled = found.length < CUT_HARD || disappoints && promise < CLOSE * self.scale(origin);
+        let was_even = self.lacks_scores(task) && self.source.rows < task.rows;
+        let blames_rows = is_new && was_even && found.length < CUT;
+        if is_new && was_misled || blames_rows {
+            self.enlarge(task);
+        }
+        self.is_urgent |= blames_rows;
+        self.recipe.learn(found.length);
+        let step = task.frame().centre_step(&found.point.theta - &origin.theta);
+        self.secants.push(step, task.frame().centre_gradient(&found.point.gradient - &origin.gradient));
+        self.source.age += 1;
+        blames_rows
+    }
+
+    /// Whether rows are drawn evenly although they could be scored.
+    pub(crate) fn lacks_scores(&self, task: &Task<'_>) -> bool {
+        self.budget.lacks_scores(task)
+    }
+
+    /// Lets a loss whose least value is unknown heed the caution too. Returns whether that is new.
+    pub(crate) fn declare_crawl(&mut self) -> bool {
+        !std::mem::replace(&mut self.recipe.is_crawling, true)
+    }
+
+    /// Stops renewing the model, after adding `damping` to it, in units.
+    pub(crate) fn freeze(&mut self, damping: f64) {
+        self.model.damp(&self.history.units.map(|unit| damping * unit * unit));
+        self.source = Source { is_frozen: true, can_judge: false, ..self.source };
+        self.is_urgent = false;
+        self.secants.clear();
+    }
+
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.source.is_frozen
+    }
+
+    /// Puts more into each sample from now on.
+    pub(crate) fn enlarge(&mut self, task: &Task<'_>) {
+        self.budget.raise(task, 2.0);
+    }
+
+    /// Asks for a new model that can judge the gap.
+    pub(crate) fn demand_current(&mut self) {
+        self.is_urgent = true;
+        self.recipe.make_plain();
+    }
+
+    /// Asks for a model from all rows, now and from now on.
+    pub(crate) fn demand_exact(&mut self, task: &Task<'_>) {
+        self.budget.exhaust(task);
+        self.demand_current();
+    }
+
+    /// Asks for a better model than one that has failed: a new one, or if it was new a larger one.
+    pub(crate) fn demand_better(&mut self, task: &Task<'_>) {
+        if self.source.age == 0 {
+            self.budget.needs_double = true;
+            self.budget.raise(task, 8.0);
+        }
+        self.demand_current();
+    }
+
+    /// Marks the model as belonging to another place.
+    pub(crate) fn discard(&mut self) {
+        self.is_urgent = true;
+        self.source.age += 1;
+    }
+
+    pub(crate) fn is_urgent(&self) -> bool {
+        self.is_urgent
+    }
+
+    pub(crate) fn has_model(&self) -> bool {
+        self.source.rows > 0
+    }
+
+    /// Whether the model was built at this point, and is plain enough to judge the gap.
+    pub(crate) fn is_current(&self) -> bool {
+        self.source.age == 0 && self.source.can_judge
+    }
+
+    /// Whether the model came from all rows, with nothing lost to `f32` or to thresholding.
+    pub(crate) fn is_complete(&self, task: &Task<'_>) -> bool {
+        self.source.rows >= task.rows && !self.source.single && self.model.optimism <= 1.0
+    }
+
+    /// What a gap at `point` is measured against: its value, unless the rows' gradients show that to be inflated.
+    pub(crate) fn scale(&self, point: &Point) -> f64 {
+        spread::scale(point, self.spread)
+    }
+
+    /// H⁻¹·`gradient` at `point`.
+    pub(crate) fn solve(&self, point: &Point, gradient: &DVector<f64>) -> DVector<f64> {
+        self.secants.solve(gradient.clone(), |right| self.model.factor.solve(right, self.scale(point).sqrt()))
+    }
+
+    /// The same without the corrections, and with no allowance for rounding, so that it is linear.
+    pub(crate) fn solve_linearly(&self, gradient: &DVector<f64>) -> DVector<f64> {
+        self.model.factor.solve_linearly(gradient)
+    }
+
+    /// The part of [`solve`](Self::solve)'s answer that lies where the model has only guessed a curvature.
+    pub(crate) fn solve_guessed(&self, point: &Point, gradient: &DVector<f64>) -> DVector<f64> {
+        let mut part = self.model.factor.solve_floored(gradient, KEEN * self.scale(point).sqrt());
+        self.model.flat.iter().for_each(|&j| part[j] += gradient[j] / self.model.matrix[(j, j)]);
+        part
+    }
+
+    /// The strictly positive definite matrix of the model as it was sampled.
+    pub(crate) fn sampled_matrix(&self) -> DMatrix<f64> {
+        self.model.definite()
+    }
+
+    /// The same with the corrections since.
+    pub(crate) fn matrix(&self) -> DMatrix<f64> {
+        let mut matrix = self.model.definite();
+        self.secants.correct(&mut matrix);
         matrix
     }
 
+    pub(crate) fn forget_corrections(&mut self) {
+        self.secants.clear();
+    }
+
+    /// The most by which thresholding may have shrunk the gap.
+    pub(crate) fn optimism(&self) -> f64 {
+        self.model.optimism
+    }
+
+    /// The direction of most negative curvature, if there is any.
+    pub(crate) fn escape(&self) -> Option<&DVector<f64>> {
+        self.model.escape.as_ref()
+    }
+
+    /// Directions that span all in which there is no curvature.
+    pub(crate) fn null_directions(&self) -> impl Iterator<Item = DVector<f64>> {
+        let axis = |&j: &usize| DVector::from_fn(self.model.matrix.nrows(), |i, _| f64::from(i == j));
+        self.model.flat.iter().map(axis).chain(self.model.factor.null_directions())
+    }
+
+    /// The parameters that take part in a direction with next to no curvature, in order.
+    pub(crate) fn undetermined(&self, frame: &Frame) -> Vec<usize> {
+        let mut coordinates = self.model.factor.undetermined(|direction| frame.uncentre_step(direction));
+        coordinates.extend(&self.model.flat);
+        coordinates.sort_unstable();
+        coordinates.dedup();
+        coordinates
+    }
+
+    /// How many directions have curvature.
+    pub(crate) fn rank(&self) -> usize {
+        self.model.rank
+    }
+
+    /// The model's rank, its threshold, and the rows behind it.
+    pub(crate) fn summary(&self) -> (usize, f64, usize) {
+        (self.model.rank, self.model.threshold, self.source.rows)
+    }
+
+    /// Whether a curvature that was read from a file has this size throughout.
     pub(crate) fn fits(&self, dim: usize) -> bool {
-        self.matrix.shape() == (dim, dim)
-            && self.factor.fits(dim)
-            && self.flat.iter().all(|&j| j < dim)
-            && self.escape.as_ref().is_none_or(|escape| escape.len() == dim)
+        self.model.fits(if self.has_model() { dim } else { 0 })
+            && self.secants.fits(dim)
+            && self.history.fits(dim)
     }
 }

@@ -3,8 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-/// Pairs kept. More cost little, but by then the oldest describe another place.
-const MEMORY: usize = 20;
+/// Pairs kept. An ordinary model is renewed long before, but a frozen one has only these to learn from.
+const MEMORY: usize = 200;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Pair {
@@ -31,10 +31,6 @@ impl Secants {
 
     pub(crate) fn clear(&mut self) {
         self.pairs.clear();
-    }
-
-    pub(crate) fn is_empty(&self) -> bool {
-        self.pairs.is_empty()
     }
 
     /// Solves with the corrected model, by the two-loop recursion around the model's own `solve`.

@@ -53,11 +53,18 @@ pub struct Sample {
     seed: u64,
     single: bool,
     caution: f64,
+    crawling: bool,
+    gauss_newton: bool,
 }
 
 impl Sample {
     pub(crate) fn with_scheme(scheme: Scheme, fraction: f64, seed: u64) -> Self {
-        Self { scheme, fraction, seed, single: false, caution: 0.0 }
+        Self { scheme, fraction, seed, single: false, caution: 0.0, crawling: false, gauss_newton: false }
+    }
+
+    /// An even sample of another size, from the same seed.
+    pub(crate) fn stratified(&self, fraction: f64) -> Self {
+        Self::with_scheme(Scheme::Stratified, fraction, self.seed)
     }
 
     /// About this fraction of the rows. A fraction of 1 or more is every row once.
@@ -82,8 +89,8 @@ impl Sample {
         self.single
     }
 
-    pub(crate) fn with_caution(mut self, caution: f64) -> Self {
-        self.caution = caution;
+    pub(crate) fn with_caution(mut self, caution: f64, crawling: bool) -> Self {
+        (self.caution, self.crawling) = (caution, crawling);
         self
     }
 
@@ -92,6 +99,22 @@ impl Sample {
     /// where the loss is linear. Ignoring it is always correct.
     pub fn caution(&self) -> f64 {
         self.caution
+    }
+
+    /// Whether most steps are being cut short, on a loss that seems convex. Even a loss whose least
+    /// value is unknown may then heed [`caution`](Self::caution), as if that value were 0.
+    pub fn is_crawling(&self) -> bool {
+        self.crawling
+    }
+
+    pub(crate) fn for_gauss_newton(self) -> Self {
+        Self { gauss_newton: true, ..self }
+    }
+
+    /// Whether the Hessian has proved indefinite, so that a convex loss of a curve's value should
+    /// leave out the curve's own second derivatives. Ignoring it is always correct.
+    pub fn wants_gauss_newton(&self) -> bool {
+        self.gauss_newton
     }
 
     /// Whether [`rows_by`](Self::rows_by) will look at the scores.

@@ -46,6 +46,14 @@ impl Bounds {
         (0..point.len()).filter(|&j| point[j] <= self.limits[j].0 || point[j] >= self.limits[j].1).collect()
     }
 
+    /// Each bound that `point` lies on: its coordinate, and −1 for a lower bound or 1 for an upper one.
+    pub(crate) fn touched(&self, point: &DVector<f64>) -> impl Iterator<Item = (usize, f64)> {
+        let sides = |(j, &(lower, upper)): (usize, &(f64, f64))| {
+            [(point[j] <= lower).then_some((j, -1.0)), (point[j] >= upper).then_some((j, 1.0))]
+        };
+        self.limits.iter().enumerate().flat_map(sides).flatten()
+    }
+
     /// The coordinates that sit on a bound which the gradient presses against.
     pub(crate) fn binding(&self, point: &DVector<f64>, gradient: &DVector<f64>) -> Vec<usize> {
         let pressed = |&j: &usize| {
@@ -110,7 +118,7 @@ fn clamp(x: f64, (lower, upper): (f64, f64)) -> f64 {
 ///
 /// Each round solves for the coordinates that are not held. A projected search can hold many at
 /// once, and all that pull inward are released at once, so few rounds are needed. The value never rises.
-pub(super) fn minimise_in_box(
+pub(crate) fn minimise_in_box(
     matrix: &DMatrix<f64>,
     linear: &DVector<f64>,
     limits: &[(f64, f64)],

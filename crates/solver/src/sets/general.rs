@@ -9,9 +9,10 @@ use std::fmt;
 use nalgebra::{DMatrix, DVector};
 
 use super::bounds::minimise_in_box;
-use super::{Projection, Quadratic, Region, Step};
+use super::{Projection, Quadratic, Region};
 use crate::curvature::Factor;
 use crate::objective::Frame;
+use crate::step::Step;
 
 /// The share of the possible decrease that may be left unclaimed. The sampled model is no more exact.
 const SLACK: f64 = 1e-4;

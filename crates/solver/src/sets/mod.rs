@@ -10,6 +10,7 @@ mod intersection;
 
 pub use ball::Ball;
 pub use bounds::Bounds;
+pub(crate) use bounds::minimise_in_box;
 pub use general::ConvexSet;
 pub use intersection::Intersection;
 
@@ -23,10 +24,12 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::error::check_setting;
 use crate::objective::Frame;
+use crate::step::Step;
 
 /// A closed convex set, given by its Euclidean projection.
 ///
-/// [`Bounds`] and [`Ball`] are ready; [`ConvexSet`] makes one from a closure.
+/// [`Bounds`] and [`Ball`] are ready; [`ConvexSet`] makes one from a closure, and
+/// [`Intersection`] from two others.
 pub trait Projection {
     /// Moves `point` to the nearest point of the set. A point in the set must stay as it is.
     fn project(&self, point: &mut [f64]);
@@ -81,18 +84,26 @@ impl Quadratic<'_> {
     fn decrease(&self, step: &DVector<f64>) -> f64 {
         -step.dot(&(&self.gradient + &self.matrix * step * 0.5))
     }
-}
 
-/// A feasible point, and how far the model can fall within the set.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Step {
-    pub(crate) target: DVector<f64>,
-    pub(crate) gap: f64,
-}
-
-impl Step {
-    pub(crate) fn is_finite(&self) -> bool {
-        self.gap.is_finite() && self.target.iter().all(|x| x.is_finite())
+    /// The plain step that `minimise` finds for this centred model, and its decrease. Centring moves
+    /// only intercepts, so a set that `holds` none of them looks the same in both frames.
+    fn minimise_by(
+        self,
+        plain_gradient: &DVector<f64>,
+        frame: &Frame,
+        holds: impl Fn(usize) -> bool,
+        minimise: impl Fn(&Self) -> DVector<f64>,
+    ) -> (DVector<f64>, f64) {
+        if !frame.intercepts().any(holds) {
+            let step = minimise(&self);
+            let decrease = self.decrease(&step);
+            return (frame.uncentre_step(step), decrease);
+        }
+        let plain =
+            Self { gradient: plain_gradient.clone(), matrix: frame.uncentre_hessian(self.matrix), ..self };
+        let step = minimise(&plain);
+        let decrease = plain.decrease(&step);
+        (step, decrease)
     }
 }
 
@@ -168,30 +179,17 @@ impl Region {
         frame: &Frame,
     ) -> Step {
         let centred = Quadratic { origin, gradient: frame.centre_gradient(gradient.clone()), matrix };
-        let minimise = |model: &Quadratic<'_>| match self {
-            Self::Bounds(bounds) => bounds.minimise(model),
-            Self::Ball(ball) => ball.minimise(model),
-            Self::Everywhere | Self::General(_) => unreachable!("these are minimised by cutting planes"),
-        };
-        let touches_intercept = match self {
+        let (step, gap) = match self {
             Self::Bounds(bounds) => {
-                frame.intercepts().any(|j| bounds.limits(j) != (-f64::INFINITY, f64::INFINITY))
+                let holds = |j: usize| bounds.limits(j) != (-f64::INFINITY, f64::INFINITY);
+                centred.minimise_by(gradient, frame, holds, |model| bounds.minimise(model))
             }
-            Self::Ball(ball) => frame.intercepts().any(|j| ball.covers(j)),
+            Self::Ball(ball) => {
+                centred.minimise_by(gradient, frame, |j| ball.covers(j), |model| ball.minimise(model))
+            }
             Self::Everywhere | Self::General(_) => return general::minimise(self, &centred, frame),
         };
-        if touches_intercept {
-            let plain = Quadratic {
-                origin,
-                gradient: gradient.clone(),
-                matrix: frame.uncentre_hessian(centred.matrix),
-            };
-            let step = minimise(&plain);
-            return Step { gap: plain.decrease(&step).max(0.0), target: self.land(origin, step) };
-        }
-        // Centring moves only intercepts, so a set that leaves them free looks the same in both frames.
-        let step = minimise(&centred);
-        Step { gap: centred.decrease(&step).max(0.0), target: self.land(origin, frame.uncentre_step(step)) }
+        Step { gap: gap.max(0.0), target: self.land(origin, step) }
     }
 
     /// `origin + step`, exactly on the boundary where the step was meant to reach it.

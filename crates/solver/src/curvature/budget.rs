@@ -1,0 +1,169 @@
+//! When to sample a new Hessian, and from how many rows.
+//!
+//! A model from |S| rows shrinks the gap by about p/|S| in each step. That gain is weighed against
+//! its cost in passes, from the objective's counts and never from a clock.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Sampling;
+use crate::task::Task;
+
+/// Cycles below which an exact Hessian is cheaper than deciding against one.
+const TRIVIAL_COST: f64 = 2e5;
+/// The logarithm of the factor by which a typical run shrinks its gap.
+const GAIN: f64 = 16.0;
+/// The share of the gap that even an exact Newton step leaves, far from the minimum.
+const FAR_RATE: f64 = 0.2;
+/// The fewest rows for each parameter. Below this the smallest eigenvalues are mostly noise.
+const THINNEST: f64 = 6.0;
+/// The most rows for each parameter. Beyond this the change of curvature limits a step, not noise.
+const THICKEST: f64 = 2000.0;
+
+/// How far a descent has come, for planning the rest.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Outlook {
+    /// Steps taken so far.
+    pub(crate) steps: u64,
+    /// The gap, relative to its scale.
+    pub(crate) gap: f64,
+    /// The relative gap at which the descent may stop.
+    pub(crate) goal: f64,
+    /// The share of the gap that the last step left, if there was one.
+    pub(crate) rate: Option<f64>,
+}
+
+/// How much goes into each sample. It only ever rises, as samples mislead.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Budget {
+    /// The factor by which the sample has been enlarged.
+    growth: f64,
+    /// Rows are scored even where that takes a pass of its own.
+    pays_for_scores: bool,
+    /// Sums in `f32` have proved too coarse.
+    pub(super) needs_double: bool,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { growth: 1.0, pays_for_scores: false, needs_double: false }
+    }
+}
+
+impl Budget {
+    /// The budget for another objective with the same columns.
+    pub(super) fn for_estimate(self) -> Self {
+        Self { growth: 1.0, ..self }
+    }
+
+    /// Takes over what an estimate of the objective has shown of its rows.
+    pub(super) fn learn_from(&mut self, other: Self) {
+        self.needs_double |= other.needs_double;
+        self.pays_for_scores |= other.pays_for_scores;
+    }
+
+    /// Answers a sample that has misled: first with scores, and then with `factor` times the rows.
+    pub(super) fn raise(&mut self, task: &Task<'_>, factor: f64) {
+        if self.lacks_scores(task) {
+            self.pays_for_scores = true;
+        } else {
+            self.growth = (self.growth * factor).min(task.rows as f64);
+        }
+    }
+
+    /// Asks for all rows in `f64` from now on.
+    pub(super) fn exhaust(&mut self, task: &Task<'_>) {
+        (self.growth, self.needs_double) = (task.rows as f64, true);
+    }
+
+    /// Whether the objective has scores that are not being paid for.
+    pub(super) fn lacks_scores(&self, task: &Task<'_>) -> bool {
+        task.profile.scoring_cost > 0.0 && !self.pays_for_scores && sampling(task) == Sampling::Importance
+    }
+
+    pub(super) fn allows_single(&self, task: &Task<'_>) -> bool {
+        task.profile.single_precision && !self.needs_double && !is_trivial(task)
+    }
+
+    /// The cost of one sampled row, in rows of a pass.
+    fn row_ratio(&self, task: &Task<'_>) -> f64 {
+        let precision = if self.needs_double && task.profile.single_precision { 2.0 } else { 1.0 };
+        precision * task.profile.curvature_cost / task.profile.pass_cost
+    }
+
+    /// The cost of scoring all rows, in sampled rows.
+    fn scoring_rows(&self, task: &Task<'_>) -> f64 {
+        let cost = if self.pays_for_scores { task.profile.scoring_cost } else { 0.0 };
+        task.rows as f64 * cost / task.profile.curvature_cost
+    }
+
+    /// |S| for the next model. A size that the user chose is exceeded only by a model that is `urgent`.
+    pub(super) fn size(&self, task: &Task<'_>, outlook: Outlook, urgent: bool) -> usize {
+        let (n, p) = (task.rows as f64, task.dim as f64);
+        if let Some(size) = task.settings.sample_size_at(outlook.steps).filter(|_| !task.settings.paper) {
+            return ((size as f64 * if urgent { self.growth } else { 1.0 }) as usize).min(task.rows);
+        }
+        // The size that minimises its own cost plus GAIN / ln(|S|/p), in passes.
+        let improve = |size: f64, _| n / self.row_ratio(task) * GAIN / (size / p).ln().max(2.0).powi(2);
+        let best = (0..4).fold(100.0 * p, improve);
+        // Far from the minimum the curvature changes by more than a thinner sample's noise.
+        let useful = (3.0 * p / outlook.gap).max(0.5 * best);
+        let size = best.min(useful).clamp(THINNEST * p, THICKEST * p) * self.growth;
+        if size + self.scoring_rows(task) > 0.6 * n || is_trivial(task) { task.rows } else { size as usize }
+    }
+
+    /// |S| for a model that only checks the gap: an eighth of a pass.
+    pub(super) fn check_size(&self, task: &Task<'_>, outlook: Outlook) -> usize {
+        let size = (task.rows as f64 / self.row_ratio(task) / 8.0).max(THINNEST * task.dim as f64);
+        ((size * self.growth) as usize).min(self.size(task, outlook, false))
+    }
+
+    /// Whether a new model is likely to save more steps than it costs, over one from `old_size` rows.
+    pub(super) fn renewal_pays(&self, task: &Task<'_>, outlook: Outlook, old_size: usize) -> bool {
+        if is_free(task) {
+            return true;
+        }
+        let (n, p, size) = (task.rows as f64, task.dim as f64, self.size(task, outlook, false) as f64);
+        let distance = (outlook.gap / outlook.goal.max(f64::EPSILON)).clamp(2.0, 1e30).ln();
+        let steps_at = |rate: f64| (distance / -rate.clamp(1e-9, 0.95).ln()).ceil();
+        let rows = (size + self.scoring_rows(task)).min(n);
+        let cost =
+            (rows * self.row_ratio(task) * task.profile.pass_cost + factor_cost(task)) / step_cost(task);
+        let new_rate = (p / size * (1.0 - size / n)).max(outlook.gap.min(FAR_RATE));
+        cost + steps_at(new_rate) < steps_at(outlook.rate.unwrap_or(2.0 * p / old_size as f64))
+    }
+}
+
+/// How the safeguarded iteration draws its rows.
+pub(super) fn sampling(task: &Task<'_>) -> Sampling {
+    match if task.settings.paper { Sampling::Importance } else { task.settings.sampling } {
+        // Scoring so few rows would cost more than it saves.
+        Sampling::Importance if is_trivial(task) => Sampling::WithoutReplacement,
+        chosen => chosen,
+    }
+}
+
+fn is_trivial(task: &Task<'_>) -> bool {
+    exact_cost(task) < TRIVIAL_COST
+}
+
+/// Whether to take every Hessian. A loss that is not known to be convex may bend in any way, so it gets more.
+fn is_free(task: &Task<'_>) -> bool {
+    exact_cost(task) < if task.profile.is_convex { 0.1 * TRIVIAL_COST } else { TRIVIAL_COST }
+}
+
+/// Cycles for a model from all rows.
+fn exact_cost(task: &Task<'_>) -> f64 {
+    task.rows as f64 * task.profile.curvature_cost + factor_cost(task)
+}
+
+/// Cycles to factor a model and to move it about.
+fn factor_cost(task: &Task<'_>) -> f64 {
+    let p = task.dim as f64;
+    p * p * (p / 20.0 + 40.0)
+}
+
+/// Cycles for a step on a model that is at hand: a pass, and the solves and products around it.
+fn step_cost(task: &Task<'_>) -> f64 {
+    task.pass_cost() + 8.0 * (task.dim as f64).powi(2)
+}

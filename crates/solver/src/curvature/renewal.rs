@@ -1,0 +1,137 @@
+//! From sampled rows to a new model.
+
+use nalgebra::DMatrix;
+use rand::Rng;
+
+use super::model::{Keep, Model};
+use super::{Curvature, Factor, History, Outlook, Source, budget, spread};
+use crate::objective::Scheme;
+use crate::sets::Region;
+use crate::task::{Point, Task};
+use crate::{Result, Sample, Sampling};
+
+/// Sums in `f32` are off by about 1e-6 of the diagonal, so smaller pivots than this need `f64`.
+const SINGLE_PIVOT: f64 = 2e-5;
+/// With fewer rows for each parameter than this, the spectrum is worth flattening.
+const NOISY: usize = 5;
+
+/// A model that has not been taken up yet, with what its Hessian shows.
+struct Candidate {
+    model: Model,
+    history: History,
+    spread: f64,
+}
+
+impl Curvature {
+    /// A recipe for `size` rows, by the scheme that the settings and the budget allow.
+    pub(crate) fn draw(&mut self, task: &Task<'_>, sampling: Sampling, size: f64) -> Sample {
+        let repeats = matches!(sampling, Sampling::Fixed | Sampling::Growing);
+        let seed = if repeats { task.settings.seed } else { self.rng.random() };
+        let is_even = sampling == Sampling::Importance && self.budget.lacks_scores(task);
+        let scheme = if is_even { Scheme::Stratified } else { Scheme::Chosen(sampling) };
+        Sample::with_scheme(scheme, size / task.rows as f64, seed)
+    }
+
+    /// Whether the next step should have a new model.
+    pub(crate) fn is_due(&self, task: &Task<'_>, outlook: Outlook) -> bool {
+        let is_prescribed = task.settings.sample_size.is_some() && !task.settings.paper;
+        let pays = || self.budget.renewal_pays(task, outlook, self.source.rows);
+        let is_wanted = || is_prescribed || self.source.age > 0 && pays();
+        self.is_urgent || !self.source.is_frozen && is_wanted()
+    }
+
+    /// Replaces the model by one at `point`. Returns false, and keeps the old one, if the Hessian is not finite.
+    pub(crate) fn renew(&mut self, task: &Task<'_>, point: &Point, outlook: Outlook) -> Result<bool> {
+        self.sample(task, point, self.budget.size(task, outlook, self.is_urgent))
+    }
+
+    /// A thin model at `point`, from rows of its own, unless this one is too irregular for that to agree.
+    pub(crate) fn second_opinion(
+        &mut self,
+        task: &Task<'_>,
+        point: &Point,
+        outlook: Outlook,
+    ) -> Result<Option<Self>> {
+        if self.model.rank < task.dim || self.history.bends_down {
+            return Ok(None);
+        }
+        self.recipe.make_plain();
+        let mut thin = Self { budget: self.budget, ..self.branch() };
+        Ok(thin.sample(task, point, self.budget.check_size(task, outlook))?.then_some(thin))
+    }
+
+    fn sample(&mut self, task: &Task<'_>, point: &Point, size: usize) -> Result<bool> {
+        let single = self.budget.allows_single(task);
+        let sample = self.draw(task, budget::sampling(task), size as f64).with_single(single);
+        let sample = self.recipe.apply(sample, self.history.bends_down);
+        let Some(mut chosen) = self.candidate(task, point, &sample, size)? else {
+            self.budget.needs_double = true;
+            return if single { self.sample(task, point, size) } else { Ok(false) };
+        };
+        if size < task.rows && chosen.model.misses_direction() && self.budget.lacks_scores(task) {
+            self.enlarge(task);
+            return self.sample(task, point, size);
+        }
+
+        let is_indefinite = chosen.model.escape.is_some() && !task.profile.is_convex;
+        let is_demanded = self.is_urgent && self.has_model();
+        let mut can_judge = self.recipe.is_plain();
+        if is_indefinite && !is_demanded && self.recipe.tries_gauss_newton {
+            match self.candidate(task, point, &sample.for_gauss_newton(), size)? {
+                Some(other) if other.model.escape.is_none() => (chosen, can_judge) = (other, false),
+                _ => self.recipe.tries_gauss_newton = false,
+            }
+        }
+        chosen.history.bends_down |= is_indefinite;
+        (self.model, self.history, self.spread) = (chosen.model, chosen.history, chosen.spread);
+        self.source = Source { rows: size, single, can_judge, ..Source::default() };
+        self.is_urgent = false;
+        // They were measured on the way here, where curvature was different.
+        self.secants.clear();
+        Ok(true)
+    }
+
+    /// The model from `sample`, which has `size` rows, unless its Hessian is not finite or too coarse.
+    fn candidate(
+        &self,
+        task: &Task<'_>,
+        point: &Point,
+        sample: &Sample,
+        size: usize,
+    ) -> Result<Option<Candidate>> {
+        let Some(hessian) = task.hessian(&point.theta, sample)? else { return Ok(None) };
+        let mut history = self.history.clone();
+        history.note(task, &hessian);
+        let spread = spread::measure(task, point, &history, sample)?;
+        let keep = match task.settings.rank {
+            Some(rank) if !task.settings.paper && !self.is_urgent => Keep::Rank(rank),
+            _ if size < task.rows && size < NOISY * task.dim => Keep::AboveNoise(size),
+            _ => Keep::All,
+        };
+        let magnitude = Some(spread::scale(point, spread)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
+        let least_pivot = sample.allows_single().then_some(SINGLE_PIVOT);
+        let hessian = without_binding(task, point, &history, hessian);
+        let model = Model::new(hessian, keep, least_pivot, &history.units, magnitude)?;
+        Ok(model.map(|model| Candidate { model, history, spread }))
+    }
+}
+
+/// Takes the coordinates that a bound holds out of an indefinite Hessian. Only negative curvature
+/// among the others matters, and mirroring the rest would distort it.
+fn without_binding(
+    task: &Task<'_>,
+    point: &Point,
+    history: &History,
+    mut hessian: DMatrix<f64>,
+) -> DMatrix<f64> {
+    let Region::Bounds(bounds) = task.region() else { return hessian };
+    let binding = bounds.binding(&point.theta, &point.gradient);
+    if history.bends_down && !binding.is_empty() && Factor::new(hessian.clone()).is_indefinite() {
+        for j in binding {
+            hessian.column_mut(j).fill(0.0);
+            hessian.row_mut(j).fill(0.0);
+            hessian[(j, j)] = history.units[j].powi(2);
+        }
+    }
+    hessian
+}

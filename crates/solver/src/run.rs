@@ -1,0 +1,91 @@
+//! A run: the iteration, and all that it remembers. It is saved in checkpoints.
+
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+use crate::accelerators::{self, Tilt};
+use crate::curvature::Curvature;
+use crate::descent::Descent;
+use crate::error::check_length;
+use crate::paper::Paper;
+use crate::task::{Task, Work};
+use crate::verdict::{self, Evidence, Verdict};
+use crate::{Progress, Result, Status};
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Run {
+    pub(crate) rows: usize,
+    pub(crate) descent: Descent,
+    pub(crate) tilt: Tilt,
+    pub(crate) paper: Paper,
+    pub(crate) verdict: Verdict,
+    pub(crate) work: Work,
+    pub(crate) status: Option<Status>,
+}
+
+impl Run {
+    /// Begins a run at `given`, or at the objective's own start.
+    pub(crate) fn start(task: &Task<'_>, given: Option<DVector<f64>>) -> Result<Self> {
+        // A point that the user chose may be better than any that a fraction of the rows can find.
+        let is_chosen = given.as_ref().is_some_and(|theta| theta.iter().any(|&x| x != 0.0));
+        let theta = given.unwrap_or_else(|| DVector::from_column_slice(&task.profile.start));
+        check_length("the start", task.dim, theta.len())?;
+        let (theta, seed) = (task.region().admit(theta)?, task.settings.seed);
+        let descent = match is_chosen {
+            true => Descent::new(task.evaluate(theta)?, Curvature::new(task, seed)),
+            false => accelerators::start(task, theta, seed)?,
+        };
+        if !descent.point.is_finite() {
+            return Err(task.not_finite("loss or its gradient", &descent.point.theta));
+        }
+        Ok(Self {
+            rows: task.rows,
+            descent,
+            paper: Paper::new(seed),
+            work: task.work.get(),
+            ..Self::default()
+        })
+    }
+
+    /// One iteration of either preset. It sets the status if the run ends with it.
+    pub(crate) fn iterate(&mut self, task: &Task<'_>) -> Result<()> {
+        task.work.set(self.work);
+        let outcome = match task.settings.paper {
+            true => self.paper.iterate(task, &mut self.descent, &mut self.verdict),
+            false => self.iterate_safeguarded(task),
+        };
+        self.work = task.work.get();
+        self.status = verdict::status(outcome)?;
+        Ok(())
+    }
+
+    fn iterate_safeguarded(&mut self, task: &Task<'_>) -> Result<Option<Evidence>> {
+        let descent = &mut self.descent;
+        if let Some(attempt) = self.tilt.advance(task, descent)? {
+            return self.verdict.judge(task, descent, &attempt);
+        }
+        if !descent.refresh(task, task.settings.tolerance)? {
+            return Verdict::judge_overflow(task, descent).map(Some);
+        }
+        let target = descent.target(task);
+        let attempt = descent.advance(task, target)?;
+        self.verdict.judge(task, descent, &attempt)
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        let descent = &self.descent;
+        let (rank, threshold, sample_size) = self.paper.summary().unwrap_or(descent.curvature.summary());
+        Progress {
+            iterations: descent.steps,
+            cost: descent.point.value,
+            gradient_norm: descent.point.gradient.norm(),
+            gap: descent.relative_gap(),
+            step: descent.last_length,
+            rank,
+            sample_size,
+            threshold,
+            passes: self.work.passes,
+        }
+    }
+}
