@@ -115,17 +115,12 @@ fn main() -> Result<()> {
                 .map(|(found, parameter)| (found / parameter[2] - 1.0).abs());
             // The certified values have 11 digits.
             let digits = (-errors.fold(1e-11, f64::max).log10()).max(0.0);
-            let status = format!(
-                "{}{}",
-                fit.status().name(),
-                if fit.undetermined().is_empty() { "" } else { " on a plateau" }
-            );
             agreed += usize::from(digits >= 4.0);
             println!(
                 "{name:9} {difficulty:10} {:6} {digits:7.1} {:11}  {}",
                 start + 1,
                 fit.progress().iterations,
-                status
+                fit.status().name()
             );
         }
     }

@@ -1,5 +1,6 @@
 //! Tests of the library through its public interface.
 
+mod accelerators;
 mod argmin_interop;
 mod checkpoints;
 mod closures;
@@ -10,9 +11,11 @@ mod distributed;
 mod errors;
 mod expressions;
 mod families;
+mod hunt;
 mod models;
 mod paper;
 mod sampling;
 mod std_errors;
 mod support;
 mod tails;
+mod verdicts;

@@ -1,0 +1,22 @@
+//! Slices of the benchmarks that look for wrong verdicts.
+
+use newsamp_benches::{hunt, mgh};
+
+#[test]
+fn generated_problems_get_true_verdicts() {
+    let tally = hunt::hunt(0..600);
+    assert!(tally.findings.is_empty(), "{tally}");
+}
+
+/// The counts are those of SciPy 1.17's `least_squares`, from `benches/peers/mgh.py`.
+#[test]
+fn published_minima_are_reached_as_often_as_by_scipy() {
+    for (scale, count) in mgh::SCALES.into_iter().zip([37, 32, 29]) {
+        let missed: Vec<_> = mgh::cases()
+            .into_iter()
+            .filter(|case| !case.is_solved_from(scale))
+            .map(|case| case.name)
+            .collect();
+        assert!(37 - missed.len() >= count, "from {scale} times the start: {missed:?}");
+    }
+}
