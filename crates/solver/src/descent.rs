@@ -2,11 +2,14 @@
 //!
 //! A run has one, and the accelerators and the verdict's scout start others of their own.
 
+use std::cell::Cell;
+
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::curvature::{Curvature, Outlook};
+use crate::matrix_free::Goal;
 use crate::rounding::Rounding;
 use crate::search::{Found, Proposal, Search};
 use crate::step::{LEEWAY, Step};
@@ -38,6 +41,9 @@ pub(crate) struct Descent {
     last_origin: Option<DVector<f64>>,
     /// The value at the start.
     pub(crate) first_value: f64,
+    /// Kept from the last plan until the point moves, since it costs several sums over the parameters.
+    #[serde(skip)]
+    rounding: Option<Rounding>,
 }
 
 /// What an attempt at a step showed.
@@ -71,7 +77,7 @@ impl Descent {
     }
 
     pub(crate) fn rounding(&self, task: &Task<'_>) -> Rounding {
-        Rounding::at(task, &self.point, &self.curvature.history, self.scale(), self.first_value)
+        self.rounding.unwrap_or_else(|| Rounding::at(task, &self.point, &self.curvature, self.first_value))
     }
 
     /// The planned step, from the point to its target.
@@ -95,20 +101,39 @@ impl Descent {
         if !self.curvature.is_due(task, outlook) {
             return Ok(true);
         }
-        let is_finite = self.curvature.renew(task, &self.point, outlook)?;
-        if is_finite {
-            self.plan(task);
+        if self.curvature.is_matrix_free() {
+            self.plan(task)?;
         }
-        Ok(is_finite)
+        // Planning by products may just have handed over to a matrix.
+        if !self.curvature.is_matrix_free() && self.curvature.renew(task, &self.point, outlook)? {
+            self.plan(task)?;
+        } else if !self.curvature.is_matrix_free() {
+            return Ok(false);
+        }
+        Ok(!self.curvature.is_urgent())
     }
 
-    /// Minimises the model from the point, which also estimates the gap.
-    pub(crate) fn plan(&mut self, task: &Task<'_>) {
-        if !self.curvature.has_model() {
-            return self.step = Step::unknown(&self.point);
-        }
-        let step = Step::newton(task, &self.curvature, &self.point);
-        self.step = step.unwrap_or_else(|| Step::downhill(task, &self.curvature, &self.point));
+    /// Minimises the model from the point, which also estimates the gap. Products are always taken afresh.
+    pub(crate) fn plan(&mut self, task: &Task<'_>) -> Result<()> {
+        (self.step, self.rounding) = (Step::unknown(&self.point), None);
+        let newton = if self.curvature.is_matrix_free() {
+            let (point, first_value, rounding) = (&self.point, self.first_value, Cell::new(None));
+            let step = self.curvature.renew_and_solve(task, point, |curvature| {
+                let here = Rounding::at(task, point, curvature, first_value);
+                rounding.set(Some(here));
+                Goal::new(task, curvature.scale(point), here)
+            })?;
+            let Some(step) = step else { return Ok(()) };
+            self.rounding = rounding.get();
+            Some(step).filter(Step::is_finite)
+        } else if self.curvature.has_model() {
+            self.rounding = Some(self.rounding(task));
+            Step::newton(task, &self.curvature, &self.point)
+        } else {
+            return Ok(());
+        };
+        self.step = newton.unwrap_or_else(|| Step::downhill(task, &self.curvature, &self.point));
+        Ok(())
     }
 
     /// The longest step that the model is trusted for.
@@ -128,7 +153,7 @@ impl Descent {
     }
 
     /// The planned target, within that distance.
-    pub(crate) fn target(&self, task: &Task<'_>) -> DVector<f64> {
+    pub(crate) fn target(&self, task: &Task<'_>) -> Result<DVector<f64>> {
         self.step.within(self.radius(task), task, &self.curvature, &self.point)
     }
 
@@ -146,7 +171,7 @@ impl Descent {
         let found = self.search.run(task, &self.point, &proposal, self.rounding(task))?;
         let attempt = Attempt { gap: self.step.gap, was_current: self.curvature.is_current(), found };
         match &attempt.found {
-            Some(found) => self.accept(task, found),
+            Some(found) => self.accept(task, found)?,
             None if attempt.was_current && self.curvature.is_complete(task) => {
                 self.search.distrust(&proposal)
             }
@@ -156,7 +181,7 @@ impl Descent {
     }
 
     /// Moves to a point that a line search has found, and learns from the step.
-    fn accept(&mut self, task: &Task<'_>, found: &Found) {
+    fn accept(&mut self, task: &Task<'_>, found: &Found) -> Result<()> {
         if self.curvature.learn(task, &self.point, found, self.step.gap) {
             self.search.forgive();
         }
@@ -165,7 +190,7 @@ impl Descent {
         if self.steps.is_multiple_of(CRAWL) && !self.curvature.history.bends_down {
             self.end_crawl(task);
         }
-        self.plan(task);
+        self.plan(task)
     }
 
     /// Changes the kind of model where Hessians see too little, as they do of a loss that is linear
@@ -176,7 +201,12 @@ impl Descent {
             self.heed_caution();
         }
         let is_blind = is_rough || self.curvature.rank() < task.dim;
-        if is_blind && self.steps.is_multiple_of(LONG_CRAWL) && !self.curvature.is_frozen() {
+        if !is_blind || !self.steps.is_multiple_of(LONG_CRAWL) || self.curvature.is_frozen() {
+            return;
+        }
+        if self.curvature.is_matrix_free() {
+            self.curvature.take_up_matrix(task);
+        } else {
             let gradient = task.frame().centre_gradient(self.point.gradient.clone());
             let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(task);
             self.curvature.freeze(if is_rough && damping.is_finite() { damping } else { 0.0 });
@@ -198,7 +228,22 @@ impl Descent {
         self.move_to(point);
     }
 
+    /// Takes the planned step at a point whose gap is closed. Proving that by products has solved for
+    /// the step so exactly that one more pass doubles the digits. The plan moves along, as the best guess.
+    pub(crate) fn polish(&mut self, task: &Task<'_>) -> Result<()> {
+        if !self.curvature.is_matrix_free() || self.step.target == self.point.theta {
+            return Ok(());
+        }
+        let next = task.evaluate(self.step.target.clone())?;
+        if next.is_finite() && self.point.rise_to(&next, self.rounding(task).noise) < 0.0 {
+            self.step.target += self.way();
+            self.move_to(next);
+        }
+        Ok(())
+    }
+
     fn move_to(&mut self, point: Point) {
+        self.rounding = None;
         self.last_origin = Some(std::mem::replace(&mut self.point, point).theta);
         self.steps += 1;
     }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::MAX_PARAMETERS;
+use crate::{MAX_DENSE_PARAMETERS, MAX_PARAMETERS};
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -122,6 +122,18 @@ pub(crate) fn check_not_negative(name: &str, value: f64) -> Result<f64> {
 
 /// Refuses a number of parameters that the solver does not take.
 pub fn check_dim(dim: usize) -> Result<()> {
-    let valid = (1..=MAX_PARAMETERS).contains(&dim);
-    check_setting("the number of parameters", dim as f64, valid, format_args!("from 1 to {MAX_PARAMETERS}"))
+    let requirement = format_args!("from 1 to {MAX_PARAMETERS}, besides an intercept");
+    check_setting(
+        "the number of parameters",
+        dim as f64,
+        (1..=MAX_PARAMETERS + 1).contains(&dim),
+        requirement,
+    )
+}
+
+/// Refuses too many parameters for a `purpose` that needs a p × p matrix.
+pub fn check_dense(dim: usize, purpose: &str) -> Result<()> {
+    let requirement =
+        format_args!("at most {MAX_DENSE_PARAMETERS} for {purpose}, which needs a p × p matrix");
+    check_setting("the number of parameters", dim as f64, dim <= MAX_DENSE_PARAMETERS, requirement)
 }

@@ -7,6 +7,7 @@ mod accelerators;
 mod curvature;
 mod descent;
 mod error;
+mod matrix_free;
 mod objective;
 mod paper;
 pub mod rates;
@@ -26,20 +27,26 @@ mod testing;
 mod verdict;
 
 pub use error::{Error, Result};
-pub use objective::{FiniteSum, Inference, Profile, Sample, Sampling};
+pub use objective::{FiniteSum, HessianOperator, Inference, Profile, Sample, Sampling};
 pub use schedule::Schedule;
 pub use sets::{Ball, Bounds, ConvexSet, Intersection, Projection};
 pub use solver::{NewSamp, NewSampState};
 pub use status::{Progress, Status};
 
-/// The most parameters that the solver takes. It holds a few p × p matrices, 800 MB each at this size.
-pub const MAX_PARAMETERS: usize = 10_000;
+/// The most parameters that the solver takes, besides one intercept. It holds a few dozen vectors of
+/// that length, 80 MB each.
+pub const MAX_PARAMETERS: usize = 10_000_000;
+
+/// The most parameters for anything that needs a p × p matrix, which takes 800 MB at this size.
+/// Past it, an objective needs a [`HessianOperator`].
+pub const MAX_DENSE_PARAMETERS: usize = 10_000;
 
 /// What the other newsamp crates share with this one. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::curvature::Factor;
-    pub use crate::error::{check_dim, check_length, check_setting};
+    pub use crate::error::{check_dense, check_dim, check_length, check_setting};
+    pub use crate::matrix_free::Inverse;
     pub use crate::objective::Frame;
     pub use crate::status::Findings;
 }

@@ -1,6 +1,6 @@
 //! How much of a change in the objective can be rounding error.
 
-use crate::curvature::History;
+use crate::curvature::Curvature;
 use crate::task::{Point, Task};
 
 /// A generous count of the roundings that add up in a loss.
@@ -25,14 +25,9 @@ pub(crate) struct Rounding {
 }
 
 impl Rounding {
-    /// `scale` is the objective's size without a constant, and `first_value` its value at the start.
-    pub(crate) fn at(
-        task: &Task<'_>,
-        point: &Point,
-        history: &History,
-        scale: f64,
-        first_value: f64,
-    ) -> Self {
+    /// `first_value` is the objective's value at the start.
+    pub(crate) fn at(task: &Task<'_>, point: &Point, curvature: &Curvature, first_value: f64) -> Self {
+        let (history, scale) = (&curvature.history, curvature.scale(point));
         let (theta, frame) = (&point.theta, task.frame());
         let terms = history.terms(task, theta);
         let plain_terms = history.plain.component_mul(theta).dot(theta);

@@ -68,9 +68,13 @@ impl Run {
         if !descent.refresh(task, task.settings.tolerance)? {
             return Verdict::judge_overflow(task, descent).map(Some);
         }
-        let target = descent.target(task);
+        let target = descent.target(task)?;
         let attempt = descent.advance(task, target)?;
-        self.verdict.judge(task, descent, &attempt)
+        let evidence = self.verdict.judge(task, descent, &attempt)?;
+        if evidence == Some(Evidence::GapIsClosed) {
+            descent.polish(task)?;
+        }
+        Ok(evidence)
     }
 
     pub(crate) fn progress(&self) -> Progress {

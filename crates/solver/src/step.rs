@@ -5,6 +5,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
+use crate::Result;
 use crate::curvature::{Curvature, Factor};
 use crate::task::{Point, Task};
 
@@ -45,7 +46,7 @@ impl Step {
         Self { target: task.region().project(&point.theta - step), gap: f64::INFINITY }
     }
 
-    fn is_finite(&self) -> bool {
+    pub(crate) fn is_finite(&self) -> bool {
         self.gap.is_finite() && self.target.iter().all(|x| x.is_finite())
     }
 
@@ -57,11 +58,19 @@ impl Step {
         task: &Task<'_>,
         curvature: &Curvature,
         point: &Point,
-    ) -> DVector<f64> {
-        let (origin, frame, units) = (&point.theta, task.frame(), &curvature.history.units);
-        if curvature.history.length(task, &(&self.target - origin)) <= LEEWAY * radius {
-            return self.target.clone();
+    ) -> Result<DVector<f64>> {
+        if radius == f64::INFINITY {
+            return Ok(self.target.clone());
         }
+        match curvature.history.length(task, &(&self.target - &point.theta)) {
+            full if full <= LEEWAY * radius => Ok(self.target.clone()),
+            full if curvature.is_matrix_free() => curvature.damp_by_products(task, point, (radius, full)),
+            _ => Ok(Self::damp_by_matrix(radius, task, curvature, point)),
+        }
+    }
+
+    fn damp_by_matrix(radius: f64, task: &Task<'_>, curvature: &Curvature, point: &Point) -> DVector<f64> {
+        let (origin, frame, units) = (&point.theta, task.frame(), &curvature.history.units);
         let gradient = frame.centre_gradient(point.gradient.clone());
         let metric = units.component_mul(units);
         // At this damping the step is within the radius whatever the curvature.
@@ -120,12 +129,12 @@ mod tests {
     fn a_damped_step_keeps_to_the_radius_and_leads_downhill() {
         Separable::bowl().at(&[0.0, 0.0], |task, descent| {
             for radius in [1e-9, 0.1, 3.0] {
-                let way = descent.step.within(radius, task, &descent.curvature, &descent.point);
+                let way = descent.step.within(radius, task, &descent.curvature, &descent.point).unwrap();
                 assert!((0.75..=1.31).contains(&(descent.length(task, &way) / radius)));
                 assert!(task.evaluate(way).unwrap().value < descent.point.value);
             }
             assert_eq!(
-                descent.step.within(99.0, task, &descent.curvature, &descent.point),
+                descent.step.within(99.0, task, &descent.curvature, &descent.point).unwrap(),
                 descent.step.target
             );
         });

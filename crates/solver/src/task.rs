@@ -9,7 +9,7 @@ use crate::error::check_length;
 use crate::objective::Frame;
 use crate::sets::Region;
 use crate::settings::Settings;
-use crate::{Error, FiniteSum, Profile, Result, Sample};
+use crate::{Error, FiniteSum, MAX_DENSE_PARAMETERS, Profile, Result, Sample, matrix_free};
 
 /// The share of a parameter that is in its last few digits.
 pub(crate) const DIGITS: f64 = 8.0 * f64::EPSILON;
@@ -60,18 +60,24 @@ pub(crate) struct Task<'a> {
     pub(crate) settings: &'a Settings,
     pub(crate) rows: usize,
     pub(crate) dim: usize,
+    /// Descents begin with products in place of a matrix. An estimate of the objective follows the whole.
+    pub(crate) prefers_products: bool,
     pub(crate) work: Cell<Work>,
 }
 
 impl<'a> Task<'a> {
     pub(crate) fn new(objective: &'a dyn FiniteSum, profile: &'a Profile, settings: &'a Settings) -> Self {
         let (rows, dim) = (objective.rows(), objective.dim());
-        Self { objective, profile, settings, rows, dim, work: Cell::default() }
+        let prefers_products = matrix_free::is_cheaper(profile, settings, rows, dim);
+        Self { objective, profile, settings, rows, dim, prefers_products, work: Cell::default() }
     }
 
     /// Runs `action` on an estimate of the objective, and counts its work as a share of this one's.
     pub(crate) fn on<T>(&self, estimate: &dyn FiniteSum, action: impl FnOnce(&Task<'_>) -> T) -> T {
-        let inner = Task::new(estimate, self.profile, self.settings);
+        let inner = Task {
+            prefers_products: self.prefers_products,
+            ..Task::new(estimate, self.profile, self.settings)
+        };
         let result = action(&inner);
         let (spent, share) = (inner.work.get(), inner.rows as f64 / self.rows as f64);
         self.count(Work { passes: spent.passes * share, evaluations: 0, hessians: spent.hessians });
@@ -92,6 +98,10 @@ impl<'a> Task<'a> {
 
     pub(crate) fn region(&self) -> &Region {
         &self.settings.region
+    }
+
+    pub(crate) fn allows_matrix(&self) -> bool {
+        self.dim <= MAX_DENSE_PARAMETERS
     }
 
     /// Cycles for a pass over all rows.

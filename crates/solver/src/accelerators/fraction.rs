@@ -34,7 +34,7 @@ pub(crate) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<D
     descent.first_value = first_value;
     descent.curvature.adopt(coarse.curvature);
     descent.curvature.forget_corrections();
-    descent.plan(task);
+    descent.plan(task)?;
     Ok(descent)
 }
 

@@ -58,14 +58,14 @@ fn solve_roughly(
         }
         let first_scale = *first_scale.get_or_insert(descent.scale());
         let is_open = descent.relative_gap() > goal;
-        let has_failed = is_open && descent.advance(task, descent.target(task))?.found.is_none();
+        let has_failed = is_open && descent.advance(task, descent.target(task)?)?.found.is_none();
         let fall = (first_value - descent.point.value) / first_scale;
         if fall > PLUNGE || descent.curvature.history.has_faded(task, &descent.point.theta) {
             return Ok(None);
         }
         if descent.relative_gap() <= goal {
             // So close to the minimum, the last step needs no check.
-            return Ok(Some(descent.target(task)));
+            return descent.target(task).map(Some);
         }
         if has_failed || fall > most_fall {
             break;

@@ -95,7 +95,8 @@ impl Tilt {
         let is_slow = self.has_plunged || outlook.rate.is_none_or(|rate| rate > SLOW);
         let is_recovering = curvature.is_urgent() && curvature.has_model();
         let is_trusted = !self.has_failed && !is_recovering && !curvature.history.bends_down;
-        is_trusted && is_slow && outlook.gap > ALMOST * outlook.goal
+        // By products the step from here is solved already, and on all rows.
+        !curvature.is_matrix_free() && is_trusted && is_slow && outlook.gap > ALMOST * outlook.goal
     }
 }
 
@@ -118,7 +119,7 @@ fn propose(task: &Task<'_>, descent: &mut Descent, size: f64) -> Result<Option<D
     let fallen = -descent.point.rise_to(&rough.point, descent.rounding(task).noise);
     let promise = fallen + if target == rough.point.theta { 0.0 } else { rough.step.gap };
     descent.curvature.adopt(rough.curvature);
-    descent.plan(task);
+    descent.plan(task)?;
     descent.step.gap = promise;
     Ok(Some(target))
 }

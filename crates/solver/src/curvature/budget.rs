@@ -128,7 +128,7 @@ impl Budget {
         let steps_at = |rate: f64| (distance / -rate.clamp(1e-9, 0.95).ln()).ceil();
         let rows = (size + self.scoring_rows(task)).min(n);
         let cost =
-            (rows * self.row_ratio(task) * task.profile.pass_cost + factor_cost(task)) / step_cost(task);
+            (rows * self.row_ratio(task) * task.profile.pass_cost + factor_cost(task.dim)) / step_cost(task);
         let new_rate = (p / size * (1.0 - size / n)).max(outlook.gap.min(FAR_RATE));
         cost + steps_at(new_rate) < steps_at(outlook.rate.unwrap_or(2.0 * p / old_size as f64))
     }
@@ -154,12 +154,12 @@ fn is_free(task: &Task<'_>) -> bool {
 
 /// Cycles for a model from all rows.
 fn exact_cost(task: &Task<'_>) -> f64 {
-    task.rows as f64 * task.profile.curvature_cost + factor_cost(task)
+    task.rows as f64 * task.profile.curvature_cost + factor_cost(task.dim)
 }
 
-/// Cycles to factor a model and to move it about.
-fn factor_cost(task: &Task<'_>) -> f64 {
-    let p = task.dim as f64;
+/// Cycles to factor a matrix of this side and to move it about.
+pub(crate) fn factor_cost(side: usize) -> f64 {
+    let p = side as f64;
     p * p * (p / 20.0 + 40.0)
 }
 

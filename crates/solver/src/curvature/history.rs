@@ -54,15 +54,35 @@ impl History {
 
     /// Takes note of a Hessian in centred coordinates.
     pub(crate) fn note(&mut self, task: &Task<'_>, hessian: &DMatrix<f64>) {
-        let (is_first, centred) = (self.most.max() == 0.0, hessian.diagonal().abs());
-        self.least.zip_apply(&centred, |least, now| *least = if now > 0.0 { least.min(now) } else { *least });
-        self.most = self.most.sup(&centred);
-        self.fading = (0..task.dim).filter(|&j| is_first || centred[j] < 0.5 * self.centred[j]).collect();
-        (self.centred, self.plain) = (centred, task.frame().plain_diagonal(hessian).abs());
+        self.note_sizes(task, hessian.diagonal().as_slice(), |j| hessian.column(j).amax());
+        self.plain = task.frame().plain_diagonal(hessian).abs();
+    }
+
+    /// The same for a Hessian of which only the diagonal is known.
+    pub(crate) fn note_diagonal(&mut self, task: &Task<'_>, diagonal: &[f64]) {
+        self.note_sizes(task, diagonal, |_| 0.0);
+        self.plain.copy_from(&self.centred);
+        task.frame().uncentre_diagonal(self.plain.as_mut_slice());
+    }
+
+    /// `largest` is a column's largest entry, which gives a unit to a parameter without curvature of its own.
+    fn note_sizes(&mut self, task: &Task<'_>, diagonal: &[f64], largest: impl Fn(usize) -> f64) {
+        let is_first = self.most.iter().all(|&most| most == 0.0);
+        self.fading.clear();
+        let records = self.least.iter_mut().zip(self.most.iter_mut()).zip(self.centred.iter_mut());
+        for (j, (((least, most), last), now)) in
+            records.zip(diagonal.iter().map(|entry| entry.abs())).enumerate()
+        {
+            if is_first || now < 0.5 * *last {
+                self.fading.push(j);
+            }
+            (*least, *most, *last) = (if now > 0.0 { least.min(now) } else { *least }, most.max(now), now);
+        }
         if task.profile.units.is_none() {
             for (j, unit) in self.units.iter_mut().enumerate() {
-                let roots = [unit.max(self.centred[j].sqrt()), hessian.column(j).amax().sqrt()];
-                *unit = roots.into_iter().find(|root| root.is_normal()).unwrap_or(1.0);
+                let own = Some(unit.max(self.centred[j].sqrt())).filter(|root| root.is_normal());
+                *unit =
+                    own.or_else(|| Some(largest(j).sqrt()).filter(|root| root.is_normal())).unwrap_or(1.0);
             }
         }
     }

@@ -4,6 +4,7 @@ mod budget;
 mod factor;
 mod history;
 mod model;
+mod products;
 mod recipe;
 mod renewal;
 mod secant;
@@ -12,7 +13,7 @@ mod spread;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use budget::Outlook;
+pub(crate) use budget::{Outlook, factor_cost};
 pub use factor::Factor;
 pub(crate) use history::History;
 pub(crate) use spectrum::Spectrum;
@@ -26,6 +27,7 @@ use self::budget::Budget;
 use self::model::Model;
 use self::recipe::Recipe;
 use self::secant::Secants;
+use crate::matrix_free::MatrixFree;
 use crate::objective::Frame;
 use crate::search::Found;
 use crate::task::{Point, Task};
@@ -51,17 +53,22 @@ struct Source {
     single: bool,
     /// It is the Hessian itself, and not a stand-in that only steers.
     can_judge: bool,
+    /// It leaves out the second derivatives of a curve.
+    is_gauss_newton: bool,
     /// It is kept, and left to the corrections, until a new one is demanded.
     is_frozen: bool,
     /// Steps taken since it was built.
     age: u32,
 }
 
-/// A thresholded Hessian of sampled rows, corrected by the steps since. It works in centred coordinates.
+/// A thresholded Hessian of sampled rows, corrected by the steps since, or else products with the
+/// Hessian of all rows. It works in centred coordinates.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Curvature {
     model: Model,
+    /// Present while products stand in for the matrix, which is then empty.
+    matrix_free: Option<MatrixFree>,
     source: Source,
     secants: Secants,
     pub(crate) history: History,
@@ -83,19 +90,36 @@ impl Default for Curvature {
 impl Curvature {
     /// No model yet.
     pub(crate) fn new(task: &Task<'_>, seed: u64) -> Self {
-        Self { history: History::new(task), rng: Xoshiro256PlusPlus::seed_from_u64(seed), ..Self::default() }
+        Self {
+            history: History::new(task),
+            matrix_free: task.prefers_products.then(MatrixFree::default),
+            rng: Xoshiro256PlusPlus::seed_from_u64(seed),
+            ..Self::default()
+        }
     }
 
     /// No model yet, and a generator that goes on from a saved one.
     pub(crate) fn with_generator(rng: Xoshiro256PlusPlus) -> Self {
-        let (model, source, secants, history, budget, recipe) = Default::default();
-        Self { model, source, secants, history, spread: f64::INFINITY, budget, recipe, is_urgent: true, rng }
+        let (model, matrix_free, source, secants, history, budget, recipe) = Default::default();
+        Self {
+            model,
+            matrix_free,
+            source,
+            secants,
+            history,
+            spread: f64::INFINITY,
+            budget,
+            recipe,
+            is_urgent: true,
+            rng,
+        }
     }
 
     /// No model yet, for another place or an estimate of the objective, but with this one's experience.
     pub(crate) fn branch(&mut self) -> Self {
         Self {
             history: self.history.clone(),
+            matrix_free: self.matrix_free.as_ref().map(|_| MatrixFree::default()),
             spread: self.spread,
             budget: self.budget.for_estimate(),
             recipe: self.recipe,
@@ -115,6 +139,11 @@ impl Curvature {
     /// Returns whether it puts a cut down to rare rows, which the next sample will have.
     pub(crate) fn learn(&mut self, task: &Task<'_>, origin: &Point, found: &Found, promise: f64) -> bool {
         let is_new = self.source.age == 0;
+        self.source.age += 1;
+        self.recipe.learn(found.length);
+        if self.is_matrix_free() {
+            return false;
+        }
         let disappoints = found.length < 1.0 || found.gain < KEPT_PROMISE * promise;
         let was_misled = found.length < CUT_HARD || disappoints && promise < CLOSE * self.scale(origin);
         let was_even = self.lacks_scores(task) && self.source.rows < task.rows;
@@ -123,10 +152,8 @@ impl Curvature {
             self.enlarge(task);
         }
         self.is_urgent |= blames_rows;
-        self.recipe.learn(found.length);
         let step = task.frame().centre_step(&found.point.theta - &origin.theta);
         self.secants.push(step, task.frame().centre_gradient(&found.point.gradient - &origin.gradient));
-        self.source.age += 1;
         blames_rows
     }
 
@@ -219,6 +246,10 @@ impl Curvature {
 
     /// The part of [`solve`](Self::solve)'s answer that lies where the model has only guessed a curvature.
     pub(crate) fn solve_guessed(&self, point: &Point, gradient: &DVector<f64>) -> DVector<f64> {
+        if self.is_matrix_free() {
+            // Its gap already allows for next to no curvature wherever a gradient is left.
+            return DVector::zeros(gradient.len());
+        }
         let mut part = self.model.factor.solve_floored(gradient, KEEN * self.scale(point).sqrt());
         self.model.flat.iter().for_each(|&j| part[j] += gradient[j] / self.model.matrix[(j, j)]);
         part
@@ -247,17 +278,21 @@ impl Curvature {
 
     /// The direction of most negative curvature, if there is any.
     pub(crate) fn escape(&self) -> Option<&DVector<f64>> {
-        self.model.escape.as_ref()
+        self.matrix_free.as_ref().map_or(&self.model.escape, |state| &state.survey.escape).as_ref()
     }
 
-    /// Directions that span all in which there is no curvature.
+    /// Directions that between them have a share of every one without curvature.
     pub(crate) fn null_directions(&self) -> impl Iterator<Item = DVector<f64>> {
         let axis = |&j: &usize| DVector::from_fn(self.model.matrix.nrows(), |i, _| f64::from(i == j));
-        self.model.flat.iter().map(axis).chain(self.model.factor.null_directions())
+        let mixture = self.matrix_free.as_ref().and_then(|state| state.survey.null.clone());
+        self.model.flat.iter().map(axis).chain(self.model.factor.null_directions()).chain(mixture)
     }
 
     /// The parameters that take part in a direction with next to no curvature, in order.
     pub(crate) fn undetermined(&self, frame: &Frame) -> Vec<usize> {
+        if let Some(state) = &self.matrix_free {
+            return state.survey.undetermined.clone();
+        }
         let mut coordinates = self.model.factor.undetermined(|direction| frame.uncentre_step(direction));
         coordinates.extend(&self.model.flat);
         coordinates.sort_unstable();
@@ -265,19 +300,20 @@ impl Curvature {
         coordinates
     }
 
-    /// How many directions have curvature.
+    /// How many directions have curvature. Products give only an upper limit.
     pub(crate) fn rank(&self) -> usize {
-        self.model.rank
+        self.matrix_free.as_ref().map_or(self.model.rank, |state| state.survey.rank(self.history.units.len()))
     }
 
     /// The model's rank, its threshold, and the rows behind it.
     pub(crate) fn summary(&self) -> (usize, f64, usize) {
-        (self.model.rank, self.model.threshold, self.source.rows)
+        (self.rank(), self.model.threshold, self.source.rows)
     }
 
     /// Whether a curvature that was read from a file has this size throughout.
     pub(crate) fn fits(&self, dim: usize) -> bool {
-        self.model.fits(if self.has_model() { dim } else { 0 })
+        self.model.fits(if self.has_model() && !self.is_matrix_free() { dim } else { 0 })
+            && self.matrix_free.as_ref().is_none_or(|state| state.fits(dim))
             && self.secants.fits(dim)
             && self.history.fits(dim)
     }

@@ -6,7 +6,6 @@ use rand::Rng;
 use super::model::{Keep, Model};
 use super::{Curvature, Factor, History, Outlook, Source, budget, spread};
 use crate::objective::Scheme;
-use crate::sets::Region;
 use crate::task::{Point, Task};
 use crate::{Result, Sample, Sampling};
 
@@ -34,6 +33,9 @@ impl Curvature {
 
     /// Whether the next step should have a new model.
     pub(crate) fn is_due(&self, task: &Task<'_>, outlook: Outlook) -> bool {
+        if self.is_matrix_free() {
+            return self.is_urgent || self.source.age > 0;
+        }
         let is_prescribed = task.settings.sample_size.is_some() && !task.settings.paper;
         let pays = || self.budget.renewal_pays(task, outlook, self.source.rows);
         let is_wanted = || is_prescribed || self.source.age > 0 && pays();
@@ -124,8 +126,7 @@ fn without_binding(
     history: &History,
     mut hessian: DMatrix<f64>,
 ) -> DMatrix<f64> {
-    let Region::Bounds(bounds) = task.region() else { return hessian };
-    let binding = bounds.binding(&point.theta, &point.gradient);
+    let binding = task.region().binding(point);
     if history.bends_down && !binding.is_empty() && Factor::new(hessian.clone()).is_indefinite() {
         for j in binding {
             hessian.column_mut(j).fill(0.0);

@@ -14,7 +14,10 @@ use crate::error::{check_length, check_setting};
 struct Block {
     intercept: usize,
     coefficients: Range<usize>,
-    centres: Vec<f64>,
+    /// How many centres were given.
+    count: usize,
+    /// The coefficients whose centre is not 0, with that centre. Sparse columns have none.
+    centres: Vec<(usize, f64)>,
 }
 
 /// The change between plain parameters and centred ones.
@@ -25,12 +28,14 @@ pub struct Frame {
 
 impl Frame {
     pub(super) fn push(&mut self, intercept: usize, coefficients: Range<usize>, centres: Vec<f64>) {
-        self.blocks.push(Block { intercept, coefficients, centres });
+        let count = centres.len();
+        let centres = coefficients.clone().zip(centres).filter(|&(_, centre)| centre != 0.0).collect();
+        self.blocks.push(Block { intercept, coefficients, count, centres });
     }
 
     pub(super) fn check(&self, dim: usize) -> Result<()> {
-        for Block { intercept, coefficients, centres } in &self.blocks {
-            check_length("the list of centres", coefficients.len(), centres.len())?;
+        for Block { intercept, coefficients, count, .. } in &self.blocks {
+            check_length("the list of centres", coefficients.len(), *count)?;
             let fits = *intercept < dim && coefficients.end <= dim && !coefficients.contains(intercept);
             check_setting(
                 "an intercept's position",
@@ -44,9 +49,9 @@ impl Frame {
 
     /// Each coefficient's position, its intercept's position, and its centre.
     fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        self.blocks.iter().flat_map(|block| {
-            block.coefficients.clone().zip(&block.centres).map(|(j, &centre)| (j, block.intercept, centre))
-        })
+        self.blocks
+            .iter()
+            .flat_map(|block| block.centres.iter().map(|&(j, centre)| (j, block.intercept, centre)))
     }
 
     /// The positions of the intercepts.
@@ -54,8 +59,13 @@ impl Frame {
         self.blocks.iter().map(|block| block.intercept)
     }
 
+    /// Each intercept's position, with those of its coefficients.
+    pub(crate) fn predictors(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        self.blocks.iter().map(|block| (block.intercept, block.coefficients.clone()))
+    }
+
     /// A plain point or step, in centred coordinates.
-    pub(crate) fn centre_step(&self, mut step: DVector<f64>) -> DVector<f64> {
+    pub fn centre_step(&self, mut step: DVector<f64>) -> DVector<f64> {
         self.links().for_each(|(j, intercept, centre)| step[intercept] += centre * step[j]);
         step
     }
@@ -73,7 +83,7 @@ impl Frame {
     }
 
     /// A centred gradient, in plain coordinates.
-    pub(crate) fn uncentre_gradient(&self, mut gradient: DVector<f64>) -> DVector<f64> {
+    pub fn uncentre_gradient(&self, mut gradient: DVector<f64>) -> DVector<f64> {
         self.links().for_each(|(j, intercept, centre)| gradient[j] += centre * gradient[intercept]);
         gradient
     }
@@ -87,6 +97,11 @@ impl Frame {
             hessian.transpose_mut();
         }
         hessian
+    }
+
+    /// Makes a centred diagonal plain, as far as that goes without the rest of its matrix.
+    pub(crate) fn uncentre_diagonal(&self, diagonal: &mut [f64]) {
+        self.links().for_each(|(j, intercept, centre)| diagonal[j] += centre * centre * diagonal[intercept]);
     }
 
     /// The diagonal of [`uncentre_hessian`](Self::uncentre_hessian).

@@ -1,7 +1,8 @@
 //! What standard errors need beyond the Hessian.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
+use crate::error::{check_dense, check_length};
 use crate::{FiniteSum, Result};
 
 /// A [`FiniteSum`] whose minimiser can be given standard errors.
@@ -12,6 +13,18 @@ pub trait Inference: FiniteSum {
     /// # Errors
     /// If the objective or `theta` is invalid.
     fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>>;
+
+    /// [`gradient_products`](Self::gradient_products) times `vector`. Standard errors among very many
+    /// parameters need it without the matrix.
+    ///
+    /// # Errors
+    /// If the objective, `theta` or `vector` is invalid.
+    fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        check_dense(self.dim(), "robust errors without `gradient_products_times`")?;
+        let matrix = self.gradient_products(theta)?;
+        check_length("the vector", matrix.ncols(), vector.len())?;
+        Ok((matrix * DVector::from_column_slice(vector)).data.into())
+    }
 
     /// For a loss with an unknown scale, two weighted means over the rows whose ratio estimates the
     /// dispersion. `None` says that the loss is itself a negative log-likelihood.

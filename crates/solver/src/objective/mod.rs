@@ -2,11 +2,13 @@
 
 mod frame;
 mod inference;
+mod operator;
 mod profile;
 mod sample;
 
 pub use frame::Frame;
 pub use inference::Inference;
+pub use operator::HessianOperator;
 pub use profile::Profile;
 pub(crate) use sample::Scheme;
 pub use sample::{Sample, Sampling};
@@ -76,6 +78,21 @@ pub trait FiniteSum {
         Ok(Profile::new(self.dim(), self.rows() as f64))
     }
 
+    /// The Hessian of all rows at `theta`, as products with vectors. The solver asks for it in place of
+    /// [`curvature`](Self::curvature) where a p × p matrix would be dear. Of `sample` only the advice
+    /// applies, such as [`Sample::caution`].
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        let _ = (theta, sample);
+        Ok(None)
+    }
+
     /// For each parameter, the mean square of a row's gradient at `theta`, without the penalty. It is
     /// estimated from the rows that `sample` draws, in the coordinates of [`curvature`](Self::curvature).
     ///
@@ -143,6 +160,14 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
 
     fn profile(&self) -> Result<Profile> {
         (**self).profile()
+    }
+
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        (**self).hessian_operator(theta, sample)
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {

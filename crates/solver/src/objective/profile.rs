@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Frame;
-use crate::error::{check_dim, check_length, check_not_negative, check_setting};
+use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_setting};
 use crate::{Error, MAX_PARAMETERS, Result};
 
 /// What an objective can tell the solver before the run: where to start, what its work costs, and in
@@ -15,6 +15,9 @@ pub struct Profile {
     pub(crate) pass_cost: f64,
     pub(crate) curvature_cost: f64,
     pub(crate) scoring_cost: f64,
+    product_cost: Option<f64>,
+    pub(crate) blocks: Vec<Vec<usize>>,
+    pub(crate) block_cost: f64,
     pub(crate) single_precision: bool,
     pub(crate) is_convex: bool,
     pub(crate) units: Option<Vec<f64>>,
@@ -29,10 +32,13 @@ impl Profile {
         Self {
             weight,
             // A size past the limit is refused by the solver, and must not be allocated first.
-            start: vec![0.0; dim.min(MAX_PARAMETERS)],
+            start: vec![0.0; dim.min(MAX_PARAMETERS + 1)],
             pass_cost: 2.0 * p + 20.0,
             curvature_cost: 0.5 * p * p + 2.0 * p + 20.0,
             scoring_cost: 0.0,
+            product_cost: None,
+            blocks: Vec::new(),
+            block_cost: 1.0,
             single_precision: false,
             is_convex: false,
             units: None,
@@ -68,6 +74,22 @@ impl Profile {
     #[must_use]
     pub fn with_scoring_cost(mut self, cycles: f64) -> Self {
         self.scoring_cost = cycles;
+        self
+    }
+
+    /// Roughly the cycles for one row in a product of the [`HessianOperator`](crate::HessianOperator),
+    /// if that differs from a pass.
+    #[must_use]
+    pub fn with_product_cost(mut self, cycles: f64) -> Self {
+        self.product_cost = Some(cycles);
+        self
+    }
+
+    /// Names `groups` of parameters that are strongly coupled within, and roughly the cycles for one
+    /// row of one group's [`block`](crate::HessianOperator::block). No parameter may be in two.
+    #[must_use]
+    pub fn with_blocks(mut self, groups: Vec<Vec<usize>>, cycles: f64) -> Self {
+        (self.blocks, self.block_cost) = (groups, cycles);
         self
     }
 
@@ -131,6 +153,10 @@ impl Profile {
         &self.frame
     }
 
+    pub(crate) fn product_cost(&self) -> f64 {
+        self.product_cost.unwrap_or(self.pass_cost)
+    }
+
     pub(crate) fn check(&self, dim: usize, rows: usize) -> Result<()> {
         check_dim(dim)?;
         if rows == 0 || self.weight == 0.0 {
@@ -138,14 +164,26 @@ impl Profile {
         }
         check_length("the start", dim, self.start.len())?;
         check_length("the list of units", dim, self.units.as_ref().map_or(dim, Vec::len))?;
+        let costs = [self.pass_cost, self.curvature_cost, self.product_cost(), self.block_cost];
         let numbers =
-            [("the total weight", self.weight), ("a cost", self.pass_cost), ("a cost", self.curvature_cost)];
-        for (name, value) in
-            numbers.into_iter().chain(self.units.iter().flatten().map(|&unit| ("a unit", unit)))
-        {
+            [("the total weight", self.weight)].into_iter().chain(costs.map(|cost| ("a cost", cost)));
+        for (name, value) in numbers.chain(self.units.iter().flatten().map(|&unit| ("a unit", unit))) {
             check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite")?;
         }
         check_not_negative("the cost of scoring", self.scoring_cost)?;
+        let mut seen = vec![false; if self.blocks.is_empty() { 0 } else { dim }];
+        for group in &self.blocks {
+            check_dense(group.len(), "a block")?;
+            for &j in group {
+                let valid = j < dim && !std::mem::replace(&mut seen[j], true);
+                check_setting(
+                    "a parameter of a block",
+                    j as f64,
+                    valid,
+                    format_args!("below {dim} and listed once"),
+                )?;
+            }
+        }
         self.frame.check(dim)
     }
 }

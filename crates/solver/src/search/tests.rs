@@ -50,7 +50,7 @@ fn a_hard_cut_shrinks_the_radius_and_a_full_step_does_not() {
         let cut = descent.search.radius();
         assert!(cut < descent.length(task, &dvector![10.0]));
         descent.refresh(task, 1e-9).unwrap();
-        descent.advance(task, descent.target(task)).unwrap();
+        descent.advance(task, descent.target(task).unwrap()).unwrap();
         assert!(descent.search.radius() >= cut);
     });
 }

@@ -48,12 +48,23 @@ impl Ball {
     #[must_use]
     pub fn over(mut self, coordinates: impl IntoIterator<Item = usize>) -> Self {
         // One past the limit is enough for `check` to refuse an endless range.
-        self.coordinates = Some(coordinates.into_iter().take(crate::MAX_PARAMETERS + 1).collect());
+        self.coordinates = Some(coordinates.into_iter().take(crate::MAX_PARAMETERS + 2).collect());
         self
     }
 
     pub(super) fn covers(&self, j: usize) -> bool {
         self.coordinates.as_ref().is_none_or(|coordinates| coordinates.contains(&j))
+    }
+
+    /// Whether each of `dim` coordinates is covered.
+    pub(crate) fn covered(&self, dim: usize) -> Vec<bool> {
+        let mut covered = vec![false; dim];
+        self.members(dim).for_each(|(j, _)| covered[j] = true);
+        covered
+    }
+
+    pub(crate) fn radius(&self) -> f64 {
+        self.radius
     }
 
     /// Each covered coordinate with its centre.
@@ -70,15 +81,25 @@ impl Ball {
     }
 
     /// The offset of `point` from the centre, with zeros in the free coordinates.
-    fn offset(&self, point: &DVector<f64>) -> DVector<f64> {
+    pub(crate) fn offset(&self, point: &DVector<f64>) -> DVector<f64> {
         let mut offset = DVector::zeros(point.len());
         self.members(point.len()).for_each(|(j, centre)| offset[j] = point[j] - centre);
         offset
     }
 
+    fn touches(&self, point: &DVector<f64>) -> bool {
+        self.distance(point.as_slice()) >= self.radius * (1.0 - 1e-9)
+    }
+
     pub(super) fn active(&self, point: &DVector<f64>) -> Vec<usize> {
-        let on_sphere = self.distance(point.as_slice()) >= self.radius * (1.0 - 1e-9);
-        (0..point.len()).filter(|&j| on_sphere && self.covers(j)).collect()
+        let covered = self.covered(if self.touches(point) { point.len() } else { 0 });
+        (0..covered.len()).filter(|&j| covered[j]).collect()
+    }
+
+    /// On the sphere, the `outward` fall of the objective along the offset is a good guess of the multiplier.
+    pub(crate) fn first_multiplier(&self, origin: &DVector<f64>, outward: f64) -> f64 {
+        let guess = outward / (self.radius * self.radius);
+        if guess.is_finite() && self.touches(origin) { guess.max(0.0) } else { 0.0 }
     }
 
     /// Finds the multiplier μ at which the model plus ½μ‖θ − centre‖² has its minimum on the sphere.
@@ -96,10 +117,7 @@ impl Ball {
             );
         }
         let from_centre = self.offset(model.origin);
-        // On the sphere, the gradient already holds a good guess of the multiplier.
-        let guess = -model.gradient.dot(&from_centre) / (self.radius * self.radius);
-        let mut multiplier =
-            if guess.is_finite() && !self.active(model.origin).is_empty() { guess.max(0.0) } else { 0.0 };
+        let mut multiplier = self.first_multiplier(model.origin, -model.gradient.dot(&from_centre));
         let mut step = DVector::zeros(dim);
         for _ in 0..60 {
             let mut matrix = model.matrix.clone();

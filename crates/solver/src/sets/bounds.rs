@@ -38,7 +38,7 @@ impl Bounds {
         Ok(bounds)
     }
 
-    pub(super) fn limits(&self, j: usize) -> (f64, f64) {
+    pub(crate) fn limits(&self, j: usize) -> (f64, f64) {
         self.limits[j]
     }
 
@@ -55,7 +55,7 @@ impl Bounds {
     }
 
     /// The coordinates that sit on a bound which the gradient presses against.
-    pub(crate) fn binding(&self, point: &DVector<f64>, gradient: &DVector<f64>) -> Vec<usize> {
+    pub(super) fn binding(&self, point: &DVector<f64>, gradient: &DVector<f64>) -> Vec<usize> {
         let pressed = |&j: &usize| {
             let (lower, upper) = self.limits[j];
             lower == upper || point[j] <= lower && gradient[j] > 0.0 || point[j] >= upper && gradient[j] < 0.0

@@ -25,6 +25,7 @@ use crate::Result;
 use crate::error::check_setting;
 use crate::objective::Frame;
 use crate::step::Step;
+use crate::task::Point;
 
 /// A closed convex set, given by its Euclidean projection.
 ///
@@ -85,16 +86,15 @@ impl Quadratic<'_> {
         -step.dot(&(&self.gradient + &self.matrix * step * 0.5))
     }
 
-    /// The plain step that `minimise` finds for this centred model, and its decrease. Centring moves
-    /// only intercepts, so a set that `holds` none of them looks the same in both frames.
+    /// The plain step that `minimise` finds for this centred model, and its decrease.
     fn minimise_by(
         self,
         plain_gradient: &DVector<f64>,
         frame: &Frame,
-        holds: impl Fn(usize) -> bool,
+        region: &Region,
         minimise: impl Fn(&Self) -> DVector<f64>,
     ) -> (DVector<f64>, f64) {
-        if !frame.intercepts().any(holds) {
+        if !region.holds_intercept(frame) {
             let step = minimise(&self);
             let decrease = self.decrease(&step);
             return (frame.uncentre_step(step), decrease);
@@ -155,6 +155,24 @@ impl Region {
         self.set().is_none() || self.project(point.clone()) == *point
     }
 
+    /// Centring moves only intercepts, so a set that holds none of them looks the same in both frames.
+    pub(crate) fn holds_intercept(&self, frame: &Frame) -> bool {
+        frame.intercepts().any(|j| match self {
+            Self::Everywhere => false,
+            Self::Bounds(bounds) => bounds.limits(j) != (-f64::INFINITY, f64::INFINITY),
+            Self::Ball(ball) => ball.covers(j),
+            Self::General(_) => true,
+        })
+    }
+
+    /// The coordinates, in order, that sit on a bound of a box which the gradient presses against.
+    pub(crate) fn binding(&self, point: &Point) -> Vec<usize> {
+        match self {
+            Self::Bounds(bounds) => bounds.binding(&point.theta, &point.gradient),
+            _ => Vec::new(),
+        }
+    }
+
     /// The coordinates that the set holds in place at a stationary point.
     pub(crate) fn active(&self, point: &DVector<f64>, gradient: &DVector<f64>) -> Vec<usize> {
         match self {
@@ -181,22 +199,19 @@ impl Region {
         let centred = Quadratic { origin, gradient: frame.centre_gradient(gradient.clone()), matrix };
         let (step, gap) = match self {
             Self::Bounds(bounds) => {
-                let holds = |j: usize| bounds.limits(j) != (-f64::INFINITY, f64::INFINITY);
-                centred.minimise_by(gradient, frame, holds, |model| bounds.minimise(model))
+                centred.minimise_by(gradient, frame, self, |model| bounds.minimise(model))
             }
-            Self::Ball(ball) => {
-                centred.minimise_by(gradient, frame, |j| ball.covers(j), |model| ball.minimise(model))
-            }
+            Self::Ball(ball) => centred.minimise_by(gradient, frame, self, |model| ball.minimise(model)),
             Self::Everywhere | Self::General(_) => return general::minimise(self, &centred, frame),
         };
         Step { gap: gap.max(0.0), target: self.land(origin, step) }
     }
 
     /// `origin + step`, exactly on the boundary where the step was meant to reach it.
-    fn land(&self, origin: &DVector<f64>, step: DVector<f64>) -> DVector<f64> {
+    pub(crate) fn land(&self, origin: &DVector<f64>, step: DVector<f64>) -> DVector<f64> {
         match self {
             Self::Bounds(bounds) => bounds.land(origin, &step),
-            _ => self.project(origin + step),
+            _ => self.project(step + origin),
         }
     }
 }

@@ -152,13 +152,17 @@ impl Verdict {
     /// Checks an older model's gap against new rows. Curvature can vanish within one short step, as an
     /// outlier's does, and a model that still has it hides the gap in that direction.
     fn is_confirmed(task: &Task<'_>, descent: &mut Descent, limit: f64) -> Result<bool> {
+        if descent.curvature.is_matrix_free() {
+            // Its gap is from all rows at this very point, so only a cautious model needs another.
+            return Ok(descent.curvature.is_current());
+        }
         if task.pass_cost() < CHEAP_PASS {
             return Ok(false);
         }
         let outlook = descent.outlook(task.settings.tolerance);
         if let Some(thin) = descent.curvature.second_opinion(task, &descent.point, outlook)? {
             let mut other = Descent::new(descent.point.clone(), thin);
-            other.plan(task);
+            other.plan(task)?;
             let limit = limit.min(Self::limit(task, &other, true));
             let is_plain = !other.curvature.history.bends_down && Probes::on_tail(task, &other).is_empty();
             if is_plain && other.step.gap <= SECOND_OPINION * limit {
@@ -172,6 +176,9 @@ impl Verdict {
 
     /// Looks where the model cannot see, around a point whose gap is closed.
     fn examine_closed(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Finding> {
+        if descent.curvature.is_certain() && descent.relative_gap() <= task.settings.tolerance {
+            return Ok(Finding::Ends(Evidence::GapIsClosed));
+        }
         if descent.curvature.escape().is_some() && !descent.curvature.is_complete(task) {
             descent.curvature.demand_exact(task);
             return Ok(Finding::Open);
@@ -198,6 +205,7 @@ impl Verdict {
         let has_stalled = has_tried_all_rows && self.records.is_exhausted();
         if self.records.wants_all_rows() {
             descent.curvature.demand_exact(task);
+            descent.curvature.take_up_matrix(task);
             descent.heed_caution();
         }
         let bends_down = descent.curvature.history.bends_down;
@@ -210,7 +218,11 @@ impl Verdict {
         if !has_stalled {
             return Ok(None);
         }
-        let bend = if bends_down { Bend::Unresolved } else { bends::follow(task, descent)? };
+        let bend = if bends_down || descent.curvature.is_matrix_free() {
+            Bend::Unresolved
+        } else {
+            bends::follow(task, descent)?
+        };
         Ok(Some(match bend {
             Bend::LeadsTo(lower) => Finding::Lower(lower),
             Bend::HoldsMinimum => Finding::Ends(Evidence::GapIsClosed),

@@ -222,7 +222,7 @@ impl<'a> Probes<'a> {
             if height - 2.0 * scout.step.gap > -self.margin {
                 break;
             }
-            let target = scout.target(self.task);
+            let target = scout.target(self.task)?;
             let Some(found) = scout.advance(self.task, target)?.found else { break };
             height -= found.gain;
         }

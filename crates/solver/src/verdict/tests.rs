@@ -37,7 +37,7 @@ fn a_large_parameters_rounding_does_not_excuse_anothers_gap() {
         if j == 0 { [(x - 1e20).powi(2), 2.0 * (x - 1e20), 2.0] } else { [x.cosh(), x.sinh(), x.cosh()] }
     });
     unequal.at(&[1e20, 5.0], |task, descent| {
-        let attempt = descent.advance(task, descent.target(task)).unwrap();
+        let attempt = descent.advance(task, descent.target(task).unwrap()).unwrap();
         assert_eq!(Verdict::default().judge(task, descent, &attempt).unwrap(), None);
     });
 }
@@ -53,7 +53,7 @@ fn a_stall_is_called_only_after_all_rows_have_been_tried() {
         let mut verdict = Verdict::default();
         let evidence = (0..50).find_map(|_| {
             descent.refresh(task, 1e-9).unwrap();
-            let attempt = descent.advance(task, descent.target(task)).unwrap();
+            let attempt = descent.advance(task, descent.target(task).unwrap()).unwrap();
             verdict.judge(task, descent, &attempt).unwrap()
         });
         assert!(evidence == Some(Evidence::NoStepHelps) && descent.curvature.is_complete(task));

@@ -1,0 +1,147 @@
+//! A model that is the Hessian of all rows, known by its products. Renewing it and minimising it are
+//! one operation, because the operator borrows the objective and cannot be kept.
+
+use nalgebra::DVector;
+use rand::Rng;
+
+use super::{Curvature, Source, spread};
+use crate::error::check_dense;
+use crate::matrix_free::{self, Goal, MatrixFree, Survey, System};
+use crate::objective::Scheme;
+use crate::step::Step;
+use crate::task::{Point, Task, Work};
+use crate::{Result, Sample};
+
+/// Rows from which the spread is measured, if a few leave it in doubt.
+const SPREAD_ROWS: f64 = 4096.0;
+
+impl Curvature {
+    pub(crate) fn is_matrix_free(&self) -> bool {
+        self.matrix_free.is_some()
+    }
+
+    /// Whether the last gap was bounded by the penalty of a convex loss, so that nothing can hide behind it.
+    pub(crate) fn is_certain(&self) -> bool {
+        self.matrix_free.as_ref().is_some_and(|state| state.is_certain)
+    }
+
+    /// Goes over to a p × p matrix for good, if there can be one.
+    pub(crate) fn take_up_matrix(&mut self, task: &Task<'_>) {
+        if task.allows_matrix() && self.matrix_free.take().is_some() {
+            (self.source, self.is_urgent) = (Source::default(), true);
+        }
+    }
+
+    /// The Newton step at `point`, as exact as the `goal` for the new model asks. There is none if the
+    /// Hessian is not finite, or if a matrix has taken over. The model then stays urgent.
+    pub(crate) fn renew_and_solve(
+        &mut self,
+        task: &Task<'_>,
+        point: &Point,
+        goal: impl Fn(&Self) -> Goal,
+    ) -> Result<Option<Step>> {
+        let is_demanded = std::mem::replace(&mut self.is_urgent, true) && self.has_model();
+        let Some(mut step) = self.solve_on(task, point, false, &goal)? else { return Ok(None) };
+        let is_indefinite = self.escape().is_some();
+        self.history.bends_down |= is_indefinite;
+        if is_indefinite && !is_demanded && self.recipe.tries_gauss_newton {
+            let Some(other) = self.solve_on(task, point, true, &goal)? else { return Ok(None) };
+            (step, self.recipe.tries_gauss_newton) = (other, self.escape().is_none());
+        }
+        self.is_urgent = false;
+        Ok(Some(step))
+    }
+
+    /// The target of a step that is damped to about `radius`, where the Newton step is `full` long.
+    pub(crate) fn damp_by_products(
+        &self,
+        task: &Task<'_>,
+        point: &Point,
+        lengths: (f64, f64),
+    ) -> Result<DVector<f64>> {
+        let (Some(state), Some(mut system)) =
+            (&self.matrix_free, self.open(task, point, self.source.is_gauss_newton)?)
+        else {
+            return Ok(point.theta.clone());
+        };
+        self.ready(task, point, state, &mut system);
+        // The blocks know nothing of the damping, which may dwarf them.
+        let target = matrix_free::damped(task, &system, point, &self.history, lengths);
+        task.count(Work { passes: system.products() as f64, ..Work::default() });
+        target
+    }
+
+    fn open<'a>(&self, task: &Task<'a>, point: &Point, is_gauss_newton: bool) -> Result<Option<System<'a>>> {
+        let sample = self.recipe.apply(Sample::all(), self.history.bends_down);
+        let sample = if is_gauss_newton { sample.for_gauss_newton() } else { sample };
+        task.count(Work { hessians: 1, ..Work::default() });
+        System::open(task.objective, task.profile, point.theta.as_slice(), &sample)
+    }
+
+    fn ready(&self, task: &Task<'_>, point: &Point, state: &MatrixFree, system: &mut System<'_>) {
+        let magnitude = Some(self.scale(point)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
+        system.scale(task.region().holds_intercept(task.frame()), self.history.units.as_slice(), magnitude);
+        system.patience = state.patience(task, system.cost);
+    }
+
+    fn solve_on(
+        &mut self,
+        task: &Task<'_>,
+        point: &Point,
+        is_gauss_newton: bool,
+        goal: &impl Fn(&Self) -> Goal,
+    ) -> Result<Option<Step>> {
+        let Some(mut system) = self.open(task, point, is_gauss_newton)? else {
+            check_dense(task.dim, "an objective without a `hessian_operator`")?;
+            self.take_up_matrix(task);
+            return Ok(None);
+        };
+        if !system.diagonal().iter().all(|entry| entry.is_finite()) {
+            return Ok(None);
+        }
+        self.history.note_diagonal(task, system.diagonal());
+        let few = Sample::with_scheme(Scheme::Stratified, SPREAD_ROWS / task.rows as f64, self.rng.random());
+        self.spread = spread::measure(task, point, &self.history, &few)?;
+        let can_judge = self.recipe.is_plain() && !is_gauss_newton;
+        self.source = Source { rows: task.rows, can_judge, is_gauss_newton, ..Source::default() };
+
+        let (goal, mut state) = (goal(self), self.matrix_free.take().unwrap_or_default());
+        self.ready(task, point, &state, &mut system);
+        let step = solve_and_survey(task, point, goal, &mut state, &mut system, self.rng.random());
+        task.count(Work { passes: system.products() as f64, ..Work::default() });
+        let needs_matrix = system.has_run_out() && state.fall_short(task);
+        self.matrix_free = Some(state);
+        if needs_matrix {
+            self.take_up_matrix(task);
+        }
+        Ok(Some(step?).filter(|_| !needs_matrix))
+    }
+}
+
+/// The Newton step. If its gap may be closed, the Hessian is surveyed for the verdict too.
+fn solve_and_survey(
+    task: &Task<'_>,
+    point: &Point,
+    goal: Goal,
+    state: &mut MatrixFree,
+    system: &mut System<'_>,
+    seed: u64,
+) -> Result<Step> {
+    state.survey = Survey::default();
+    state.is_certain = task.profile.is_convex && system.is_floored();
+    state.blocks.renew(task, system, seed)?;
+    system.blocks = std::mem::take(&mut state.blocks);
+    let outcome = matrix_free::newton(task, system, point, goal).and_then(|(step, escape)| {
+        if escape.is_none() && step.gap <= goal.doubt {
+            // Only negative curvature among the coordinates that no bound holds matters.
+            let held = if task.profile.is_convex { Vec::new() } else { task.region().binding(point) };
+            system.patience += system.products();
+            state.survey = Survey::take(system, &held, seed)?;
+        }
+        state.survey.escape = escape.or(state.survey.escape.take()).filter(|_| !task.profile.is_convex);
+        Ok(step)
+    });
+    state.blocks = std::mem::take(&mut system.blocks);
+    state.blocks.note_products(system.products() as f64 * system.cost);
+    outcome
+}

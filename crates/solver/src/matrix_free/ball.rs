@@ -1,0 +1,71 @@
+//! A quadratic over a ball, by products.
+//!
+//! For any multiplier μ, the free minimum of the model plus ½μ(‖θ − centre‖² − radius²) lies below the
+//! minimum in the ball. So each solve bounds the gap, and its projection is a step.
+
+use nalgebra::DVector;
+
+use super::step::{Minimum, Quadratic};
+use super::{Goal, bounds};
+use crate::{Ball, Projection, Result};
+
+/// Multipliers to try. Newton's method needs few, and the next step goes on from there.
+const ROUNDS: usize = 12;
+/// The share of the possible fall that a step must achieve.
+const ENOUGH: f64 = 0.95;
+
+/// Minimises the model, whose gradient is minus `downhill`, within the ball.
+pub(super) fn minimise(model: &Quadratic<'_>, downhill: DVector<f64>, ball: &Ball) -> Result<Minimum> {
+    let (system, goal, origin, radius) = (model.system, model.goal, model.origin, ball.radius());
+    let covered = ball.covered(origin.len());
+    if radius == 0.0 {
+        let limits =
+            |j: usize| if covered[j] { (origin[j], origin[j]) } else { (-f64::INFINITY, f64::INFINITY) };
+        return bounds::minimise(model, downhill, limits);
+    }
+    let from_centre = ball.offset(origin);
+    let spare = ((radius - from_centre.norm()) * (radius + from_centre.norm())).max(0.0);
+    let mut multiplier = ball.first_multiplier(origin, downhill.dot(&from_centre));
+    let mut best = Minimum { step: DVector::zeros(origin.len()), gap: f64::INFINITY, bend: None };
+    let mut achieved = 0.0;
+    for _ in 0..ROUNDS {
+        let metric = system.metric(|j| (model.damping)(j) + if covered[j] { multiplier } else { 0.0 });
+        let slack = if multiplier > 0.0 { 0.5 * multiplier * spare } else { 0.0 };
+        // The slack is no part of the step's gain, so it must not excuse a solve from finding that.
+        let free = system.solve(&metric, &downhill - &from_centre * multiplier, |now| {
+            goal.is_met(0.0, now) && goal.is_met(slack, now)
+        })?;
+        let gap = slack + goal.gap(free.stage.gain, free.stage.bound);
+        let mut target = origin + &free.x;
+        let offset = ball.offset(&target);
+        let distance = offset.norm();
+        if multiplier == 0.0 && distance <= radius {
+            return Ok(Minimum { step: free.x, gap, bend: free.bend });
+        }
+        ball.project(target.as_mut_slice());
+        let step = target - origin;
+        let along_ball: f64 =
+            step.iter().zip(&covered).map(|(x, &is_covered)| f64::from(is_covered) * x * x).sum();
+        let gain =
+            downhill.dot(&step) - 0.5 * (system.times(&metric, &step)?.dot(&step) - multiplier * along_ball);
+        if gain > achieved {
+            (achieved, best.step) = (gain, step);
+        }
+        (best.gap, best.bend) = (best.gap.min(gap).max(achieved), free.bend);
+        if best.gap <= goal.limit
+            || achieved >= ENOUGH * best.gap
+            || best.bend.is_some()
+            || system.has_run_out()
+        {
+            break;
+        }
+        // Newton's method on 1/distance, which is concave and nearly linear in the multiplier.
+        let drift = system.solve_to(&metric, offset, |_| 0.0, |now| Goal::ROUGH.is_met(0.0, now))?;
+        let change = (distance / radius - 1.0) * distance * distance / (2.0 * drift.stage.gain);
+        if !change.is_finite() {
+            break;
+        }
+        multiplier = (multiplier + change).max(0.0);
+    }
+    Ok(best)
+}

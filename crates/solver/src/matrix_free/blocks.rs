@@ -1,0 +1,112 @@
+//! The part of the preconditioner that a sample resolves: correlations within groups of parameters.
+//!
+//! Only the correlations are kept, and each point's exact diagonal scales them. They change slowly,
+//! so one sample serves several steps.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::system::{Metric, System};
+use crate::curvature::{Factor, factor_cost};
+use crate::error::check_length;
+use crate::task::Task;
+use crate::{Result, Sample, Sampling};
+
+/// The fewest sampled rows for each parameter of a group.
+const THINNEST: f64 = 6.0;
+/// The floor under the eigenvalues of a group's correlations, times its size over the sample's.
+/// Smaller ones are the sample's noise.
+const THRESHOLD: f64 = 0.02;
+/// Blocks are renewed once the products since have cost this many times as much.
+const RENEWAL: f64 = 3.0;
+/// Entries in all factors from which threads share them.
+const MANY_ENTRIES: usize = 100_000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Block {
+    group: Vec<usize>,
+    correlations: Factor,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Blocks {
+    blocks: Vec<Block>,
+    /// Cycles of products since they were sampled.
+    spent: f64,
+}
+
+impl Blocks {
+    /// Samples new blocks of `system`, if the products so far suggest that it will pay.
+    pub(crate) fn renew(&mut self, task: &Task<'_>, system: &System<'_>, seed: u64) -> Result<()> {
+        let (groups, n) = (&task.profile.blocks, task.rows as f64);
+        let Some(largest) = groups.iter().map(Vec::len).max().filter(|_| system.uses_blocks()) else {
+            return Ok(());
+        };
+        let row_cost = task.profile.block_cost * groups.len() as f64;
+        let size = (system.cost / row_cost).max(THINNEST * largest as f64).min(n);
+        let cost = size * row_cost + groups.iter().map(|group| factor_cost(group.len())).sum::<f64>();
+        if self.spent < cost * if self.blocks.is_empty() { 1.0 } else { RENEWAL } {
+            return Ok(());
+        }
+        *self = Self::default();
+        let sample = Sample::new(Sampling::Importance, size / n, seed).with_single(true);
+        for group in groups {
+            let Some(matrix) = system.operator.block(group, &sample)? else { continue };
+            check_length("a block of the Hessian", group.len().pow(2), matrix.len())?;
+            check_length("a column of a block of the Hessian", group.len(), matrix.nrows())?;
+            let factor = correlations(matrix, THRESHOLD * group.len() as f64 / size);
+            self.blocks.extend(factor.map(|correlations| Block { group: group.clone(), correlations }));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn note_products(&mut self, cycles: f64) {
+        self.spent += cycles;
+    }
+
+    /// Turns `solved`, the `residual` over the diagonal, into the residual over the whole
+    /// preconditioner. Returns what that adds to the dot product of the two.
+    pub(super) fn improve(&self, metric: &Metric, residual: &DVector<f64>, solved: &mut DVector<f64>) -> f64 {
+        let solve = |block: &Block| {
+            let roots = DVector::from_iterator(
+                block.group.len(),
+                block.group.iter().map(|&j| metric.inverse[j].sqrt()),
+            );
+            let right = residual.select_rows(&block.group).component_mul(&roots);
+            block.correlations.solve_linearly(&right).component_mul(&roots)
+        };
+        let entries: usize = self.blocks.iter().map(|block| block.group.len().pow(2)).sum();
+        let parts: Vec<DVector<f64>> = match entries > MANY_ENTRIES {
+            true => self.blocks.par_iter().map(solve).collect(),
+            false => self.blocks.iter().map(solve).collect(),
+        };
+        let mut extra = 0.0;
+        for (block, part) in self.blocks.iter().zip(parts) {
+            for (&j, &better) in block.group.iter().zip(&part) {
+                extra += residual[j] * (better - std::mem::replace(&mut solved[j], better));
+            }
+        }
+        extra
+    }
+
+    pub(super) fn fits(&self, dim: usize) -> bool {
+        let fits = |block: &Block| {
+            block.correlations.fits(block.group.len()) && block.group.iter().all(|&j| j < dim)
+        };
+        self.blocks.iter().all(fits)
+    }
+}
+
+/// The factor of `matrix` scaled to a unit diagonal, over a `floor`, unless it is not definite.
+fn correlations(mut matrix: DMatrix<f64>, floor: f64) -> Option<Factor> {
+    let inverses =
+        matrix.diagonal().map(|entry| if entry.is_normal() { 1.0 / entry.abs().sqrt() } else { 0.0 });
+    for (j, mut column) in matrix.column_iter_mut().enumerate() {
+        column.zip_apply(&inverses, |entry, inverse| *entry *= inverse * inverses[j] / (1.0 + floor));
+        column[j] = 1.0;
+    }
+    let factor = matrix.iter().all(|entry| entry.is_finite()).then(|| Factor::new(matrix))?;
+    (factor.rank() == inverses.len()).then_some(factor)
+}

@@ -1,0 +1,60 @@
+//! The choice between a matrix and products, from counts.
+//!
+//! How many products a solve needs is unknown until it is tried. So products are chosen where a matrix
+//! is dear, and are given up as soon as one solve has cost more than a few matrices.
+
+use crate::curvature::factor_cost;
+use crate::error::check_dense;
+use crate::sets::Region;
+use crate::settings::Settings;
+use crate::task::Task;
+use crate::{MAX_DENSE_PARAMETERS, Profile, Result, Sampling};
+
+/// Cycles below which a matrix is too cheap to do without its exact step.
+const CHEAP_MATRIX: f64 = 3e7;
+/// Products in a typical solve.
+const TYPICAL_SOLVE: f64 = 10.0;
+/// Rows for each parameter in a typical sampled Hessian.
+const TYPICAL_SAMPLE: f64 = 10.0;
+/// A solve may cost this many matrices. The last one, which proves the gap, is several times the others.
+const GRACE: f64 = 4.0;
+
+/// Cycles to sample and factor a p × p Hessian.
+fn matrix_cost(profile: &Profile, rows: usize, dim: usize) -> f64 {
+    (rows as f64).min(TYPICAL_SAMPLE * dim as f64) * profile.curvature_cost + factor_cost(dim)
+}
+
+/// Cycles for a product and for the sums of vectors around it.
+pub(super) fn product_cost(row_cost: f64, rows: usize, dim: usize) -> f64 {
+    rows as f64 * row_cost + 10.0 * dim as f64
+}
+
+/// The setting that only a p × p matrix can honour, if there is one.
+fn needs_matrix(settings: &Settings) -> Option<&'static str> {
+    let needs = [
+        (settings.paper, "the paper preset"),
+        (settings.rank.is_some(), "a chosen rank"),
+        (settings.sample_size.is_some(), "a chosen sample size"),
+        (settings.sampling != Sampling::Importance, "a chosen sampling scheme"),
+        (matches!(settings.region, Region::General(_)), "a set other than a box or a ball"),
+    ];
+    needs.into_iter().find_map(|(is_set, name)| is_set.then_some(name))
+}
+
+/// Refuses settings that need a matrix which would be too large.
+pub(crate) fn check_size(settings: &Settings, dim: usize) -> Result<()> {
+    needs_matrix(settings).map_or(Ok(()), |name| check_dense(dim, name))
+}
+
+/// Whether a run should begin with products.
+pub(crate) fn is_cheaper(profile: &Profile, settings: &Settings, rows: usize, dim: usize) -> bool {
+    let solve = TYPICAL_SOLVE * product_cost(profile.product_cost(), rows, dim);
+    let is_dear = matrix_cost(profile, rows, dim) > solve.max(CHEAP_MATRIX);
+    dim > MAX_DENSE_PARAMETERS || is_dear && needs_matrix(settings).is_none()
+}
+
+/// The products after which a matrix would have been the better choice, unless there can be none.
+pub(super) fn products_worth_a_matrix(task: &Task<'_>, product_cost: f64) -> Option<usize> {
+    let products = GRACE * matrix_cost(task.profile, task.rows, task.dim) / product_cost;
+    task.allows_matrix().then_some(products as usize)
+}

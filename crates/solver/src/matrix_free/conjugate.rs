@@ -1,0 +1,159 @@
+//! Preconditioned conjugate gradients, which minimise −right·x + ½ x·H·x from x = 0.
+
+use nalgebra::{DVector, DVectorView};
+use rayon::prelude::*;
+
+use super::system::{Metric, RIDGE, System};
+use crate::Result;
+
+/// Entries that are updated and summed while they are in the cache. Fixed, so that the thread count changes nothing.
+const CHUNK: usize = 2048;
+/// Chunks that repay handing them to another thread.
+const LEAST_CHUNKS: usize = 8;
+/// Curvature below minus this share of the diagonal is negative, and not rounding.
+const INDEFINITE: f64 = 1e-8;
+/// A squared residual below this share of the first is rounding error.
+const SPENT: f64 = 1e-16;
+/// So is one below this share of the objective, since the gradient is no more exact.
+const NOISE: f64 = 1e-26;
+
+/// How far a solve has come.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Stage {
+    /// How far the quadratic has fallen.
+    pub(super) gain: f64,
+    /// The most that it can still fall.
+    pub(super) bound: f64,
+    /// The squared residual, over the first.
+    pub(super) left: f64,
+    /// The last iteration's gain, times the number of iterations.
+    trend: f64,
+}
+
+impl Stage {
+    /// An estimate of the fall still to come, from the trend (as Nash and Sofer stop) and from the residual.
+    pub(super) fn rest(&self) -> f64 {
+        (self.trend / 3.0).max(self.left * self.gain)
+    }
+}
+
+pub(super) struct Solution {
+    pub(super) x: DVector<f64>,
+    /// `right` − H·x, in held coordinates too.
+    pub(super) residual: DVector<f64>,
+    pub(super) stage: Stage,
+    /// A direction of negative curvature, at which the solve stopped.
+    pub(super) bend: Option<DVector<f64>>,
+}
+
+impl System<'_> {
+    /// Solves for a gradient, until it `is_done` or what is left of the gradient is rounding error.
+    pub(super) fn solve(
+        &self,
+        metric: &Metric,
+        right: DVector<f64>,
+        is_done: impl Fn(&Stage) -> bool,
+    ) -> Result<Solution> {
+        self.solve_to(metric, right, |first| SPENT * first + NOISE * self.magnitude, is_done)
+    }
+
+    /// The same, where `noise` says from the first squared residual which one is as good as none.
+    pub(super) fn solve_to(
+        &self,
+        metric: &Metric,
+        mut residual: DVector<f64>,
+        noise: impl Fn(f64) -> f64,
+        is_done: impl Fn(&Stage) -> bool,
+    ) -> Result<Solution> {
+        let [mut x, mut direction, mut work] = [(); 3].map(|()| DVector::zeros(residual.len()));
+        let (mut stage, mut bend) = (Stage::default(), None);
+        let (mut length, mut fit, mut first, mut is_curved) = (0.0, f64::INFINITY, (0.0, 0.0), true);
+        for iteration in 0.. {
+            let [square, bound] = advance(metric, length, &direction, &mut x, &mut residual, &mut work);
+            let extra =
+                if self.uses_blocks() { self.blocks.improve(metric, &residual, &mut work) } else { 0.0 };
+            let last_fit = std::mem::replace(&mut fit, square + extra);
+            if iteration == 0 {
+                first = (square, fit);
+            }
+            let is_spent = square <= noise(first.0) && square.is_finite();
+            (stage.bound, stage.left) = (if is_spent { 0.0 } else { 0.5 * bound }, fit / first.1);
+            if is_spent || is_done(&stage) || !is_curved || !fit.is_normal() || self.has_run_out() {
+                break;
+            }
+
+            turn(&mut direction, fit / last_fit, &work);
+            self.apply(&direction, &mut work)?;
+            let curvature = add_shift(metric, &direction, &mut work);
+            is_curved = curvature > 0.0;
+            length = fit / curvature;
+            if !is_curved {
+                // The step is as long as if the curvature were mirrored, and the line search may go further.
+                let size: f64 = direction.iter().zip(&self.scales).map(|(x, scale)| scale * x * x).sum();
+                length = fit / curvature.abs().max(RIDGE * size);
+                bend = (curvature < -INDEFINITE * size).then(|| direction.clone());
+            }
+            let gain = length * (fit - 0.5 * length * curvature);
+            (stage.gain, stage.trend) = (stage.gain + gain, gain * f64::from(iteration + 1));
+        }
+        Ok(Solution { x, residual, stage, bend })
+    }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    DVectorView::from_slice(a, a.len()).dot(&DVectorView::from_slice(b, b.len()))
+}
+
+fn chunks(vector: &[f64]) -> impl IndexedParallelIterator<Item = &[f64]> {
+    vector.par_chunks(CHUNK).with_min_len(LEAST_CHUNKS)
+}
+
+fn chunks_mut(vector: &mut DVector<f64>) -> impl IndexedParallelIterator<Item = &mut [f64]> {
+    vector.as_mut_slice().par_chunks_mut(CHUNK)
+}
+
+/// Moves `length` along `direction`, whose product is in `work`, and leaves the residual over the
+/// diagonal there. Returns the residual's squares, summed by the metric's inverse and by its weights.
+fn advance(
+    metric: &Metric,
+    length: f64,
+    direction: &DVector<f64>,
+    x: &mut DVector<f64>,
+    residual: &mut DVector<f64>,
+    work: &mut DVector<f64>,
+) -> [f64; 2] {
+    let inputs = (chunks(direction.as_slice()), chunks(&metric.inverse), chunks(&metric.weights));
+    let sums: Vec<[f64; 2]> = (inputs, chunks_mut(x), chunks_mut(residual), chunks_mut(work))
+        .into_par_iter()
+        .map(|((direction, inverse, weights), x, residual, work)| {
+            x.iter_mut().zip(direction).for_each(|(x, direction)| *x += length * direction);
+            for ((residual, work), weight) in residual.iter_mut().zip(&mut *work).zip(weights) {
+                *residual -= length * *work;
+                *work = *residual * weight;
+            }
+            let bound = dot(residual, work);
+            work.iter_mut().zip(&*residual).zip(inverse).for_each(|((work, left), by)| *work = left * by);
+            [dot(residual, work), bound]
+        })
+        .collect();
+    sums.into_iter().fold([0.0; 2], |total, sums| [total[0] + sums[0], total[1] + sums[1]])
+}
+
+/// Makes the next direction from this `share` of the last one, and the preconditioned residual.
+fn turn(direction: &mut DVector<f64>, share: f64, preconditioned: &DVector<f64>) {
+    chunks(preconditioned.as_slice()).zip(chunks_mut(direction)).for_each(|(fresh, direction)| {
+        direction.iter_mut().zip(fresh).for_each(|(entry, fresh)| *entry = share * *entry + fresh);
+    });
+}
+
+/// Completes the `product` with the metric's shift, and returns the curvature along `direction`.
+fn add_shift(metric: &Metric, direction: &DVector<f64>, product: &mut DVector<f64>) -> f64 {
+    let sums: Vec<f64> = (chunks(direction.as_slice()), chunks(&metric.added), chunks_mut(product))
+        .into_par_iter()
+        .map(|(direction, added, product)| {
+            product.iter_mut().zip(direction).zip(added).for_each(|((sum, x), added)| *sum += added * x);
+            dot(direction, product)
+        })
+        .collect();
+    sums.into_iter().sum()
+}

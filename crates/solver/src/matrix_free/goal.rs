@@ -1,0 +1,56 @@
+//! How far a solve must go.
+
+use super::conjugate::Stage;
+use crate::rounding::Rounding;
+use crate::task::Task;
+
+/// Far from the minimum, a solve may leave this share of the model's fall.
+const LOOSEST: f64 = 0.1;
+
+/// The sizes of gap that matter to the verdict.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Goal {
+    /// What gaps are measured against.
+    pub(crate) scale: f64,
+    /// A gap up to this is closed.
+    pub(crate) limit: f64,
+    /// The verdict may excuse one up to this as rounding, so none this small may be understated.
+    pub(crate) doubt: f64,
+}
+
+impl Goal {
+    /// For a solve that only steers, and needs no more than the right direction.
+    pub(crate) const ROUGH: Self = Self { scale: 0.0, limit: 0.0, doubt: 0.0 };
+
+    pub(crate) fn new(task: &Task<'_>, scale: f64, rounding: Rounding) -> Self {
+        let limit =
+            (task.settings.tolerance * scale).max(if task.profile.is_convex { rounding.grain } else { 0.0 });
+        Self { scale, limit, doubt: limit.max(rounding.resolution).max(rounding.careless) }
+    }
+
+    /// The share of `gain` that may be left. It falls with the gap, so that steps converge
+    /// superlinearly, but not below what would close the gap.
+    fn slack(&self, gain: f64) -> f64 {
+        (gain / self.scale).sqrt().max(0.1 * self.limit / gain).min(LOOSEST)
+    }
+
+    /// Whether a model that has fallen by `gain`, and can fall by at most `bound` more, is solved.
+    pub(super) fn is_proved(&self, gain: f64, bound: f64) -> bool {
+        gain + bound <= self.limit || bound <= self.slack(gain) * gain
+    }
+
+    /// Whether `gain` is an open gap, to which about `rest` is still to be added, and that is little.
+    pub(super) fn steers(&self, gain: f64, rest: f64) -> bool {
+        gain > self.doubt && rest <= self.slack(gain) * gain
+    }
+
+    /// Whether a solve may stop at `stage`, when the model had fallen by `before` already.
+    pub(super) fn is_met(&self, before: f64, stage: &Stage) -> bool {
+        self.is_proved(before + stage.gain, stage.bound) || self.steers(before + stage.gain, stage.rest())
+    }
+
+    /// The gap to report. An open one may be understated, since it only steers.
+    pub(super) fn gap(&self, gain: f64, bound: f64) -> f64 {
+        if gain > self.doubt { gain } else { gain + bound }
+    }
+}

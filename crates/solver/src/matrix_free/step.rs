@@ -1,0 +1,93 @@
+//! The minimum of the quadratic model over the feasible set, by products.
+
+use nalgebra::DVector;
+
+use super::{Goal, System, ball, bounds};
+use crate::Result;
+use crate::curvature::History;
+use crate::sets::Region;
+use crate::step::{LEEWAY, Step};
+use crate::task::{Point, Task};
+
+/// Solves for a damped step. Each costs products, so any length from a third of the radius will do.
+const DAMPINGS: usize = 6;
+const SHORTEST: f64 = 0.33;
+
+/// The model around a point, with `damping` added to each coordinate's curvature.
+pub(super) struct Quadratic<'a> {
+    pub(super) system: &'a System<'a>,
+    pub(super) origin: &'a DVector<f64>,
+    pub(super) damping: &'a dyn Fn(usize) -> f64,
+    pub(super) goal: Goal,
+}
+
+/// A step in the system's coordinates.
+pub(super) struct Minimum {
+    pub(super) step: DVector<f64>,
+    pub(super) gap: f64,
+    /// A direction of negative curvature that was met on the way.
+    pub(super) bend: Option<DVector<f64>>,
+}
+
+impl Quadratic<'_> {
+    /// The step, and any direction of negative curvature in centred coordinates.
+    fn minimise(&self, region: &Region, gradient: &DVector<f64>) -> Result<(Step, Option<DVector<f64>>)> {
+        let (system, downhill) = (self.system, self.system.downhill(gradient));
+        let Minimum { step, gap, bend } = match region {
+            Region::Bounds(set) => bounds::minimise(self, downhill, |j| set.limits(j))?,
+            Region::Ball(set) => ball::minimise(self, downhill, set)?,
+            Region::Everywhere | Region::General(_) => {
+                let free =
+                    system.solve(&system.metric(self.damping), downhill, |now| self.goal.is_met(0.0, now))?;
+                Minimum {
+                    step: free.x,
+                    gap: self.goal.gap(free.stage.gain, free.stage.bound),
+                    bend: free.bend,
+                }
+            }
+        };
+        let target = region.land(self.origin, system.plain_step(step));
+        Ok((Step { target, gap }, bend.map(|bend| system.centred_step(bend))))
+    }
+}
+
+/// The Newton step from `point`, and any direction of negative curvature that it met.
+pub(crate) fn newton(
+    task: &Task<'_>,
+    system: &System<'_>,
+    point: &Point,
+    goal: Goal,
+) -> Result<(Step, Option<DVector<f64>>)> {
+    Quadratic { system, origin: &point.theta, damping: &|_| 0.0, goal }
+        .minimise(task.region(), &point.gradient)
+}
+
+/// The target of a step that is damped to about `radius`, where the Newton step is `full` long.
+pub(crate) fn damped(
+    task: &Task<'_>,
+    system: &System<'_>,
+    point: &Point,
+    history: &History,
+    (radius, full): (f64, f64),
+) -> Result<DVector<f64>> {
+    let (origin, units) = (&point.theta, &history.units);
+    // At this damping the step is within the radius whatever the curvature.
+    let enough = task.frame().centre_gradient(point.gradient.clone()).component_div(units).norm() / radius;
+    // The step's length falls from `full` towards 1/damping, so this is right if all curvatures are equal.
+    let (mut damping, mut way) = (enough * (1.0 - radius / full), DVector::zeros(task.dim));
+    for _ in 0..DAMPINGS {
+        let model =
+            Quadratic { system, origin, damping: &|j| damping * units[j] * units[j], goal: Goal::ROUGH };
+        let found = model.minimise(task.region(), &point.gradient)?.0.target - origin;
+        let share = history.length(task, &found) / radius;
+        if !share.is_normal() {
+            break;
+        }
+        way = found * (LEEWAY / share).min(1.0);
+        if share >= SHORTEST || system.has_run_out() {
+            break;
+        }
+        damping *= share * share;
+    }
+    Ok(task.region().project(origin + way))
+}
