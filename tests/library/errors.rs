@@ -19,7 +19,7 @@ fn wrong_shapes() {
     assert_says(Data::dense(&X8, usize::MAX, &Y8), "has length 8");
     assert_says(Data::from_matrix(&DMatrix::zeros(3, 2), &Y8), "responses");
     assert_says(Data::dense(&X8, 1, &Y8).unwrap().with_weights(&[1.0]), "weights has length 1");
-    assert_says(Data::sparse(&[0, 1], &[4_999_999u32], &[1.0], 5_000_000, &[1.0]), "at most 10000");
+    assert_says(Data::sparse(&[0, 1], &[49_999_999u32], &[1.0], 50_000_000, &[1.0]), "at most 10000000");
     assert_says(
         Data::sparse(&[0, 1, 2], &[0u32, 3], &[1.0, 1.0], 3, &[0.0, 1.0]),
         "column index in row 1 is 3",
@@ -32,7 +32,7 @@ fn wrong_shapes() {
     assert_says(model.value_gradient(&[0.0; 2], &mut [0.0]), "parameter vector");
     assert_says(minimize(&model.with_l2_each([1.0, 2.0])), "penalties has length 2");
     assert_says(minimize(&LinearModel::multi(&data, 0, |z, _| z[0])), "number of parameters is 0");
-    assert_says(minimize(&SampleLoss::new(&X8, usize::MAX, |w, _| w[0])), "from 1 to 10000");
+    assert_says(minimize(&SampleLoss::new(&X8, usize::MAX, |w, _| w[0])), "from 1 to 10000000");
     assert_says(
         minimize(&SampleLoss::new(&[vec![1.0], vec![1.0, 2.0]], 1, |w, x| w.dot(x))),
         "sample 1 cannot be differentiated",

@@ -6,6 +6,7 @@ use nalgebra::{Dim, Matrix, RawStorage};
 use newsamp_solver::internal::{check_length, check_setting};
 use newsamp_solver::{Error, MAX_PARAMETERS, Result};
 
+use crate::categorical::Category;
 use crate::kernels::{Csr, vectorised};
 use crate::parallel;
 
@@ -62,7 +63,13 @@ column_index!(usize, SparseWord);
 /// ```
 #[derive(Clone)]
 pub struct Data<'a> {
+    /// The numeric columns.
     pub(crate) features: Features<'a>,
+    /// How many those are.
+    pub(crate) numeric: usize,
+    /// Each one's place among all columns. Empty while there are no others.
+    pub(crate) positions: Vec<usize>,
+    pub(crate) categories: Vec<Category<'a>>,
     columns: usize,
     pub(crate) y: &'a [f64],
     pub(crate) weights: Option<&'a [f64]>,
@@ -108,49 +115,68 @@ impl<'a> Data<'a> {
         check_length("the list of row starts", y.len() + 1, row_starts.len())?;
         check_length("the list of column indices", row_starts[y.len()], indices.len())?;
         check_length("the list of values", indices.len(), values.len())?;
-        for (row, ends) in row_starts.windows(2).enumerate() {
-            let fault =
-                |what, column, value, requirement| Err(Error::Data { what, row, column, value, requirement });
-            let Some(entries) = indices.get(ends[0]..ends[1]) else {
-                return fault(
-                    "end",
-                    None,
-                    ends[1] as f64,
-                    "between the row's start and the number of values",
-                );
-            };
-            let mut least = 0;
-            for (index, &value) in entries.iter().map(|index| index.position()).zip(&values[ends[0]..]) {
-                if !(least..columns).contains(&index) {
-                    return fault(
-                        "column index",
-                        None,
-                        index as f64,
-                        "above the one before it and below the number of columns",
-                    );
-                }
-                if !value.is_finite() {
-                    return fault("feature", Some(index), value, "finite");
-                }
-                least = index + 1;
-            }
-        }
-        Self::new(
-            I::wrap(Csr { row_starts: row_starts.into(), indices: indices.into(), values: values.into() }),
-            columns,
-            y,
-        )
+        let csr = Csr { row_starts: row_starts.into(), indices: indices.into(), values: values.into() };
+        let length = parallel::piece_length(y.len(), 10.0 + 2.0 * values.len() as f64 / y.len() as f64);
+        let checks = parallel::map(parallel::ranges(y.len(), length), |mut rows| {
+            rows.try_for_each(|row| csr.check(row, columns))
+        });
+        checks.into_iter().collect::<Result<()>>()?;
+        Self::new(I::wrap(csr), columns, y)
     }
 
     fn new(features: Features<'a>, columns: usize, y: &'a [f64]) -> Result<Self> {
-        check_setting(
-            "the number of columns",
-            columns as f64,
-            columns <= MAX_PARAMETERS,
-            format_args!("at most {MAX_PARAMETERS}"),
-        )?;
+        check_columns(columns)?;
         check_each("response", y, "finite", f64::is_finite)?;
-        Ok(Self { features, columns, y, weights: None, offsets: None })
+        let (positions, categories) = Default::default();
+        Ok(Self {
+            features,
+            numeric: columns,
+            positions,
+            categories,
+            columns,
+            y,
+            weights: None,
+            offsets: None,
+        })
+    }
+
+    /// Adds a categorical column, borrowed as each row's level from 0 to `levels` − 1. It stands for
+    /// an indicator of every level but the first, which is the reference. To give each level a
+    /// coefficient, as a penalty allows, leave code 0 unused.
+    ///
+    /// The indicators become the columns from number `at` on, and later columns move up.
+    ///
+    /// ```
+    /// # use newsamp_objectives::Data;
+    /// let (dose, clinic, y) = ([0.5, 1.0, 2.0, 4.0], [0, 2, 1, 2], [0.0, 0.0, 1.0, 1.0]);
+    /// let data = Data::dense(&dose, 1, &y)?.with_categorical(1, &clinic, 3)?;
+    /// assert_eq!(data.columns(), 3);
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If there is not a code for each row, a code is not below `levels`, the levels are more than
+    /// [`MAX_LEVELS`](crate::MAX_LEVELS), or `at` is past the end or among other indicators.
+    pub fn with_categorical(mut self, at: usize, codes: &'a [u32], levels: usize) -> Result<Self> {
+        check_length("the list of level codes", self.rows(), codes.len())?;
+        let splits = |other: &Category<'_>| at > other.first && other.columns().contains(&at);
+        let valid = at <= self.columns && !self.categories.iter().any(splits);
+        let requirement = format_args!("at most {}, and not among another's indicators", self.columns);
+        check_setting("the position of a categorical column", at as f64, valid, requirement)?;
+        let category = Category::new(at, codes, levels)?;
+        check_columns(self.columns + levels - 1)?;
+
+        if self.categories.is_empty() {
+            self.positions = (0..self.numeric).collect();
+        }
+        let firsts = self.categories.iter_mut().map(|other| &mut other.first);
+        firsts
+            .chain(&mut self.positions)
+            .filter(|column| **column >= at)
+            .for_each(|column| *column += levels - 1);
+        self.categories.push(category);
+        self.columns += levels - 1;
+        Ok(self)
     }
 
     /// Weighs each row. Weights count repeats: weight 2 is the row twice, and weight 0 leaves it out.
@@ -180,17 +206,44 @@ impl<'a> Data<'a> {
         self.y.len()
     }
 
-    /// The number of columns.
+    /// The number of columns, with the indicators of categorical ones.
     pub fn columns(&self) -> usize {
         self.columns
     }
 
-    /// Calls `visit` with the column and value of each stored entry of a row.
+    /// The matrix, if all columns are dense.
+    pub(crate) fn as_dense(&self) -> Option<&[f64]> {
+        match &self.features {
+            Features::Dense(x) if self.categories.is_empty() => Some(x),
+            _ => None,
+        }
+    }
+
+    /// The mean number of stored numeric entries in a row.
+    pub(crate) fn numbers_per_row(&self) -> f64 {
+        let stored = match &self.features {
+            Features::Dense(x) => x.len(),
+            Features::Sparse32(csr) => csr.values.len(),
+            Features::SparseWord(csr) => csr.values.len(),
+        };
+        stored as f64 / self.rows().max(1) as f64
+    }
+
+    /// Calls `visit` with the column and value of each stored entry of a row, the numeric ones first.
     #[inline]
     pub(crate) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        if self.categories.is_empty() {
+            return self.visit_numbers(row, visit);
+        }
+        self.visit_numbers(row, |j, x| visit(self.positions[j], x));
+        self.categories.iter().filter_map(|category| category.column(row)).for_each(|j| visit(j, 1.0));
+    }
+
+    #[inline]
+    fn visit_numbers(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         match &self.features {
             Features::Dense(x) => {
-                x[row * self.columns..][..self.columns].iter().enumerate().for_each(|(j, &x)| visit(j, x))
+                x[row * self.numeric..][..self.numeric].iter().enumerate().for_each(|(j, &x)| visit(j, x))
             }
             Features::Sparse32(csr) => csr.entries(row).for_each(|(j, x)| visit(j, x)),
             Features::SparseWord(csr) => csr.entries(row).for_each(|(j, x)| visit(j, x)),
@@ -206,7 +259,7 @@ impl<'a> Data<'a> {
         constants: &[f64],
         add: impl Fn(&mut f64, f64, f64),
     ) {
-        let Features::Dense(x) = &self.features else {
+        let Some(x) = self.as_dense() else {
             return self.visit_row(row, |j, x| add(&mut sums[j], x, constants[j]));
         };
         sums.iter_mut()
@@ -219,7 +272,8 @@ impl<'a> Data<'a> {
     pub(crate) fn check_features(&self) -> Result<()> {
         let Features::Dense(x) = &self.features else { return Ok(()) };
         let Some(at) = x.iter().position(|x| !x.is_finite()) else { return Ok(()) };
-        let (row, column) = (at / self.columns, Some(at % self.columns));
+        let (row, j) = (at / self.numeric, at % self.numeric);
+        let column = Some(self.positions.get(j).copied().unwrap_or(j));
         Err(Error::Data { what: "feature", row, column, value: x[at], requirement: "finite" })
     }
 
@@ -245,6 +299,11 @@ impl std::fmt::Debug for Data<'_> {
             .field("columns", &self.columns)
             .finish_non_exhaustive()
     }
+}
+
+fn check_columns(columns: usize) -> Result<()> {
+    let requirement = format_args!("at most {MAX_PARAMETERS}");
+    check_setting("the number of columns", columns as f64, columns <= MAX_PARAMETERS, requirement)
 }
 
 pub(crate) fn check_weights(rows: usize, weights: &[f64]) -> Result<()> {

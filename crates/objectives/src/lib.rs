@@ -1,9 +1,10 @@
-//! Objectives for NewSamp: closures, GLM and SVM losses, on dense or sparse data.
+//! Objectives for NewSamp: closures, GLM and SVM losses, on dense, sparse or categorical data.
 //!
 //! A [`LinearModel`] is a loss of one or more linear predictors over [`Data`]; it reads the data once
 //! for each value and gradient, with vector instructions and all threads. A [`SampleLoss`] is any
 //! function of all parameters over samples of any type. Most programs use them through `newsamp`.
 
+mod categorical;
 mod data;
 mod interop;
 mod kernels;
@@ -13,6 +14,7 @@ mod parallel;
 mod penalty;
 mod sample_loss;
 
+pub use categorical::MAX_LEVELS;
 pub use data::{ColumnIndex, Data};
 pub use linear::LinearModel;
 pub use losses::Family;

@@ -17,11 +17,32 @@ const LEAST_WORK: f64 = 1.5e5;
 const MOST_PIECES: usize = 128;
 /// Bytes for the pieces' partial Hessians. A larger Hessian is split by columns instead.
 const HESSIAN_BYTES: usize = 12 << 20;
+/// Cycles of work that a piece must have for each entry of its own sums, which it clears and adds to the others'.
+const WORK_PER_SUM: f64 = 16.0;
+/// Entries that one thread adds up at a time.
+const STRETCH: usize = 1 << 15;
 
 /// The rows in one piece of a pass: a multiple of 8.
 pub(crate) fn piece_length(rows: usize, row_cost: f64) -> usize {
-    let pieces = ((rows as f64 * row_cost / LEAST_WORK) as usize).clamp(1, MOST_PIECES);
+    wide_piece_length(rows, row_cost, 0.0)
+}
+
+/// The same where each piece has so many `sums` of its own. Memory and time then follow the work.
+pub(crate) fn wide_piece_length(rows: usize, row_cost: f64, sums: f64) -> usize {
+    let work = rows as f64 * row_cost;
+    let pieces =
+        ((work / LEAST_WORK).min((work / (WORK_PER_SUM * sums)).max(2.0)) as usize).clamp(1, MOST_PIECES);
     rows.div_ceil(1 << pieces.ilog2()).next_multiple_of(8).max(8)
+}
+
+/// Adds `terms` to `sums`.
+pub(crate) fn add(sums: &mut [f64], terms: &[f64]) {
+    let add =
+        |(sums, terms): (&mut [f64], &[f64])| sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+    if sums.len() <= STRETCH {
+        return add((sums, terms));
+    }
+    sums.par_chunks_mut(STRETCH).zip(terms.par_chunks(STRETCH)).for_each(add);
 }
 
 /// Applies `work` to each piece, on this thread if there is only one.

@@ -16,7 +16,7 @@ pub(crate) enum Strength {
 impl Strength {
     /// One strength for each of `count` coefficients, where the rows' weights sum to `total_weight`.
     pub(crate) fn resolve(&self, count: usize, total_weight: f64) -> Result<Vec<f64>> {
-        let strengths = match *self {
+        let mut strengths = match *self {
             Self::Common(l2) => vec![l2; count.max(1)],
             Self::Each(ref each) => {
                 check_length("the list of L2 penalties", count, each.len())?;
@@ -30,7 +30,8 @@ impl Strength {
         for &l2 in &strengths {
             check_setting("the L2 penalty", l2, l2 >= 0.0 && l2.is_finite(), "finite and 0 or more")?;
         }
-        Ok(strengths[..count].to_vec())
+        strengths.truncate(count);
+        Ok(strengths)
     }
 }
 
@@ -47,6 +48,11 @@ impl Penalty {
             value += 0.5 * strength * x * x;
         }
         value
+    }
+
+    /// Adds its Hessian times `vector`.
+    pub(crate) fn add_product(&self, vector: &[f64], product: &mut [f64]) {
+        product.iter_mut().zip(vector).zip(&self.0).for_each(|((sum, x), strength)| *sum += strength * x);
     }
 
     pub(crate) fn add_curvature(&self, mut hessian: DMatrix<f64>) -> DMatrix<f64> {

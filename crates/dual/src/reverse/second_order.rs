@@ -22,6 +22,10 @@ pub trait HessianSink {
     fn add_entry(&mut self, row: usize, column: usize, amount: f64);
     /// Adds `scale` times the outer product of `left` and `right`.
     fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>);
+    /// Whether it wants many short spans, and none as long as all parameters.
+    fn is_sparse(&self) -> bool {
+        false
+    }
 }
 
 pub(super) struct FlatHessian<'a> {
@@ -242,8 +246,11 @@ impl Sweeps {
     ) {
         let leaf = &recording.dots[leaf];
         let span = Span { start: leaf.start, values: &recording.rows[leaf.row.clone()] };
-        if recording.dots.len() == 1 {
-            sink.add_outer(self.responses[leaf.node * width + lane], span, span);
+        if recording.dots.len() == 1 || sink.is_sparse() {
+            for other in &recording.dots {
+                let right = Span { start: other.start, values: &recording.rows[other.row.clone()] };
+                sink.add_outer(self.responses[other.node * width + lane], span, right);
+            }
         } else {
             let mut combined = std::mem::take(&mut self.combined);
             combined.clear();

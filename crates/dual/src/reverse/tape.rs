@@ -90,6 +90,23 @@ impl Tape {
         Ok(())
     }
 
+    /// The parameters that the last recording's derivatives can touch, in any order and with repeats.
+    ///
+    /// ```
+    /// let mut tape = newsamp_dual::Tape::new(&[0.0; 1000]);
+    /// tape.record(|w| w[7] * w[500])?;
+    /// assert!(tape.parameters_used().eq([7, 500]));
+    /// # Ok::<(), newsamp_dual::Error>(())
+    /// ```
+    pub fn parameters_used(&self) -> impl Iterator<Item = usize> {
+        self.recording.iter().zip(self.output).flat_map(|(recording, output)| {
+            let operations = recording.nodes.iter().filter(|node| node.operands[1] != DOT);
+            let operands = operations.flat_map(|node| node.operands).map(|operand| operand as usize);
+            let direct = operands.chain([output]).filter(|&operand| operand < recording.parameters as usize);
+            direct.chain(recording.dots.iter().flat_map(|dot| dot.start..dot.start + dot.row.len()))
+        })
+    }
+
     /// Adds `weight` times the last recording's Hessian to `hessian`, a flat p × p matrix.
     ///
     /// # Errors

@@ -174,9 +174,14 @@ fn store_totals<S: Simd>(simd: S, sums: [S::f64s; GROUP], totals: &mut [f64]) {
     }
 }
 
-struct AddScaled<'a, const CENTRE: bool>(&'a DenseRows<'a>, Block<'a>, &'a [f64], &'a mut [f64]);
+struct AddScaled<'a, const CENTRE: bool, const SQUARE: bool>(
+    &'a DenseRows<'a>,
+    Block<'a>,
+    &'a [f64],
+    &'a mut [f64],
+);
 
-impl<const CENTRE: bool> WithSimd for AddScaled<'_, CENTRE> {
+impl<const CENTRE: bool, const SQUARE: bool> WithSimd for AddScaled<'_, CENTRE, SQUARE> {
     type Output = ();
 
     #[inline(always)]
@@ -196,6 +201,7 @@ impl<const CENTRE: bool> WithSimd for AddScaled<'_, CENTRE> {
                 let mut total = sum[vector];
                 for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
+                    let x = if SQUARE { simd.mul_f64s(x, x) } else { x };
                     total = simd.mul_add_e_f64s(x, simd.splat_f64s(scales[member]), total);
                 }
                 sum[vector] = total;
@@ -234,6 +240,10 @@ impl Rows for DenseRows<'_> {
         (1.1 * p + 20.0, p * p / 32.0 + 3.0 * p + 80.0)
     }
 
+    fn stride(&self) -> usize {
+        self.centres.len()
+    }
+
     fn block_length(&self) -> usize {
         (BLOCK_BYTES / (8 * self.columns).max(1) / GROUP * GROUP).clamp(GROUP, 128)
     }
@@ -263,9 +273,13 @@ impl Rows for DenseRows<'_> {
 
     fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]) {
         match self.centre_passes {
-            true => self.arch.dispatch(AddScaled::<true>(self, block, scales, sum)),
-            false => self.arch.dispatch(AddScaled::<false>(self, block, scales, sum)),
+            true => self.arch.dispatch(AddScaled::<true, false>(self, block, scales, sum)),
+            false => self.arch.dispatch(AddScaled::<false, false>(self, block, scales, sum)),
         }
+    }
+
+    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]) {
+        self.arch.dispatch(AddScaled::<true, true>(self, Block { rows, ahead: &[] }, scales, sum));
     }
 
     fn norms(&self, rows: &[usize], norms: &mut [f64]) {

@@ -4,6 +4,7 @@ mod dense;
 mod gram;
 mod products;
 mod sparse;
+mod table;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +13,7 @@ pub(crate) use gram::Gram;
 pub(crate) use products::Products;
 pub use sparse::Csr;
 pub(crate) use sparse::SparseRows;
+pub(crate) use table::TableRows;
 
 use std::sync::LazyLock;
 
@@ -42,10 +44,24 @@ pub(crate) struct Block<'a> {
     pub(crate) ahead: &'a [usize],
 }
 
-/// Feature rows in some storage. Vectors over the columns have [`padded`] length.
+/// Feature rows in some storage. Vectors over the columns are [packed](Self::pack).
 pub(crate) trait Rows: Send + Sync {
     /// Cycles for one row in a pass and in a product, roughly.
     fn costs(&self) -> (f64, f64);
+
+    /// The length of a packed vector.
+    fn stride(&self) -> usize;
+
+    /// Appends a vector over the columns to `slots`, as the other methods take it.
+    fn pack(&self, columns: &[f64], slots: &mut Vec<f64>) {
+        slots.extend(columns);
+        slots.resize(slots.len() + self.stride() - columns.len(), 0.0);
+    }
+
+    /// Reads one back.
+    fn unpack(&self, slots: &[f64], columns: &mut [f64]) {
+        columns.copy_from_slice(&slots[..columns.len()]);
+    }
 
     /// Rows in a [`Block`]: a multiple of 8.
     fn block_length(&self) -> usize;
@@ -70,6 +86,25 @@ pub(crate) trait Rows: Send + Sync {
 
     /// Adds each row, times its scale, to `sum`.
     fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]);
+
+    /// [`dots`](Self::dots) for several vectors of coefficients, one after another. Each fills a stretch of `dots`.
+    fn dots_each(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {
+        for (k, dots) in dots.chunks_mut(block.rows.len()).enumerate() {
+            let block = if k == 0 { block } else { Block { ahead: &[], ..block } };
+            self.dots(block, &coefficients[k * self.stride()..][..self.stride()], dots);
+        }
+    }
+
+    /// [`add_scaled`](Self::add_scaled) for several stretches of scales, each to a sum of its own.
+    fn add_scaled_each(&self, block: Block<'_>, scales: &[f64], sums: &mut [f64]) {
+        for (k, scales) in scales.chunks(block.rows.len()).enumerate() {
+            let block = if k == 0 { block } else { Block { ahead: &[], ..block } };
+            self.add_scaled(block, scales, &mut sums[k * self.stride()..][..self.stride()]);
+        }
+    }
+
+    /// Adds the squares of each centred row's entries, times its scale, to `sum`.
+    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]);
 
     /// Sets each row's squared norm in standardised columns.
     fn norms(&self, rows: &[usize], norms: &mut [f64]);

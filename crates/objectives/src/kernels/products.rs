@@ -31,6 +31,16 @@ impl Products {
         &mut self.entries[start..][..self.side]
     }
 
+    /// Adds scale·v·vᵀ, for a vector v of these positions and values. It sorts them.
+    #[inline]
+    pub(crate) fn add_sparse(&mut self, entries: &mut [(usize, f64)], scale: f64) {
+        entries.sort_unstable_by_key(|&(j, _)| j);
+        for (at, &(j, x)) in entries.iter().enumerate() {
+            let (column, factor) = (self.column_mut(j), scale * x);
+            entries[at..].iter().for_each(|&(i, y)| column[i] += factor * y);
+        }
+    }
+
     fn lower(&self, j: usize) -> &[f64] {
         &self.entries[j * self.stride()..][j..self.side]
     }

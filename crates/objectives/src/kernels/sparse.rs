@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use newsamp_solver::{Error, Result};
+
 use super::{Block, Gram, Products, Rows};
 use crate::data::SealedIndex;
 
@@ -24,6 +26,28 @@ impl<I: SealedIndex> Csr<'_, I> {
     pub(crate) fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let (indices, values) = self.row(row);
         indices.iter().map(|index| index.position()).zip(values.iter().copied())
+    }
+
+    /// Names the first fault of a row that was given by the user.
+    pub(crate) fn check(&self, row: usize, columns: usize) -> Result<()> {
+        let fault =
+            |what, column, value, requirement| Err(Error::Data { what, row, column, value, requirement });
+        let (start, end) = (self.row_starts[row], self.row_starts[row + 1]);
+        if start > end || end > self.values.len() {
+            return fault("end", None, end as f64, "between the row's start and the number of values");
+        }
+        let mut least = 0;
+        for (index, value) in self.entries(row) {
+            if !(least..columns).contains(&index) {
+                let requirement = "above the one before it and below the number of columns";
+                return fault("column index", None, index as f64, requirement);
+            }
+            if !value.is_finite() {
+                return fault("feature", Some(index), value, "finite");
+            }
+            least = index + 1;
+        }
+        Ok(())
     }
 
     /// These rows minus `centres`. Only columns that are nearly full have a centre, so little fills in.
@@ -70,6 +94,10 @@ impl<I: SealedIndex> Rows for SparseRows<'_, I> {
         (4.0 * filled + 40.0, 1.5 * filled * filled + 15.0 * filled + 50.0)
     }
 
+    fn stride(&self) -> usize {
+        self.inverse_spreads.len()
+    }
+
     fn block_length(&self) -> usize {
         64
     }
@@ -83,6 +111,12 @@ impl<I: SealedIndex> Rows for SparseRows<'_, I> {
     fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]) {
         for (&row, scale) in block.rows.iter().zip(scales).filter(|(_, scale)| **scale != 0.0) {
             self.csr.entries(row).for_each(|(j, x)| sum[j] += scale * x);
+        }
+    }
+
+    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]) {
+        for (&row, scale) in rows.iter().zip(scales).filter(|(_, scale)| **scale != 0.0) {
+            self.csr.entries(row).for_each(|(j, x)| sum[j] += scale * x * x);
         }
     }
 

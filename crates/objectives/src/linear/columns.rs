@@ -6,7 +6,6 @@
 use newsamp_solver::{Result, Sample, Sampling};
 
 use crate::Data;
-use crate::data::Features;
 
 /// The pilot is one row in this many, between the two limits.
 const PILOT_SHARE: usize = 256;
@@ -22,6 +21,8 @@ pub(super) struct Columns {
     pub(super) centres: Vec<f64>,
     /// The root mean square distance from the centre.
     pub(super) spreads: Vec<f64>,
+    /// The weight of the pilot's rows that store an entry, unless all shards are dense.
+    pub(super) fills: Option<Vec<f64>>,
     /// Some centre is so far from zero that passes must subtract it too.
     pub(super) far: bool,
     /// The means of the offset and of its exponential.
@@ -50,7 +51,7 @@ impl Columns {
             let offset = data.offsets.map_or((0.0, 1.0), |offsets| (offsets[row], offsets[row].exp()));
             first[p..].iter_mut().zip([1.0, offset.0, offset.1]).for_each(|(sum, x)| *sum += weight * x);
         }
-        let (own_weight, dense) = (first[p], matches!(data.features, Features::Dense(_)));
+        let (own_weight, dense) = (first[p], data.as_dense().is_some());
         first[p + 3] = f64::from(!dense);
         sum(&mut first)?;
         let total = first[p].max(f64::MIN_POSITIVE);
@@ -72,10 +73,17 @@ impl Columns {
             squares[j] += (own_weight - stored[j]) * rough[j] * rough[j];
         }
         sum(&mut second)?;
+        let is_sparse = first[p + 3] > 0.0;
+        if is_sparse {
+            sum(&mut stored)?;
+        }
+        let mut is_numeric = vec![true; p];
+        data.categories.iter().for_each(|category| is_numeric[category.columns()].fill(false));
 
         let mut columns = Self {
-            centres: Vec::new(),
-            spreads: Vec::new(),
+            centres: Vec::with_capacity(p),
+            spreads: Vec::with_capacity(p),
+            fills: is_sparse.then_some(stored),
             far: false,
             offset: (first[p + 1] / total, first[p + 2] / total),
         };
@@ -83,14 +91,14 @@ impl Columns {
             let (shift, square) = (second[j] / total, second[p + j] / total);
             let (mean, variance) = (rough[j] + shift, square - shift * shift);
             let spread = if variance <= 1e-10 * square { 0.0 } else { variance.sqrt() };
-            let far = intercept && mean.abs() > FAR * spread;
+            let far = intercept && is_numeric[j] && mean.abs() > FAR * spread;
             // Centring would fill a sparse column, unless it is so far from zero that it is full already.
-            let centred = far || intercept && first[p + 3] == 0.0;
+            let centred = far || intercept && !is_sparse;
             columns.far |= far;
             columns.centres.push(if centred { mean } else { 0.0 });
-            columns.spreads.push(if centred { spread } else { spread.hypot(mean) });
+            columns.spreads.push(if centred || mean == 0.0 { spread } else { spread.hypot(mean) });
         }
-        if intercept && first[p + 3] == 0.0 {
+        if intercept && !is_sparse {
             columns.ignore_outliers(data, &pilot, sum)?;
         }
         Ok(columns)

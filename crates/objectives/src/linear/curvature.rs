@@ -1,9 +1,10 @@
 //! Second-order sums over a sample of rows: Hessians, and what standard errors need.
 
 use nalgebra::DMatrix;
+use newsamp_solver::internal::check_dense;
 use newsamp_solver::{Error, FiniteSum, Result, Sample};
 
-use super::design::Coefficients;
+use super::coefficients::Coefficients;
 use super::pass::{Workspace, weigh};
 use super::sum::Sum;
 use crate::Family;
@@ -21,9 +22,10 @@ impl Sum<'_> {
         &self,
         at: &Coefficients,
         drawn: &[(usize, f64)],
+        second_order: bool,
         mut visit: impl FnMut(&[usize], &[f64], &Workspace) -> Result<()>,
     ) -> Result<()> {
-        let mut space = Workspace::new(&self.design, BATCH.min(drawn.len()), true);
+        let mut space = Workspace::new(&self.design, BATCH.min(drawn.len()), second_order);
         let (mut rows, mut y, mut offsets, mut weights) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
         let scale = self.scale * self.rows() as f64;
         for batch in drawn.chunks(BATCH) {
@@ -52,6 +54,7 @@ impl Sum<'_> {
         entry: impl Fn(&Workspace, usize, (usize, usize), (usize, usize)) -> f64 + Sync,
     ) -> Result<DMatrix<f64>> {
         let design = &*self.design;
+        check_dense(design.dim(), "the whole Hessian")?;
         let (at, count, width) = (design.coefficients(theta)?, design.predictors, design.width);
         let blocks =
             parallel::sum_products(
@@ -60,7 +63,7 @@ impl Sum<'_> {
                 design.profile.costs().1,
                 |piece, blocks| {
                     let (mut gram, mut scales) = (Gram::new(instructions(), width, single), Vec::new());
-                    self.visit(&at, piece, |rows, weights, space| {
+                    self.visit(&at, piece, true, |rows, weights, space| {
                         for ((number, pair), block) in pairs(count).enumerate().zip(&mut *blocks) {
                             scales.clear();
                             scales.extend(weights.iter().enumerate().map(|(i, &weight)| {
@@ -91,21 +94,12 @@ impl Sum<'_> {
         drawn: &[(usize, f64)],
         sample: &Sample,
     ) -> Result<DMatrix<f64>> {
-        let caution = if self.design.is_deviance || self.design.predictors == 1 && sample.is_crawling() {
-            sample.caution()
-        } else {
-            0.0
-        };
+        let caution = self.design.caution(sample);
         self.products(theta, drawn, sample.allows_single(), |space, number, _, (i, length)| {
-            let curvature = space.curvature[number * length + i];
-            // Rounding decides the ratio where the loss is nearly 0, and there it is not linear.
-            let is_raised = caution > 0.0
-                && space.value[i] > 1e-6 * space.slope[i].abs()
-                && curvature > -f64::MIN_POSITIVE;
-            if is_raised {
-                curvature.max(0.5 * caution * space.slope[i] * (space.slope[i] / space.value[i]))
+            if caution > 0.0 {
+                space.cautious_curvature(i, caution)
             } else {
-                curvature
+                space.curvature[number * length + i]
             }
         })
     }
@@ -117,23 +111,51 @@ impl Sum<'_> {
         })
     }
 
+    /// [`gradient_products`](Self::gradient_products) times `vector`.
+    pub(super) fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        let design = &*self.design;
+        let (vector, all) = (design.centred_coefficients(vector)?, Sample::all().rows(self.rows()));
+        let (mut sums, mut changes) = (design.zeros(), Vec::new());
+        self.visit(&design.coefficients(theta)?, &all, false, |rows, weights, space| {
+            let (block, length) = (Block { rows, ahead: &[] }, rows.len());
+            changes.resize(design.predictors * length, 0.0);
+            design.predict(&vector, block, None, &mut changes);
+            for (i, &weight) in weights.iter().enumerate() {
+                let own = || (i..design.predictors * length).step_by(length);
+                let along: f64 = own().map(|at| space.slope[at] * changes[at]).sum();
+                own().for_each(|at| changes[at] = weigh(weight, along * space.slope[at]));
+            }
+            design.rows.add_scaled_each(block, &changes, &mut sums.slopes);
+            sums.intercepts
+                .iter_mut()
+                .zip(changes.chunks(length))
+                .for_each(|(sum, part)| *sum += part.iter().sum::<f64>());
+            Ok(())
+        })?;
+        let mut product = vec![0.0; design.dim()];
+        design.write_centred(&sums, &mut product);
+        Ok(product)
+    }
+
     /// The diagonal of [`gradient_products`](Self::gradient_products), from the drawn rows.
     pub(super) fn squares(&self, theta: &[f64], drawn: &[(usize, f64)]) -> Result<Vec<f64>> {
         let design = &*self.design;
-        let mut squares = vec![0.0; design.dim()];
-        self.visit(&design.coefficients(theta)?, drawn, |rows, weights, space| {
-            for (squares, slopes) in squares.chunks_mut(design.width).zip(space.slope.chunks(rows.len())) {
-                let (columns, intercept) = squares.split_at_mut(design.data.columns());
-                for ((&row, &weight), slope) in rows.iter().zip(weights).zip(slopes) {
-                    let size = weigh(weight, slope * slope);
-                    intercept.iter_mut().for_each(|sum| *sum += size);
-                    design.data.accumulate(row, columns, &design.centres, |sum, x, centre| {
-                        *sum += size * (x - centre) * (x - centre);
-                    });
-                }
+        let (mut sums, mut sizes) = (design.zeros(), Vec::new());
+        self.visit(&design.coefficients(theta)?, drawn, false, |rows, weights, space| {
+            for (k, slopes) in space.slope.chunks(rows.len()).take(design.predictors).enumerate() {
+                sizes.clear();
+                sizes.extend(weights.iter().zip(slopes).map(|(&weight, slope)| weigh(weight, slope * slope)));
+                design.rows.add_squares(
+                    rows,
+                    &sizes,
+                    &mut sums.slopes[k * design.stride()..][..design.stride()],
+                );
+                sums.intercepts[k] += sizes.iter().sum::<f64>();
             }
             Ok(())
         })?;
+        let mut squares = vec![0.0; design.dim()];
+        design.unpack(&sums, &mut squares);
         Ok(squares)
     }
 
@@ -142,6 +164,7 @@ impl Sum<'_> {
         self.visit(
             &self.design.coefficients(theta)?,
             &Sample::all().rows(self.rows()),
+            true,
             |_, weights, space| {
                 for (i, &weight) in weights.iter().enumerate() {
                     let terms = family
@@ -157,15 +180,17 @@ impl Sum<'_> {
 
     /// Names the first row whose loss or derivatives are not finite.
     pub(super) fn check_rows(&self, theta: &[f64]) -> Result<()> {
-        let count = self.design.predictors;
+        // A multinomial's many second derivatives are finite wherever its slopes are.
+        let (count, second_order) = (self.design.predictors, !self.design.is_convex);
         self.visit(
             &self.design.coefficients(theta)?,
             &Sample::all().rows(self.rows()),
+            second_order,
             |rows, weights, space| {
                 let parts = [
                     ("loss", &space.value, 1),
                     ("gradient", &space.slope, count),
-                    ("curvature", &space.curvature, pairs(count).count()),
+                    ("curvature", &space.curvature, if second_order { pairs(count).count() } else { 1 }),
                 ];
                 for i in (0..rows.len()).filter(|&i| weights[i] > 0.0) {
                     if let Some(&(what, ..)) = parts.iter().find(|(_, values, stretches)| {

@@ -2,20 +2,19 @@
 
 use std::sync::{Arc, OnceLock};
 
-use newsamp_solver::internal::{check_dim, check_length, check_setting};
-use newsamp_solver::{FiniteSum, Profile, Result};
+use newsamp_solver::internal::{check_dim, check_setting};
+use newsamp_solver::{FiniteSum, Profile, Result, Sample};
 
 use super::LinearModel;
+use super::coefficients::Coefficients;
 use super::columns::Columns;
+use super::groups::Groups;
 use crate::Data;
 use crate::data::Features;
-use crate::kernels::{DenseRows, Rows, SparseRows, instructions, padded};
-use crate::losses::BlockLoss;
-use crate::parallel::weighted_sum;
+use crate::kernels::{DenseRows, Rows, SparseRows, TableRows, instructions};
+use crate::losses::{BlockLoss, Coupled};
+use crate::parallel::{self, weighted_sum};
 use crate::penalty::Penalty;
-
-/// Cycles to record and sweep a loss of several predictors, for each of them.
-const TAPE_COST: f64 = 80.0;
 
 pub(super) struct Design<'a> {
     pub(super) data: &'a Data<'a>,
@@ -28,19 +27,16 @@ pub(super) struct Design<'a> {
     pub(super) is_deviance: bool,
     /// The loss only approaches 0.
     pub(super) is_never_zero: bool,
+    pub(super) is_convex: bool,
+    pub(super) groups: Groups,
     pub(super) penalty: Penalty,
     pub(super) profile: Profile,
     pub(super) centres: Vec<f64>,
     /// Whether dots and sums subtract the centres.
-    centred_passes: bool,
+    pub(super) centred_passes: bool,
+    /// Whether there are centres that they do not subtract.
+    pub(super) has_spare_centres: bool,
     probes: OnceLock<Coefficients>,
-}
-
-/// The parameters as the kernels take them.
-pub(super) struct Coefficients {
-    /// One padded stretch for each predictor.
-    pub(super) slopes: Vec<f64>,
-    pub(super) intercepts: Vec<f64>,
 }
 
 impl<'a> Design<'a> {
@@ -70,25 +66,26 @@ impl<'a> Design<'a> {
                 "finite: keep values below 1e150",
             )?;
         }
-        let (centres, inverses) = (&columns.centres, &columns.inverse_spreads());
-        let rows: Box<dyn Rows> = match &data.features {
-            Features::Dense(values) => {
-                Box::new(DenseRows::new(instructions(), values, centres, inverses, columns.far))
-            }
-            Features::Sparse32(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
-            Features::SparseWord(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
-        };
-
+        let (rows, centres) = (kernel(data, &columns), &columns.centres);
         let ((pass, product), k) = (rows.costs(), predictors as f64);
-        let tape = if predictors > 1 { TAPE_COST * k } else { 0.0 };
+        let tape = model.loss.coupled().filter(|_| predictors > 1).map_or(0.0, Coupled::row_cost);
+        // All shards must name the same groups, and at the same cost.
+        let mut work = [1.0, pass, product].map(|cost| cost * data.rows() as f64);
+        sum(&mut work)?;
+        let (groups, block_work) = match &columns.fills {
+            Some(fills) => (Groups::sparse(fills, work[1]), 2.0 * work[1]),
+            None => (Groups::dense(p), work[2]),
+        };
         let units: Vec<f64> = columns.units().chain([1.0]).take(width).collect();
         let mut profile = Profile::new(dim, weight)
             .with_costs(k * pass + tape, k * (k + 1.0) / 2.0 * product + tape * (3.0 + k / 8.0))
+            .with_blocks(groups.all(predictors, p, width), (block_work / work[0]).max(1.0))
             .with_units(units.repeat(predictors));
-        if matches!(data.features, Features::Dense(_)) {
+        if data.as_dense().is_some() {
             profile = profile.with_single_precision();
         }
-        if model.family.is_some_and(|family| family.is_convex()) {
+        let is_convex = model.family.is_some_and(|family| family.is_convex());
+        if is_convex {
             profile = profile.with_convexity();
         }
         if model.intercept {
@@ -110,8 +107,11 @@ impl<'a> Design<'a> {
             width,
             is_never_zero: model.family.is_some_and(|family| family.is_never_zero()),
             is_deviance: model.family.is_some() && predictors == 1,
+            is_convex,
+            groups,
             penalty,
             profile,
+            has_spare_centres: !columns.far && centres.iter().any(|&centre| centre != 0.0),
             centred_passes: columns.far,
             centres: columns.centres,
             probes: OnceLock::new(),
@@ -124,12 +124,22 @@ impl<'a> Design<'a> {
 
     /// The length of one predictor's stretch in the kernels' vectors.
     pub(super) fn stride(&self) -> usize {
-        padded(self.data.columns())
+        self.rows.stride()
     }
 
-    /// What the kernels' dot products exceed those of centred rows by.
-    pub(super) fn uncentred_part(&self, slopes: &[f64]) -> f64 {
-        if self.centred_passes { 0.0 } else { exact_dot(0.0, &self.centres, slopes) }
+    /// The rows in one piece of a pass over so many.
+    pub(super) fn piece_length(&self, rows: usize) -> usize {
+        parallel::wide_piece_length(rows, self.profile.costs().0, self.dim() as f64)
+    }
+
+    /// The loss, if it has several predictors.
+    pub(super) fn coupled(&self) -> Option<&dyn Coupled> {
+        self.loss.coupled().filter(|_| self.predictors > 1)
+    }
+
+    /// The caution of `sample`, if this loss may heed it.
+    pub(super) fn caution(&self, sample: &Sample) -> f64 {
+        if self.is_deviance || self.predictors == 1 && sample.is_crawling() { sample.caution() } else { 0.0 }
     }
 
     /// Found on first use, and outside the lock, since finding them uses the pool.
@@ -139,50 +149,23 @@ impl<'a> Design<'a> {
             self.probes.get_or_init(|| probes)
         })
     }
-
-    pub(super) fn coefficients(&self, theta: &[f64]) -> Result<Coefficients> {
-        check_length("the parameter vector", self.dim(), theta.len())?;
-        let mut split = Coefficients {
-            slopes: Vec::with_capacity(self.predictors * self.stride()),
-            intercepts: Vec::new(),
-        };
-        for (k, parameters) in theta.chunks(self.width).enumerate() {
-            let (slopes, intercept) = parameters.split_at(self.data.columns());
-            split.slopes.extend(slopes);
-            split.slopes.resize((k + 1) * self.stride(), 0.0);
-            let intercept = intercept.first().copied().unwrap_or(0.0);
-            split.intercepts.push(if self.centred_passes {
-                exact_dot(intercept, &self.centres, slopes)
-            } else {
-                intercept
-            });
-        }
-        Ok(split)
-    }
-
-    /// Writes the gradient of the losses from the kernels' sums, which have the shape of coefficients.
-    pub(super) fn write_gradient(&self, sums: &Coefficients, scale: f64, gradient: &mut [f64]) {
-        for (k, gradient) in gradient.chunks_mut(self.width).enumerate() {
-            let (slopes, intercept) = gradient.split_at_mut(self.data.columns());
-            let by_intercept = scale * sums.intercepts[k];
-            intercept.fill(by_intercept);
-            for (j, entry) in slopes.iter_mut().enumerate() {
-                *entry = scale * sums.slopes[k * self.stride() + j]
-                    + if self.centred_passes { self.centres[j] * by_intercept } else { 0.0 };
-            }
-        }
-    }
 }
 
-/// `start + a·b` with every rounding error carried along, since the terms nearly cancel.
-fn exact_dot(start: f64, a: &[f64], b: &[f64]) -> f64 {
-    let (mut sum, mut error) = (start, 0.0);
-    for (a, b) in a.iter().zip(b) {
-        let product = a * b;
-        let next = sum + product;
-        let absorbed = next - sum;
-        error += a.mul_add(*b, -product) + (sum - (next - absorbed)) + (product - absorbed);
-        sum = next;
+/// The inner loops for this storage.
+fn kernel<'a>(data: &'a Data<'a>, columns: &Columns) -> Box<dyn Rows + 'a> {
+    let numbers = |centres: &[f64], inverses: &[f64]| -> Box<dyn Rows + 'a> {
+        match &data.features {
+            Features::Dense(values) => {
+                Box::new(DenseRows::new(instructions(), values, centres, inverses, columns.far))
+            }
+            Features::Sparse32(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
+            Features::SparseWord(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
+        }
+    };
+    let (centres, inverses) = (&columns.centres, &columns.inverse_spreads());
+    if data.categories.is_empty() {
+        return numbers(centres, inverses);
     }
-    sum + error
+    let numeric = |all: &[f64]| data.positions.iter().map(|&column| all[column]).collect::<Vec<f64>>();
+    Box::new(TableRows::new(data, numbers(&numeric(centres), &numeric(inverses)), centres, inverses))
 }

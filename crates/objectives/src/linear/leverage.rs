@@ -4,10 +4,11 @@
 //! rare only in a combination of columns, such as those of a factor's reference level. Such
 //! combinations are nearly null in the pilot's products, so two probes along them are added.
 
-use newsamp_solver::Sample;
 use newsamp_solver::internal::Factor;
+use newsamp_solver::{MAX_DENSE_PARAMETERS, Sample};
 
-use super::design::{Coefficients, Design};
+use super::coefficients::Coefficients;
+use super::design::Design;
 use crate::kernels::{Block, Gram, Products, instructions};
 
 /// Every row's norm is raised by this share of the typical one, which mixes a fifth of uniform
@@ -24,6 +25,10 @@ const PROBES: usize = 2;
 pub(super) fn probes(design: &Design<'_>) -> Coefficients {
     let (data, width) = (design.data, design.width);
     let (n, p) = (data.rows(), data.columns());
+    let mut probes = Coefficients::default();
+    if width > MAX_DENSE_PARAMETERS {
+        return probes;
+    }
     let size = (n / 256).clamp(3 * width + 200, 30 * width + 1000);
     let pilot = Sample::new(newsamp_solver::Sampling::Importance, size as f64 / n as f64, 1).rows(n);
     let rows: Vec<usize> = pilot
@@ -41,7 +46,6 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
     );
 
     let mut matrix = products.to_matrix();
-    let mut probes = Coefficients { slopes: Vec::new(), intercepts: Vec::new() };
     if !matrix.iter().all(|entry| entry.is_finite()) {
         return probes;
     }
@@ -51,8 +55,7 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
     for direction in Factor::new(matrix).weak_directions(WEAK, PROBES) {
         let slopes = &direction.as_slice()[..p];
         probes.intercepts.push(direction.get(p).copied().unwrap_or(0.0) - design.uncentred_part(slopes));
-        probes.slopes.extend(slopes);
-        probes.slopes.resize(probes.intercepts.len() * design.stride(), 0.0);
+        design.rows.pack(slopes, &mut probes.slopes);
     }
     probes
 }

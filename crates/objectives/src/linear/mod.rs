@@ -1,9 +1,12 @@
 //! Losses of linear predictors.
 
+mod coefficients;
 mod columns;
 mod curvature;
 mod design;
+mod groups;
 mod leverage;
+mod operator;
 mod order;
 mod pass;
 mod separation;
@@ -13,7 +16,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use self::design::Design;
 use self::sum::Sum;
@@ -176,6 +179,14 @@ impl FiniteSum for LinearModel<'_> {
         Ok(self.prepared()?.design.profile.clone())
     }
 
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        self.prepared()?.hessian_operator(theta, sample)
+    }
+
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
         self.prepared()?.gradient_squares(theta, sample)
     }
@@ -202,6 +213,10 @@ impl FiniteSum for LinearModel<'_> {
 impl Inference for LinearModel<'_> {
     fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
         self.prepared()?.gradient_products(theta)
+    }
+
+    fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        self.prepared()?.gradient_products_times(theta, vector)
     }
 
     fn dispersion(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {

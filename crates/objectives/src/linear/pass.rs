@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use newsamp_solver::{Error, FiniteSum, Result};
 
-use super::design::{Coefficients, Design};
+use super::coefficients::Coefficients;
+use super::design::Design;
 use super::leverage;
 use super::order::{Order, WEAVE};
 use super::sum::{Curvatures, Sum};
 use crate::kernels::{Block, vectorised};
-use crate::losses::{Scratch, Terms};
+use crate::losses::{Failure, Scratch, Terms};
 use crate::parallel;
 
 /// One thread's buffers for a block of rows.
@@ -52,17 +53,8 @@ impl Workspace {
         y: &[f64],
         offsets: Option<&[f64]>,
     ) -> Result<()> {
-        let (length, stride, count) = (y.len(), design.stride(), design.predictors);
-        for k in 0..count {
-            let z = &mut self.z[k * length..][..length];
-            let block = if k == 0 { block } else { Block { ahead: &[], ..block } };
-            design.rows.dots(block, &at.slopes[k * stride..][..stride], z);
-            let intercept = at.intercepts[k];
-            z.iter_mut().for_each(|z| *z += intercept);
-        }
-        for (z, offset) in self.z.iter_mut().zip(offsets.unwrap_or_default()) {
-            *z += offset;
-        }
+        let (length, count) = (y.len(), design.predictors);
+        design.predict(at, block, offsets, &mut self.z[..count * length]);
         let terms = Terms {
             z: &self.z[..count * length],
             y,
@@ -70,12 +62,22 @@ impl Workspace {
             slope: &mut self.slope[..count * length],
             curvature: &mut self.curvature[..self.pairs * length],
         };
-        let failed = |(position, cause): (usize, newsamp_dual::Error)| Error::Closure {
-            sample: block.rows[position],
-            cause: cause.into(),
-        };
-        design.loss.evaluate(terms, &mut self.scratch).map_err(failed)
+        design.loss.evaluate(terms, &mut self.scratch).map_err(failed(block))
     }
+
+    /// The curvature of one predictor's loss in row `i`, raised as [`Sample::caution`](newsamp_solver::Sample::caution) allows.
+    #[inline(always)]
+    pub(super) fn cautious_curvature(&self, i: usize, caution: f64) -> f64 {
+        let (value, slope, curvature) = (self.value[i], self.slope[i], self.curvature[i]);
+        // Rounding decides the ratio where the loss is nearly 0, and there it is not linear.
+        let is_raised = caution > 0.0 && value > 1e-6 * slope.abs() && curvature > -f64::MIN_POSITIVE;
+        if is_raised { curvature.max(0.5 * caution * slope * (slope / value)) } else { curvature }
+    }
+}
+
+/// Names the row of `block` on which a closure failed.
+pub(super) fn failed(block: Block<'_>) -> impl Fn(Failure) -> Error {
+    move |(position, cause)| Error::Closure { sample: block.rows[position], cause: cause.into() }
 }
 
 /// `weight · term`, where weight 0 deletes the row even if its loss is not finite.
@@ -107,7 +109,7 @@ impl Sum<'_> {
             curvatures.sizes = vec![0.0; n];
         }
         let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
-        let length = parallel::piece_length(n, design.profile.costs().0);
+        let length = design.piece_length(n);
         let length = if design.rows.gains_from_streams() { length.next_multiple_of(WEAVE) } else { length };
         let probes = leverages.is_some().then(|| design.probes());
         let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
@@ -121,33 +123,17 @@ impl Sum<'_> {
             )
         });
 
-        let mut total = self.zero_totals();
-        for piece in pieces {
-            let piece = piece?;
-            total.value += piece.value;
-            total.curvature += piece.curvature;
-            add(&mut total.gradient.slopes, &piece.gradient.slopes);
-            add(&mut total.gradient.intercepts, &piece.gradient.intercepts);
-        }
-        design.write_gradient(&total.gradient, self.scale, gradient);
+        let pieces = pieces.into_iter().collect::<Result<Vec<Totals>>>()?;
+        let (value, curvature) =
+            pieces.iter().fold((0.0, 0.0), |sums, piece| (sums.0 + piece.value, sums.1 + piece.curvature));
+        let sums = design.add_up(pieces.into_iter().map(|piece| piece.gradient).collect());
+        design.write_gradient(&sums, self.scale, gradient);
         theta.clone_into(&mut curvatures.theta);
-        curvatures.mean = total.curvature * self.scale;
+        curvatures.mean = curvature * self.scale;
         if let Some(leverages) = leverages {
             self.leverages.get_or_init(|| leverages);
         }
-        Ok(total.value * self.scale)
-    }
-
-    fn zero_totals(&self) -> Totals {
-        let count = self.design.predictors;
-        Totals {
-            value: 0.0,
-            curvature: 0.0,
-            gradient: Coefficients {
-                slopes: vec![0.0; count * self.design.stride()],
-                intercepts: vec![0.0; count],
-            },
-        }
+        Ok(value * self.scale)
     }
 
     #[inline(always)]
@@ -159,9 +145,9 @@ impl Sum<'_> {
         mut leverages: Option<(&mut [f32], &Coefficients)>,
     ) -> Result<Totals> {
         let design = &*self.design;
-        let (most, stride, count) = (design.rows.block_length(), design.stride(), design.predictors);
+        let (most, count) = (design.rows.block_length(), design.predictors);
         let mut space = Workspace::new(design, most, false);
-        let mut totals = self.zero_totals();
+        let mut gradient = design.zeros();
         // A running sum for each position in a block, so that no loop below has a reduction.
         let (mut values, mut curvatures, mut slopes) =
             (vec![0.0; most], vec![0.0; most], vec![0.0; count * most]);
@@ -190,11 +176,9 @@ impl Sum<'_> {
             add_weighted(&mut values, weights, &mut space.value);
             note_curvature(&mut curvatures, &mut sizes[local..], weights, &space.curvature, &space.slope);
             for k in 0..count {
-                let slope = &mut space.slope[k * length..][..length];
-                add_weighted(&mut slopes[k * most..], weights, slope);
-                let block = if k == 0 { block } else { Block { rows, ahead: &[] } };
-                design.rows.add_scaled(block, slope, &mut totals.gradient.slopes[k * stride..][..stride]);
+                add_weighted(&mut slopes[k * most..], weights, &mut space.slope[k * length..][..length]);
             }
+            design.rows.add_scaled_each(block, &space.slope[..count * length], &mut gradient.slopes);
             if let Some((leverages, probes)) = &mut leverages {
                 leverage::measure(design, probes, rows, &mut space.value[..length], &mut space.z[..length]);
                 for ((leverage, weight), size) in leverages[local..].iter_mut().zip(weights).zip(&space.value)
@@ -207,14 +191,9 @@ impl Sum<'_> {
         if let Some((leverages, _)) = leverages {
             order.restore(leverages);
         }
-        (totals.value, totals.curvature) = (values.iter().sum(), curvatures.iter().sum());
-        totals.gradient.intercepts = slopes.chunks(most).map(|slopes| slopes.iter().sum()).collect();
-        Ok(totals)
+        gradient.intercepts = slopes.chunks(most).map(|slopes| slopes.iter().sum()).collect();
+        Ok(Totals { value: values.iter().sum(), curvature: curvatures.iter().sum(), gradient })
     }
-}
-
-fn add(sums: &mut [f64], terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
 }
 
 /// Weighs `terms` in place, and adds them to `sums`.

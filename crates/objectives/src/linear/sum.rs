@@ -5,13 +5,16 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use nalgebra::DMatrix;
 use newsamp_solver::internal::check_length;
-use newsamp_solver::{FiniteSum, Result, Sample};
+use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
 
 use super::design::Design;
 
 /// Every row is scored as if it had this share of the mean curvature on top of its own. A rare row
 /// then stays in the sample while its own curvature is small for the moment.
 const CURVATURE_FLOOR: f64 = 0.15;
+
+/// With more parameters the solver may well take products instead, which need no leverages.
+const SURELY_SAMPLED: usize = 1000;
 
 /// Each row's curvature at a point, which the pass there leaves behind for importance sampling.
 #[derive(Default)]
@@ -92,7 +95,9 @@ impl<'a> Sum<'a> {
 
     /// Whether the solver is sure to sample, so that the first pass should measure the leverages too.
     fn will_sample(&self) -> bool {
-        self.rows() > 20 * self.dim() && self.rows() as f64 * self.design.profile.costs().1 > 3e5
+        self.dim() <= SURELY_SAMPLED
+            && self.rows() > 20 * self.dim()
+            && self.rows() as f64 * self.design.profile.costs().1 > 3e5
     }
 }
 
@@ -118,6 +123,14 @@ impl FiniteSum for Sum<'_> {
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
         let drawn = self.draw(theta, sample, false)?;
         Ok(self.design.penalty.add_curvature(self.hessian(theta, &drawn, sample)?))
+    }
+
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        Ok(Some(Box::new(self.operator(theta, sample)?)))
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {

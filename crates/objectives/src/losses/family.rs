@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
-use newsamp_dual::{Dual, Params, Real};
+use newsamp_dual::{Dual, Real};
 use newsamp_solver::internal::check_setting;
-use newsamp_solver::{Error, MAX_PARAMETERS, Result};
+use newsamp_solver::{Error, Result};
 
-use super::{BlockLoss, ManyPredictors, OnePredictor, formulas};
+use super::softmax::Softmax;
+use super::{BlockLoss, OnePredictor, formulas};
 use crate::data::check_each;
+
+/// Products keep two numbers for each row and class, so more classes would soon fill the memory.
+const MAX_CLASSES: usize = 10_000;
 
 /// A built-in loss ℓ(z, y) of the linear predictor z.
 ///
@@ -43,8 +47,8 @@ fn positive(name: &str, value: f64) -> Result<f64> {
 }
 
 fn class_count(classes: usize) -> Result<usize> {
-    let valid = (2..=MAX_PARAMETERS).contains(&classes);
-    check_setting("the number of classes", classes as f64, valid, format_args!("from 2 to {MAX_PARAMETERS}"))
+    let valid = (2..=MAX_CLASSES).contains(&classes);
+    check_setting("the number of classes", classes as f64, valid, format_args!("from 2 to {MAX_CLASSES}"))
         .map(|()| classes)
 }
 
@@ -242,13 +246,9 @@ impl Family {
             Kind::Huber(delta) => one!(huber, delta),
             Kind::SquaredHinge => one!(squared_hinge),
             Kind::SmoothedHinge => one!(smoothed_hinge),
-            Kind::Multinomial(classes) => {
-                Arc::new(ManyPredictors(classes, |z: &Params, y: f64| formulas::multinomial(z, y)))
-            }
+            Kind::Multinomial(classes) => Arc::new(Softmax { predictors: classes, has_reference: false }),
             Kind::ReferenceMultinomial(classes) => {
-                Arc::new(ManyPredictors(classes - 1, |z: &Params, y: f64| {
-                    formulas::reference_multinomial(z, y)
-                }))
+                Arc::new(Softmax { predictors: classes - 1, has_reference: true })
             }
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! Each is arranged so that nothing large cancels near its minimum.
 
-use newsamp_dual::{Dual, Real, Var, log_sum_exp};
+use newsamp_dual::{Dual, Real};
 
 #[inline(always)]
 fn ln(x: f64) -> f64 {
@@ -96,18 +96,4 @@ pub(super) fn squared_hinge(z: Dual, y: f64) -> Dual {
 pub(super) fn smoothed_hinge(z: Dual, y: f64) -> Dual {
     let slack = 1.5 - margin(z, y);
     if slack <= 0.0 { 0.0.into() } else { huber(slack, 0.0, 1.0) }
-}
-
-pub(super) fn multinomial(z: &[Var], y: f64) -> Var {
-    let top = (0..z.len()).fold(0, |top, k| if z[k] > z[top] { k } else { top });
-    let others: Var = z[..top].iter().chain(&z[top + 1..]).map(|score| (score - z[top]).exp()).sum();
-    if top == y as usize { others.ln_1p() } else { others.ln_1p() + (z[top] - z[y as usize]) }
-}
-
-/// The first class has no predictor of its own: its score is 0.
-pub(super) fn reference_multinomial(z: &[Var], y: f64) -> Var {
-    match (y as usize).checked_sub(1) {
-        None => log_sum_exp(z).softplus(),
-        Some(own) => multinomial(z, own as f64) + (-log_sum_exp(z)).softplus(),
-    }
 }

@@ -2,10 +2,13 @@
 
 mod family;
 mod formulas;
+mod softmax;
+mod taped;
 
 pub use family::Family;
+pub(crate) use taped::ManyPredictors;
 
-use newsamp_dual::{Dual, Params, Tape, Var};
+use newsamp_dual::{Dual, Tape};
 
 use crate::kernels::vectorised;
 
@@ -27,6 +30,30 @@ pub(crate) type Failure = (usize, newsamp_dual::Error);
 pub(crate) trait BlockLoss: Send + Sync {
     fn predictors(&self) -> usize;
     fn evaluate(&self, terms: Terms<'_>, scratch: &mut Scratch) -> Result<(), Failure>;
+
+    fn coupled(&self) -> Option<&dyn Coupled> {
+        None
+    }
+}
+
+/// A loss of several predictors, whose second derivatives are applied to a vector and never listed.
+/// Slices other than `y` hold a stretch of the block's length for each predictor.
+pub(crate) trait Coupled: Sync {
+    /// Cycles for one row's value and slopes.
+    fn row_cost(&self) -> f64;
+
+    /// Overwrites `z` with what [`bend`](Self::bend) must be given, and sets each predictor's `own` second derivative.
+    fn prepare(
+        &self,
+        z: &mut [f64],
+        y: &[f64],
+        own: &mut [f64],
+        scratch: &mut Scratch,
+    ) -> Result<(), Failure>;
+
+    /// Overwrites a `change` of the predictors with the change of the slopes that it makes.
+    fn bend(&self, kept: &[f64], y: &[f64], change: &mut [f64], scratch: &mut Scratch)
+    -> Result<(), Failure>;
 }
 
 /// What a loss of several predictors reuses from row to row.
@@ -66,40 +93,6 @@ impl<F: Fn(Dual, f64) -> Dual + Send + Sync> BlockLoss for OnePredictor<F> {
             || each_row(&self.0, terms.z, terms.y, terms.value, terms.slope, terms.curvature),
         );
         Ok(())
-    }
-}
-
-/// A loss of several predictors, recorded on a tape for each row.
-pub(crate) struct ManyPredictors<F>(pub(crate) usize, pub(crate) F);
-
-impl<F: Fn(&Params, f64) -> Var + Send + Sync> BlockLoss for ManyPredictors<F> {
-    fn predictors(&self) -> usize {
-        self.0
-    }
-
-    fn evaluate(&self, terms: Terms<'_>, scratch: &mut Scratch) -> Result<(), Failure> {
-        let (count, length) = (self.0, terms.y.len());
-        let second_order = terms.curvature.len() == length * count * (count + 1) / 2;
-        let tape = scratch.tape.get_or_insert_with(|| Tape::new(&[]));
-        scratch.buffer.resize(count + count * count, 0.0);
-        let (vector, matrix) = scratch.buffer.split_at_mut(count);
-        let mut differentiate = |row: usize| {
-            vector.iter_mut().enumerate().for_each(|(k, z)| *z = terms.z[k * length + row]);
-            tape.set_point(vector);
-            terms.value[row] = tape.record(|z| self.1(z, terms.y[row]))?;
-            vector.fill(0.0);
-            tape.add_gradient(1.0, vector)?;
-            vector.iter().enumerate().for_each(|(k, &slope)| terms.slope[k * length + row] = slope);
-            if second_order {
-                matrix.fill(0.0);
-                tape.add_hessian(1.0, matrix)?;
-                pairs(count)
-                    .enumerate()
-                    .for_each(|(pair, (k, l))| terms.curvature[pair * length + row] = matrix[k * count + l]);
-            }
-            Ok(())
-        };
-        (0..length).try_for_each(|row| differentiate(row).map_err(|error| (row, error)))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Any per-sample function of all parameters.
 
+mod operator;
 mod scores;
 mod sum;
 
@@ -7,8 +8,8 @@ use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, DVector};
 use newsamp_dual::{Params, Var};
-use newsamp_solver::internal::{check_dim, check_length, check_setting};
-use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
+use newsamp_solver::internal::{check_dense, check_dim, check_length, check_setting};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use self::sum::{Checked, Sum, failed};
 use crate::data::check_weights;
@@ -97,9 +98,10 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
     /// The Hessian of one sample's loss, without its weight or the penalty.
     ///
     /// # Errors
-    /// As for [`sample_gradient`](Self::sample_gradient).
+    /// As for [`sample_gradient`](Self::sample_gradient), and past [`MAX_DENSE_PARAMETERS`](newsamp_solver::MAX_DENSE_PARAMETERS).
     pub fn sample_hessian(&self, theta: &[f64], index: usize) -> Result<DMatrix<f64>> {
         let sample = self.sample(theta, index)?;
+        check_dense(self.dim, "the whole Hessian")?;
         let (.., hessian) =
             newsamp_dual::hessian(|w| (self.loss)(w, sample), theta).map_err(failed(index))?;
         Ok(DMatrix::from_vec(self.dim, self.dim, hessian))
@@ -156,11 +158,21 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for SampleLoss<'_, T, 
         let (pass, curvature) = sum.costs();
         let mut profile = Profile::new(self.dim, sum.checked.total)
             .with_costs(pass, curvature)
+            // It is taken to be sparse until its operator says otherwise.
+            .with_product_cost(operator::ENTRY_COST)
             .with_scoring_cost(sum.scoring_cost());
         if sum.gains_from_single() {
             profile = profile.with_single_precision();
         }
         Ok(self.start.iter().cloned().fold(profile, Profile::with_start))
+    }
+
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        self.sum()?.operator(theta, sample)
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
@@ -179,6 +191,10 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for SampleLoss<'_, T, 
 impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Inference for SampleLoss<'_, T, F> {
     fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
         self.sum()?.gradient_products(theta)
+    }
+
+    fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        self.sum()?.gradient_products_times(theta, vector)
     }
 
     fn is_penalised(&self) -> bool {

@@ -1,14 +1,19 @@
 //! The loops over a closure's samples. Each thread has one tape, and no sample allocates.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
-use newsamp_solver::internal::check_length;
-use newsamp_solver::{Error, FiniteSum, Result, Sample};
+use newsamp_solver::internal::{check_dense, check_length};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Result, Sample};
 
 use super::SampleLoss;
 use crate::kernels::{Gram, Products, instructions};
 use crate::parallel;
 use crate::penalty::Penalty;
+
+/// Cycles to record and sweep a closure of a few operations.
+const LEAST_COST: f64 = 150.0;
 
 /// What follows from valid settings.
 pub(super) struct Checked {
@@ -27,6 +32,14 @@ pub(super) struct Sum<'s, T, F> {
 
 pub(super) fn failed(sample: usize) -> impl Fn(newsamp_dual::Error) -> Error {
     move |cause| Error::Closure { sample, cause: cause.into() }
+}
+
+/// Calls `visit` with the entries of the last recording's gradient, at a cost that does not follow
+/// the number of parameters. `zeros` is as long as they are, and is left as it was.
+fn visit_gradient(tape: &mut Tape, zeros: &mut [f64], mut visit: impl FnMut(usize, f64)) {
+    if tape.add_gradient(1.0, zeros).is_ok() {
+        tape.parameters_used().for_each(|j| visit(j, std::mem::take(&mut zeros[j])));
+    }
 }
 
 /// Sends single entries straight to the sums, and outer products through the matrix product.
@@ -65,7 +78,15 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
     /// measured, since no point is known to be in its domain before the run.
     pub(super) fn costs(&self) -> (f64, f64) {
         let p = self.dim() as f64;
-        (2.0 * p + 150.0, p * p / 24.0 + 6.0 * p + 400.0)
+        (2.0 * p + LEAST_COST, p * p / 24.0 + 6.0 * p + 400.0)
+    }
+
+    /// The members in pieces for the threads. Each piece copies the parameters to its tape, which
+    /// must be little beside its samples, even if each touches only a few.
+    pub(super) fn pieces(&self) -> Vec<Range<usize>> {
+        let (row_cost, dim) = (self.costs().0, self.dim() as f64);
+        let sums = 8.0 * dim * row_cost / LEAST_COST;
+        parallel::ranges(self.rows(), parallel::wide_piece_length(self.rows(), row_cost, sums))
     }
 
     /// With few parameters the tape costs more than the products, and `f32` would save nothing.
@@ -123,6 +144,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
     ) -> Result<DMatrix<f64>> {
         let (dim, single) = (self.dim(), sample.allows_single() && self.gains_from_single());
         check_length("the parameter vector", dim, theta.len())?;
+        check_dense(dim, "the whole Hessian")?;
         let sums = parallel::sum_products(
             &self.draw(theta, sample, false)?,
             (1, dim),
@@ -145,23 +167,34 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         self.products(theta, &Sample::all(), |tape, _, weight, sink| sink.add_gradient_square(tape, weight))
     }
 
+    /// [`gradient_products`](Self::gradient_products) times `vector`.
+    pub(super) fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        check_length("the parameter vector", self.dim(), theta.len())?;
+        check_length("the vector", self.dim(), vector.len())?;
+        let (mut product, mut gradient) = (vec![0.0; self.dim()], vec![0.0; self.dim()]);
+        self.visit(theta, &Sample::all().rows(self.rows()), |tape, _, weight| {
+            let mut along = 0.0;
+            visit_gradient(tape, &mut gradient, |j, entry| along += entry * vector[j]);
+            visit_gradient(tape, &mut gradient, |j, entry| product[j] += weight * along * entry);
+        })?;
+        Ok(product)
+    }
+
     /// Names the first sample whose loss or derivatives are not finite.
     pub(super) fn check_samples(&self, theta: &[f64]) -> Result<()> {
         let (mut tape, ones, mut sums) = (Tape::new(theta), vec![1.0; theta.len()], vec![0.0; theta.len()]);
         for (index, _) in
             (0..self.rows()).map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
         {
-            let check =
-                |what: &'static str, values: &[f64]| match values.iter().all(|value| value.is_finite()) {
-                    true => Ok(()),
-                    false => Err(Error::NotFinite { what, sample: Some(index) }),
-                };
-            check("loss", &[self.record(&mut tape, index)?])?;
-            sums.fill(0.0);
+            let check = |what: &'static str, is_finite: bool| match is_finite {
+                true => Ok(()),
+                false => Err(Error::NotFinite { what, sample: Some(index) }),
+            };
+            check("loss", self.record(&mut tape, index)?.is_finite())?;
             tape.add_gradient(1.0, &mut sums).map_err(failed(index))?;
-            check("gradient", &sums)?;
+            check("gradient", tape.parameters_used().all(|j| std::mem::take(&mut sums[j]).is_finite()))?;
             tape.add_hessian_vector(1.0, &ones, &mut sums).map_err(failed(index))?;
-            check("curvature", &sums)?;
+            check("curvature", tape.parameters_used().all(|j| std::mem::take(&mut sums[j]).is_finite()))?;
         }
         Ok(())
     }
@@ -179,8 +212,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         check_length("the gradient", self.dim(), gradient.len())?;
-        let pieces = parallel::ranges(self.rows(), parallel::piece_length(self.rows(), self.costs().0));
-        let pieces = parallel::map(pieces, |members| -> Result<(f64, Vec<f64>)> {
+        let pieces = parallel::map(self.pieces(), |members| -> Result<(f64, Vec<f64>)> {
             let (mut tape, mut value, mut gradient) = (Tape::new(theta), 0.0, vec![0.0; theta.len()]);
             for (index, weight) in
                 members.map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
@@ -195,7 +227,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
         for piece in pieces {
             let piece = piece?;
             value += piece.0;
-            gradient.iter_mut().zip(piece.1).for_each(|(sum, term)| *sum += term);
+            parallel::add(gradient, &piece.1);
         }
         Ok(value + self.checked.penalty.apply(theta, gradient))
     }
@@ -214,14 +246,19 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
         Ok(self.checked.penalty.add_curvature(hessian))
     }
 
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        self.operator(theta, sample)
+    }
+
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         let (mut squares, mut gradient) = (vec![0.0; self.dim()], vec![0.0; self.dim()]);
         self.visit(theta, &self.draw(theta, sample, true)?, |tape, _, weight| {
-            gradient.fill(0.0);
-            if tape.add_gradient(1.0, &mut gradient).is_ok() {
-                squares.iter_mut().zip(&gradient).for_each(|(sum, entry)| *sum += weight * entry * entry);
-            }
+            visit_gradient(tape, &mut gradient, |j, entry| squares[j] += weight * entry * entry);
         })?;
         Ok(Some(squares))
     }

@@ -1,0 +1,248 @@
+//! A linear model's Hessian as products: Xᵀ·W·X·v, in one read of the rows that have curvature.
+
+use std::ops::Range;
+
+use nalgebra::DMatrix;
+use newsamp_solver::internal::check_length;
+use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
+
+use super::coefficients::Coefficients;
+use super::design::Design;
+use super::pass::{Workspace, failed, weigh};
+use super::sum::Sum;
+use crate::kernels::{Block, vectorised};
+use crate::losses::{Coupled, Scratch};
+use crate::parallel;
+
+/// What one thread needs of its rows for a product.
+#[derive(Default)]
+struct Piece {
+    rows: Vec<usize>,
+    /// Each row's weight in the mean. With one predictor it includes the row's curvature.
+    weights: Vec<f64>,
+    /// With several predictors, each row's response.
+    y: Vec<f64>,
+    /// And for each block of rows, a stretch for each predictor of what its [`Coupled`] loss keeps.
+    kept: Vec<f64>,
+    /// And likewise of the weighted second derivatives by one predictor.
+    own: Vec<f64>,
+}
+
+pub(super) struct Operator<'a> {
+    design: &'a Design<'a>,
+    pieces: Vec<Piece>,
+    diagonal: Vec<f64>,
+    /// No row has negative curvature.
+    is_convex: bool,
+}
+
+/// The blocks of `rows`, each with its positions among them.
+#[inline(always)]
+fn blocks<'r>(
+    design: &Design<'_>,
+    rows: &'r [usize],
+) -> impl Iterator<Item = (Range<usize>, Block<'r>)> + use<'r> {
+    let (most, lead, end) = (design.rows.block_length(), design.rows.lead(), rows.len());
+    (0..end).step_by(most).map(move |start| {
+        let (now, later) =
+            (start..end.min(start + most), end.min(start + lead)..end.min(start + most + lead));
+        (now.clone(), Block { rows: &rows[now], ahead: &rows[later] })
+    })
+}
+
+impl Sum<'_> {
+    pub(super) fn operator(&self, theta: &[f64], sample: &Sample) -> Result<Operator<'_>> {
+        let design = &*self.design;
+        let (at, caution) = (design.coefficients(theta)?, design.caution(sample));
+        let prepare = |members: Range<usize>| {
+            let (mut piece, mut squares) = (self.piece_of(members), design.zeros());
+            match design.coupled() {
+                Some(loss) => piece.prepare_coupled(design, loss, &at, &mut squares),
+                None => piece.prepare_single(design, caution, &at, &mut squares),
+            }
+            .map(|()| (piece.ready, squares))
+        };
+        let prepared =
+            parallel::map(parallel::ranges(self.rows(), design.piece_length(self.rows())), prepare);
+        let (pieces, squares): (Vec<Piece>, Vec<Coefficients>) =
+            prepared.into_iter().collect::<Result<_>>()?;
+
+        let mut diagonal = vec![0.0; design.dim()];
+        design.unpack(&design.add_up(squares), &mut diagonal);
+        diagonal.iter_mut().zip(&design.penalty.0).for_each(|(entry, strength)| *entry += strength);
+        let is_convex = match design.coupled() {
+            Some(_) => design.is_convex,
+            None => pieces.iter().all(|piece| piece.weights.iter().all(|&weight| weight >= 0.0)),
+        };
+        Ok(Operator { design, pieces, diagonal, is_convex })
+    }
+
+    /// The members that have weight.
+    fn piece_of(&self, members: Range<usize>) -> Unprepared {
+        let members: Vec<usize> = members.filter(|&member| self.weight(member) > 0.0).collect();
+        let gather = |values: &[f64]| members.iter().map(|&member| values[member]).collect::<Vec<f64>>();
+        let ready = Piece {
+            rows: members.iter().map(|&member| self.row(member)).collect(),
+            weights: members.iter().map(|&member| self.weight(member) * self.scale).collect(),
+            y: gather(&self.y),
+            ..Piece::default()
+        };
+        Unprepared { ready, offsets: self.offsets.as_deref().map(gather) }
+    }
+}
+
+/// A piece whose rows have not been differentiated yet.
+struct Unprepared {
+    ready: Piece,
+    offsets: Option<Vec<f64>>,
+}
+
+impl Unprepared {
+    /// Weighs each row by its curvature, drops those that have none, and sums the diagonal in `squares`.
+    fn prepare_single(
+        &mut self,
+        design: &Design<'_>,
+        caution: f64,
+        at: &Coefficients,
+        squares: &mut Coefficients,
+    ) -> Result<()> {
+        let (piece, mut space) = (&mut self.ready, Workspace::new(design, design.rows.block_length(), false));
+        for (now, block) in blocks(design, &piece.rows) {
+            let offsets = self.offsets.as_ref().map(|offsets| &offsets[now.clone()]);
+            let (y, weights) = (&piece.y[now.clone()], &mut piece.weights[now]);
+            vectorised(
+                #[inline(always)]
+                || {
+                    space.evaluate(design, at, block, y, offsets)?;
+                    weights
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(i, weight)| *weight *= space.cautious_curvature(i, caution));
+                    Ok::<(), newsamp_solver::Error>(())
+                },
+            )?;
+            design.rows.add_squares(block.rows, weights, &mut squares.slopes);
+            squares.intercepts[0] += weights.iter().sum::<f64>();
+        }
+        let mut kept = 0;
+        for i in 0..piece.rows.len() {
+            (piece.rows[kept], piece.weights[kept]) = (piece.rows[i], piece.weights[i]);
+            kept += usize::from(piece.weights[i] != 0.0);
+        }
+        piece.rows.truncate(kept);
+        piece.weights.truncate(kept);
+        piece.y = Vec::new();
+        Ok(())
+    }
+
+    /// Keeps what the `loss` needs of each row, and sums the diagonal in `squares`.
+    fn prepare_coupled(
+        &mut self,
+        design: &Design<'_>,
+        loss: &dyn Coupled,
+        at: &Coefficients,
+        squares: &mut Coefficients,
+    ) -> Result<()> {
+        let (piece, count, mut scratch) = (&mut self.ready, design.predictors, Scratch::default());
+        (piece.kept, piece.own) = (vec![0.0; count * piece.rows.len()], vec![0.0; count * piece.rows.len()]);
+        for (now, block) in blocks(design, &piece.rows) {
+            let stretches = count * now.start..count * now.end;
+            let (z, own) = (&mut piece.kept[stretches.clone()], &mut piece.own[stretches]);
+            design.predict(at, block, self.offsets.as_ref().map(|offsets| &offsets[now.clone()]), z);
+            loss.prepare(z, &piece.y[now.clone()], own, &mut scratch).map_err(failed(block))?;
+            for (k, own) in own.chunks_mut(now.len()).enumerate() {
+                own.iter_mut()
+                    .zip(&piece.weights[now.clone()])
+                    .for_each(|(own, &weight)| *own = weigh(weight, *own));
+                design.rows.add_squares(
+                    block.rows,
+                    own,
+                    &mut squares.slopes[k * design.stride()..][..design.stride()],
+                );
+                squares.intercepts[k] += own.iter().sum::<f64>();
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Piece {
+    #[inline(always)]
+    fn apply(&self, design: &Design<'_>, vector: &Coefficients) -> Result<Coefficients> {
+        let (count, most, mut scratch) = (design.predictors, design.rows.block_length(), Scratch::default());
+        // A running sum for each position in a block, so that no loop below has a reduction.
+        let (mut sums, mut changes, mut totals) =
+            (design.zeros(), vec![0.0; count * most], vec![0.0; count * most]);
+        for (now, block) in blocks(design, &self.rows) {
+            let changes = &mut changes[..count * now.len()];
+            design.predict(vector, block, None, changes);
+            if let Some(loss) = design.coupled() {
+                let kept = &self.kept[count * now.start..count * now.end];
+                loss.bend(kept, &self.y[now.clone()], changes, &mut scratch).map_err(failed(block))?;
+            }
+            for (changes, totals) in changes.chunks_mut(now.len()).zip(totals.chunks_mut(most)) {
+                for ((change, total), weight) in
+                    changes.iter_mut().zip(totals).zip(&self.weights[now.clone()])
+                {
+                    *change *= weight;
+                    *total += *change;
+                }
+            }
+            design.rows.add_scaled_each(block, changes, &mut sums.slopes);
+        }
+        sums.intercepts = totals.chunks(most).map(|totals| totals.iter().sum()).collect();
+        Ok(sums)
+    }
+
+    /// Each row with its weighted second derivative by one predictor.
+    fn curvatures(&self, design: &Design<'_>, predictor: usize) -> impl Iterator<Item = (usize, f64)> {
+        let (count, is_coupled) = (design.predictors, design.coupled().is_some());
+        blocks(design, &self.rows).flat_map(move |(now, block)| {
+            let own = match is_coupled {
+                true => &self.own[count * now.start + predictor * now.len()..],
+                false => &self.weights[now],
+            };
+            block.rows.iter().copied().zip(own.iter().copied())
+        })
+    }
+}
+
+impl HessianOperator for Operator<'_> {
+    fn diagonal(&self) -> &[f64] {
+        &self.diagonal
+    }
+
+    fn apply(&self, vector: &[f64], product: &mut [f64]) -> Result<()> {
+        let design = self.design;
+        check_length("the product", design.dim(), product.len())?;
+        let centred = design.centred_coefficients(vector)?;
+        let sums = parallel::map(self.pieces.iter().collect(), |piece| {
+            vectorised(
+                #[inline(always)]
+                || piece.apply(design, &centred),
+            )
+        });
+        design.write_centred(&design.add_up(sums.into_iter().collect::<Result<_>>()?), product);
+        design.penalty.add_product(vector, product);
+        Ok(())
+    }
+
+    fn floor(&self) -> Option<&[f64]> {
+        self.is_convex.then_some(&self.design.penalty.0)
+    }
+
+    fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
+        let design = self.design;
+        let Some(predictor) = design.groups.predictor_of(group, design) else { return Ok(None) };
+        let rows: Vec<(usize, f64)> =
+            self.pieces.iter().flat_map(|piece| piece.curvatures(design, predictor)).collect();
+        let mut drawn =
+            if rows.is_empty() { Vec::new() } else { sample.rows_by(rows.len(), |i| rows[i].1.abs()) };
+        drawn
+            .iter_mut()
+            .for_each(|(i, share)| (*i, *share) = (rows[*i].0, rows[*i].1 * *share * rows.len() as f64));
+        let mut matrix = design.groups.products(design, &drawn, sample.allows_single())?;
+        group.iter().enumerate().for_each(|(at, &j)| matrix[(at, at)] += design.penalty.0[j]);
+        Ok(Some(matrix))
+    }
+}
