@@ -4,9 +4,10 @@ use std::rc::Rc;
 
 use nalgebra::DMatrix;
 use newsamp_solver::internal::check_length;
-use newsamp_solver::{Error, FiniteSum, Inference, Profile, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
-use crate::link::{Link, fingerprint};
+use crate::link::{Link, describe, fingerprint};
+use crate::operator::Joined;
 use crate::shard::Shard;
 use crate::{SharedCheckpoint, Transport};
 
@@ -66,7 +67,7 @@ impl<O: FiniteSum> Distributed<O> {
             profile = profile.with_single_precision();
         }
         // Hessians can be added only if all ranks centre alike.
-        link.agree(fingerprint(&format!("{profile:?}"), &[]), Ok(()))?;
+        link.agree(describe(&profile), Ok(()))?;
         Ok(Self { local, link: Rc::new(link), profile, share: weight / totals[1], rows: totals[0] as usize })
     }
 
@@ -111,6 +112,19 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
         Ok(self.profile.clone())
     }
 
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        Joined::new(
+            &self.link,
+            self.share,
+            theta,
+            self.contributor().map(|local| local.hessian_operator(theta, sample)),
+        )
+    }
+
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
         self.shard().gradient_squares(theta, sample)
     }
@@ -128,6 +142,11 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
 impl<O: Inference> Inference for Distributed<O> {
     fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
         self.shard().mean_matrix("gradient products", theta, |_| self.local.gradient_products(theta))
+    }
+
+    fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+        let terms = |_: &dyn FiniteSum| self.local.gradient_products_times(theta, vector);
+        self.shard().mean("gradient products times a vector", theta, self.dim(), terms)
     }
 
     fn dispersion(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {

@@ -9,6 +9,7 @@
 mod checkpoint;
 mod distributed;
 mod link;
+mod operator;
 #[cfg(feature = "mpi")]
 mod over_mpi;
 mod shard;

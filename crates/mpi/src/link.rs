@@ -4,6 +4,7 @@
 //! failed or left. So a fault on one rank becomes the same error on all.
 
 use std::cell::Cell;
+use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use newsamp_solver::{Error, Result};
@@ -35,6 +36,19 @@ pub(crate) fn fingerprint(name: &str, numbers: &[f64]) -> u64 {
     name.hash(&mut hasher);
     numbers.iter().for_each(|number| number.to_bits().hash(&mut hasher));
     hasher.finish()
+}
+
+/// Identifies a value by its debugging text, which may be too long to hold.
+pub(crate) fn describe(value: &impl fmt::Debug) -> u64 {
+    struct Hashing(DefaultHasher);
+    impl fmt::Write for Hashing {
+        fn write_str(&mut self, text: &str) -> fmt::Result {
+            self.0.write(text.as_bytes());
+            Ok(())
+        }
+    }
+    let mut hashing = Hashing(DefaultHasher::new());
+    fmt::write(&mut hashing, format_args!("{value:?}")).map_or(0, |()| hashing.0.finish())
 }
 
 impl Link {

@@ -1,10 +1,11 @@
 //! One rank's part in each operation on the whole sum.
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::check_length;
-use newsamp_solver::{FiniteSum, Result, Sample};
+use newsamp_solver::internal::{check_dense, check_length};
+use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
 
 use crate::link::{Link, fingerprint};
+use crate::operator::Joined;
 
 /// The share of a scored sample that is spread evenly over the rows, whatever the scores.
 const UNIFORM_SHARE: f64 = 0.2;
@@ -46,6 +47,7 @@ impl Shard<'_> {
         matrix: impl FnOnce(&dyn FiniteSum) -> Result<DMatrix<f64>>,
     ) -> Result<DMatrix<f64>> {
         let dim = self.dim;
+        check_dense(dim, "the whole Hessian")?;
         let triangle = || (0..dim).flat_map(|j| (j..dim).map(move |i| j * dim + i));
         let packed = self.mean(name, theta, dim * (dim + 1) / 2, |local| {
             let matrix = matrix(local)?;
@@ -115,6 +117,19 @@ impl FiniteSum for Shard<'_> {
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
         let sample = self.own_sample(theta, sample)?;
         self.mean_matrix("curvature", theta, |local| local.curvature(theta, &sample))
+    }
+
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+        Joined::new(
+            self.link,
+            self.share,
+            theta,
+            self.local.as_ref().map(|local| local.hessian_operator(theta, sample)),
+        )
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {

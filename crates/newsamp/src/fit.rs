@@ -83,7 +83,8 @@ impl Fit {
     /// Standard errors from the Hessian of all rows of `objective`, which must be the one fitted.
     ///
     /// # Errors
-    /// If the objective has another size, or its derivatives are not finite.
+    /// If the objective has another size or more than [`MAX_DENSE_PARAMETERS`](crate::MAX_DENSE_PARAMETERS),
+    /// or its derivatives are not finite.
     ///
     /// ```
     /// # use newsamp::{Covariance, SampleLoss};
@@ -94,5 +95,28 @@ impl Fit {
     /// ```
     pub fn std_errors(&self, objective: &impl Inference, kind: Covariance) -> Result<StdErrors> {
         StdErrors::new(self, objective, kind)
+    }
+
+    /// Standard errors of the chosen `parameters` alone. Among many parameters each costs a solve or
+    /// two by products with the Hessian, and no p × p matrix is formed.
+    ///
+    /// # Errors
+    /// As for [`std_errors`](Self::std_errors), and if a parameter does not exist or more than 1,000 are chosen.
+    ///
+    /// ```
+    /// # use newsamp::{Covariance, SampleLoss};
+    /// let pairs: Vec<(usize, f64)> = (0..40_000).map(|i| (i / 2, (i % 2) as f64)).collect();
+    /// let means = SampleLoss::new(&pairs, 20_000, |w, &(group, y)| (w[group] - y).powi(2));
+    /// let errors = newsamp::minimize(&means)?.std_errors_for(&means, Covariance::LeastSquares, &[7])?;
+    /// assert!((errors.errors()[7].unwrap() - 0.5).abs() < 1e-9 && errors.errors()[8].is_none());
+    /// # Ok::<(), newsamp::Error>(())
+    /// ```
+    pub fn std_errors_for(
+        &self,
+        objective: &impl Inference,
+        kind: Covariance,
+        parameters: &[usize],
+    ) -> Result<StdErrors> {
+        StdErrors::chosen(self, objective, kind, parameters)
     }
 }

@@ -38,10 +38,11 @@ pub use std_errors::{Covariance, StdErrors};
 
 #[doc(inline)]
 pub use newsamp_dual as dual;
-pub use newsamp_objectives::{ColumnIndex, Data, Family, LinearModel, SampleLoss};
+pub use newsamp_objectives::{ColumnIndex, Data, Family, LinearModel, MAX_LEVELS, SampleLoss};
 pub use newsamp_solver::{
-    Ball, Bounds, ConvexSet, Error, FiniteSum, Inference, Intersection, MAX_PARAMETERS, NewSamp,
-    NewSampState, Profile, Progress, Projection, Result, Sample, Sampling, Schedule, Status, rates,
+    Ball, Bounds, ConvexSet, Error, FiniteSum, HessianOperator, Inference, Intersection,
+    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, Profile, Progress, Projection, Result,
+    Sample, Sampling, Schedule, Status, rates,
 };
 pub use {argmin, nalgebra};
 
