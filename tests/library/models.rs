@@ -29,6 +29,27 @@ fn every_family_round_trips_exactly() {
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 1, "no temporary file remains");
 }
 
+#[test]
+fn a_large_model_keeps_every_name_and_coefficient_on_one_line() {
+    let template = r#"{"format": "newsamp-model", "version": 1, "loss": "least-squares", "status": "converged",
+                    "features": NAMES, "coefficients": [VALUES], "intercepts": null}"#;
+    let mut names: Vec<String> = (0..20_000).map(|j| format!("é\"{j}")).collect();
+    names[7].clear();
+    let values: Vec<f64> = (0..20_000).map(|j| f64::from(j).sin()).collect();
+    let text = template
+        .replace("NAMES", &serde_json::to_string(&names).unwrap())
+        .replace("VALUES", &serde_json::to_string(&values).unwrap());
+    let model = Model::from_json(&text).unwrap();
+    assert!(model.features() == names && model.feature_names().eq(&names));
+    let saved = model.to_json();
+    let plain: serde_json::Value = serde_json::from_str(&saved).unwrap();
+    assert!(
+        plain["features"] == serde_json::json!(names)
+            && plain["coefficients"][0] == serde_json::json!(values)
+    );
+    assert!(saved.lines().count() == 1 && Model::from_json(&saved).unwrap() == model);
+}
+
 /// Never regenerate this file: it is what a user of version 1 has on disk.
 #[test]
 fn a_version_1_model_still_opens() {
@@ -53,6 +74,8 @@ fn what_is_no_model_is_refused() {
             .to_string()
             .contains("intercepts")
     );
+    let later = r#"{"format": "newsamp-model", "version": 2, "features": {}}"#;
+    assert!(Model::from_json(later).unwrap_err().to_string().contains("upgrade"));
     let rng = &mut rng(1);
     for _ in 0..2000 {
         let mut bytes = text.clone().into_bytes();

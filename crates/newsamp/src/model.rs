@@ -1,22 +1,38 @@
 //! Fitted linear models, and their file format.
 
+use std::fmt;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use newsamp_solver::internal::check_length;
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::de::{DeserializeOwned, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::atomic::write_atomically;
 use crate::{Data, Error, Family, Fit, LinearModel, Result};
 
 const FORMAT: &str = "newsamp-model";
 const VERSION: u32 = 1;
+/// Nobody reads a file with more coefficients than this, and indentation would be a third of it.
+const MOST_INDENTED: usize = 10_000;
 
 /// The part of the file that every version keeps.
 #[derive(Deserialize)]
 struct Header {
     format: String,
     version: u32,
+}
+
+fn check_header(format: &str, version: u32) -> Result<()> {
+    if format != FORMAT {
+        return Err(unusable(format_args!("its format is {format:?}")));
+    }
+    if version != VERSION {
+        return Err(unusable(format_args!(
+            "it has version {version}, and this release reads up to version {VERSION}; upgrade newsamp"
+        )));
+    }
+    Ok(())
 }
 
 /// Version 1 of the file.
@@ -27,7 +43,7 @@ struct Contents {
     loss: String,
     loss_parameter: Option<f64>,
     status: String,
-    features: Vec<String>,
+    features: Names,
     /// A list for each predictor.
     coefficients: Vec<Vec<f64>>,
     // Null is allowed, but a missing key would silently change the predictions.
@@ -55,7 +71,7 @@ pub struct Model {
     contents: Contents,
 }
 
-fn unusable(cause: impl std::fmt::Display) -> Error {
+fn unusable(cause: impl fmt::Display) -> Error {
     Error::Saved(format!("not a usable newsamp model: {cause}"))
 }
 
@@ -90,7 +106,7 @@ impl Model {
     /// # Errors
     /// If there is not one name for each.
     pub fn with_features(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Result<Self> {
-        let names: Vec<String> = names.into_iter().map(Into::into).collect();
+        let names: Names = names.into_iter().map(Into::into).collect();
         check_length("the list of feature names", self.contents.features.len(), names.len())?;
         self.contents.features = names;
         Ok(self)
@@ -123,9 +139,15 @@ impl Model {
         &self.contents.status
     }
 
-    /// The features' names.
+    /// The features' names. The first call makes a `String` of each, which
+    /// [`feature_names`](Self::feature_names) avoids.
     pub fn features(&self) -> &[String] {
-        &self.contents.features
+        self.contents.features.strings.get_or_init(|| self.feature_names().map(String::from).collect())
+    }
+
+    /// The features' names, one by one.
+    pub fn feature_names(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.contents.features.iter()
     }
 
     /// For each linear predictor, a coefficient for each feature.
@@ -171,8 +193,13 @@ impl Model {
 
     /// The file's text. Every number reads back exactly.
     pub fn to_json(&self) -> String {
+        let text = if self.coefficients().map(<[f64]>::len).sum::<usize>() <= MOST_INDENTED {
+            serde_json::to_string_pretty(&self.contents)
+        } else {
+            serde_json::to_string(&self.contents)
+        };
         // Strings, numbers and JSON values always serialise.
-        serde_json::to_string_pretty(&self.contents).unwrap_or_default() + "\n"
+        text.unwrap_or_default() + "\n"
     }
 
     /// Reads the text of a model file of this or any earlier release.
@@ -181,16 +208,13 @@ impl Model {
     /// If it is not a whole, consistent model, or is of a later version.
     pub fn from_json(text: &str) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}');
-        let Header { format, version } = serde_json::from_str(text).map_err(unusable)?;
-        if format != FORMAT {
-            return Err(unusable(format_args!("its format is {format:?}")));
-        }
-        if version != VERSION {
-            return Err(unusable(format_args!(
-                "it has version {version}, and this release reads up to version {VERSION}; upgrade newsamp"
-            )));
-        }
-        let contents: Contents = serde_json::from_str(text).map_err(unusable)?;
+        let contents: Contents = serde_json::from_str(text).or_else(|fault| {
+            // Another format or version is the better explanation, where that is the cause.
+            let Header { format, version } = serde_json::from_str(text).map_err(unusable)?;
+            check_header(&format, version)?;
+            Err(unusable(fault))
+        })?;
+        check_header(&contents.format, contents.version)?;
         let family = Family::from_name(&contents.loss, contents.loss_parameter).map_err(unusable)?;
         let count = family.predictors();
         check_length("the list of predictors", count, contents.coefficients.len()).map_err(unusable)?;
@@ -221,5 +245,77 @@ impl Model {
         let model =
             str::from_utf8(&bytes).map_err(|_| unusable("it is not JSON in UTF-8")).and_then(Self::from_json);
         model.map_err(|error| Error::Saved(format!("{}: {error}", path.display())))
+    }
+}
+
+/// A list of names, end to end in one text: a quarter of the memory of a `String` for each.
+#[derive(Clone, Default)]
+struct Names {
+    text: String,
+    ends: Vec<usize>,
+    /// The same names apart, once someone has asked for them.
+    strings: OnceLock<Vec<String>>,
+}
+
+impl Names {
+    fn push(&mut self, name: &str) {
+        self.text.push_str(name);
+        self.ends.push(self.text.len());
+    }
+
+    fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
+        let mut start = 0;
+        self.ends.iter().map(move |&end| &self.text[std::mem::replace(&mut start, end)..end])
+    }
+}
+
+impl FromIterator<String> for Names {
+    fn from_iter<I: IntoIterator<Item = String>>(names: I) -> Self {
+        let mut list = Self::default();
+        names.into_iter().for_each(|name| list.push(&name));
+        list
+    }
+}
+
+impl PartialEq for Names {
+    fn eq(&self, other: &Self) -> bool {
+        self.iter().eq(other.iter())
+    }
+}
+
+impl fmt::Debug for Names {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_list().entries(self.iter()).finish()
+    }
+}
+
+impl Serialize for Names {
+    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.iter())
+    }
+}
+
+impl<'de> Deserialize<'de> for Names {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        deserializer.deserialize_seq(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for Names {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a list of names")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> std::result::Result<Self, A::Error> {
+        while let Some(name) = list.next_element::<String>()? {
+            self.push(&name);
+        }
+        Ok(self)
     }
 }
