@@ -1,6 +1,6 @@
 """Times `newsamp fit` beside scikit-learn, glum and LIBLINEAR, to a relative objective gap of 1e-8.
 
-    pip install glum scikit-learn
+    pip install glum scikit-learn liblinear-multicore==2.50.0
     cargo build --release
     python benches/peers/compare.py [FILE ...]
 
@@ -8,11 +8,13 @@ Without files it makes two problems of its own. A FILE is a LIBSVM file, or a CS
 and the label in its first column; either may be compressed, and must have two classes.
 
 Every entrant starts from data in memory, with an L2 penalty of 1/n. newsamp runs on its defaults.
-Each peer gets the loosest tolerance that reaches the gap, which a user would not know.
+Each peer gets the loosest tolerance that reaches the gap, which a user would not know. LIBLINEAR is the
+multi-core release, not the older copy inside scikit-learn, and its own data layout is built untimed.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import tempfile
 import time
@@ -23,32 +25,68 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from glum import GeneralizedLinearRegressor
+from liblinear import liblinearutil
 from scipy import sparse
 from sklearn.datasets import load_svmlight_file
 from sklearn.linear_model import LogisticRegression
-from sklearn.svm import LinearSVC
 
 Matrix = np.ndarray | sparse.csr_matrix
+# Past this many columns, whatever forms a p x p matrix is left out.
+MOST_DENSE = 10_000
+# From a tolerance to the seconds that a fit took, and its coefficients.
+Peer = Callable[[float], tuple[float, np.ndarray]]
 LOSSES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "logistic": lambda margin: np.logaddexp(0, -margin),
     "squared-hinge": lambda margin: np.maximum(0, 1 - margin) ** 2,
 }
 
 
-def peers(loss: str) -> dict[str, Callable[[float, int], object]]:
-    """Estimators by tolerance and row count. None has an intercept, which LIBLINEAR would penalise."""
-    common = {"fit_intercept": False, "max_iter": 2000}
+def estimator(make: Callable[[float], object], X: Matrix, y: np.ndarray) -> Peer:
+    """A peer with scikit-learn's interface, made anew for each tolerance."""
+
+    def fit(tol: float) -> tuple[float, np.ndarray]:
+        model, start = make(tol), time.perf_counter()
+        model.fit(X, y)
+        return time.perf_counter() - start, np.ravel(model.coef_)
+
+    return fit
+
+
+def liblinear(solver: int, data: liblinearutil.problem, threads: bool = True) -> Peer:
+    """LIBLINEAR's solver of this number. C = 1 is a penalty of 1/n on the mean loss."""
+
+    def fit(tol: float) -> tuple[float, np.ndarray]:
+        cores = f"-m {os.cpu_count()}" if threads else ""
+        settings, start = liblinearutil.parameter(f"-s {solver} -c 1 -e {tol} -q {cores}"), time.perf_counter()
+        model = liblinearutil.train(data, settings)
+        seconds = time.perf_counter() - start
+        # Its coefficients favour whichever label it lists first.
+        return seconds, np.ctypeslib.as_array(model.w, (model.nr_feature,)) * model.get_labels()[0]
+
+    return fit
+
+
+def peers(loss: str, X: Matrix, y: np.ndarray) -> dict[str, Peer]:
+    """The entrants by name. None has an intercept, which LIBLINEAR would penalise."""
+    data = liblinearutil.problem(2 * y - 1, sparse.csr_matrix(X))
     if loss == "squared-hinge":
-        return {
-            "LIBLINEAR primal": lambda tol, _: LinearSVC(dual=False, tol=tol, **common),
-            "LIBLINEAR dual": lambda tol, _: LinearSVC(dual=True, tol=tol, **common),
-        }
-    return {
-        "scikit-learn Newton-Cholesky": lambda tol, _: LogisticRegression(solver="newton-cholesky", tol=tol, **common),
-        "glum": lambda tol, n: GeneralizedLinearRegressor(family="binomial", alpha=1 / n, gradient_tol=tol, **common),
-        "scikit-learn L-BFGS": lambda tol, _: LogisticRegression(solver="lbfgs", tol=tol, **common),
-        "LIBLINEAR": lambda tol, _: LogisticRegression(solver="liblinear", tol=tol, **common),
+        return {"LIBLINEAR primal": liblinear(2, data), "LIBLINEAR dual": liblinear(1, data)}
+    common = {"fit_intercept": False, "max_iter": 2000}
+
+    def scikit_learn(solver: str) -> Peer:
+        return estimator(lambda tol: LogisticRegression(solver=solver, tol=tol, **common), X, y)
+
+    def glum(tol: float) -> GeneralizedLinearRegressor:
+        return GeneralizedLinearRegressor(family="binomial", alpha=1 / len(y), gradient_tol=tol, **common)
+
+    entrants = {
+        "scikit-learn L-BFGS": scikit_learn("lbfgs"),
+        "LIBLINEAR primal": liblinear(0, data),
+        "LIBLINEAR dual": liblinear(7, data, threads=False),
     }
+    if X.shape[1] > MOST_DENSE:
+        return entrants
+    return {"scikit-learn Newton-Cholesky": scikit_learn("newton-cholesky"), "glum": estimator(glum, X, y), **entrants}
 
 
 def problems(files: list[Path], scratch: Path) -> Iterator[tuple[str, Matrix, np.ndarray, Path]]:
@@ -84,22 +122,18 @@ def compare(name: str, X: Matrix, y: np.ndarray, file: Path, loss: str, options:
         fit = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
         return fit["fit_seconds"], objective(np.array(fit["coefficients"]))
 
-    def theirs(estimator: object) -> tuple[float, float]:
-        start = time.perf_counter()
-        estimator.fit(X, y)
-        return time.perf_counter() - start, objective(np.ravel(estimator.coef_))
-
-    minimum = ours("--sample-size", str(n), "--tol", "1e-14")[1]
+    all_rows = ["--sample-size", str(n)] if X.shape[1] <= MOST_DENSE else []
+    minimum = ours(*all_rows, "--tol", "1e-14")[1]
     runs = np.array([ours("--seed", str(seed)) for seed in range(options.runs)])
     own = np.median(runs[:, 0])
     print(f"\n{name}, {loss}: {n} x {X.shape[1]}\n  {'newsamp':30}{own:9.3f} s  gap {runs[:, 1].max() / minimum - 1:8.0e}")
-    for peer, make in peers(loss).items():
+    for peer, fit in peers(loss, X, y).items():
         verdict = "did not reach the gap"
         for tol in np.logspace(-1, -12, 12):
-            seconds, value = theirs(make(tol, n))
+            seconds, coefficients = fit(tol)
             # A peer that beat the supposed minimum would show here as a negative gap.
-            if (gap := value / minimum - 1) <= 1e-8:
-                seconds = np.median([seconds, *(theirs(make(tol, n))[0] for _ in range(options.runs - 1))])
+            if (gap := objective(coefficients) / minimum - 1) <= 1e-8:
+                seconds = np.median([seconds, *(fit(tol)[0] for _ in range(options.runs - 1))])
                 verdict = f"{seconds:9.3f} s  gap {gap:8.0e}  {seconds / own:6.1f} times newsamp's time"
                 break
             if seconds > options.limit:
