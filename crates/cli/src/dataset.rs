@@ -16,6 +16,9 @@ pub fn borrow<'a>(dataset: &'a Dataset, y: &'a [f64]) -> newsamp::Result<Data<'a
             Data::sparse(row_starts, indices, values, *columns, y)?
         }
     };
+    for factor in &dataset.factors {
+        data = data.with_categorical(factor.first_feature, &factor.codes, factor.levels)?;
+    }
     if let Some(weights) = &dataset.weights {
         data = data.with_weights(weights)?;
     }

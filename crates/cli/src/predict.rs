@@ -8,7 +8,7 @@ use newsamp::Model;
 
 use crate::arguments::PredictArguments;
 use crate::dataset::{self, SCHEMA_KEY};
-use crate::input::{self, Column, Schema};
+use crate::input::{self, Column, Columns, Schema};
 use crate::terminal::{self, Meter};
 
 /// Prints a row of predictions for each row of the file.
@@ -20,7 +20,7 @@ pub fn run(arguments: &PredictArguments) -> Result<()> {
         .classes
         .clone()
         .or_else(|| (outputs > 1).then(|| (0..outputs).map(|class| class.to_string()).collect()));
-    let consistent = schema.feature_names() == model.features()
+    let consistent = schema.features().eq(model.feature_names())
         && classes.as_ref().is_none_or(|classes| classes.len() == outputs.max(2));
     ensure!(
         consistent,
@@ -48,8 +48,8 @@ pub fn run(arguments: &PredictArguments) -> Result<()> {
 /// The columns of a model that the library saved: numbers, under the features' names.
 fn numeric_schema(model: &Model) -> Schema {
     let columns: Vec<Column> =
-        model.features().iter().map(|name| Column { name: name.clone(), levels: None }).collect();
-    Schema { width: columns.len(), columns, ..Schema::default() }
+        model.feature_names().map(|name| Column { name: name.into(), levels: None }).collect();
+    Schema { width: columns.len(), columns: Columns::Named(columns), ..Schema::default() }
 }
 
 /// Of two classes, the later is predicted where the mean is above `boundary`.

@@ -77,7 +77,7 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     }
 
     let saved = Model::new(model, &fit)?
-        .with_features(rows.schema.feature_names())?
+        .with_features(rows.schema.features())?
         .with_metadata(SCHEMA_KEY, &rows.schema)?;
     let warnings = diagnose::warnings(&rows, &saved, &fit, errors.as_ref(), &separating);
     let report = Report::new(&rows, &saved, &fit, errors.as_ref(), objective.rows(), fit_seconds, warnings)
@@ -119,7 +119,7 @@ fn minimize<T: Team>(
     rows: &Dataset,
     objective: &T::Objective<'_>,
 ) -> Result<Fit> {
-    let solver = setup::solver(arguments, &rows.schema.feature_names(), objective.dim())?;
+    let solver = setup::solver(arguments, &rows.schema.features().collect::<Vec<_>>(), objective.dim())?;
     let meter = Meter::fitting(team.leads());
     let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
         meter.show(progress, solver.tolerance());

@@ -8,6 +8,7 @@ use super::columns::{classes, numbered_columns, table_columns};
 use super::error::{InputError, Result, list, quote};
 use super::levels::LevelIndex;
 use super::limits::MAX_FEATURES;
+use super::numbering::Numbering;
 use super::part::Summary;
 use super::tally::Tally;
 use super::{Format, Response, Roles, Schema, npz};
@@ -15,12 +16,21 @@ use super::{Format, Response, Roles, Schema, npz};
 /// The share of non-zero cells below which sparse rows are faster than dense ones.
 const SPARSE_DENSITY: f64 = 0.2;
 
+/// How the features are kept in memory.
+#[derive(Clone, Copy)]
+pub struct Storage {
+    /// Whether columns of levels are kept as codes beside the matrix, and not as indicators in it.
+    pub coded: bool,
+    /// Whether the matrix is sparse.
+    pub sparse: bool,
+}
+
 /// What all ranks have settled.
 pub struct Agreement {
     /// The features and classes.
     pub schema: Schema,
-    /// Whether the matrix is sparse.
-    pub sparse: bool,
+    /// How the features are kept.
+    pub storage: Storage,
     /// Whether the rows have weights.
     pub has_weights: bool,
     /// Whether the rows have an offset.
@@ -43,8 +53,8 @@ pub fn for_fit(summaries: &[Summary], roles: &Roles, response: Response) -> Resu
     let width = if format == Format::Libsvm { largest + 1 - first_index } else { largest };
     let columns = match format {
         Format::Delimited => table_columns(&files, roles, &mut warnings)?,
-        Format::Libsvm => numbered_columns((first_index..=largest).map(|index| index.to_string()), roles)?,
-        Format::Npz => numbered_columns((0..width).map(npz::column_name), roles)?,
+        Format::Libsvm => numbered_columns(&Numbering::new("", first_index..largest + 1), roles)?,
+        Format::Npz => numbered_columns(&Numbering::new(npz::PREFIX, 0..width), roles)?,
     };
     let trimmed = |name: &Option<String>| name.as_ref().map(|name| name.trim().to_owned());
     let schema = Schema {
@@ -96,31 +106,40 @@ pub fn for_prediction(summary: &Summary, schema: &Schema) -> Result<Agreement> {
 
 impl Agreement {
     fn new(files: &[&Summary], format: Format, schema: Schema, warnings: Vec<String>) -> Self {
-        let rows: usize = files.iter().map(|file| file.rows).sum();
-        let indices: HashMap<&String, LevelIndex> = (schema.columns.iter())
-            .filter_map(|column| Some((&column.name, LevelIndex::new(column.levels.as_ref()?))))
-            .collect();
-        let indicators = |tally: &Tally| -> usize {
-            let Some(index) = indices.get(&tally.name) else { return 0 };
-            tally
-                .levels
-                .iter()
-                .filter(|(level, _)| index.find(level) != Some(0))
-                .map(|(_, seen)| seen.count)
-                .sum()
-        };
-        let nonzeros: usize =
-            files.iter().map(|file| file.nonzeros + file.columns.iter().map(indicators).sum::<usize>()).sum();
-        let may_be_sparse = format == Format::Libsvm || format == Format::Delimited && !indices.is_empty();
         Self {
-            sparse: may_be_sparse
-                && (nonzeros as f64) < SPARSE_DENSITY * rows as f64 * schema.feature_count() as f64,
+            storage: Storage::choose(files, format, &schema),
             has_weights: files[0].has_weights,
             has_offset: files[0].has_offset,
             dropped_rows: files.iter().map(|file| file.dropped_rows).sum(),
             schema,
             warnings,
         }
+    }
+}
+
+impl Storage {
+    fn choose(files: &[&Summary], format: Format, schema: &Schema) -> Self {
+        let rows: usize = files.iter().map(|file| file.rows).sum();
+        let is_sparse = |nonzeros: usize, columns: usize| {
+            (nonzeros as f64) < SPARSE_DENSITY * rows as f64 * columns as f64
+        };
+        let numbers: usize = files.iter().map(|file| file.nonzeros).sum();
+        let features = schema.feature_count();
+        if format != Format::Delimited {
+            return Self { coded: false, sparse: format == Format::Libsvm && is_sparse(numbers, features) };
+        }
+        let references: HashMap<&str, LevelIndex> = (schema.columns.categorical())
+            .map(|(name, levels, _)| (name, LevelIndex::new(&levels[..levels.len().min(1)])))
+            .collect();
+        let count_ones = |tally: &Tally| -> usize {
+            let Some(reference) = references.get(tally.name.as_str()) else { return 0 };
+            let others = tally.levels.iter().filter(|(level, _)| reference.find(level).is_none());
+            others.map(|(_, seen)| seen.count).sum()
+        };
+        let ones: usize = files.iter().flat_map(|file| &file.columns).map(count_ones).sum();
+        let coded = !references.is_empty() && is_sparse(numbers + ones, features);
+        let indicators: usize = schema.columns.categorical().map(|(_, _, features)| features.len()).sum();
+        Self { coded, sparse: coded && is_sparse(numbers, features - indicators) }
     }
 }
 
@@ -186,13 +205,9 @@ fn check_feature_count(schema: &Schema) -> Result<()> {
     if count <= MAX_FEATURES {
         return Ok(());
     }
-    let widest = schema
-        .columns
-        .iter()
-        .max_by_key(|column| column.feature_count())
-        .filter(|column| column.levels.is_some());
+    let widest = schema.columns.categorical().max_by_key(|(_, _, features)| features.len());
     let culprit = widest
-        .map(|column| format!(", such as {}, which gives {}", quote(&column.name), column.feature_count()));
+        .map(|(name, _, features)| format!(", such as {}, which gives {}", quote(name), features.len()));
     Err(InputError::new(format!(
         "{count} features are past the limit of {MAX_FEATURES}; --drop some columns{}",
         culprit.unwrap_or_default()

@@ -2,29 +2,35 @@
 
 use std::collections::HashMap;
 
-use super::agree::Agreement;
+use super::agree::{Agreement, Storage};
 use super::buffer::Buffer;
+use super::dataset::Factor;
 use super::error::{InputError, Result, list, quote};
 use super::levels::LevelIndex;
-use super::limits::MAX_FEATURES;
+use super::numbering::number_in;
 use super::part::{Body, Part, Summary, extend};
 use super::places::Places;
 use super::tally::Tally;
-use super::{Column, Dataset, Matrix, Schema, delimited, libsvm, npz};
+use super::{Columns, Dataset, Matrix, Schema, delimited, libsvm, npz};
 
 /// Encodes this process's files as agreed.
 pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) + Sync)) -> Result<Dataset> {
-    let Agreement { schema, sparse, has_weights, has_offset, warnings, dropped_rows } = agreement;
-    let mut writer = Writer::new(&parts, schema.feature_count(), sparse)?;
+    let Agreement { schema, storage, has_weights, has_offset, warnings, dropped_rows } = agreement;
+    let mut writer = Writer::new(&parts, &schema, storage)?;
+    let levels: HashMap<&str, LevelIndex> =
+        schema.columns.categorical().map(|(name, levels, _)| (name, LevelIndex::new(levels))).collect();
     let (mut y, mut weights, mut offset) = (Vec::new(), Vec::new(), Vec::new());
     let mut places = Places::default();
     for Part { summary, mut rows, body } in parts {
         let Some(format) = summary.format else { continue };
         match body {
-            Body::Table(blocks) => write_table(&mut writer, blocks, &summary, &schema)?,
-            Body::Libsvm(blocks) => write_libsvm(&mut writer, blocks, &schema),
+            Body::Table(blocks) => {
+                let encodings = encodings(&summary, &schema, &levels, storage)?;
+                write_table(&mut writer, blocks, summary.columns.len(), &encodings);
+            }
+            Body::Libsvm(blocks) => write_libsvm(&mut writer, blocks, slots(&schema, "")),
             Body::Array(features) => {
-                let slots = slots(&schema, (0..summary.width).map(npz::column_name));
+                let slots: Vec<Option<usize>> = (0..summary.width).map(slots(&schema, npz::PREFIX)).collect();
                 let width = writer.matrix.columns();
                 features.read_into(
                     &summary.file,
@@ -36,7 +42,7 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
             }
         }
         if let Some(classes) = &schema.classes {
-            rows.recode_labels(&level_positions(&summary.file, &summary.target, classes)?);
+            rows.recode_labels(&level_positions(&summary.file, &summary.target, &LevelIndex::new(classes))?);
         }
         extend(&mut y, rows.y);
         extend(&mut weights, rows.weights);
@@ -44,23 +50,31 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
         places.push(summary.file, format, rows.lines);
     }
     let (weights, offset) = (has_weights.then_some(weights), has_offset.then_some(offset));
-    Ok(Dataset { matrix: writer.matrix, y, weights, offset, schema, warnings, dropped_rows, places })
+    let Writer { matrix, factors, .. } = writer;
+    Ok(Dataset { matrix, factors, y, weights, offset, schema, warnings, dropped_rows, places })
 }
 
-/// Fills a matrix row by row.
+/// Fills a matrix, and the factors beside it, row by row.
 struct Writer {
     matrix: Matrix,
+    factors: Vec<Factor>,
     row: usize,
 }
 
 impl Writer {
-    fn new(parts: &[Part], columns: usize, sparse: bool) -> Result<Self> {
+    fn new(parts: &[Part], schema: &Schema, storage: Storage) -> Result<Self> {
         let rows: usize = parts.iter().map(|part| part.summary.rows).sum();
-        let matrix = if sparse {
-            let text_columns =
-                |summary: &Summary| summary.columns.iter().filter(|tally| tally.numbers == 0).count();
-            let most = |Part { summary, .. }: &Part| summary.nonzeros + summary.rows * text_columns(summary);
-            let capacity = parts.iter().map(most).sum();
+        let factors: Vec<Factor> = (schema.columns.categorical())
+            .filter(|(_, _, features)| storage.coded && !features.is_empty())
+            .map(|(_, levels, features)| Factor {
+                first_feature: features.start,
+                codes: Vec::with_capacity(rows),
+                levels: levels.len(),
+            })
+            .collect();
+        let columns = schema.feature_count() - factors.iter().map(|factor| factor.levels - 1).sum::<usize>();
+        let matrix = if storage.sparse {
+            let capacity = parts.iter().map(|part| part.summary.nonzeros).sum();
             let mut row_starts = Vec::with_capacity(rows + 1);
             row_starts.push(0);
             let (indices, values) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
@@ -68,7 +82,7 @@ impl Writer {
         } else {
             Matrix::Dense { values: Buffer::zeroed(rows, columns)?, rows, columns }
         };
-        Ok(Self { matrix, row: 0 })
+        Ok(Self { matrix, factors, row: 0 })
     }
 
     /// Adds a row from its cells, in increasing order of feature.
@@ -93,38 +107,59 @@ impl Writer {
     }
 }
 
-/// How one column of a table becomes features.
+/// How one column of a table goes into the matrix.
 struct Encoding {
     /// The column's position among the file's feature cells.
     source: usize,
-    first_feature: usize,
+    /// The first column of the matrix that it fills.
+    first_column: usize,
     /// For each of the file's level codes, the level's position in sorted order.
     positions: Option<Vec<usize>>,
 }
 
-fn write_table(
-    writer: &mut Writer,
-    blocks: Vec<delimited::Cells>,
+/// How the columns of one table become features.
+#[derive(Default)]
+struct Encodings {
+    matrix: Vec<Encoding>,
+    /// For each factor, the `source` and the `positions` of its column.
+    factors: Vec<(usize, Vec<usize>)>,
+}
+
+fn encodings(
     summary: &Summary,
     schema: &Schema,
-) -> Result<()> {
+    levels: &HashMap<&str, LevelIndex>,
+    storage: Storage,
+) -> Result<Encodings> {
     let sources: HashMap<&String, usize> = summary.columns.iter().map(|tally| &tally.name).zip(0..).collect();
-    let mut encodings = Vec::new();
-    let mut first_feature = 0;
-    for column @ Column { name, levels } in &schema.columns {
+    let mut encodings = Encodings::default();
+    let mut first_column = 0;
+    for column in schema.columns.iter() {
+        let name = &column.name;
         let absent =
             || InputError::at(&summary.file, format!("there is no feature column {}; add it", quote(name)));
         let source = *sources.get(name).ok_or_else(absent)?;
-        let positions =
-            levels.as_ref().map(|levels| level_positions(&summary.file, &summary.columns[source], levels));
-        encodings.push(Encoding { source, first_feature, positions: positions.transpose()? });
-        first_feature += column.feature_count();
+        let index = levels.get(name.as_str());
+        let positions = index.map(|index| level_positions(&summary.file, &summary.columns[source], index));
+        match positions.transpose()? {
+            Some(positions) if storage.coded && column.feature_count() > 0 => {
+                encodings.factors.push((source, positions));
+            }
+            positions => {
+                encodings.matrix.push(Encoding { source, first_column, positions });
+                first_column += column.feature_count();
+            }
+        }
     }
-    let width = summary.columns.len();
+    Ok(encodings)
+}
+
+/// Adds blocks whose rows have `width` cells.
+fn write_table(writer: &mut Writer, blocks: Vec<delimited::Cells>, width: usize, encodings: &Encodings) {
     let is_plain = |(position, encoding): (usize, &Encoding)| {
         encoding.source == position && encoding.positions.is_none()
     };
-    let verbatim = encodings.len() == width && encodings.iter().enumerate().all(is_plain);
+    let verbatim = encodings.matrix.len() == width && encodings.matrix.iter().enumerate().all(is_plain);
     for delimited::Cells { values, rows } in blocks {
         if verbatim {
             writer.dense_rows(rows).copy_from_slice(&values[..rows * width]);
@@ -132,45 +167,52 @@ fn write_table(
         }
         for row in 0..rows {
             let cells = &values[row * width..][..width];
-            writer.push_row(encodings.iter().filter_map(|encoding| {
+            writer.push_row(encodings.matrix.iter().filter_map(|encoding| {
                 let cell = cells[encoding.source];
                 match &encoding.positions {
                     Some(positions) => {
-                        Some((encoding.first_feature + positions[cell as usize].checked_sub(1)?, 1.0))
+                        Some((encoding.first_column + positions[cell as usize].checked_sub(1)?, 1.0))
                     }
-                    None => Some((encoding.first_feature, cell)),
+                    None => Some((encoding.first_column, cell)),
                 }
             }));
+            for (factor, (source, positions)) in writer.factors.iter_mut().zip(&encodings.factors) {
+                factor.codes.push(positions[cells[*source] as usize] as u32);
+            }
         }
     }
-    Ok(())
 }
 
-fn write_libsvm(writer: &mut Writer, blocks: Vec<libsvm::Entries>, schema: &Schema) {
-    let slots = slots(schema, (0..=schema.width.min(MAX_FEATURES)).map(|index| index.to_string()));
+fn write_libsvm(writer: &mut Writer, blocks: Vec<libsvm::Entries>, slot: impl Fn(usize) -> Option<usize>) {
     for libsvm::Entries { row_ends, indices, values } in blocks {
         let mut start = 0;
         for end in row_ends {
             let entries = indices[start..end].iter().zip(&values[start..end]);
-            writer.push_row(
-                entries.filter_map(|(&index, &value)| Some(((*slots.get(index as usize)?)?, value))),
-            );
+            writer.push_row(entries.filter_map(|(&index, &value)| Some((slot(index as usize)?, value))));
             start = end;
         }
     }
 }
 
-/// The feature that each of a file's numbered columns becomes, if any.
-fn slots(schema: &Schema, names: impl Iterator<Item = String>) -> Vec<Option<usize>> {
-    let features: HashMap<String, usize> = schema.feature_names().into_iter().zip(0..).collect();
-    names.map(|name| features.get(&name).copied()).collect()
+/// Finds the feature, if any, that a file's column of some number becomes.
+fn slots(schema: &Schema, prefix: &str) -> impl Fn(usize) -> Option<usize> {
+    // Only the file of a small model lists numbered columns by name.
+    let listed: HashMap<usize, usize> = match &schema.columns {
+        Columns::Numbered(_) => HashMap::new(),
+        Columns::Named(_) => (schema.features().enumerate())
+            .filter_map(|(feature, name)| Some((number_in(&name, prefix)?, feature)))
+            .collect(),
+    };
+    move |number| match &schema.columns {
+        Columns::Numbered(numbering) => numbering.position(number),
+        Columns::Named(_) => listed.get(&number).copied(),
+    }
 }
 
-/// The position among `levels` of each level in a file's tally.
-fn level_positions(file: &str, tally: &Tally, levels: &[String]) -> Result<Vec<usize>> {
-    let index = LevelIndex::new(levels);
+/// The position in `index` of each level in a file's tally.
+fn level_positions(file: &str, tally: &Tally, index: &LevelIndex) -> Result<Vec<usize>> {
     let unseen = |level: &str, line: u64| {
-        let known = list(levels.iter().map(|level| quote(level)));
+        let known = list(index.levels().iter().map(|level| quote(level)));
         let message =
             format!("the model never saw the level {}, only {known}; correct it or refit", quote(level));
         InputError::in_cell(file, line, &tally.name, message)

@@ -1,22 +1,25 @@
 //! Settles each column's levels, and the target's classes, from the tallies of all files.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use super::error::{InputError, Result, list, quote};
 use super::levels::{self, LevelIndex};
-use super::limits::MAX_LEVELS;
+use super::limits::MAX_CLASSES;
+use super::numbering::Numbering;
 use super::part::Summary;
 use super::places::place;
 use super::tally::{Tally, check_column, check_level_count};
-use super::{Column, Format, Response, Roles};
+use super::{Column, Columns, Format, Response, Roles};
 
 /// The share of distinct values above which a text column is taken for identifiers.
 const IDENTIFIER_SHARE: f64 = 0.9;
 /// In fewer rows than this, all values may well differ by chance.
 const IDENTIFIER_MIN_ROWS: usize = 8;
+/// A column with more levels than this draws a warning if they average fewer than two rows.
+const MANY_LEVELS: usize = 5_000;
 
 /// The feature columns of tables, in the order of the first.
-pub fn table_columns(files: &[&Summary], roles: &Roles, warnings: &mut Vec<String>) -> Result<Vec<Column>> {
+pub fn table_columns(files: &[&Summary], roles: &Roles, warnings: &mut Vec<String>) -> Result<Columns> {
     let mut shards: HashMap<&str, Vec<(&str, &Tally)>> = HashMap::new();
     for file in files {
         for tally in &file.columns {
@@ -26,26 +29,21 @@ pub fn table_columns(files: &[&Summary], roles: &Roles, warnings: &mut Vec<Strin
     let rows = files.iter().map(|file| file.rows).sum();
     let column = |Tally { name, .. }: &Tally| {
         let levels = column_levels(&shards[name.as_str()], rows, is_categorical(name, roles))?;
-        warnings.extend(levels.as_ref().and_then(|levels| level_warning(name, levels)));
+        warnings.extend(levels.as_ref().and_then(|levels| level_warning(name, levels, rows)));
         Ok(Column { name: name.clone(), levels })
     };
-    files[0].columns.iter().map(column).collect()
+    files[0].columns.iter().map(column).collect::<Result<_>>().map(Columns::Named)
 }
 
 /// The feature columns of a format that numbers them, less those dropped.
-pub fn numbered_columns(names: impl Iterator<Item = String>, roles: &Roles) -> Result<Vec<Column>> {
-    let mut dropped: HashSet<&str> = roles.drop.iter().map(|name| name.trim()).collect();
-    let names: Vec<String> = names.collect();
-    let kept = names.iter().filter(|name| !dropped.remove(name.as_str()));
-    let columns = kept.map(|name| Column { name: name.clone(), levels: None }).collect();
-    match dropped.into_iter().min() {
-        Some(name) => Err(InputError::new(format!(
-            "--drop names {}, but there is no such column; the columns are {}",
-            quote(name),
-            list(names.into_iter())
-        ))),
-        None => Ok(columns),
-    }
+pub fn numbered_columns(all: &Numbering, roles: &Roles) -> Result<Columns> {
+    all.without(roles.drop.iter().map(|name| name.trim())).map(Columns::Numbered).map_err(|name| {
+        let known = match all.count() {
+            0 => "there are none".to_owned(),
+            count => format!("the columns are {} to {}", all.name(0), all.name(count - 1)),
+        };
+        InputError::new(format!("--drop names {}, but there is no such column; {known}", quote(name)))
+    })
 }
 
 /// The sorted labels, unless the response is numeric.
@@ -85,8 +83,8 @@ pub fn classes(
                 quote(&labels[rarest])
             ),
         ),
-        _ if count > MAX_LEVELS => {
-            (rarest, format!("{target} has {count} labels, past the limit of {MAX_LEVELS}; merge some"))
+        _ if count > MAX_CLASSES => {
+            (rarest, format!("{target} has {count} labels, past the limit of {MAX_CLASSES}; merge some"))
         }
         Response::Classes if !texts.is_empty() && 2 * texts.len() < count && !is_categorical(name, roles) => {
             let option = format!(", or accept it with --categorical {}", quote(name));
@@ -131,9 +129,16 @@ fn column_levels(shards: &[(&str, &Tally)], rows: usize, categorical: bool) -> R
     Err(InputError::in_cell(file, seen.line, name, message))
 }
 
-fn level_warning(name: &str, levels: &[String]) -> Option<String> {
+fn level_warning(name: &str, levels: &[String], rows: usize) -> Option<String> {
     let remark = if let [only] = levels {
         format!("is always {}, so it gives no feature", quote(only))
+    } else if levels.len() > MANY_LEVELS && 2 * levels.len() > rows {
+        format!(
+            "has {} levels in {rows} rows, so most rest on one row or two; if they are identifiers, leave \
+             them out with --drop {}",
+            levels.len(),
+            quote(name)
+        )
     } else if let Some(garbled) = levels.iter().find(|level| level.contains(char::REPLACEMENT_CHARACTER)) {
         format!("has undecodable characters in {}; check --encoding", quote(garbled))
     } else {

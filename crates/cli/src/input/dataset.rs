@@ -7,8 +7,10 @@ use super::places::Places;
 /// This process's rows. Every number is finite.
 #[derive(Debug)]
 pub struct Dataset {
-    /// The features.
+    /// The features, except those of `factors`.
     pub matrix: Matrix,
+    /// The columns of levels that are kept as codes, in the order of their features.
+    pub factors: Vec<Factor>,
     /// The response, or its index among the schema's classes. Empty when read for prediction.
     pub y: Vec<f64>,
     /// Row weights, none negative.
@@ -31,6 +33,17 @@ impl Dataset {
     }
 }
 
+/// A column of levels, which stands for an indicator of each level but the first.
+#[derive(Debug)]
+pub struct Factor {
+    /// The position of its first indicator among all features.
+    pub first_feature: usize,
+    /// Each row's level, as its position in sorted order.
+    pub codes: Vec<u32>,
+    /// The number of levels, which is 2 or more.
+    pub levels: usize,
+}
+
 /// A design matrix, without a column for the intercept.
 #[derive(Debug)]
 pub enum Matrix {
@@ -49,7 +62,7 @@ impl Matrix {
         }
     }
 
-    /// The number of features.
+    /// The number of columns.
     pub fn columns(&self) -> usize {
         match self {
             Self::Dense { columns, .. } | Self::Sparse { columns, .. } => *columns,

@@ -1,6 +1,6 @@
 //! The identity and order of levels and labels.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
 use super::cell::{self, EXACT_DIGITS, Mark};
 
@@ -15,7 +15,9 @@ pub fn number(level: &str) -> Option<f64> {
 /// The distinct levels in sorted order. If all are numbers, they are compared and spelled as numbers,
 /// so that `+1`, `1` and `1.0` are one level.
 pub fn sorted<'a>(levels: impl Iterator<Item = &'a String>) -> Vec<String> {
-    let texts: BTreeSet<&String> = levels.collect();
+    let mut texts: Vec<&String> = levels.collect();
+    texts.sort_unstable();
+    texts.dedup();
     match texts.iter().map(|text| number(text)).collect::<Option<Vec<f64>>>() {
         Some(mut numbers) => {
             numbers.sort_by(f64::total_cmp);
@@ -28,6 +30,7 @@ pub fn sorted<'a>(levels: impl Iterator<Item = &'a String>) -> Vec<String> {
 
 /// Finds a level, as a file spells it, among the result of [`sorted`].
 pub struct LevelIndex<'a> {
+    levels: &'a [String],
     positions: HashMap<&'a str, usize>,
     numeric: bool,
 }
@@ -36,9 +39,15 @@ impl<'a> LevelIndex<'a> {
     /// Indexes sorted levels.
     pub fn new(levels: &'a [String]) -> Self {
         Self {
+            levels,
             positions: levels.iter().map(String::as_str).zip(0..).collect(),
             numeric: levels.iter().all(|level| number(level).is_some()),
         }
+    }
+
+    /// The levels, in order.
+    pub fn levels(&self) -> &'a [String] {
+        self.levels
     }
 
     /// The position of `level`.

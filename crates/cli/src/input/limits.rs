@@ -1,11 +1,13 @@
 //! The sizes past which input is refused.
 
-/// Most features, indicators included. The solver holds several p × p matrices, of 800 MB each here.
-pub const MAX_FEATURES: usize = 10_000;
+/// Most features, indicators included: as many as the library takes.
+pub const MAX_FEATURES: usize = newsamp::MAX_PARAMETERS;
 
-/// Most levels of one column, and most classes: enough for postal districts, and soon passed by
-/// identifiers.
-pub const MAX_LEVELS: usize = 5_000;
+/// Most levels of one column. Each costs about 200 bytes while the files are read.
+pub const MAX_LEVELS: usize = 1_000_000;
+
+/// Most classes. Each has its own coefficients, and a target with more is rarely meant as labels.
+pub const MAX_CLASSES: usize = 5_000;
 
 /// Most columns of a table, dropped ones included.
 pub const MAX_COLUMNS: usize = 100_000;

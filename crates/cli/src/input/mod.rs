@@ -16,6 +16,7 @@ mod levels;
 mod libsvm;
 mod limits;
 mod npz;
+mod numbering;
 mod options;
 mod part;
 mod peers;
@@ -34,7 +35,7 @@ pub use dataset::{Dataset, Matrix};
 pub use error::InputError;
 pub use options::{Format, Options, Response, Roles};
 pub use peers::{Alone, Peers, gather};
-pub use schema::{Column, Schema};
+pub use schema::{Column, Columns, Schema};
 
 use error::Result;
 use part::{Part, Summary};

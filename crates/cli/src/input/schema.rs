@@ -1,8 +1,21 @@
 //! How a file's columns map to a model's features.
 
-use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+use std::ops::Range;
+
+use rayon::iter::Either;
+use serde::de::value::{MapAccessDeserializer, SeqAccessDeserializer};
+use serde::de::{Error, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Format;
+use super::numbering::Numbering;
+
+/// Up to this many numbered columns are saved one by one, the only form that earlier releases read.
+/// They take no model with more.
+const MOST_LISTED: usize = 10_000;
 
 /// What a model must remember in order to read new files as it read its training data.
 ///
@@ -16,7 +29,7 @@ pub struct Schema {
     /// Whether the training data was LIBSVM that used index 0.
     pub libsvm_from_zero: bool,
     /// The columns that give features, in file order.
-    pub columns: Vec<Column>,
+    pub columns: Columns,
     /// The sorted labels, unless the response is numeric.
     pub classes: Option<Vec<String>>,
     /// The target's column; LIBSVM has none.
@@ -27,6 +40,15 @@ pub struct Schema {
     /// The column whose logarithm is added to the linear predictor.
     #[serde(deserialize_with = "Option::deserialize")]
     pub exposure: Option<String>,
+}
+
+/// The columns that give features.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Columns {
+    /// Each with its name, as in a table.
+    Named(Vec<Column>),
+    /// Those of LIBSVM or of an array, of which there may be millions.
+    Numbered(Numbering),
 }
 
 /// A column that gives features.
@@ -43,23 +65,131 @@ impl Column {
     pub fn feature_count(&self) -> usize {
         self.levels.as_ref().map_or(1, |levels| levels.len().saturating_sub(1))
     }
+
+    fn feature_name(&self, feature: usize) -> String {
+        match &self.levels {
+            Some(levels) => format!("{}={}", self.name, levels[feature + 1]),
+            None => self.name.clone(),
+        }
+    }
+}
+
+impl Columns {
+    /// Every column in turn.
+    pub fn iter(&self) -> impl Iterator<Item = Cow<'_, Column>> {
+        match self {
+            Self::Named(columns) => Either::Left(columns.iter().map(Cow::Borrowed)),
+            Self::Numbered(numbering) => {
+                Either::Right(numbering.names().map(|name| Cow::Owned(Column { name, levels: None })))
+            }
+        }
+    }
+
+    /// The columns that have levels, each with the features that it gives.
+    pub fn categorical(&self) -> impl Iterator<Item = (&str, &[String], Range<usize>)> {
+        let columns = match self {
+            Self::Named(columns) => &columns[..],
+            Self::Numbered(_) => &[],
+        };
+        with_features(columns).filter_map(|(column, features)| {
+            Some((column.name.as_str(), column.levels.as_deref()?, features))
+        })
+    }
+}
+
+fn with_features(columns: &[Column]) -> impl Iterator<Item = (&Column, Range<usize>)> {
+    columns.iter().scan(0, |end, column| {
+        let start = std::mem::replace(end, *end + column.feature_count());
+        Some((column, start..*end))
+    })
 }
 
 impl Schema {
     /// The number of columns of the design matrix.
     pub fn feature_count(&self) -> usize {
-        self.columns.iter().map(Column::feature_count).sum()
+        match &self.columns {
+            Columns::Named(columns) => columns.iter().map(Column::feature_count).sum(),
+            Columns::Numbered(numbering) => numbering.count(),
+        }
     }
 
-    /// A name for each column of the design matrix; an indicator is `column=level`.
-    pub fn feature_names(&self) -> Vec<String> {
-        let mut names = Vec::new();
-        for Column { name, levels } in &self.columns {
-            match levels {
-                Some(levels) => names.extend(levels.iter().skip(1).map(|level| format!("{name}={level}"))),
-                None => names.push(name.clone()),
-            }
+    /// A name for each column of the design matrix, made on demand. An indicator is `column=level`.
+    pub fn features(&self) -> impl Iterator<Item = String> {
+        match &self.columns {
+            Columns::Named(columns) => Either::Left(
+                columns.iter().flat_map(|column| (0..column.feature_count()).map(|j| column.feature_name(j))),
+            ),
+            Columns::Numbered(numbering) => Either::Right(numbering.names()),
         }
-        names
+    }
+
+    /// The name of one column of the design matrix, if it has so many.
+    pub fn feature_name(&self, feature: usize) -> Option<String> {
+        match &self.columns {
+            Columns::Named(columns) => with_features(columns)
+                .find(|(_, features)| features.contains(&feature))
+                .map(|(column, features)| column.feature_name(feature - features.start)),
+            Columns::Numbered(numbering) => (feature < numbering.count()).then(|| numbering.name(feature)),
+        }
+    }
+
+    /// The position of each of these names that is a feature's, in at most one pass over the features.
+    pub fn find_features<'a>(&self, names: impl Iterator<Item = &'a str>) -> HashMap<&'a str, usize> {
+        if let Columns::Numbered(numbering) = &self.columns {
+            return names.filter_map(|name| Some((name, numbering.find(name)?))).collect();
+        }
+        let mut wanted: HashSet<&str> = names.collect();
+        let mut found = HashMap::new();
+        for (position, name) in self.features().enumerate() {
+            if wanted.is_empty() {
+                break;
+            }
+            found.extend(wanted.take(name.as_str()).map(|name| (name, position)));
+        }
+        found
+    }
+}
+
+impl Default for Columns {
+    fn default() -> Self {
+        Self::Named(Vec::new())
+    }
+}
+
+impl Serialize for Columns {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Numbered(numbering) if numbering.count() > MOST_LISTED => numbering.serialize(serializer),
+            _ => serializer.collect_seq(self.iter()),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Columns {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(ColumnsVisitor)
+    }
+}
+
+/// Tells the two forms apart without the copy of every level that an untagged enum would make.
+struct ColumnsVisitor;
+
+impl<'de> Visitor<'de> for ColumnsVisitor {
+    type Value = Columns;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a list or a range of columns")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, list: A) -> Result<Columns, A::Error> {
+        Vec::deserialize(SeqAccessDeserializer::new(list)).map(Columns::Named)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<Columns, A::Error> {
+        let numbering = Numbering::deserialize(MapAccessDeserializer::new(fields))?;
+        if !numbering.is_sound() {
+            return Err(Error::custom("its range of columns is out of order or past the limit"));
+        }
+        Ok(Columns::Numbered(numbering))
     }
 }

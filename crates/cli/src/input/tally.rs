@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::error::{InputError, Result, quote};
-use super::limits::MAX_LEVELS;
+use super::limits::{MAX_CLASSES, MAX_LEVELS};
 
 /// How often something occurs in a file, and where first.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -67,9 +67,9 @@ impl Tally {
 
     /// Refuses a target with more labels than any model can have.
     pub fn check_label_count(&self, file: &str) -> Result<()> {
-        let Some((label, _)) = self.levels.get_index(MAX_LEVELS) else { return Ok(()) };
+        let Some((label, _)) = self.levels.get_index(MAX_CLASSES) else { return Ok(()) };
         let message = format!(
-            "the target has more than {MAX_LEVELS} labels, such as {}; choose another --target, or a loss \
+            "the target has more than {MAX_CLASSES} labels, such as {}; choose another --target, or a loss \
              for numbers such as least-squares",
             quote(label)
         );

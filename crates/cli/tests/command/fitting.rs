@@ -107,11 +107,11 @@ fn troublesome_columns_are_named() {
 
 #[test]
 fn bad_input_exits_2_and_says_where() {
-    let folder = Folder::with(&[("a", SMALL), ("counts", "x,y\n1,2\n\n2,-3\n"), ("wide", "1 5000000:1\n")]);
+    let folder = Folder::with(&[("a", SMALL), ("counts", "x,y\n1,2\n\n2,-3\n"), ("wide", "1 50000000:1\n")]);
     for (arguments, words) in [
         ("counts --target y --loss poisson", "counts, line 4: the response is -3"),
         ("a --target y --loss gamma", "a, line 2: the response is 0"),
-        ("wide --loss least-squares", "10000"),
+        ("wide --loss least-squares", "limit of 10000000"),
         ("missing --target y --loss poisson", "missing"),
         ("a --target y --loss poisson --l2 -1", "--l2"),
         ("a --target y --loss poisson --tol nan", "--tol"),

@@ -3,7 +3,6 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::input::error::{InputError, Result, list, quote};
-use crate::input::limits::MAX_FEATURES;
 use crate::input::request::{Goal, Request};
 use crate::input::{Response, Roles, Schema};
 
@@ -69,12 +68,6 @@ impl Plan {
             return Err(InputError::at(file, message));
         }
         drop(used);
-        let features = plan.names_of(Use::is_feature).count();
-        if features > MAX_FEATURES {
-            let message =
-                format!("{features} columns are past the limit of {MAX_FEATURES} features; --drop some");
-            return Err(InputError::at(file, message));
-        }
         Ok(plan)
     }
 
@@ -138,18 +131,19 @@ fn default_target(names: &[String]) -> std::result::Result<&String, String> {
 }
 
 fn for_prediction(names: &[String], schema: &Schema) -> std::result::Result<Vec<Use>, String> {
-    let features = schema.columns.iter().map(|column| match column.levels {
-        Some(_) => (&column.name, Use::Levels),
-        None => (&column.name, Use::Numbers),
+    let features = schema.columns.iter().map(|column| {
+        (column.name.clone(), if column.levels.is_some() { Use::Levels } else { Use::Numbers })
     });
-    let mut needed: Vec<(&String, Use)> = features.collect();
-    needed.extend(schema.offset.iter().map(|name| (name, Use::Offset)));
-    needed.extend(schema.exposure.iter().map(|name| (name, Use::Exposure)));
+    let offset = schema.offset.iter().map(|name| (name.clone(), Use::Offset));
+    let exposure = schema.exposure.iter().map(|name| (name.clone(), Use::Exposure));
     let known: HashSet<&String> = names.iter().collect();
-    if let Some((name, _)) = needed.iter().find(|(name, _)| !known.contains(name)) {
-        return Err(format!("the model needs {}, {}", quote(name), no_such_column(name, names)));
+    let mut needed = HashMap::new();
+    for (name, usage) in features.chain(offset).chain(exposure) {
+        if !known.contains(&name) {
+            return Err(format!("the model needs {}, {}", quote(&name), no_such_column(&name, names)));
+        }
+        needed.insert(name, usage);
     }
-    let needed: HashMap<&String, Use> = needed.into_iter().collect();
     Ok(names.iter().map(|name| needed.get(name).copied().unwrap_or(Use::Ignored)).collect())
 }
 

@@ -9,6 +9,7 @@ use std::collections::HashMap;
 
 use super::error::{InputError, Result, quote};
 use super::limits::MAX_FEATURES;
+use super::numbering::number_in;
 use super::part::{Body, Part, Rows, Summary};
 use super::places::place;
 use super::request::{Goal, Request};
@@ -16,6 +17,9 @@ use super::source::{Archive, read_error};
 use super::tally::Tally;
 use super::{Format, Response};
 use archive::Arrays;
+
+/// What precedes the number in the name of a column of `X`.
+pub const PREFIX: &str = "x";
 
 /// The array `X` of one file, not yet read.
 pub struct Features {
@@ -126,21 +130,12 @@ impl Features {
         };
         array.for_each_run(visit).map_err(|error| read_error(file, &error))?;
         match first_missing {
-            Some((row, column, value)) => Err(not_finite(
-                file,
-                row,
-                &format!("column {}", column_name(column)),
-                value,
-                self.missing_advice,
-            )),
+            Some((row, column, value)) => {
+                Err(not_finite(file, row, &format!("column {PREFIX}{column}"), value, self.missing_advice))
+            }
             None => Ok(()),
         }
     }
-}
-
-/// The name of a column of `X`.
-pub fn column_name(column: usize) -> String {
-    format!("x{column}")
 }
 
 fn not_finite(file: &str, row: usize, what: &str, value: f64, advice: &str) -> InputError {
@@ -174,11 +169,11 @@ fn drop_incomplete(arrays: &mut Arrays, rows: &mut Rows, goal: Goal) -> Result<V
     if array.rows != rows.y.len() || u32::try_from(array.rows).is_err() {
         return Err(InputError::at(file, "--drop-incomplete takes at most 2³² rows a file; split the file"));
     }
-    let is_dropped = |name: &str| match goal {
-        Goal::Fit { roles, .. } => roles.drop.iter().any(|other| other.trim() == name),
-        Goal::Predict(_) => false,
-    };
-    let used: Vec<bool> = (0..array.columns).map(|column| !is_dropped(&column_name(column))).collect();
+    let mut used = vec![true; array.columns];
+    if let Goal::Fit { roles, .. } = goal {
+        let dropped = roles.drop.iter().filter_map(|name| number_in(name.trim(), PREFIX));
+        dropped.filter(|&column| column < array.columns).for_each(|column| used[column] = false);
+    }
     let mut complete = vec![true; array.rows];
     let by_column = array.fortran_order;
     let visit = |row: usize, column: usize, run: &[f64]| {

@@ -108,7 +108,7 @@ fn damage_and_false_claims() {
     let faults = [
         (floats("1000000000000, 100", &[1.0]), "claims"),
         (floats("9223372036854775808, 2", &[]), "claims"),
-        (floats("0, 20000", &[]), "10000"),
+        (floats("0, 20000000", &[]), "1 to 10000000"),
         (floats("2, 1, 1", &[1.0, 2.0]), "3 dimensions"),
         (floats("1, 2", &[1.0, 2.0]), "X has 1 rows"),
         (floats(&"(".repeat(3000), &[]), "not plain numbers"),

@@ -49,10 +49,16 @@ fn identifiers_and_limits() {
         let content = table("id,x,y", count, |row| format!("user{row},{row},1"));
         assert_refused(fit(content, "", Numeric), &["--drop \"id\""]);
     }
-    let levels = table("a,b,c,y", 8000, |row| format!("a{0},b{0},c{0},1", row / 2));
-    assert_refused(fit(levels, "", Numeric), &["11997 features", "10000"]);
-    let names: String = (0..10_001).map(|column| format!("x{column},")).collect();
-    assert_refused(fit(format!("{names}y\n{}1\n", "0,".repeat(10_001)), "", Numeric), &["10000"]);
+    let wide = table("a,b,c,y", 8000, |row| format!("a{0},b{0},c{0},1", row / 2));
+    let data = fit(wide, "", Numeric).unwrap();
+    assert_eq!((data.schema.feature_count(), data.warnings.len()), (11_997, 0));
+    let nearly = table("id,y", 9000, |row| format!("user{},1", row % 6000));
+    assert!(fit(nearly, "", Numeric).unwrap().warnings[0].contains("6000 levels in 9000 rows"));
+    let typo = table("x,y", 9000, |row| if row == 8000 { "1O,1".into() } else { format!("{row}.5,1") });
+    assert_refused(fit(&typo, "", Numeric), &["line 8002", "1O"]);
+    assert!(fit(&typo, "--categorical x", Numeric).unwrap().warnings[0].contains("--drop \"x\""));
+    let too_many = table("id,y", 1_000_001, |row| format!("u{row},1"));
+    assert_refused(fit(too_many, "--categorical id", Numeric), &["more than 1000000", "--drop \"id\""]);
     assert_refused(fit(table("x,y", 6000, |row| format!("1,{row}")), "", Classes), &["5000 labels"]);
 }
 
@@ -71,11 +77,29 @@ fn levels_are_sorted_and_indicators_stay_in_place() {
 }
 
 #[test]
-fn only_indicators_make_a_table_sparse() {
+fn many_levels_are_kept_as_codes() {
     let data = fit(table("t,y", 40, |row| format!("t{},1", row % 10)), "", Numeric).unwrap();
-    assert!(is_sparse(&data));
+    assert_eq!((data.factors.len(), data.matrix.columns()), (1, 0));
     assert_eq!(rows(&data)[12], [0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
     assert!(!is_sparse(&fit(table("x,y", 40, |_| "0,1".into()), "", Numeric).unwrap()));
+    let few = fit(table("t,y", 40, |row| format!("t{},1", row % 3)), "", Numeric).unwrap();
+    assert_eq!((few.factors.len(), few.matrix.columns()), (0, 2));
+}
+
+#[test]
+fn codes_keep_their_place_among_dense_or_sparse_numbers() {
+    for (every, sparse) in [(1, false), (13, true)] {
+        let number = |row: usize| if row.is_multiple_of(every) { row as f64 + 1.0 } else { 0.0 };
+        let line =
+            |row: usize| format!("t{:02},{},same,u{},{},1", row % 30, number(row), row % 2, -number(row));
+        let data = fit(table("t,p,one,u,q,y", 60, line), "", Numeric).unwrap();
+        assert_eq!((data.factors.len(), data.matrix.columns(), is_sparse(&data)), (2, 2, sparse));
+        assert_eq!(data.schema.feature_names()[28..], ["t=t29", "p", "u=u1", "q"]);
+        for (row, cells) in rows(&data).into_iter().enumerate() {
+            let t = (1..30).map(|level| f64::from(level == row % 30));
+            assert_eq!(cells, t.chain([number(row), (row % 2) as f64, -number(row)]).collect::<Vec<_>>());
+        }
+    }
 }
 
 #[test]
@@ -90,7 +114,10 @@ fn labels() {
     let three = "x,y\n1,no\n2,yes\n3,yse\n4,no\n5,yes\n";
     assert_refused(fit(three, "", Binary), &["line 4", "\"no\", \"yes\", \"yse\""]);
     let markup = fit("<b>&,y\n1,=1+1\n2,a\n", "", Binary).unwrap().schema;
-    assert_eq!((markup.columns[0].name.as_str(), markup.classes.unwrap()[0].as_str()), ("<b>&", "=1+1"));
+    assert_eq!(
+        (markup.feature_names()[0].as_str(), markup.classes.as_ref().unwrap()[0].as_str()),
+        ("<b>&", "=1+1")
+    );
 }
 
 #[test]

@@ -20,9 +20,23 @@ fn index_zero_is_a_feature_of_its_own() {
 }
 
 #[test]
+fn ten_million_columns_need_no_names() {
+    let data = fit("1 2:5 4:6 10000000:7\n", "--drop 4,3,4", Numeric).unwrap();
+    let Matrix::Sparse { indices, columns, .. } = &data.matrix else { panic!("the matrix is dense") };
+    assert_eq!((&indices[..], *columns), (&[1, 9_999_997][..], 9_999_998));
+    let names = [1, 2, 9_999_997, 9_999_998].map(|feature| data.schema.feature_name(feature));
+    assert_eq!(names, [Some("2".into()), Some("5".into()), Some("10000000".into()), None]);
+    let found = data.schema.find_features(["0", "3", "05", "+5", "6", "10000001"].into_iter());
+    assert_eq!(found, [("6", 3)].into());
+    assert!(serde_json::to_string(&data.schema).unwrap().len() < 300);
+    assert_refused(fit("1 0:1 10000000:1\n", "", Numeric), &["10000001 features"]);
+    assert_refused(fit("1 10000000:1\n", "--drop 0", Numeric), &["\"0\"", "1 to 10000000"]);
+}
+
+#[test]
 fn faults_name_their_line() {
     let faults = [
-        ("1 5000000:1", "limit of 10000"),
+        ("1 10000001:1", "limit of 10000000"),
         ("1 2:1 2:3", "twice"),
         ("1 2:1O", "2:1O"),
         ("1 -2:1", "-2:1"),

@@ -57,9 +57,14 @@ fn predict(content: impl AsRef<[u8]>, words: &str, schema: &Schema) -> Result<Da
     load_for_prediction(&paths[0], &flags(words).options, schema, &|_| {})
 }
 
-/// The matrix as dense rows, after a check of what it promises.
+impl Schema {
+    fn feature_names(&self) -> Vec<String> {
+        self.features().collect()
+    }
+}
+
+/// The features as dense rows, after a check of what the matrix promises.
 fn rows(data: &Dataset) -> Vec<Vec<f64>> {
-    assert_eq!(data.matrix.columns(), data.schema.feature_names().len());
     let row = |row: usize| match &data.matrix {
         Matrix::Dense { values, columns, .. } => {
             assert_eq!(values.as_ptr().addr() % 64, 0);
@@ -73,7 +78,18 @@ fn rows(data: &Dataset) -> Vec<Vec<f64>> {
             cells
         }
     };
-    (0..data.matrix.rows()).map(row).collect()
+    let count = data.schema.feature_count();
+    let with_indicators = |number: usize| {
+        let mut cells = row(number);
+        for factor in &data.factors {
+            let indicators =
+                (1..factor.levels).map(|level| f64::from(level == factor.codes[number] as usize));
+            cells.splice(factor.first_feature..factor.first_feature, indicators);
+        }
+        assert_eq!(cells.len(), count);
+        cells
+    };
+    (0..data.matrix.rows()).map(with_indicators).collect()
 }
 
 fn is_sparse(data: &Dataset) -> bool {

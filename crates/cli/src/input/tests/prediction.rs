@@ -49,6 +49,23 @@ fn libsvm_is_matched_by_index() {
 }
 
 #[test]
+fn a_wide_model_saves_its_columns_as_a_range() {
+    let saved =
+        |content: &str| serde_json::to_value(fit(content, "--drop 2", Numeric).unwrap().schema).unwrap();
+    assert_eq!(saved("1 10001:1\n")["columns"][1], serde_json::json!({"name": "3", "levels": null}));
+    let mut wide = saved("1 10002:1\n");
+    assert_eq!(wide["columns"], serde_json::json!({"prefix": "", "start": 1, "end": 10_003, "dropped": [2]}));
+    let schema: Schema = serde_json::from_value(wide.clone()).unwrap();
+    let cells = &rows(&predict("1:4 2:5 3:6 10002:7 10003:8\n", "", &schema).unwrap())[0];
+    assert_eq!((cells[0], cells[1], cells[10_000], cells.iter().sum()), (4.0, 6.0, 7.0, 17.0));
+    assert_refused(predict("1,4\n7,8\n", "--header", &schema), &["needs \"3\""]);
+    for damage in [[2, 2], [3, 2], [0, 2], [2, 10_003]] {
+        wide["columns"]["dropped"] = serde_json::json!(damage);
+        assert!(serde_json::from_value::<Schema>(wide.clone()).is_err());
+    }
+}
+
+#[test]
 fn arrays_need_the_same_width() {
     let schema = schema(plain(), "--drop x0");
     let data = predict(npz(&[("X", floats("1, 3", &[7.0, 8.0, 9.0]))]), "", &schema).unwrap();

@@ -65,6 +65,17 @@ fn tables_agree_on_columns_levels_and_labels() {
 }
 
 #[test]
+fn level_codes_mean_the_same_on_every_rank() {
+    let shard =
+        |levels: &str| levels.chars().fold("t,y\n".to_owned(), |text, t| text + &format!("{t},1\n{t},2\n"));
+    let data = agreed(&[&[shard("jihg")], &[], &[shard("abc"), shard("fedj")]], Numeric);
+    assert_eq!(
+        data.factors[0].codes.iter().step_by(2).copied().collect::<Vec<_>>(),
+        [9, 8, 7, 6, 0, 1, 2, 5, 4, 3, 9]
+    );
+}
+
+#[test]
 fn libsvm_agrees_on_width_and_density() {
     let data = agreed(&[&["+1 1:1 2:1\n"], &["-1 0:1 30:2\n"], &["1\n"], &[]], Binary);
     assert!(is_sparse(&data));

@@ -114,7 +114,7 @@ fn doubtful_marks_need_an_option() {
 fn quoted_cells() {
     let long = "z".repeat(1000);
     let data = fit(format!("t,y\n\"a,\n\"\"b\"\"\",1\n5\" nail,2\n\"{long}\",3\n"), "", Numeric).unwrap();
-    assert_eq!(data.schema.columns[0].levels.as_ref().unwrap(), &["5\" nail", "a,\n\"b\"", &long]);
+    assert_eq!(data.schema.columns.categorical().next().unwrap().1, &["5\" nail", "a,\n\"b\"", &long]);
     assert!(data.locate(1).ends_with("file0, line 4"));
     assert_refused(fit("t,y\na,1\n\"b,2\nc,3\n", "", Numeric), &["line 3", "quote"]);
     assert_refused(fit("t,y\na,1\n\"b,2\n\"c\",3\n", "", Numeric), &["line 3", "quote"]);
