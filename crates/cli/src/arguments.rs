@@ -12,6 +12,7 @@ Examples:
   newsamp fit visits.csv --target mdvis --loss poisson --std-errors robust
   newsamp fit claims.csv.gz --target count --exposure years --drop id --loss poisson --model claims.json
   newsamp fit train.libsvm --loss squared-hinge --l2 1e-4 --json
+  newsamp fit trade.csv --target flow --loss poisson --std-errors robust --errors-for treaty
   newsamp fit prices.csv --target price --loss least-squares --lower 0 --upper rooms=5000
   newsamp predict claims.json new-policies.csv > predictions.csv
 
@@ -119,6 +120,9 @@ pub struct FitArguments {
     /// Report standard errors: from the Hessian, or the sandwich (HC0)
     #[arg(long, value_name = "KIND", help_heading = "Output")]
     pub std_errors: Option<ErrorKind>,
+    /// Report standard errors only for these features, columns of levels or `intercept`, at any size
+    #[arg(long, value_name = "A,B", help_heading = "Output")]
+    pub errors_for: Vec<String>,
     /// Save the model, for `newsamp predict`
     #[arg(long, value_name = "OUT.json", help_heading = "Output")]
     pub model: Option<PathBuf>,

@@ -1,36 +1,26 @@
 //! What a user should know about a fit, in words.
 
-use newsamp::{Fit, Model, Status, StdErrors};
+use newsamp::{Family, Fit, Status, StdErrors};
 
 use super::families::{has_free_shift, is_hinge};
+use super::layout::Layout;
+use super::names;
 use crate::input::Dataset;
 
-/// Names in one message, beyond which the rest are counted.
-const MOST_NAMES: usize = 60;
-
-/// The names in quotes, separated by commas.
-pub fn listed(names: impl Iterator<Item = String>) -> String {
-    let names: Vec<String> = names.map(|name| format!("\"{name}\"")).collect();
-    match names.len().checked_sub(MOST_NAMES) {
-        Some(more @ 1..) => format!("{} and {more} more", names[..MOST_NAMES].join(", ")),
-        _ => names.join(", "),
-    }
-}
+/// Features that a warning names. Each may be a level that the user wants to merge or remove.
+const MOST_NAMES: usize = 100;
+/// Collinear factors leave thousands of features undetermined, and this many show which they are.
+const EXAMPLES: usize = 20;
 
 /// The warnings of the reader, the solver and the standard errors.
 pub fn warnings(
     rows: &Dataset,
-    model: &Model,
+    family: Family,
+    layout: Layout,
     fit: &Fit,
     errors: Option<&StdErrors>,
     separating: &[usize],
 ) -> Vec<String> {
-    let (features, family) = (model.features(), model.family());
-    let width = fit.params().len() / family.predictors();
-    let names = |parameters: &[usize]| {
-        let columns: std::collections::BTreeSet<usize> = parameters.iter().map(|j| j % width).collect();
-        listed(columns.into_iter().map(|j| features.get(j).map_or("(intercept)", String::as_str).to_owned()))
-    };
     let mut warnings = rows.warnings.clone();
     if rows.dropped_rows > 0 {
         warnings.push(format!(
@@ -55,20 +45,22 @@ pub fn warnings(
     } else if fit.status() != Status::NoMinimum {
         let mut undetermined = errors.map_or(fit.undetermined(), StdErrors::undetermined).to_vec();
         // With a predictor for every class, the intercepts are known to share a free shift.
-        let is_free_intercept = |j: usize| has_free_shift(family) && j % width >= features.len();
-        undetermined.retain(|&j| !is_free_intercept(j) && !separating.contains(&j));
+        let is_free_intercept = |j: usize| has_free_shift(family) && layout.is_intercept(j);
+        let separates = layout.mask(separating);
+        undetermined.retain(|&j| !is_free_intercept(j) && !separates[j]);
         if !undetermined.is_empty() {
+            let most = if undetermined.len() <= MOST_NAMES { MOST_NAMES } else { EXAMPLES };
             warnings.push(format!(
                 "ill-conditioned: the data does not determine the coefficients of {}, because these columns are constant, aliased \
                  (collinear) or nearly so; other values fit as well. Leave some out with --drop, or add --l2",
-                names(&undetermined)
+                names::of_parameters(&rows.schema, layout, &undetermined, most)
             ));
         }
         if fit.converged() && !separating.is_empty() {
             warnings.push(format!(
                 "some rows are separable, and predicted perfectly: the coefficients of {} have no finite best value, so \
                  their size means nothing and they have no standard error. Merge rare levels, or add a penalty with --l2",
-                names(separating)
+                names::of_parameters(&rows.schema, layout, separating, MOST_NAMES)
             ));
         }
     }

@@ -1,13 +1,18 @@
 //! `newsamp fit`.
 
 mod diagnose;
+mod errors;
 mod families;
+mod json;
+mod layout;
+mod names;
 mod outputs;
 mod plot;
 #[cfg(feature = "mpi")]
 mod ranks;
 mod report;
 mod setup;
+mod spectrum;
 mod table;
 mod team;
 
@@ -16,11 +21,14 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
-use newsamp::{Covariance, FiniteSum, Fit, Inference, LinearModel, Minimizer, Model, StdErrors};
+use newsamp::{FiniteSum, Fit, LinearModel, Minimizer, Model};
 
+use self::errors::Wanted;
+use self::layout::Layout;
 use self::report::Report;
+use self::spectrum::Spectrum;
 use self::team::Team;
-use crate::arguments::{ErrorKind, FitArguments};
+use crate::arguments::FitArguments;
 use crate::dataset::{self, SCHEMA_KEY};
 use crate::input::{self, Alone, Dataset};
 use crate::terminal::{self, Meter};
@@ -57,44 +65,55 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     drop(meter);
     terminal::catch_interrupts();
 
+    let schema = &rows.schema;
+    let family = setup::family(arguments, schema.classes.as_ref().map_or(0, Vec::len))?;
+    let layout = Layout::new(family, schema.feature_count(), !arguments.no_intercept)?;
+    let wanted = Wanted::new(arguments, schema, layout)?;
+
     let started = Instant::now();
-    let family = setup::family(arguments, rows.schema.classes.as_ref().map_or(0, Vec::len))?;
     let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
     let objective = join(team, &rows, || {
         let model = LinearModel::from_family(&data, family).with_l2(arguments.l2);
         if arguments.no_intercept { model } else { model.with_intercept() }
     })?;
-    let fit = minimize(team, arguments, &rows, &objective)?;
+    let fit = minimize(team, arguments, &rows, layout, &objective)?;
     let fit_seconds = started.elapsed().as_secs_f64();
 
     let model = team.local(&objective);
-    let errors = std_errors(arguments, &fit, &objective).map_err(|error| dataset::locate(&rows, error))?;
-    let spectrum = arguments.plot.as_ref().map(|_| plot::spectrum(&objective, &fit)).transpose()?;
+    let errors = wanted.as_ref().map(|wanted| wanted.compute(&fit, &objective));
+    let errors = errors.transpose().map_err(|error| dataset::locate(&rows, error))?;
+    let spectrum = arguments.plot.as_ref().map(|_| Spectrum::new(&objective, &fit)).transpose()?;
     let separating = team.union(if arguments.l2 == 0.0 { fit.separating(model) } else { Vec::new() });
     let status = ExitCode::from(u8::from(!fit.converged()));
     if !team.leads() {
         return Ok(status);
     }
 
-    let saved = Model::new(model, &fit)?
-        .with_features(rows.schema.features())?
-        .with_metadata(SCHEMA_KEY, &rows.schema)?;
-    let warnings = diagnose::warnings(&rows, &saved, &fit, errors.as_ref(), &separating);
-    let report = Report::new(&rows, &saved, &fit, errors.as_ref(), objective.rows(), fit_seconds, warnings)
-        .without_errors_for(&separating);
+    let report = Report {
+        schema,
+        family,
+        layout,
+        fit: &fit,
+        errors: errors.as_ref(),
+        chosen: wanted.as_ref().and_then(|wanted| wanted.chosen.as_deref()).unwrap_or_default(),
+        separates: layout.mask(&separating),
+        held: layout.mask(fit.constrained()),
+        rows: objective.rows(),
+        dropped_rows: rows.dropped_rows,
+        fit_seconds,
+        warnings: diagnose::warnings(&rows, family, layout, &fit, errors.as_ref(), &separating),
+    };
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
     // Neither a failure to print nor one to save may lose the other result.
     let printed = terminal::print(|output| {
-        if arguments.json { report.write_json(output) } else { table::write(output, &report) }
+        if arguments.json { json::write(output, &report) } else { table::write(output, &report) }
     });
     if let Some(path) = &arguments.model {
-        saved.save(path)?;
+        let saved = Model::new(model, &fit)?.with_features(schema.features())?;
+        saved.with_metadata(SCHEMA_KEY, schema)?.save(path)?;
     }
     if let (Some(path), Some(spectrum)) = (&arguments.plot, spectrum) {
-        newsamp::write_atomically(
-            path,
-            plot::draw(&report, rows.schema.target.as_deref(), fit.history(), &spectrum)?.as_bytes(),
-        )?;
+        newsamp::write_atomically(path, plot::draw(&report, &spectrum)?.as_bytes())?;
     }
     printed.map(|()| status)
 }
@@ -117,9 +136,10 @@ fn minimize<T: Team>(
     team: &T,
     arguments: &FitArguments,
     rows: &Dataset,
+    layout: Layout,
     objective: &T::Objective<'_>,
 ) -> Result<Fit> {
-    let solver = setup::solver(arguments, &rows.schema.features().collect::<Vec<_>>(), objective.dim())?;
+    let solver = setup::solver(arguments, &rows.schema, layout)?;
     let meter = Meter::fitting(team.leads());
     let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
         meter.show(progress, solver.tolerance());
@@ -132,16 +152,4 @@ fn minimize<T: Team>(
         minimizer = team.with_checkpoint(minimizer, objective, newsamp::AtomicCheckpoint::new(path, &solver));
     }
     minimizer.run(objective).map_err(|error| dataset::locate(rows, error))
-}
-
-fn std_errors(
-    arguments: &FitArguments,
-    fit: &Fit,
-    objective: &impl Inference,
-) -> newsamp::Result<Option<StdErrors>> {
-    let kind = arguments.std_errors.map(|kind| match kind {
-        ErrorKind::Classical => Covariance::Classical,
-        ErrorKind::Robust => Covariance::Robust,
-    });
-    kind.map(|kind| fit.std_errors(objective, kind)).transpose()
 }

@@ -1,68 +1,39 @@
 //! `--plot`: the convergence and the Hessian's spectrum, as SVG.
 
 use anyhow::Result;
-use newsamp::nalgebra::DMatrix;
-use newsamp::{FiniteSum, Fit, Progress, Sample, Sampling};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::report::Report;
+use super::spectrum::Spectrum;
 use crate::terminal::printable;
 
-/// Rows for each parameter behind the spectrum: its noise is then about a tenth.
-const ROWS_EACH: f64 = 300.0;
-/// Beyond this many parameters the eigenvalues would take minutes.
-const MOST_PARAMETERS: usize = 2500;
 /// Where the logarithmic axes end.
 const LEAST: f64 = 1e-17;
 const INK: RGBColor = RGBColor(0, 114, 178);
 
-/// The eigenvalues of a sampled Hessian at the fit, scaled to a unit diagonal, largest first.
-pub fn spectrum(objective: &impl FiniteSum, fit: &Fit) -> Result<Vec<f64>> {
-    let dim = objective.dim();
-    if dim > MOST_PARAMETERS {
-        return Ok(Vec::new());
-    }
-    let sample = Sample::new(Sampling::Importance, ROWS_EACH * dim as f64 / objective.rows() as f64, 0);
-    let hessian = objective.curvature(fit.params(), &sample)?;
-    let roots = hessian.diagonal().map(|entry| entry.abs().sqrt());
-    let scaled = DMatrix::from_fn(dim, dim, |i, j| {
-        Some(hessian[(i, j)] / roots[i] / roots[j]).filter(|entry| entry.is_finite()).unwrap_or(0.0)
-    });
-    let mut values: Vec<f64> = scaled.symmetric_eigenvalues().data.into();
-    values.sort_by(|a, b| b.total_cmp(a));
-    Ok(values)
-}
-
 /// The picture's text.
-pub fn draw(
-    report: &Report<'_>,
-    target: Option<&str>,
-    history: &[Progress],
-    spectrum: &[f64],
-) -> Result<String> {
+pub fn draw(report: &Report<'_>, spectrum: &Spectrum) -> Result<String> {
     let mut svg = String::new();
     let page = SVGBackend::with_string(&mut svg, (1000, 420)).into_drawing_area();
     page.fill(&WHITE)?;
     // These two characters are not allowed in XML, even escaped.
-    let target = target
+    let target = (report.schema.target.as_deref())
         .map(|name| format!(" of {}", printable(name).replace(['\u{fffe}', '\u{ffff}'], "?")))
         .unwrap_or_default();
     let title = format!("{} fit{target}: {}", report.loss(), report.status());
     let (left, right) = page.titled(&title, ("sans-serif", 22))?.split_horizontally(500);
-    let gaps = history.iter().map(|progress| (progress.passes, progress.gap));
+    let gaps = report.fit.history().iter().map(|progress| (progress.passes, progress.gap));
     panel(&left, "passes over the data", "estimated relative gap", gaps)?;
-    let rank = if spectrum.is_empty() {
-        format!("no spectrum beyond {MOST_PARAMETERS} parameters")
-    } else {
-        "rank".into()
+    let (across, up, points) = match spectrum {
+        Spectrum::Whole(points) => ("rank".into(), "eigenvalue of the scaled Hessian", points),
+        Spectrum::Estimated(points) => (
+            format!("rank, estimated by {} Lanczos steps", points.len()),
+            "Ritz value of the scaled Hessian",
+            points,
+        ),
     };
-    panel(
-        &right,
-        &rank,
-        "eigenvalue of the scaled Hessian",
-        (1..).map(f64::from).zip(spectrum.iter().copied()),
-    )?;
+    panel(&right, &across, up, points.iter().copied())?;
     page.present()?;
     drop((page, left, right));
     Ok(svg)
@@ -90,9 +61,14 @@ fn panel(
         .y_desc(up)
         .label_style(("sans-serif", 15))
         .max_light_lines(0)
-        .x_label_formatter(&|x| format!("{}", (x * 100.0).round() / 100.0))
+        .x_label_formatter(&|&x| tick(x))
         .y_label_formatter(&|y| format!("{y:.0e}"))
         .draw()?;
     chart.draw_series(LineSeries::new(points, INK.filled().stroke_width(2)).point_size(3))?;
     Ok(())
+}
+
+/// A label that is short enough not to run into the next.
+fn tick(x: f64) -> String {
+    if x < 1e4 { format!("{}", (x * 100.0).round() / 100.0) } else { format!("{:e}", x.round()) }
 }

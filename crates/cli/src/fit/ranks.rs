@@ -8,13 +8,16 @@ use newsamp::{AtomicCheckpoint, LinearModel, Minimizer};
 use newsamp_mpi::Distributed;
 use newsamp_mpi::mpi::datatype::PartitionMut;
 use newsamp_mpi::mpi::topology::SimpleCommunicator;
-use newsamp_mpi::mpi::traits::{Communicator, CommunicatorCollectives};
+use newsamp_mpi::mpi::traits::{Communicator, CommunicatorCollectives, Root};
 use newsamp_mpi::mpi::{self, Count, Threading};
 
 use super::team::Team;
 use crate::arguments::FitArguments;
 use crate::input::Peers;
 use crate::terminal;
+
+/// Most bytes in one call of MPI. Its counts have 32 bits, which the levels of many ranks could pass.
+const MOST_BYTES: usize = 1 << 20;
 
 struct Ranks(SimpleCommunicator);
 
@@ -39,10 +42,27 @@ pub fn run(arguments: &FitArguments) -> Result<ExitCode> {
     Ok(status)
 }
 
+impl Ranks {
+    /// An exchange of messages of any `lengths`, piece by piece.
+    fn broadcast_in_turn(&self, mine: Vec<u8>, lengths: &[u64]) -> Vec<Vec<u8>> {
+        let mut messages: Vec<Vec<u8>> = lengths.iter().map(|&length| vec![0; length as usize]).collect();
+        messages[self.0.rank() as usize] = mine;
+        for (message, rank) in messages.iter_mut().zip(0..) {
+            let sender = self.0.process_at_rank(rank);
+            message.chunks_mut(MOST_BYTES).for_each(|piece| sender.broadcast_into(piece));
+        }
+        messages
+    }
+}
+
 impl Peers for Ranks {
     fn exchange(&self, mine: Vec<u8>) -> Vec<Vec<u8>> {
-        let mut counts: Vec<Count> = vec![0; self.0.size() as usize];
-        self.0.all_gather_into(&(mine.len() as Count), &mut counts[..]);
+        let mut lengths = vec![0u64; self.0.size() as usize];
+        self.0.all_gather_into(&(mine.len() as u64), &mut lengths[..]);
+        if lengths.iter().sum::<u64>() > MOST_BYTES as u64 {
+            return self.broadcast_in_turn(mine, &lengths);
+        }
+        let counts: Vec<Count> = lengths.iter().map(|&length| length as Count).collect();
         let starts: Vec<Count> =
             counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect();
         // One spare byte, since some libraries refuse an empty buffer.

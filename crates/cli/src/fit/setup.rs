@@ -1,10 +1,12 @@
 //! From flags to a family and a solver.
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use newsamp::{Ball, Bounds, Family, NewSamp, Sampling};
 
+use super::layout::Layout;
+use super::names::{column_name, no_such_feature};
 use crate::arguments::{Bound, FitArguments, Loss};
-use crate::input::Response;
+use crate::input::{Response, Schema};
 
 /// Halfway between Poisson and gamma, as is usual for insurance claims.
 const TWEEDIE_POWER: f64 = 1.5;
@@ -50,8 +52,8 @@ pub fn family(arguments: &FitArguments, classes: usize) -> Result<Family> {
     })
 }
 
-/// The solver for a model with these features and `dim` parameters.
-pub fn solver(arguments: &FitArguments, features: &[String], dim: usize) -> Result<NewSamp> {
+/// The solver for a model with these features and parameters.
+pub fn solver(arguments: &FitArguments, schema: &Schema, layout: Layout) -> Result<NewSamp> {
     let mut solver = NewSamp::new();
     if let (true, Some(rank), Some(size)) = (arguments.paper, arguments.rank, arguments.sample_size) {
         solver = NewSamp::paper(rank, size.get());
@@ -68,35 +70,31 @@ pub fn solver(arguments: &FitArguments, features: &[String], dim: usize) -> Resu
     if let Some(tolerance) = arguments.tol {
         solver = solver.with_tolerance(tolerance)?;
     }
-    let width = features.len() + usize::from(!arguments.no_intercept);
     if let Some(radius) = arguments.radius {
-        solver =
-            solver.with_projection(Ball::new(radius)?.over((0..dim).filter(|j| j % width < features.len())));
+        let coefficients = (0..layout.dim()).filter(|&j| !layout.is_intercept(j));
+        solver = solver.with_projection(Ball::new(radius)?.over(coefficients));
     }
     if !arguments.lower.is_empty() || !arguments.upper.is_empty() {
-        let lower = limits("--lower", &arguments.lower, f64::NEG_INFINITY, features, width)?;
-        let upper = limits("--upper", &arguments.upper, f64::INFINITY, features, width)?;
-        for ((name, lower), upper) in features.iter().zip(&lower).zip(&upper) {
-            ensure!(lower <= upper, "the lower bound {lower} of {name:?} is above its upper bound {upper}");
+        let lower = limits("--lower", &arguments.lower, f64::NEG_INFINITY, schema, layout)?;
+        let upper = limits("--upper", &arguments.upper, f64::INFINITY, schema, layout)?;
+        if let Some(j) = (0..layout.features).find(|&j| lower[j] > upper[j]) {
+            let name = column_name(schema, j);
+            bail!("the lower bound {} of {name:?} is above its upper bound {}", lower[j], upper[j]);
         }
-        solver = solver.with_projection(Bounds::new(lower.repeat(dim / width), upper.repeat(dim / width))?);
+        solver = solver.with_projection(Bounds::new(lower, upper)?);
     }
     Ok(solver.with_seed(arguments.seed))
 }
 
-/// One side's bound on each of a predictor's parameters. A named bound beats one for all, and the
-/// intercept stays `open`.
-fn limits(flag: &str, bounds: &[Bound], open: f64, features: &[String], width: usize) -> Result<Vec<f64>> {
+/// One side's bound on each parameter. A named bound beats one for all, and an intercept stays `open`.
+fn limits(flag: &str, bounds: &[Bound], open: f64, schema: &Schema, layout: Layout) -> Result<Vec<f64>> {
     let common = bounds.iter().rfind(|bound| bound.feature.is_none()).map_or(open, |bound| bound.value);
-    let mut limits = vec![common; features.len()];
+    let mut limits = vec![common; layout.width()];
+    limits[layout.features..].fill(open);
+    let positions = schema.find_features(bounds.iter().filter_map(|bound| bound.feature.as_deref()));
     for Bound { feature, value } in bounds {
         let Some(name) = feature else { continue };
-        let position = features.iter().position(|feature| feature == name);
-        let known = || super::diagnose::listed(features.iter().cloned());
-        limits[position.with_context(|| {
-            format!("{flag}: there is no feature {name:?}; the features are {}", known())
-        })?] = *value;
+        limits[*positions.get(name.as_str()).ok_or_else(|| no_such_feature(flag, name, schema))?] = *value;
     }
-    limits.resize(width, open);
-    Ok(limits)
+    Ok(limits.repeat(layout.predictors))
 }

@@ -52,9 +52,11 @@ pub trait Team: Peers {
         let all = self
             .exchange(numbers.into_iter().flat_map(|number| (number as u64).to_le_bytes()).collect())
             .concat();
-        let numbers: std::collections::BTreeSet<usize> =
+        let mut numbers: Vec<usize> =
             all.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes) as usize).collect();
-        numbers.into_iter().collect()
+        numbers.sort_unstable();
+        numbers.dedup();
+        numbers
     }
 }
 

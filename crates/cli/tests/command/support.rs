@@ -129,3 +129,24 @@ pub fn table(rows: usize, cuts: &[usize]) -> Vec<String> {
         .map(|ends| format!("bought,age,size,town\n{}", lines[ends[0]..ends[1]].concat()))
         .collect()
 }
+
+/// The `y` of the three rows of each of `levels` groups. They are seeded, and lie about the group's number.
+pub fn group_values(levels: usize) -> Vec<[f64; 3]> {
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(2);
+    (0..levels).map(|level| [(); 3].map(|()| level as f64 + rng.random_range(-0.4..0.4))).collect()
+}
+
+/// A table of groups `g000000`, `g000001`, ... with these values. Least squares fits each its mean.
+pub fn groups(values: &[[f64; 3]]) -> String {
+    let rows = values.iter().enumerate().flat_map(|(level, ys)| ys.map(|y| format!("g{level:06},{y:e}\n")));
+    format!("g,y\n{}", rows.collect::<String>())
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The sum of squares about the mean.
+pub fn scatter(values: &[f64]) -> f64 {
+    values.iter().map(|value| (value - mean(values)).powi(2)).sum()
+}

@@ -1,0 +1,51 @@
+//! Where each feature and intercept lies among a fit's parameters.
+
+use anyhow::{Result, ensure};
+use newsamp::{Family, MAX_PARAMETERS};
+
+/// The name under which an intercept is shown.
+pub const INTERCEPT: &str = "(intercept)";
+
+/// The parameters are one block for each linear predictor: its coefficients, and then its intercept.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    pub features: usize,
+    pub has_intercept: bool,
+    pub predictors: usize,
+}
+
+impl Layout {
+    /// Refuses more coefficients than the solver takes, which only many classes can bring about.
+    pub fn new(family: Family, features: usize, has_intercept: bool) -> Result<Self> {
+        let predictors = family.predictors();
+        let coefficients = features.saturating_mul(predictors);
+        ensure!(
+            coefficients <= MAX_PARAMETERS,
+            "{features} features for each of {predictors} classes are {coefficients} coefficients, past the \
+             limit of {MAX_PARAMETERS}; --drop some columns or merge some classes"
+        );
+        Ok(Self { features, has_intercept, predictors })
+    }
+
+    /// The parameters of one predictor.
+    pub fn width(self) -> usize {
+        self.features + usize::from(self.has_intercept)
+    }
+
+    /// All parameters.
+    pub fn dim(self) -> usize {
+        self.width() * self.predictors
+    }
+
+    /// Whether a parameter is an intercept.
+    pub fn is_intercept(self, parameter: usize) -> bool {
+        parameter % self.width() == self.features
+    }
+
+    /// For each parameter, whether it is one of `parameters`.
+    pub fn mask(self, parameters: &[usize]) -> Vec<bool> {
+        let mut mask = vec![false; self.dim()];
+        parameters.iter().for_each(|&parameter| mask[parameter] = true);
+        mask
+    }
+}
