@@ -1,6 +1,8 @@
 //! Tests of the `newsamp` binary, as a user runs it.
 
+mod errors_for;
 mod fitting;
+mod many_parameters;
 #[cfg(all(feature = "mpi", unix))]
 mod mpi;
 mod predicting;

@@ -57,6 +57,22 @@ fn ranks_agree_with_one_process() {
     }
 }
 
+/// The ranks' lists of levels are too long for one message.
+#[test]
+fn ranks_share_many_levels() {
+    let values = group_values(40_000);
+    let text = groups(&values);
+    let (early, late) = text.split_at(text.find("g025000").unwrap());
+    let folder = Folder::with(&[("early", early), ("late", &format!("g,y\n{late}"))]);
+    let flags = "--loss least-squares --tol 1e-14 --std-errors robust --errors-for g=g030000 --plot out.svg";
+    let fit = run(&folder, 3, &format!("late early {flags}")).json(0);
+    let differences: Vec<f64> = values[1..].iter().map(|ys| mean(ys) - mean(&values[0])).collect();
+    assert_digits(&numbers(&fit["coefficients"]), &differences, 5);
+    let error = (scatter(&values[0]) + scatter(&values[30_000])).sqrt() / 3.0;
+    assert_digits(&numbers(&fit["std_errors"]), &[error], 5);
+    assert!(folder.read("out.svg").contains("Lanczos"));
+}
+
 #[test]
 fn a_bad_or_missing_shard_ends_all_ranks_with_its_message() {
     let folder = shards();
