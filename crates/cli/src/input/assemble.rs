@@ -28,7 +28,10 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
                 let encodings = encodings(&summary, &schema, &levels, storage)?;
                 write_table(&mut writer, blocks, summary.columns.len(), &encodings);
             }
-            Body::Libsvm(blocks) => write_libsvm(&mut writer, blocks, slots(&schema, "")),
+            Body::Libsvm(mut entries) => {
+                entries.renumber(slots(&schema, ""));
+                write_libsvm(&mut writer, entries);
+            }
             Body::Array(features) => {
                 let slots: Vec<Option<usize>> = (0..summary.width).map(slots(&schema, npz::PREFIX)).collect();
                 let width = writer.matrix.columns();
@@ -183,14 +186,17 @@ fn write_table(writer: &mut Writer, blocks: Vec<delimited::Cells>, width: usize,
     }
 }
 
-fn write_libsvm(writer: &mut Writer, blocks: Vec<libsvm::Entries>, slot: impl Fn(usize) -> Option<usize>) {
-    for libsvm::Entries { row_ends, indices, values } in blocks {
-        let mut start = 0;
-        for end in row_ends {
-            let entries = indices[start..end].iter().zip(&values[start..end]);
-            writer.push_row(entries.filter_map(|(&index, &value)| Some((slot(index as usize)?, value))));
-            start = end;
-        }
+/// Adds rows whose indices are already features. A sparse matrix takes the first file's without a copy.
+fn write_libsvm(writer: &mut Writer, entries: libsvm::Entries) {
+    if let Matrix::Sparse { row_starts, indices, values, .. } = &mut writer.matrix {
+        row_starts.extend(entries.row_ends.iter().map(|end| values.len() + end));
+        extend(indices, entries.indices);
+        return extend(values, entries.values);
+    }
+    let mut start = 0;
+    for end in entries.row_ends {
+        writer.push_row((start..end).map(|entry| (entries.indices[entry] as usize, entries.values[entry])));
+        start = end;
     }
 }
 

@@ -22,6 +22,30 @@ pub struct Entries {
     pub values: Vec<f64>,
 }
 
+impl Entries {
+    fn append(&mut self, later: &Self) {
+        self.row_ends.extend(later.row_ends.iter().map(|end| self.values.len() + end));
+        self.indices.extend(&later.indices);
+        self.values.extend(&later.values);
+    }
+
+    /// Replaces each index by its `slot`, in place, and removes the cells that have none.
+    pub fn renumber(&mut self, slot: impl Fn(usize) -> Option<usize>) {
+        let (mut start, mut kept) = (0, 0);
+        for end in &mut self.row_ends {
+            for entry in start..*end {
+                if let Some(feature) = slot(self.indices[entry] as usize) {
+                    (self.indices[kept], self.values[kept]) = (feature as u32, self.values[entry]);
+                    kept += 1;
+                }
+            }
+            start = std::mem::replace(end, kept);
+        }
+        self.indices.truncate(kept);
+        self.values.truncate(kept);
+    }
+}
+
 /// Whether a file that starts with `head` is LIBSVM and not a table.
 pub fn recognise(head: &[u8]) -> bool {
     let is_pair = |token: &[u8]| parse_pair(token).is_some();
@@ -39,7 +63,7 @@ pub fn read(text: Text, request: &Request) -> Result<Part> {
     let file = text.file;
     request.goal.refuse_named_columns(file, Format::Libsvm)?;
     let mut summary = Summary { file: file.into(), format: Some(Format::Libsvm), ..Summary::default() };
-    let (mut rows, mut blocks) = (Rows::default(), Vec::new());
+    let (mut rows, mut entries) = (Rows::default(), Entries::default());
     let merge = |mut block: Block| {
         block.rows.recode_labels(&summary.target.absorb(block.summary.target));
         rows.append(block.rows);
@@ -47,12 +71,13 @@ pub fn read(text: Text, request: &Request) -> Result<Part> {
         summary.nonzeros += block.entries.values.len();
         summary.width = summary.width.max(block.summary.width);
         summary.index_zero_line = summary.index_zero_line.or(block.summary.index_zero_line);
-        blocks.push(block.entries);
+        // The allocator would keep the memory of many small blocks after they were freed.
+        entries.append(&block.entries);
         summary.target.check_label_count(file)
     };
     text.parse_chunks(whole_lines, |chunk| parse_chunk(file, &chunk, request), merge)?;
     summary.rows = rows.lines.rows();
-    Ok(Part { summary, rows, body: Body::Libsvm(blocks) })
+    Ok(Part { summary, rows, body: Body::Libsvm(entries) })
 }
 
 #[derive(Default)]

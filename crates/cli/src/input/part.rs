@@ -29,7 +29,7 @@ pub enum Body {
     /// Numbers and level codes, in the order of the summary's columns.
     Table(Vec<delimited::Cells>),
     /// Indices as written, with their values.
-    Libsvm(Vec<libsvm::Entries>),
+    Libsvm(libsvm::Entries),
     /// An array that is still on disk.
     Array(npz::Features),
 }
@@ -94,7 +94,7 @@ impl Rows {
 }
 
 /// Appends `later`, without a copy if it is the first.
-pub fn extend(values: &mut Vec<f64>, later: Vec<f64>) {
+pub fn extend<T>(values: &mut Vec<T>, later: Vec<T>) {
     if values.is_empty() {
         *values = later;
     } else {
