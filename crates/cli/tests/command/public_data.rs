@@ -1,6 +1,7 @@
 //! Public data sets that are not shipped. Put them in a folder, name it in `NEWSAMP_DATA`, and run
 //! `cargo test -p newsamp-cli -- --ignored`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -105,5 +106,32 @@ fn covertype_converges_in_few_passes_on_every_seed() {
             std::fs::write(folder.path(name), [&lines[..1], &lines[rows]].concat().join("\n")).unwrap();
         }
         check(crate::mpi::run(&folder, 3, &format!("a b c {flags}")).json(0), 18.0);
+    }
+}
+
+/// Gravity models: one coefficient of interest beside thousands of collinear effects.
+#[test]
+#[ignore = "needs NEWSAMP_DATA"]
+fn trade_gives_one_error_and_names_the_routes_without_trade() {
+    let file = flate2::read::GzDecoder::new(std::fs::File::open(data("trade.csv.gz")).unwrap());
+    let mut table = "rta,seller,buyer,pair,route,y\n".to_owned();
+    let mut totals: BTreeMap<String, f64> = BTreeMap::new();
+    for row in csv::Reader::from_reader(file).deserialize() {
+        let row: BTreeMap<String, String> = row.unwrap();
+        let [rta, seller, buyer, year, pair, flow] =
+            ["rta", "exporter", "importer", "year", "pair_id", "trade"].map(|name| &row[name]);
+        table += &format!("{rta},{seller}{year},{buyer}{year},p{pair},{seller}{buyer},{flow}\n");
+        *totals.entry(format!("route={seller}{buyer}")).or_default() += flow.parse::<f64>().unwrap();
+    }
+    let folder = Folder::with(&[("a", &table)]);
+    let fit = folder.fit("a --loss poisson --drop route --std-errors robust --errors-for rta");
+    assert_digits(&numbers(&fit["coefficients"])[..1], &[0.547386], 5);
+    assert_eq!(numbers(&fit["std_errors"]).len(), 1);
+
+    // Every pair trades in some year, but not in both directions.
+    let warnings = folder.run("fit a --loss poisson --drop pair").err;
+    let warning = warnings.lines().find(|line| line.contains("separable")).unwrap();
+    for (route, total) in totals {
+        assert_eq!(warning.contains(&route), total == 0.0, "{route}: {warning}");
     }
 }
