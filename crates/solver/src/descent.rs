@@ -53,8 +53,8 @@ pub(crate) struct Attempt {
     pub(crate) gap: f64,
     /// That gap came from a model which was built there.
     pub(crate) was_current: bool,
-    /// The lower point, to which the descent has moved.
-    pub(crate) found: Option<Found>,
+    /// How much lower the point is to which the descent has moved, if it has.
+    pub(crate) gain: Option<f64>,
 }
 
 impl Descent {
@@ -76,6 +76,13 @@ impl Descent {
         if self.step.gap == 0.0 { 0.0 } else { self.step.gap / self.scale() }
     }
 
+    /// Whether the penalty of a convex loss shows the gap to be within the tolerance. Nothing can hide behind that.
+    pub(crate) fn is_proved(&self, task: &Task<'_>) -> bool {
+        self.curvature.is_certain()
+            && self.curvature.is_current()
+            && self.relative_gap() <= task.settings.tolerance
+    }
+
     pub(crate) fn rounding(&self, task: &Task<'_>) -> Rounding {
         self.rounding.unwrap_or_else(|| Rounding::at(task, &self.point, &self.curvature, self.first_value))
     }
@@ -87,6 +94,11 @@ impl Descent {
 
     pub(crate) fn length(&self, task: &Task<'_>, way: &DVector<f64>) -> f64 {
         self.curvature.history.length(task, way)
+    }
+
+    /// From the point to another, in units.
+    fn distance(&self, task: &Task<'_>, other: &DVector<f64>) -> f64 {
+        self.curvature.history.distance(task, &self.point.theta, other)
     }
 
     pub(crate) fn outlook(&self, goal: f64) -> Outlook {
@@ -143,7 +155,7 @@ impl Descent {
             // The first step of a non-convex fit stays near the start that the user chose.
             0 if self.curvature.history.bends_down => size,
             0 => f64::INFINITY,
-            _ => REACH * size.max(self.length(task, &self.last_stride())),
+            _ => REACH * size.max(self.distance(task, self.last_origin())),
         };
         match self.curvature.is_frozen() {
             true => f64::INFINITY,
@@ -161,17 +173,21 @@ impl Descent {
     /// a better model, and with the best one for a shorter step.
     pub(crate) fn advance(&mut self, task: &Task<'_>, target: DVector<f64>) -> Result<Attempt> {
         let proposal = Proposal {
-            length: self.length(task, &(&target - &self.point.theta)),
-            is_damped: self.length(task, &self.way()) > LEEWAY * self.radius(task),
+            length: self.distance(task, &target),
+            is_damped: self.distance(task, &self.step.target) > LEEWAY * self.radius(task),
             first_try: task.settings.step.as_ref().map_or(1.0, |steps| steps.at(self.steps)),
             promise: self.step.gap,
             is_last: self.relative_gap() <= task.settings.tolerance,
             target,
         };
         let found = self.search.run(task, &self.point, &proposal, self.rounding(task))?;
-        let attempt = Attempt { gap: self.step.gap, was_current: self.curvature.is_current(), found };
-        match &attempt.found {
-            Some(found) => self.accept(task, found)?,
+        let gain = found.as_ref().map(|found| found.gain);
+        let attempt = Attempt { gap: self.step.gap, was_current: self.curvature.is_current(), gain };
+        match found {
+            Some(found) => {
+                drop(proposal);
+                self.accept(task, found)?;
+            }
             None if attempt.was_current && self.curvature.is_complete(task) => {
                 self.search.distrust(&proposal)
             }
@@ -181,16 +197,17 @@ impl Descent {
     }
 
     /// Moves to a point that a line search has found, and learns from the step.
-    fn accept(&mut self, task: &Task<'_>, found: &Found) -> Result<()> {
-        if self.curvature.learn(task, &self.point, found, self.step.gap) {
+    fn accept(&mut self, task: &Task<'_>, found: Found) -> Result<()> {
+        if self.curvature.learn(task, &self.point, &found, self.step.gap) || self.curvature.needs_no_damping()
+        {
             self.search.forgive();
         }
         (self.last_length, self.last_gap) = (found.length, self.step.gap);
-        self.move_to(found.point.clone());
+        self.move_to(found.point);
         if self.steps.is_multiple_of(CRAWL) && !self.curvature.history.bends_down {
             self.end_crawl(task);
         }
-        self.plan(task)
+        if self.curvature.plans_late() { Ok(()) } else { self.plan(task) }
     }
 
     /// Changes the kind of model where Hessians see too little, as they do of a loss that is linear
@@ -205,7 +222,7 @@ impl Descent {
             return;
         }
         if self.curvature.is_matrix_free() {
-            self.curvature.take_up_matrix(task);
+            self.curvature.fall_back(task);
         } else {
             let gradient = task.frame().centre_gradient(self.point.gradient.clone());
             let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(task);
@@ -228,18 +245,12 @@ impl Descent {
         self.move_to(point);
     }
 
-    /// Takes the planned step at a point whose gap is closed. Proving that by products has solved for
-    /// the step so exactly that one more pass doubles the digits. The plan moves along, as the best guess.
-    pub(crate) fn polish(&mut self, task: &Task<'_>) -> Result<()> {
-        if !self.curvature.is_matrix_free() || self.step.target == self.point.theta {
-            return Ok(());
-        }
-        let next = task.evaluate(self.step.target.clone())?;
-        if next.is_finite() && self.point.rise_to(&next, self.rounding(task).noise) < 0.0 {
-            self.step.target += self.way();
-            self.move_to(next);
-        }
-        Ok(())
+    /// Moves to the `target` of its step. The plan moves along, as the best guess of the next.
+    pub(crate) fn follow_plan(&mut self, target: Point) {
+        self.step.target += self.way();
+        self.move_to(target);
+        // It is part of the last iteration.
+        self.steps -= 1;
     }
 
     fn move_to(&mut self, point: Point) {
@@ -248,9 +259,9 @@ impl Descent {
         self.steps += 1;
     }
 
-    /// The last step, or zeros.
-    pub(crate) fn last_stride(&self) -> DVector<f64> {
-        &self.point.theta - self.last_origin.as_ref().unwrap_or(&self.point.theta)
+    /// Where the last step began, or else the point.
+    pub(crate) fn last_origin(&self) -> &DVector<f64> {
+        self.last_origin.as_ref().unwrap_or(&self.point.theta)
     }
 
     /// Whether a descent that was read from a file has this size throughout.

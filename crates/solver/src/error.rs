@@ -108,6 +108,7 @@ pub fn check_length(what: &'static str, expected: usize, found: usize) -> Result
 }
 
 /// Refuses a setting that is not `valid`.
+#[inline]
 pub fn check_setting(name: impl ToString, value: f64, valid: bool, requirement: impl ToString) -> Result<()> {
     if valid {
         return Ok(());

@@ -21,6 +21,7 @@ mod settings;
 mod solver;
 mod status;
 mod step;
+mod sums;
 mod task;
 #[cfg(test)]
 mod testing;

@@ -1,6 +1,7 @@
 //! How much of a change in the objective can be rounding error.
 
 use crate::curvature::Curvature;
+use crate::sums::sum;
 use crate::task::{Point, Task};
 
 /// A generous count of the roundings that add up in a loss.
@@ -30,11 +31,13 @@ impl Rounding {
         let (history, scale) = (&curvature.history, curvature.scale(point));
         let (theta, frame) = (&point.theta, task.frame());
         let terms = history.terms(task, theta);
-        let plain_terms = history.plain.component_mul(theta).dot(theta);
+        let plain_terms = sum([history.plain(), theta.as_slice()], |[curvature, x]| curvature * x * x);
+        let centred = (!frame.is_trivial()).then(|| frame.centre_gradient(point.gradient.clone()));
+        let gradient = centred.as_ref().unwrap_or(&point.gradient);
         let pressure =
-            frame.centre_gradient(point.gradient.clone()).abs().dot(&frame.centre_step(theta.clone()).abs());
+            sum([gradient.as_slice(), frame.centred(theta).as_slice()], |[slope, x]| (slope * x).abs());
         // A loss like eᶻ − 1 − z cancels terms of the size of its curvature, even at z = 0.
-        let cancelled = ULPS * (terms + history.in_units(&history.centred).sum());
+        let cancelled = ULPS * (terms + history.sum_in_units(history.centred.as_slice()));
         let careless = cancelled.min(1e-7 * scale + ULPS * first_value.abs());
         let resolution = ULPS
             * (scale + 0.125 * scale.sqrt() * terms.sqrt() + ULPS * plain_terms + pressure + careless)

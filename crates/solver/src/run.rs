@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::accelerators::{self, Tilt};
 use crate::curvature::Curvature;
-use crate::descent::Descent;
+use crate::descent::{Attempt, Descent};
 use crate::error::check_length;
 use crate::paper::Paper;
 use crate::task::{Task, Work};
@@ -68,13 +68,11 @@ impl Run {
         if !descent.refresh(task, task.settings.tolerance)? {
             return Verdict::judge_overflow(task, descent).map(Some);
         }
-        let target = descent.target(task)?;
-        let attempt = descent.advance(task, target)?;
-        let evidence = self.verdict.judge(task, descent, &attempt)?;
-        if evidence == Some(Evidence::GapIsClosed) {
-            descent.polish(task)?;
-        }
-        Ok(evidence)
+        let attempt = match descent.is_proved(task) {
+            true => Attempt { gap: descent.step.gap, was_current: true, gain: None },
+            false => descent.advance(task, descent.target(task)?)?,
+        };
+        self.verdict.judge(task, descent, &attempt)
     }
 
     pub(crate) fn progress(&self) -> Progress {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::curvature::{Curvature, Factor};
+use crate::sums::is_finite;
 use crate::task::{Point, Task};
 
 /// A step may exceed the radius by this factor, which saves factorisations.
@@ -47,7 +48,7 @@ impl Step {
     }
 
     pub(crate) fn is_finite(&self) -> bool {
-        self.gap.is_finite() && self.target.iter().all(|x| x.is_finite())
+        self.gap.is_finite() && is_finite(self.target.as_slice())
     }
 
     /// The target, or a damped one if that lies beyond `radius`. Adding μ to every eigenvalue shortens
@@ -62,7 +63,7 @@ impl Step {
         if radius == f64::INFINITY {
             return Ok(self.target.clone());
         }
-        match curvature.history.length(task, &(&self.target - &point.theta)) {
+        match curvature.history.distance(task, &point.theta, &self.target) {
             full if full <= LEEWAY * radius => Ok(self.target.clone()),
             full if curvature.is_matrix_free() => curvature.damp_by_products(task, point, (radius, full)),
             _ => Ok(Self::damp_by_matrix(radius, task, curvature, point)),

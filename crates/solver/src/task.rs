@@ -9,7 +9,8 @@ use crate::error::check_length;
 use crate::objective::Frame;
 use crate::sets::Region;
 use crate::settings::Settings;
-use crate::{Error, FiniteSum, MAX_DENSE_PARAMETERS, Profile, Result, Sample, matrix_free};
+use crate::sums::{along, is_finite, sum};
+use crate::{Error, FiniteSum, Profile, Result, Sample, matrix_free};
 
 /// The share of a parameter that is in its last few digits.
 pub(crate) const DIGITS: f64 = 8.0 * f64::EPSILON;
@@ -24,18 +25,18 @@ pub(crate) struct Point {
 
 impl Point {
     pub(crate) fn is_finite(&self) -> bool {
-        self.value.is_finite() && self.gradient.iter().all(|x| x.is_finite())
+        self.value.is_finite() && is_finite(self.gradient.as_slice())
     }
 
     /// What the last few digits of the parameters change, under this gradient.
     pub(crate) fn digits(&self) -> f64 {
-        DIGITS * self.gradient.abs().dot(&self.theta.abs())
+        DIGITS * sum([self.gradient.as_slice(), self.theta.as_slice()], |[slope, x]| (slope * x).abs())
     }
 
     /// The slopes here and at `other` along the way there, each times the length of that way.
     pub(crate) fn slopes_to(&self, other: &Self) -> (f64, f64) {
-        let way = &other.theta - &self.theta;
-        let slope = |point: &Self| point.gradient.dot(&way).clamp(f64::MIN, f64::MAX);
+        let slope =
+            |point: &Self| along(&point.gradient, &self.theta, &other.theta).clamp(f64::MIN, f64::MAX);
         (slope(self), slope(other))
     }
 
@@ -100,10 +101,6 @@ impl<'a> Task<'a> {
         &self.settings.region
     }
 
-    pub(crate) fn allows_matrix(&self) -> bool {
-        self.dim <= MAX_DENSE_PARAMETERS
-    }
-
     /// Cycles for a pass over all rows.
     pub(crate) fn pass_cost(&self) -> f64 {
         self.rows as f64 * self.profile.pass_cost
@@ -111,7 +108,7 @@ impl<'a> Task<'a> {
 
     pub(crate) fn evaluate(&self, theta: DVector<f64>) -> Result<Point> {
         let mut gradient = DVector::zeros(self.dim);
-        if !theta.iter().all(|x| x.is_finite()) {
+        if !is_finite(theta.as_slice()) {
             return Ok(Point { theta, value: f64::NAN, gradient });
         }
         self.count(Work { passes: 1.0, evaluations: 1, hessians: 0 });

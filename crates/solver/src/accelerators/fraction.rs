@@ -16,9 +16,11 @@ use crate::{Result, Sample};
 const FRACTION: Subset = Subset { divisor: 6.0, fewest: 8.0, enough: 1000.0 };
 /// A start this many times worse than the plain one, by the fraction's estimate, is checked against it.
 const FAR_WORSE: f64 = 10.0;
+/// If so many rows touch less than this share of the parameters, those are rare.
+const GLIMPSE: (f64, f64) = (16.0, 0.1);
 
 /// A descent from the fit to a fraction of the rows, or from `theta` if that is no help.
-pub(crate) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
+pub(super) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
     let Some((coarse, proposal)) = fit_fraction(task, &theta, seed)? else {
         return Ok(Descent::new(task.evaluate(theta)?, Curvature::new(task, seed)));
     };
@@ -41,6 +43,9 @@ pub(crate) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<D
 /// The descent on a fraction of the rows, and the start that it proposes.
 fn fit_fraction(task: &Task<'_>, theta: &DVector<f64>, seed: u64) -> Result<Option<(Descent, DVector<f64>)>> {
     let Some(size) = FRACTION.size(task) else { return Ok(None) };
+    if task.prefers_products && has_rare_parameters(task, theta)? {
+        return Ok(None);
+    }
     let seed = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1);
     let sample = Sample::with_scheme(Scheme::Stratified, size / task.rows as f64, seed);
     let Some(subset) = task.objective.subset(theta.as_slice(), &sample)? else { return Ok(None) };
@@ -53,4 +58,13 @@ fn fit_fraction(task: &Task<'_>, theta: &DVector<f64>, seed: u64) -> Result<Opti
         let proposal = solve_roughly(inner, &mut coarse, task.dim as f64 / size, f64::INFINITY)?;
         Ok(proposal.map(|proposal| (coarse, proposal)))
     }))
+}
+
+/// Whether each row touches few of the parameters. Some of those then have so few rows in a fraction that
+/// its fit leaves them far out on a tail, from where Newton's method takes longer than from the start.
+fn has_rare_parameters(task: &Task<'_>, theta: &DVector<f64>) -> Result<bool> {
+    let few = Sample::with_scheme(Scheme::Stratified, GLIMPSE.0 / task.rows as f64, 0);
+    let squares = forgiving(task.objective.gradient_squares(theta.as_slice(), &few))?;
+    let touched = |squares: Vec<f64>| squares.into_iter().filter(|&square| square != 0.0).count() as f64;
+    Ok(squares.map(touched).is_some_and(|touched| touched < GLIMPSE.1 * task.dim as f64))
 }

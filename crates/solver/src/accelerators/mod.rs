@@ -1,15 +1,17 @@
-//! Shortcuts through a subset of the rows. They propose points, and have no say in the verdict.
+//! Shortcuts. They propose points, and have no say in the verdict.
 //!
-//! Both need [`FiniteSum::subset`](crate::FiniteSum::subset). Without it a fit is only slower.
+//! They need [`FiniteSum::subset`](crate::FiniteSum::subset) or [`guess`](crate::FiniteSum::guess).
+//! Without those a fit is only slower.
 
 mod fraction;
+mod guess;
 mod tilt;
 
-pub(crate) use fraction::start;
 pub(crate) use tilt::Tilt;
 
 use nalgebra::DVector;
 
+use crate::curvature::factor_cost;
 use crate::descent::Descent;
 use crate::task::Task;
 use crate::{Error, Result, Sampling};
@@ -20,6 +22,11 @@ const WORTHWHILE: f64 = 5e5;
 const MAX_STEPS: usize = 25;
 /// A subset that falls by this many times its first scale has no minimum at all.
 const PLUNGE: f64 = 10.0;
+
+/// A descent from the best start that a shortcut finds, or else from `theta`.
+pub(crate) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
+    guess::start(task, &theta, seed)?.map_or_else(|| fraction::start(task, theta, seed), Ok)
+}
 
 /// The size of a subset that stands in for all rows.
 struct Subset {
@@ -39,7 +46,9 @@ impl Subset {
             && settings.rank.is_none()
             && settings.sampling == Sampling::Importance;
         let size = (n / self.divisor).min((self.enough * p).max(n / self.divisor.powi(2)));
-        (self_tuning && size >= self.fewest * p && task.pass_cost() > WORTHWHILE).then_some(size)
+        // A step on the subset saves a pass, but not the factoring of its matrix.
+        let overhead = if task.prefers_products { WORTHWHILE } else { factor_cost(task.dim).max(WORTHWHILE) };
+        (self_tuning && size >= self.fewest * p && task.pass_cost() > overhead).then_some(size)
     }
 }
 
@@ -58,9 +67,10 @@ fn solve_roughly(
         }
         let first_scale = *first_scale.get_or_insert(descent.scale());
         let is_open = descent.relative_gap() > goal;
-        let has_failed = is_open && descent.advance(task, descent.target(task)?)?.found.is_none();
+        let has_failed = is_open && descent.advance(task, descent.target(task)?)?.gain.is_none();
         let fall = (first_value - descent.point.value) / first_scale;
-        if fall > PLUNGE || descent.curvature.history.has_faded(task, &descent.point.theta) {
+        let theta = &descent.point.theta;
+        if fall > PLUNGE || descent.curvature.history.has_faded(task, theta, descent.length(task, theta)) {
             return Ok(None);
         }
         if descent.relative_gap() <= goal {
@@ -74,7 +84,7 @@ fn solve_roughly(
     Ok((descent.steps > 0).then(|| descent.point.theta.clone()))
 }
 
-/// Drops the error of a subset. A pass over all rows meets the same fault, and names its place there.
+/// Drops the error of a shortcut. A pass over all rows meets the same fault, and names its place there.
 fn forgiving<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
     match outcome {
         Err(Error::Interrupted) => Err(Error::Interrupted),

@@ -76,7 +76,7 @@ impl Tilt {
             return Ok(None);
         };
         let attempt = descent.advance(task, target)?;
-        let gain = attempt.found.as_ref().map_or(0.0, |found| found.gain);
+        let gain = attempt.gain.unwrap_or(0.0);
         self.has_plunged = gain > 0.5 * scale;
         if gain < KEPT_PROMISE * attempt.gap {
             descent.curvature.enlarge(task);

@@ -1,8 +1,10 @@
 //! What the Hessians of a descent have shown so far. It outlives each model.
 
 use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::sums::{STRETCH, sum};
 use crate::task::Task;
 
 /// Curvature below this share of the largest so far has faded away.
@@ -11,6 +13,8 @@ const FADED: f64 = 1e-9;
 const WIDE: f64 = 1e7;
 /// Curvature that has grown by this factor has narrowed a valley to the last digits of its parameter.
 const EXPLODED: f64 = 1e20;
+/// A sum of squares within this range has lost nothing to overflow or underflow.
+const SAFE_SQUARES: std::ops::Range<f64> = 1e-280..1e280;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -20,10 +24,12 @@ pub(crate) struct History {
     pub(crate) units: DVector<f64>,
     /// Each parameter's curvature in the latest Hessian, in centred coordinates.
     pub(crate) centred: DVector<f64>,
-    /// The same in plain coordinates.
-    pub(crate) plain: DVector<f64>,
-    /// The parameters whose curvature at least halved between the last two Hessians, or all after the first.
+    /// The same in plain coordinates, or empty if those are the centred ones.
+    plain: DVector<f64>,
+    /// The parameters whose curvature at least halved between the last two Hessians.
     fading: Vec<usize>,
+    /// There has been only one, so any may be fading.
+    is_young: bool,
     /// The objective has been seen not to be convex.
     pub(crate) bends_down: bool,
     /// Each parameter's least curvature so far, other than 0.
@@ -38,7 +44,6 @@ impl History {
         Self {
             units,
             centred: DVector::zeros(task.dim),
-            plain: DVector::zeros(task.dim),
             least: DVector::repeat(task.dim, f64::INFINITY),
             most: DVector::zeros(task.dim),
             ..Self::default()
@@ -61,23 +66,36 @@ impl History {
     /// The same for a Hessian of which only the diagonal is known.
     pub(crate) fn note_diagonal(&mut self, task: &Task<'_>, diagonal: &[f64]) {
         self.note_sizes(task, diagonal, |_| 0.0);
-        self.plain.copy_from(&self.centred);
-        task.frame().uncentre_diagonal(self.plain.as_mut_slice());
+        if !task.frame().is_trivial() {
+            self.plain = self.centred.clone();
+            task.frame().uncentre_diagonal(self.plain.as_mut_slice());
+        }
+    }
+
+    /// Each parameter's curvature in plain coordinates.
+    pub(crate) fn plain(&self) -> &[f64] {
+        if self.plain.is_empty() { self.centred.as_slice() } else { self.plain.as_slice() }
     }
 
     /// `largest` is a column's largest entry, which gives a unit to a parameter without curvature of its own.
     fn note_sizes(&mut self, task: &Task<'_>, diagonal: &[f64], largest: impl Fn(usize) -> f64) {
-        let is_first = self.most.iter().all(|&most| most == 0.0);
-        self.fading.clear();
-        let records = self.least.iter_mut().zip(self.most.iter_mut()).zip(self.centred.iter_mut());
-        for (j, (((least, most), last), now)) in
-            records.zip(diagonal.iter().map(|entry| entry.abs())).enumerate()
-        {
-            if is_first || now < 0.5 * *last {
-                self.fading.push(j);
+        self.is_young = self.most.iter().all(|&most| most == 0.0);
+        let [least, most, last] = [&mut self.least, &mut self.most, &mut self.centred]
+            .map(|vector| vector.as_mut_slice().par_chunks_mut(STRETCH));
+        let stretches = (diagonal.par_chunks(STRETCH), least, most, last).into_par_iter().enumerate();
+        let fading = stretches.map(|(stretch, (diagonal, least, most, last))| {
+            let (mut fading, mut count) = (vec![0; diagonal.len()], 0);
+            for (j, now) in diagonal.iter().map(|entry| entry.abs()).enumerate() {
+                // No branch, since no pattern would predict it.
+                fading[count] = stretch * STRETCH + j;
+                count += usize::from(now < 0.5 * last[j]);
+                (least[j], most[j], last[j]) =
+                    (if now > 0.0 { least[j].min(now) } else { least[j] }, most[j].max(now), now);
             }
-            (*least, *most, *last) = (if now > 0.0 { least.min(now) } else { *least }, most.max(now), now);
-        }
+            fading.truncate(count);
+            fading
+        });
+        self.fading = fading.collect::<Vec<_>>().concat();
         if task.profile.units.is_none() {
             for (j, unit) in self.units.iter_mut().enumerate() {
                 let own = Some(unit.max(self.centred[j].sqrt())).filter(|root| root.is_normal());
@@ -87,33 +105,55 @@ impl History {
         }
     }
 
-    /// Something that grows with the square of each parameter's unit, such as its curvature, over that square.
-    pub(crate) fn in_units(&self, squares: &DVector<f64>) -> DVector<f64> {
-        squares.component_div(&self.units).component_div(&self.units)
+    /// Sums something that grows with the square of each parameter's unit, such as its curvature, over that square.
+    pub(crate) fn sum_in_units(&self, squares: &[f64]) -> f64 {
+        sum([squares, self.units.as_slice()], |[square, unit]| square / unit / unit)
     }
 
     /// The length of a plain step, in units.
     pub(crate) fn length(&self, task: &Task<'_>, step: &DVector<f64>) -> f64 {
-        let scaled = task.frame().centre_step(step.clone()).component_mul(&self.units);
-        let largest = scaled.amax().clamp(f64::MIN_POSITIVE, f64::MAX);
+        let centred = task.frame().centred(step);
+        let square = sum([centred.as_slice(), self.units.as_slice()], |[x, unit]| (x * unit).powi(2));
+        if SAFE_SQUARES.contains(&square) {
+            return square.sqrt();
+        }
+        let scaled = centred.component_mul(&self.units);
+        let largest = scaled.iter().fold(f64::MIN_POSITIVE, |largest, x| largest.max(x.abs())).min(f64::MAX);
         (scaled / largest).norm() * largest
+    }
+
+    /// The length of the step between two plain points, in units.
+    pub(crate) fn distance(&self, task: &Task<'_>, from: &DVector<f64>, to: &DVector<f64>) -> f64 {
+        let entries = [from.as_slice(), to.as_slice(), self.units.as_slice()];
+        let square = task.frame().is_trivial().then(|| sum(entries, |[a, b, unit]| ((b - a) * unit).powi(2)));
+        square
+            .filter(|square| SAFE_SQUARES.contains(square))
+            .map_or_else(|| self.length(task, &(to - from)), f64::sqrt)
     }
 
     /// Σ Hⱼⱼθⱼ² in centred coordinates: the size of the terms that cancel in the objective.
     pub(crate) fn terms(&self, task: &Task<'_>, theta: &DVector<f64>) -> f64 {
-        let centred = task.frame().centre_step(theta.clone());
-        self.centred.component_mul(&centred).dot(&centred)
+        sum([self.centred.as_slice(), task.frame().centred(theta).as_slice()], |[curvature, x]| {
+            curvature * x * x
+        })
     }
 
-    /// Whether the parameters that make up `theta` have all but lost their curvature.
-    pub(crate) fn has_faded(&self, task: &Task<'_>, theta: &DVector<f64>) -> bool {
-        let length = self.length(task, theta);
-        length > 0.0 && self.terms(task, &(theta / length)) <= FADED * self.in_units(&self.most).max()
+    /// Whether the parameters that make up `theta`, which has this `length`, have all but lost their curvature.
+    pub(crate) fn has_faded(&self, task: &Task<'_>, theta: &DVector<f64>, length: f64) -> bool {
+        let centred = task.frame().centred(theta);
+        let left = sum([self.centred.as_slice(), centred.as_slice()], |[curvature, x]| {
+            curvature * (x / length) * (x / length)
+        });
+        let mut records = self.most.iter().zip(&self.units).map(|(most, unit)| most / unit / unit);
+        // The sum is quicker than the largest term, and mostly settles it.
+        length > 0.0
+            && left <= FADED * self.sum_in_units(self.most.as_slice())
+            && records.any(|most| left <= FADED * most)
     }
 
     /// Whether this parameter's curvature has just halved. A sample's noise can do that too.
     pub(crate) fn is_fading(&self, j: usize) -> bool {
-        self.fading.binary_search(&j).is_ok()
+        self.is_young || self.fading.binary_search(&j).is_ok()
     }
 
     /// Whether this parameter's curvature has ranged more widely than any noise makes it.
@@ -128,9 +168,8 @@ impl History {
 
     /// Whether a history that was read from a file has this size throughout.
     pub(crate) fn fits(&self, dim: usize) -> bool {
-        [&self.units, &self.centred, &self.plain, &self.least, &self.most]
-            .iter()
-            .all(|vector| vector.len() == dim)
+        [&self.units, &self.centred, &self.least, &self.most].iter().all(|vector| vector.len() == dim)
+            && self.plain().len() == dim
             && self.fading.iter().all(|&j| j < dim)
     }
 }

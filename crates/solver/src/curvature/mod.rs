@@ -119,7 +119,7 @@ impl Curvature {
     pub(crate) fn branch(&mut self) -> Self {
         Self {
             history: self.history.clone(),
-            matrix_free: self.matrix_free.as_ref().map(|_| MatrixFree::default()),
+            matrix_free: self.matrix_free.as_ref().map(MatrixFree::branch),
             spread: self.spread,
             budget: self.budget.for_estimate(),
             recipe: self.recipe,
@@ -244,15 +244,15 @@ impl Curvature {
         self.model.factor.solve_linearly(gradient)
     }
 
-    /// The part of [`solve`](Self::solve)'s answer that lies where the model has only guessed a curvature.
-    pub(crate) fn solve_guessed(&self, point: &Point, gradient: &DVector<f64>) -> DVector<f64> {
-        if self.is_matrix_free() {
-            // Its gap already allows for next to no curvature wherever a gradient is left.
-            return DVector::zeros(gradient.len());
+    /// The part of the centred step from `point` that lies where the model has only guessed a curvature.
+    pub(crate) fn guessed_step(&self, frame: &Frame, point: &Point) -> DVector<f64> {
+        if let Some(state) = &self.matrix_free {
+            return state.guessed.clone().unwrap_or_else(|| DVector::zeros(point.theta.len()));
         }
+        let gradient = &frame.centre_gradient(point.gradient.clone());
         let mut part = self.model.factor.solve_floored(gradient, KEEN * self.scale(point).sqrt());
         self.model.flat.iter().for_each(|&j| part[j] += gradient[j] / self.model.matrix[(j, j)]);
-        part
+        -part
     }
 
     /// The strictly positive definite matrix of the model as it was sampled.
@@ -284,8 +284,9 @@ impl Curvature {
     /// Directions that between them have a share of every one without curvature.
     pub(crate) fn null_directions(&self) -> impl Iterator<Item = DVector<f64>> {
         let axis = |&j: &usize| DVector::from_fn(self.model.matrix.nrows(), |i, _| f64::from(i == j));
-        let mixture = self.matrix_free.as_ref().and_then(|state| state.survey.null.clone());
-        self.model.flat.iter().map(axis).chain(self.model.factor.null_directions()).chain(mixture)
+        let mixtures =
+            self.matrix_free.iter().flat_map(|state| state.survey.null_directions(&self.history.units));
+        self.model.flat.iter().map(axis).chain(self.model.factor.null_directions()).chain(mixtures)
     }
 
     /// The parameters that take part in a direction with next to no curvature, in order.
@@ -302,7 +303,9 @@ impl Curvature {
 
     /// How many directions have curvature. Products give only an upper limit.
     pub(crate) fn rank(&self) -> usize {
-        self.matrix_free.as_ref().map_or(self.model.rank, |state| state.survey.rank(self.history.units.len()))
+        self.matrix_free
+            .as_ref()
+            .map_or(self.model.rank, |state| state.survey.rank(self.history.units.len()).0)
     }
 
     /// The model's rank, its threshold, and the rows behind it.

@@ -6,9 +6,11 @@ use rand::Rng;
 
 use super::{Curvature, Source, spread};
 use crate::error::check_dense;
-use crate::matrix_free::{self, Goal, MatrixFree, Survey, System};
+use crate::matrix_free::{self, Goal, MatrixFree, NEGLIGIBLE, Role, Survey, System};
 use crate::objective::Scheme;
+use crate::sets::Region;
 use crate::step::Step;
+use crate::sums::is_finite;
 use crate::task::{Point, Task, Work};
 use crate::{Result, Sample};
 
@@ -20,16 +22,42 @@ impl Curvature {
         self.matrix_free.is_some()
     }
 
-    /// Whether the last gap was bounded by the penalty of a convex loss, so that nothing can hide behind it.
+    /// Whether the last gap was bounded by the penalty of a convex loss.
     pub(crate) fn is_certain(&self) -> bool {
         self.matrix_free.as_ref().is_some_and(|state| state.is_certain)
     }
 
-    /// Goes over to a p × p matrix for good, if there can be one.
-    pub(crate) fn take_up_matrix(&mut self, task: &Task<'_>) {
-        if task.allows_matrix() && self.matrix_free.take().is_some() {
-            (self.source, self.is_urgent) = (Source::default(), true);
+    /// Whether a penalty keeps the steps by products in check. Damping one then costs more solves than it saves.
+    pub(crate) fn needs_no_damping(&self) -> bool {
+        self.matrix_free.as_ref().is_some_and(|state| state.is_floored)
+    }
+
+    /// Whether the next step is better not planned until it is asked for, since it is dear and may never be.
+    pub(crate) fn plans_late(&self) -> bool {
+        self.matrix_free.as_ref().is_some_and(|state| state.role == Role::Scout)
+    }
+
+    /// Makes its solves stop as soon as they steer, however small the gap.
+    pub(crate) fn only_glance(&mut self) {
+        self.matrix_free.iter_mut().for_each(|state| state.role = Role::Glance);
+    }
+
+    /// The parameters of which products have not shown that they are at a minimum. A solve stops at
+    /// negative curvature, which only a ball can hold a minimum against.
+    pub(crate) fn unresolved(&self, task: &Task<'_>) -> Vec<usize> {
+        let has_stopped = self.escape().is_some() && !matches!(task.region(), Region::Ball(_));
+        (0..task.dim).filter(|&j| has_stopped || self.history.centred[j] < NEGLIGIBLE).collect()
+    }
+
+    /// Gives up products that are in difficulty, if a matrix can take over.
+    pub(crate) fn fall_back(&mut self, task: &Task<'_>) {
+        if self.is_matrix_free() && matrix_free::has_fallback(task) {
+            self.take_up_matrix();
         }
+    }
+
+    fn take_up_matrix(&mut self) {
+        (self.matrix_free, self.source, self.is_urgent) = (None, Source::default(), true);
     }
 
     /// The Newton step at `point`, as exact as the `goal` for the new model asks. There is none if the
@@ -79,8 +107,11 @@ impl Curvature {
     }
 
     fn ready(&self, task: &Task<'_>, point: &Point, state: &MatrixFree, system: &mut System<'_>) {
-        let magnitude = Some(self.scale(point)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
-        system.scale(task.region().holds_intercept(task.frame()), self.history.units.as_slice(), magnitude);
+        system.scale(
+            task.region().holds_intercept(task.frame()),
+            self.history.units.as_slice(),
+            self.scale(point),
+        );
         system.patience = state.patience(task, system.cost);
     }
 
@@ -93,15 +124,17 @@ impl Curvature {
     ) -> Result<Option<Step>> {
         let Some(mut system) = self.open(task, point, is_gauss_newton)? else {
             check_dense(task.dim, "an objective without a `hessian_operator`")?;
-            self.take_up_matrix(task);
+            self.take_up_matrix();
             return Ok(None);
         };
-        if !system.diagonal().iter().all(|entry| entry.is_finite()) {
+        if !is_finite(system.diagonal()) {
             return Ok(None);
         }
         self.history.note_diagonal(task, system.diagonal());
         let few = Sample::with_scheme(Scheme::Stratified, SPREAD_ROWS / task.rows as f64, self.rng.random());
-        self.spread = spread::measure(task, point, &self.history, &few)?;
+        // Only a convex family is sure to give its rows curvature wherever they have slope.
+        let penalty = system.floor().filter(|_| task.profile.is_convex);
+        self.spread = spread::measure(task, point, &self.history, penalty, &few)?;
         let can_judge = self.recipe.is_plain() && !is_gauss_newton;
         self.source = Source { rows: task.rows, can_judge, is_gauss_newton, ..Source::default() };
 
@@ -112,7 +145,7 @@ impl Curvature {
         let needs_matrix = system.has_run_out() && state.fall_short(task);
         self.matrix_free = Some(state);
         if needs_matrix {
-            self.take_up_matrix(task);
+            self.take_up_matrix();
         }
         Ok(Some(step?).filter(|_| !needs_matrix))
     }
@@ -127,21 +160,26 @@ fn solve_and_survey(
     system: &mut System<'_>,
     seed: u64,
 ) -> Result<Step> {
-    state.survey = Survey::default();
-    state.is_certain = task.profile.is_convex && system.is_floored();
-    state.blocks.renew(task, system, seed)?;
+    (state.survey, state.guessed, state.is_certain) = (Survey::default(), None, false);
+    state.is_floored = task.profile.is_convex && system.is_floored();
+    state.blocks.renew(task, system, point.value, seed)?;
+    let goal = if state.role == Role::Glance { Goal::ROUGH } else { goal.with_floor(state.is_floored) };
     system.blocks = std::mem::take(&mut state.blocks);
     let outcome = matrix_free::newton(task, system, point, goal).and_then(|(step, escape)| {
-        if escape.is_none() && step.gap <= goal.doubt {
+        // After a product the bound is one on the quadratic model, which a tail can belie.
+        state.is_certain = state.is_floored && system.products() == 0;
+        if escape.is_none() && step.gap <= goal.doubt && state.role == Role::Run {
             // Only negative curvature among the coordinates that no bound holds matters.
             let held = if task.profile.is_convex { Vec::new() } else { task.region().binding(point) };
+
             system.patience += system.products();
             state.survey = Survey::take(system, &held, seed)?;
+            state.guessed = state.survey.guessed(system, task.frame(), point, &step);
         }
         state.survey.escape = escape.or(state.survey.escape.take()).filter(|_| !task.profile.is_convex);
         Ok(step)
     });
     state.blocks = std::mem::take(&mut system.blocks);
-    state.blocks.note_products(system.products() as f64 * system.cost);
+    state.note_products(system);
     outcome
 }

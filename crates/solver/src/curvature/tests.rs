@@ -25,8 +25,8 @@ fn it_inverts_the_hessian_and_mirrors_negative_curvature() {
 fn it_says_where_it_has_only_guessed() {
     let ramp = Separable::new(2, |x, j| if j == 0 { [x * x, 2.0 * x, 2.0] } else { [x, 1.0, 0.0] });
     ramp.at(&[1.0, 1.0], |task, descent| {
-        let guessed = descent.curvature.solve_guessed(&descent.point, &descent.point.gradient);
-        assert!(guessed[0] == 0.0 && guessed[1] > 1e9);
+        let guessed = descent.curvature.guessed_step(task.frame(), &descent.point);
+        assert!(guessed[0] == 0.0 && guessed[1] < -1e9);
         assert_eq!((descent.curvature.rank(), descent.curvature.undetermined(task.frame())), (1, vec![1]));
     });
 }

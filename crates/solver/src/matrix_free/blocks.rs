@@ -14,12 +14,20 @@ use crate::task::Task;
 use crate::{Result, Sample, Sampling};
 
 /// The fewest sampled rows for each parameter of a group.
-const THINNEST: f64 = 6.0;
+const THINNEST: f64 = 4.0;
+/// More rows than so many for each parameter gain nothing.
+const THICKEST: f64 = 60.0;
 /// The floor under the eigenvalues of a group's correlations, times its size over the sample's.
 /// Smaller ones are the sample's noise.
 const THRESHOLD: f64 = 0.02;
-/// Blocks are renewed once the products since have cost this many times as much.
-const RENEWAL: f64 = 3.0;
+/// The first blocks are sampled once the products have cost this share of them.
+const FIRST: f64 = 0.5;
+/// They are renewed once the products since have cost this many times as much,
+const RENEWAL: f64 = 2.0;
+/// if the objective has fallen by this share, which hints that its curvature has changed.
+const MOVED: f64 = 0.1;
+/// Otherwise they wait for this many times.
+const OVERDUE: f64 = 50.0;
 /// Entries in all factors from which threads share them.
 const MANY_ENTRIES: usize = 100_000;
 
@@ -33,36 +41,68 @@ struct Block {
 #[serde(default)]
 pub(crate) struct Blocks {
     blocks: Vec<Block>,
+    /// The objective where they were sampled, if they have been.
+    value: Option<f64>,
     /// Cycles of products since they were sampled.
     spent: f64,
 }
 
 impl Blocks {
-    /// Samples new blocks of `system`, if the products so far suggest that it will pay.
-    pub(crate) fn renew(&mut self, task: &Task<'_>, system: &System<'_>, seed: u64) -> Result<()> {
+    /// Samples new blocks of `system`, where the objective has this `value`,
+    /// if the products so far suggest that it will pay.
+    pub(crate) fn renew(
+        &mut self,
+        task: &Task<'_>,
+        system: &System<'_>,
+        value: f64,
+        seed: u64,
+    ) -> Result<()> {
         let (groups, n) = (&task.profile.blocks, task.rows as f64);
-        let Some(largest) = groups.iter().map(Vec::len).max().filter(|_| system.uses_blocks()) else {
-            return Ok(());
-        };
-        let row_cost = task.profile.block_cost * groups.len() as f64;
-        let size = (system.cost / row_cost).max(THINNEST * largest as f64).min(n);
-        let cost = size * row_cost + groups.iter().map(|group| factor_cost(group.len())).sum::<f64>();
-        if self.spent < cost * if self.blocks.is_empty() { 1.0 } else { RENEWAL } {
+        let largest = groups.iter().map(Vec::len).max().unwrap_or(0);
+        // Fewer rows than parameters resolve no correlations.
+        if !(1..=task.rows).contains(&largest) || !system.uses_blocks() {
             return Ok(());
         }
-        *self = Self::default();
+        let row_cost = task.profile.block_cost * groups.len() as f64;
+        let size =
+            (0.5 * system.cost / row_cost).clamp(THINNEST * largest as f64, THICKEST * largest as f64).min(n);
+        let cost = size * row_cost + groups.iter().map(|group| factor_cost(group.len())).sum::<f64>();
+        let pays = match self.value {
+            None => self.spent >= FIRST * cost,
+            Some(then) => {
+                let has_moved = then - value > MOVED * value.abs();
+                self.spent >= cost * if has_moved { RENEWAL } else { OVERDUE }
+            }
+        };
+        if !pays {
+            return Ok(());
+        }
+        *self = Self { value: Some(value), ..Self::default() };
         let sample = Sample::new(Sampling::Importance, size / n, seed).with_single(true);
+        let mut matrices = Vec::new();
         for group in groups {
             let Some(matrix) = system.operator.block(group, &sample)? else { continue };
             check_length("a block of the Hessian", group.len().pow(2), matrix.len())?;
             check_length("a column of a block of the Hessian", group.len(), matrix.nrows())?;
-            let factor = correlations(matrix, THRESHOLD * group.len() as f64 / size);
-            self.blocks.extend(factor.map(|correlations| Block { group: group.clone(), correlations }));
+            matrices.push((group.clone(), matrix));
         }
+        let factor = |(group, matrix): (Vec<usize>, DMatrix<f64>)| {
+            Some(Block { correlations: correlations(matrix, THRESHOLD * group.len() as f64 / size)?, group })
+        };
+        self.blocks = matrices.into_par_iter().filter_map(factor).collect();
         Ok(())
     }
 
-    pub(crate) fn note_products(&mut self, cycles: f64) {
+    /// Cycles to apply them.
+    pub(super) fn cost(&self) -> f64 {
+        2.0 * self.entries() as f64
+    }
+
+    fn entries(&self) -> usize {
+        self.blocks.iter().map(|block| block.group.len().pow(2)).sum()
+    }
+
+    pub(super) fn note_products(&mut self, cycles: f64) {
         self.spent += cycles;
     }
 
@@ -77,8 +117,7 @@ impl Blocks {
             let right = residual.select_rows(&block.group).component_mul(&roots);
             block.correlations.solve_linearly(&right).component_mul(&roots)
         };
-        let entries: usize = self.blocks.iter().map(|block| block.group.len().pow(2)).sum();
-        let parts: Vec<DVector<f64>> = match entries > MANY_ENTRIES {
+        let parts: Vec<DVector<f64>> = match self.entries() > MANY_ENTRIES {
             true => self.blocks.par_iter().map(solve).collect(),
             false => self.blocks.iter().map(solve).collect(),
         };

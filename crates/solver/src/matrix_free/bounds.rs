@@ -8,8 +8,6 @@ use crate::Result;
 
 /// Rounds that change the held coordinates. Each can change many, and the next step goes on from there.
 const ROUNDS: usize = 50;
-/// Tries of a projected search, each a quarter as long as the last.
-const TRIES: i32 = 20;
 /// The share of its slope's promise that a projected step must keep.
 const SUFFICIENT: f64 = 0.01;
 
@@ -21,55 +19,71 @@ struct Position {
     gain: f64,
 }
 
+impl Position {
+    /// Whether coordinate `j`, which has this `room`, is on a bound that it cannot leave in `direction`.
+    fn is_stopped(&self, j: usize, room: (f64, f64), direction: f64) -> bool {
+        self.step[j] <= room.0 && direction <= 0.0 || self.step[j] >= room.1 && direction >= 0.0
+    }
+}
+
 /// Minimises the model, whose gradient is minus `downhill`, within each coordinate's `limits`.
 pub(super) fn minimise(
     model: &Quadratic<'_>,
     downhill: DVector<f64>,
-    limits: impl Fn(usize) -> (f64, f64),
+    limits: impl Fn(usize) -> (f64, f64) + Sync,
 ) -> Result<Minimum> {
-    let (system, goal) = (model.system, model.goal);
-    let room = |j: usize| (limits(j).0 - model.origin[j], limits(j).1 - model.origin[j]);
+    let Quadratic { system, origin, damping, goal } = *model;
+    let room = |j: usize| (limits(j).0 - origin[j], limits(j).1 - origin[j]);
     let mut at = Position { step: DVector::zeros(downhill.len()), downhill, gain: 0.0 };
-    let (mut bound, mut last_gain, mut bend) = (f64::INFINITY, f64::INFINITY, None);
+    let (mut bound, mut promise, mut bend, mut nudge) = (f64::INFINITY, f64::INFINITY, None, None);
+    // Coordinates that the gradient would take off their bound, but that the solve presses against it.
+    let mut blocked: Vec<usize> = Vec::new();
     for round in 0..=ROUNDS {
-        let is_held = |j: usize| {
-            at.step[j] <= room(j).0 && at.downhill[j] <= 0.0
-                || at.step[j] >= room(j).1 && at.downhill[j] >= 0.0
-        };
-        let metric = system.metric(|j| if is_held(j) { f64::INFINITY } else { (model.damping)(j) });
-        // A held coordinate only presses on its bound, so the free ones bound the rest of the fall.
-        let is_over = round == ROUNDS || bend.is_some() || goal.steers(at.gain, last_gain);
+        let is_held =
+            |j: usize| at.is_stopped(j, room(j), at.downhill[j]) || blocked.binary_search(&j).is_ok();
+        let metric = system.metric(|j| if is_held(j) { f64::INFINITY } else { damping(j) });
+        let is_over = round == ROUNDS || bend.is_some() || goal.steers(at.gain, promise);
         let free = system.solve(&metric, at.downhill.clone(), |now| {
-            is_over
-                || goal.is_proved(at.gain + now.gain, now.bound)
-                || now.gain > 0.0 && goal.is_met(at.gain, now)
+            let is_met =
+                if now.gain > 0.0 { goal.is_met(at.gain, now) } else { goal.is_proved(at.gain, now.bound) };
+            is_over || is_met
         })?;
+        if blocked.is_empty() {
+            // Where the held coordinates only press on their bounds, the free ones bound the rest of the fall.
+            bound = free.first_bound;
+        }
         if free.stage.gain == 0.0 {
-            bound = free.stage.bound;
+            nudge = Some(free.nudge);
             break;
         }
         bend = free.bend;
         let is_inside = |j: usize| (room(j).0..=room(j).1).contains(&(at.step[j] + free.x[j]));
         let next = match (0..free.x.len()).all(is_inside) {
             true => Some(Position {
-                step: &at.step + free.x,
+                step: &at.step + &free.x,
                 downhill: free.residual,
                 gain: at.gain + free.stage.gain,
             }),
             false => search(model, &metric, &at, &free.x, room)?,
         };
-        let Some(next) = next else {
-            // The bounds only take away from what the free solve has found.
-            bound = free.stage.gain + free.stage.bound;
+        if let Some(next) = next {
+            // A projected step may have gained little only because it was stopped, so the solve's promise counts.
+            (promise, at, blocked) = (free.stage.gain, next, Vec::new());
+            continue;
+        }
+        let before = blocked.len();
+        blocked
+            .extend((0..free.x.len()).filter(|&j| free.x[j] != 0.0 && at.is_stopped(j, room(j), free.x[j])));
+        blocked.sort_unstable();
+        if blocked.len() == before {
             break;
-        };
-        // A projected step may have gained little only because it was stopped, so the solve's promise counts.
-        (last_gain, at) = (free.stage.gain, next);
+        }
     }
-    Ok(Minimum { gap: goal.gap(at.gain, bound), step: at.step, bend })
+    Ok(Minimum { gap: goal.gap(at.gain, bound), step: at.step, bend, nudge })
 }
 
-/// The first of ever shorter projected steps along `way` that lowers the model enough.
+/// The first of ever shorter projected steps along `way` that lowers the model enough. The last one
+/// goes just as far as the first bound that it meets.
 fn search(
     model: &Quadratic<'_>,
     metric: &Metric,
@@ -77,7 +91,12 @@ fn search(
     way: &DVector<f64>,
     room: impl Fn(usize) -> (f64, f64),
 ) -> Result<Option<Position>> {
-    for share in (0..TRIES).map(|tries| 0.25f64.powi(tries)) {
+    let reach = |j: usize| (if way[j] < 0.0 { room(j).0 } else { room(j).1 } - from.step[j]) / way[j];
+    let first = (0..way.len()).map(reach).filter(|&reach| reach > 0.0).fold(1.0, f64::min) * (1.0 + 1e-12);
+    let mut shares = vec![1.0, 0.3, 0.1, 0.01, first.powf(0.5), first];
+    shares.retain(|&share| share >= first.min(1.0));
+    shares.sort_by(|a, b| b.total_cmp(a));
+    for share in shares.into_iter().filter(|&share| share <= 1.0) {
         let step = from.step.map_with_location(|j, _, x| (x + share * way[j]).max(room(j).0).min(room(j).1));
         let change = &step - &from.step;
         let slope = from.downhill.dot(&change);

@@ -1,7 +1,7 @@
 //! The choice between a matrix and products, from counts.
 //!
 //! How many products a solve needs is unknown until it is tried. So products are chosen where a matrix
-//! is dear, and are given up as soon as one solve has cost more than a few matrices.
+//! is dear, and are given up as soon as all solves together have cost more than a few matrices.
 
 use crate::curvature::factor_cost;
 use crate::error::check_dense;
@@ -16,8 +16,10 @@ const CHEAP_MATRIX: f64 = 3e7;
 const TYPICAL_SOLVE: f64 = 10.0;
 /// Rows for each parameter in a typical sampled Hessian.
 const TYPICAL_SAMPLE: f64 = 10.0;
-/// A solve may cost this many matrices. The last one, which proves the gap, is several times the others.
-const GRACE: f64 = 4.0;
+/// The solves may cost this many matrices, which is about what a run by matrices takes.
+const GRACE: f64 = 6.0;
+/// Cycles, a day's worth, past which a matrix is no way out of any difficulty.
+const ENDLESS: f64 = 3e14;
 
 /// Cycles to sample and factor a p × p Hessian.
 fn matrix_cost(profile: &Profile, rows: usize, dim: usize) -> f64 {
@@ -53,8 +55,14 @@ pub(crate) fn is_cheaper(profile: &Profile, settings: &Settings, rows: usize, di
     dim > MAX_DENSE_PARAMETERS || is_dear && needs_matrix(settings).is_none()
 }
 
+/// Whether a matrix can take over from products.
+pub(crate) fn has_fallback(task: &Task<'_>) -> bool {
+    task.dim <= MAX_DENSE_PARAMETERS && matrix_cost(task.profile, task.rows, task.dim) < ENDLESS
+}
+
 /// The products after which a matrix would have been the better choice, unless there can be none.
-pub(super) fn products_worth_a_matrix(task: &Task<'_>, product_cost: f64) -> Option<usize> {
-    let products = GRACE * matrix_cost(task.profile, task.rows, task.dim) / product_cost;
-    task.allows_matrix().then_some(products as usize)
+/// So many cycles have been `spent` on products already.
+pub(super) fn products_worth_a_matrix(task: &Task<'_>, spent: f64, product_cost: f64) -> Option<usize> {
+    let products = (GRACE * matrix_cost(task.profile, task.rows, task.dim) - spent) / product_cost;
+    has_fallback(task).then_some(products as usize)
 }

@@ -13,7 +13,7 @@ const LEAST_CHUNKS: usize = 8;
 /// Curvature below minus this share of the diagonal is negative, and not rounding.
 const INDEFINITE: f64 = 1e-8;
 /// A squared residual below this share of the first is rounding error.
-const SPENT: f64 = 1e-16;
+pub(super) const SPENT: f64 = 1e-16;
 /// So is one below this share of the objective, since the gradient is no more exact.
 const NOISE: f64 = 1e-26;
 
@@ -42,6 +42,10 @@ pub(super) struct Solution {
     /// `right` − H·x, in held coordinates too.
     pub(super) residual: DVector<f64>,
     pub(super) stage: Stage,
+    /// The stage's bound before any step.
+    pub(super) first_bound: f64,
+    /// The residual over the preconditioner.
+    pub(super) nudge: DVector<f64>,
     /// A direction of negative curvature, at which the solve stopped.
     pub(super) bend: Option<DVector<f64>>,
 }
@@ -66,18 +70,18 @@ impl System<'_> {
         is_done: impl Fn(&Stage) -> bool,
     ) -> Result<Solution> {
         let [mut x, mut direction, mut work] = [(); 3].map(|()| DVector::zeros(residual.len()));
-        let (mut stage, mut bend) = (Stage::default(), None);
+        let (mut stage, mut first_bound, mut bend) = (Stage::default(), 0.0, None);
         let (mut length, mut fit, mut first, mut is_curved) = (0.0, f64::INFINITY, (0.0, 0.0), true);
         for iteration in 0.. {
             let [square, bound] = advance(metric, length, &direction, &mut x, &mut residual, &mut work);
-            let extra =
-                if self.uses_blocks() { self.blocks.improve(metric, &residual, &mut work) } else { 0.0 };
-            let last_fit = std::mem::replace(&mut fit, square + extra);
+            let last_fit =
+                std::mem::replace(&mut fit, self.precondition(metric, &residual, &mut work, square));
             if iteration == 0 {
                 first = (square, fit);
             }
             let is_spent = square <= noise(first.0) && square.is_finite();
             (stage.bound, stage.left) = (if is_spent { 0.0 } else { 0.5 * bound }, fit / first.1);
+            first_bound = if iteration == 0 { stage.bound } else { first_bound };
             if is_spent || is_done(&stage) || !is_curved || !fit.is_normal() || self.has_run_out() {
                 break;
             }
@@ -96,7 +100,7 @@ impl System<'_> {
             let gain = length * (fit - 0.5 * length * curvature);
             (stage.gain, stage.trend) = (stage.gain + gain, gain * f64::from(iteration + 1));
         }
-        Ok(Solution { x, residual, stage, bend })
+        Ok(Solution { x, residual, stage, first_bound, nudge: work, bend })
     }
 }
 

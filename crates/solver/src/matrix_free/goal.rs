@@ -5,7 +5,9 @@ use crate::rounding::Rounding;
 use crate::task::Task;
 
 /// Far from the minimum, a solve may leave this share of the model's fall.
-const LOOSEST: f64 = 0.1;
+const LOOSEST: f64 = 0.3;
+/// A step is the last if its own error is within this share of a closed gap.
+const LAST: f64 = 0.03;
 
 /// The sizes of gap that matter to the verdict.
 #[derive(Clone, Copy, Debug)]
@@ -16,16 +18,22 @@ pub(crate) struct Goal {
     pub(crate) limit: f64,
     /// The verdict may excuse one up to this as rounding, so none this small may be understated.
     pub(crate) doubt: f64,
+    /// A penalty makes the bound on the gap nearly tight.
+    is_floored: bool,
 }
 
 impl Goal {
     /// For a solve that only steers, and needs no more than the right direction.
-    pub(crate) const ROUGH: Self = Self { scale: 0.0, limit: 0.0, doubt: 0.0 };
+    pub(crate) const ROUGH: Self = Self { scale: 0.0, limit: 0.0, doubt: 0.0, is_floored: false };
 
     pub(crate) fn new(task: &Task<'_>, scale: f64, rounding: Rounding) -> Self {
         let limit =
             (task.settings.tolerance * scale).max(if task.profile.is_convex { rounding.grain } else { 0.0 });
-        Self { scale, limit, doubt: limit.max(rounding.resolution).max(rounding.careless) }
+        Self { scale, limit, doubt: limit.max(rounding.resolution), is_floored: false }
+    }
+
+    pub(crate) fn with_floor(self, is_floored: bool) -> Self {
+        Self { is_floored, ..self }
     }
 
     /// The share of `gain` that may be left. It falls with the gap, so that steps converge
@@ -46,7 +54,13 @@ impl Goal {
 
     /// Whether a solve may stop at `stage`, when the model had fallen by `before` already.
     pub(super) fn is_met(&self, before: f64, stage: &Stage) -> bool {
-        self.is_proved(before + stage.gain, stage.bound) || self.steers(before + stage.gain, stage.rest())
+        let gain = before + stage.gain;
+        // A Newton step leaves about the square of the relative gap. If that is closed, so that this can
+        // be the last step, the solve goes on until the next point's gradient alone will prove it.
+        if self.is_floored && gain > self.doubt && gain * (gain / self.scale) < LAST * self.limit {
+            return stage.bound <= 0.5 * self.limit;
+        }
+        self.is_proved(gain, stage.bound) || self.steers(gain, stage.rest())
     }
 
     /// The gap to report. An open one may be understated, since it only steers.

@@ -54,8 +54,7 @@ impl<'a> Inverse<'a> {
 
     /// The most that the rank can be among the parameters that are not held, and whether it is just that.
     pub fn rank(&self) -> (usize, bool) {
-        let free = self.system.scales.len() - self.held.len();
-        (self.survey.rank(free), self.survey.undetermined.len() <= self.survey.flat)
+        self.survey.rank(self.system.scales.len() - self.held.len())
     }
 
     /// H⁻¹·`right`, for a plain `right` without a part in the null space, unless the solve fails.

@@ -2,6 +2,7 @@
 
 use nalgebra::DVector;
 
+use super::system::RIDGE;
 use super::{Goal, System, ball, bounds};
 use crate::Result;
 use crate::curvature::History;
@@ -12,12 +13,15 @@ use crate::task::{Point, Task};
 /// Solves for a damped step. Each costs products, so any length from a third of the radius will do.
 const DAMPINGS: usize = 6;
 const SHORTEST: f64 = 0.33;
+/// Changes to a step that are together worth this share of its gap can do it no harm.
+const UNNOTICED: f64 = 1e-3;
 
 /// The model around a point, with `damping` added to each coordinate's curvature.
+#[derive(Clone, Copy)]
 pub(super) struct Quadratic<'a> {
     pub(super) system: &'a System<'a>,
     pub(super) origin: &'a DVector<f64>,
-    pub(super) damping: &'a dyn Fn(usize) -> f64,
+    pub(super) damping: &'a (dyn Fn(usize) -> f64 + Sync),
     pub(super) goal: Goal,
 }
 
@@ -27,13 +31,29 @@ pub(super) struct Minimum {
     pub(super) gap: f64,
     /// A direction of negative curvature that was met on the way.
     pub(super) bend: Option<DVector<f64>>,
+    /// What is left of the gradient, over the preconditioner.
+    pub(super) nudge: Option<DVector<f64>>,
 }
 
 impl Quadratic<'_> {
+    /// A parameter far out on a tail has too little of the `gap` for a solve to notice, so its step may be
+    /// anything. With the others in place, its `nudge` puts that right. The verdict knows a tail by that step.
+    fn settle_tails(&self, step: &mut DVector<f64>, mut nudge: DVector<f64>, gap: f64) {
+        let scales = &self.system.scales;
+        for &j in &self.system.flat {
+            nudge[j] *= (scales[j] + (self.damping)(j)) / (RIDGE * scales[j] + (self.damping)(j));
+        }
+        let unnoticed =
+            if gap <= self.goal.doubt { f64::INFINITY } else { UNNOTICED * gap / scales.len() as f64 };
+        for ((entry, nudge), scale) in step.iter_mut().zip(&nudge).zip(scales) {
+            *entry += if scale * nudge * nudge <= unnoticed { *nudge } else { 0.0 };
+        }
+    }
+
     /// The step, and any direction of negative curvature in centred coordinates.
     fn minimise(&self, region: &Region, gradient: &DVector<f64>) -> Result<(Step, Option<DVector<f64>>)> {
         let (system, downhill) = (self.system, self.system.downhill(gradient));
-        let Minimum { step, gap, bend } = match region {
+        let Minimum { mut step, gap, bend, nudge } = match region {
             Region::Bounds(set) => bounds::minimise(self, downhill, |j| set.limits(j))?,
             Region::Ball(set) => ball::minimise(self, downhill, set)?,
             Region::Everywhere | Region::General(_) => {
@@ -43,9 +63,13 @@ impl Quadratic<'_> {
                     step: free.x,
                     gap: self.goal.gap(free.stage.gain, free.stage.bound),
                     bend: free.bend,
+                    nudge: Some(free.nudge),
                 }
             }
         };
+        if let Some(nudge) = nudge.filter(|_| !system.is_floored()) {
+            self.settle_tails(&mut step, nudge, gap);
+        }
         let target = region.land(self.origin, system.plain_step(step));
         Ok((Step { target, gap }, bend.map(|bend| system.centred_step(bend))))
     }

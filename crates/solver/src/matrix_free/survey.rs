@@ -8,8 +8,12 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::system::{Metric, System};
+use super::system::{RIDGE, System};
 use crate::Result;
+use crate::objective::Frame;
+use crate::step::Step;
+use crate::sums::sum;
+use crate::task::Point;
 
 /// The share of the squared right side that is left unsolved.
 const UNSOLVED: f64 = 1e-22;
@@ -17,91 +21,115 @@ const UNSOLVED: f64 = 1e-22;
 const DOUBTFUL: f64 = 1e-11;
 /// A null direction leaves about 1 of the random vector, in scaled coordinates. This much is rounding error.
 const SHARE: f64 = 1e-5;
+/// A step that owes this share of its curvature to the ridge may be far too short.
+const GUESSED: f64 = 0.01;
+/// A probe is checked by a search, so it may follow a slope whose square is only this share of the objective.
+const KEEN: f64 = 1e-28;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Survey {
     /// A direction of negative curvature, in centred coordinates.
     pub(crate) escape: Option<DVector<f64>>,
-    /// A mixture of all directions that have none.
-    pub(crate) null: Option<DVector<f64>>,
-    /// The parameters that take part in those, in order.
+    /// The coordinates, in order, that have no curvature even on their own.
+    flat: Vec<usize>,
+    /// A mixture of all other directions that have none.
+    null: Option<DVector<f64>>,
+    /// The parameters that take part in either, in order.
     pub(crate) undetermined: Vec<usize>,
-    /// How many of them have no curvature even on their own.
-    pub(crate) flat: usize,
 }
 
 impl Survey {
     /// Surveys the coordinates that are not `held`, which must be in order.
     pub(crate) fn take(system: &System<'_>, held: &[usize], seed: u64) -> Result<Self> {
-        let is_held = |j: &usize| held.binary_search(j).is_ok();
-        let mut metric = system.metric(|j| if is_held(&j) { f64::INFINITY } else { 0.0 });
+        let is_floored = system.is_floored();
+        if is_floored && system.intercepts().count() < 2 {
+            return Ok(Self::default());
+        }
+        let is_in = |list: &[usize], j: usize| list.binary_search(&j).is_ok();
+        let mut metric = system.metric(|j| if is_in(held, j) { f64::INFINITY } else { 0.0 });
         // The ridge would give the null space a curvature, which a long enough solve finds.
         metric.added.fill(0.0);
-        let flat = system.flat.iter().filter(|j| !is_held(j)).count();
-        let (mixture, product) = if system.is_floored() {
+        let (mixture, product) = if is_floored {
             // Then only a common shift of the intercepts can be null, as a multinomial's is.
             let mut shift = DVector::zeros(metric.inverse.len());
-            system.intercepts().filter(|j| !is_held(j)).for_each(|j| shift[j] = metric.inverse[j].sqrt());
-            let longest = shift.max();
-            shift.apply(|entry| *entry = if *entry > 0.0 { longest } else { 0.0 });
-            if system.intercepts().count() < 2 {
-                return Ok(Self::default());
-            }
+            let length = system.intercepts().map(|j| metric.inverse[j].sqrt()).fold(0.0, f64::max);
+            system.intercepts().filter(|&j| !is_in(held, j)).for_each(|j| shift[j] = length);
             let product = system.times(&metric, &shift)?;
             (shift, product)
         } else {
             let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-            let random = metric.inverse.iter().map(|inverse| inverse.sqrt() * rng.random_range(-2.0..2.0));
-            let random = DVector::from_iterator(metric.inverse.len(), random);
-            let solution = system.solve_to(
-                &metric,
-                system.times(&metric, &random)?,
-                |first| UNSOLVED * first,
-                |_| false,
-            )?;
+            let random = DVector::from_fn(metric.inverse.len(), |j, _| {
+                metric.inverse[j].sqrt() * rng.random_range(-2.0..2.0)
+            });
+            let right = system.times(&metric, &random)?;
+            let solution = system.solve_to(&metric, right, |first| UNSOLVED * first, |_| false)?;
             if let Some(bend) = solution.bend {
                 return Ok(Self { escape: Some(system.centred_step(bend)), ..Self::default() });
             }
             (random - solution.x, solution.residual)
         };
-        Ok(Self { flat, ..Self::from_mixture(system, &metric, mixture, &product) })
+        let flat: Vec<usize> = system.flat.iter().copied().filter(|&j| !is_in(held, j)).collect();
+        let mut survey = Self { undetermined: flat.clone(), flat, ..Self::default() };
+        survey.note_mixture(system, mixture, &product);
+        Ok(survey)
     }
 
-    /// The findings from a `mixture` of directions that may be null, and its product with the Hessian.
-    fn from_mixture(
-        system: &System<'_>,
-        metric: &Metric,
-        mut mixture: DVector<f64>,
-        product: &DVector<f64>,
-    ) -> Self {
+    /// Takes up a `mixture` of directions if its `product` with the Hessian shows it to be null.
+    fn note_mixture(&mut self, system: &System<'_>, mut mixture: DVector<f64>, product: &DVector<f64>) {
+        self.flat.iter().for_each(|&j| mixture[j] = 0.0);
         let scaled = |vector: &DVector<f64>, j: usize| vector[j].abs() * system.scales[j].sqrt();
         let size: f64 = (0..mixture.len()).map(|j| scaled(&mixture, j).powi(2)).sum();
         if size < SHARE * SHARE || mixture.dot(product).abs() > DOUBTFUL * size {
-            let flat = system.flat.iter().copied().filter(|&j| metric.inverse[j] > 0.0);
-            return Self { undetermined: flat.collect(), ..Self::default() };
+            return;
         }
-        let least = SHARE * size.sqrt().min(1.0);
-        let plain = system.plain_step(mixture.clone());
-        let undetermined = (0..plain.len())
-            .filter(|&j| {
-                scaled(&plain, j) > least || system.flat.binary_search(&j).is_ok() && plain[j] != 0.0
-            })
-            .collect();
+        let (least, plain) = (SHARE * size.sqrt().min(1.0), system.plain_step(mixture.clone()));
+        let takes_part = |&j: &usize| scaled(&plain, j) > least || self.flat.binary_search(&j).is_ok();
+        self.undetermined = (0..plain.len()).filter(takes_part).collect();
         // The probes take a parameter that is not exactly 0 here for a part of the direction.
         for j in 0..mixture.len() {
             mixture[j] = if scaled(&mixture, j) > 1e-3 * least { mixture[j] } else { 0.0 };
         }
-        Self { null: Some(system.centred_step(mixture)), undetermined, ..Self::default() }
+        self.null = Some(system.centred_step(mixture));
     }
 
-    /// The most that the Hessian's rank can be. One solve does not count the null directions.
-    pub(crate) fn rank(&self, dim: usize) -> usize {
-        dim.saturating_sub(self.flat + usize::from(self.undetermined.len() > self.flat))
+    /// Centred directions that between them have a share of every one without curvature.
+    pub(crate) fn null_directions(&self, units: &DVector<f64>) -> impl Iterator<Item = DVector<f64>> + use<> {
+        let flat = (!self.flat.is_empty()).then(|| {
+            let mut direction = DVector::zeros(units.len());
+            // Uneven shares, so that no symmetry cancels them.
+            self.flat.iter().zip(1..).for_each(|(&j, k)| direction[j] = f64::from(k).sin() / units[j]);
+            direction
+        });
+        flat.into_iter().chain(self.null.clone())
+    }
+
+    /// A centred step from `point` whose length only the ridge limits, if there is one. It is the planned
+    /// `step`, or else leads along the null directions, if more than rounding error slopes that way.
+    pub(crate) fn guessed(
+        &self,
+        system: &System<'_>,
+        frame: &Frame,
+        point: &Point,
+        step: &Step,
+    ) -> Option<DVector<f64>> {
+        let size = |way: &DVector<f64>| sum([way.as_slice(), &system.scales], |[x, scale]| scale * x * x);
+        let way = frame.centre_step(&step.target - &point.theta);
+        if RIDGE * size(&way) > GUESSED * step.gap {
+            return Some(way);
+        }
+        let null = self.null.as_ref()?;
+        let slope = frame.centre_gradient(point.gradient.clone()).dot(null);
+        (slope * slope > KEEN * system.magnitude * size(null)).then(|| null * (-slope / (RIDGE * size(null))))
+    }
+
+    /// The most that the Hessian's rank can be, and whether it is just that. One solve does not count the null directions.
+    pub(crate) fn rank(&self, dim: usize) -> (usize, bool) {
+        (dim.saturating_sub(self.flat.len() + usize::from(self.null.is_some())), self.null.is_none())
     }
 
     pub(super) fn fits(&self, dim: usize) -> bool {
         self.escape.iter().chain(&self.null).all(|direction| direction.len() == dim)
-            && self.undetermined.iter().all(|&j| j < dim)
+            && self.undetermined.iter().chain(&self.flat).all(|&j| j < dim)
     }
 }

@@ -1,13 +1,17 @@
 //! The Hessian at one point, ready for solves.
 
 use std::cell::Cell;
+use std::ops::Range;
 
 use nalgebra::DVector;
+use rayon::prelude::*;
 
 use super::blocks::Blocks;
 use super::choice::product_cost;
+use super::references::Reference;
 use crate::error::check_length;
 use crate::objective::Frame;
+use crate::sums::{STRETCH, sum};
 use crate::{FiniteSum, HessianOperator, Profile, Result, Sample};
 
 /// The share of its diagonal that every coordinate gets on top, so that a flat direction has a step.
@@ -16,11 +20,19 @@ pub(super) const RIDGE: f64 = 1e-14;
 /// curvature. A gradient along a flatter one is still seen, unless it is 1e-5 of what the tolerance allows.
 const WEAKEST: f64 = 1e-10;
 /// Less curvature than this is none.
-const NEGLIGIBLE: f64 = 1e20 * f64::MIN_POSITIVE;
+pub(crate) const NEGLIGIBLE: f64 = 1e20 * f64::MIN_POSITIVE;
+/// The [lift](System::lift) where there are as many curved coordinates as rows.
+const LIFT: f64 = 100.0;
+/// With so many times more, the diagonal says nothing.
+const SWAMPED: f64 = 4.0;
 
 pub(crate) struct System<'a> {
     pub(super) operator: Box<dyn HessianOperator + 'a>,
     frame: &'a Frame,
+    /// Equal stretches of parameters whose common shift has no curvature but the penalty's.
+    stretches: usize,
+    /// Each factor's intercept and indicators.
+    pub(super) factors: &'a [(usize, Range<usize>)],
     /// It works in plain coordinates, because a set holds an intercept.
     is_plain: bool,
     /// Each coordinate's curvature, made positive.
@@ -43,10 +55,13 @@ pub(crate) struct System<'a> {
 pub(super) struct Metric {
     /// What is added to the operator's diagonal.
     pub(super) added: Vec<f64>,
-    /// The inverse of the whole diagonal.
+    /// The inverse of the whole diagonal, with its [lift](System::lift).
     pub(super) inverse: Vec<f64>,
     /// The inverse of a diagonal that the matrix exceeds. It turns a residual into a bound on the gap.
     pub(super) weights: Vec<f64>,
+    /// The inverse curvature of the stretches' common shift, or empty if there is none.
+    common: Vec<f64>,
+    references: Vec<Reference>,
 }
 
 impl<'a> System<'a> {
@@ -66,6 +81,8 @@ impl<'a> System<'a> {
             cost: product_cost(row_cost, objective.rows(), dim),
             operator,
             frame: &profile.frame,
+            stretches: profile.shifting_stretches,
+            factors: &profile.factors,
             is_plain: false,
             scales: Vec::new(),
             flat: Vec::new(),
@@ -82,6 +99,10 @@ impl<'a> System<'a> {
         self.operator.diagonal()
     }
 
+    pub(crate) fn floor(&self) -> Option<&[f64]> {
+        self.operator.floor()
+    }
+
     /// Chooses the coordinates, and gives each a positive curvature. `units` and the objective's
     /// `magnitude` make one up for those that have none.
     pub(crate) fn scale(&mut self, is_plain: bool, units: &[f64], magnitude: f64) {
@@ -91,12 +112,15 @@ impl<'a> System<'a> {
         }
         self.flat = (0..scales.len()).filter(|&j| scales[j] < NEGLIGIBLE).collect();
         for &j in &self.flat {
-            scales[j] = (magnitude * units[j] * units[j]).clamp(NEGLIGIBLE / RIDGE, f64::MAX);
+            let size = if magnitude.is_normal() { magnitude } else { 1.0 };
+            scales[j] = (size * units[j] * units[j]).clamp(NEGLIGIBLE / RIDGE, f64::MAX);
         }
         // By Cauchy and Schwarz, the coefficients can take no more than this from their intercept.
         let floor = self.operator.floor();
-        let kept = |(intercept, coefficients): (usize, std::ops::Range<usize>)| {
-            let ratios = |floor: &[f64]| coefficients.map(|j| scales[j] / floor[j]).sum::<f64>();
+        let kept = |(intercept, coefficients): (usize, Range<usize>)| {
+            let ratios = |floor: &[f64]| {
+                sum([&scales[coefficients.clone()], &floor[coefficients]], |[scale, floor]| scale / floor)
+            };
             (intercept, self.operator.diagonal()[intercept] / (1.0 + floor.map_or(f64::INFINITY, ratios)))
         };
         self.intercept_floors = self.frame.predictors().map(kept).collect();
@@ -106,29 +130,95 @@ impl<'a> System<'a> {
     /// Whether the penalty gives every coefficient more curvature than is otherwise assumed.
     pub(crate) fn is_floored(&self) -> bool {
         let Some(floor) = self.operator.floor() else { return false };
-        let is_weak = |j: usize| floor[j] < WEAKEST * self.scales[j];
-        let weak_intercepts = self.frame.intercepts().filter(|&j| is_weak(j)).count();
-        self.flat.is_empty() && (0..floor.len()).filter(|&j| is_weak(j)).count() == weak_intercepts
+        let weak = |[floor, scale]: [f64; 2]| f64::from(floor < WEAKEST * scale);
+        let intercepts: f64 = self.frame.intercepts().map(|j| weak([floor[j], self.scales[j]])).sum();
+        self.flat.is_empty() && sum([floor, &self.scales], weak) == intercepts
+    }
+
+    /// How many more times the preconditioner counts the penalty. Where more coordinates have curvature
+    /// than the rows can give to independent directions, most directions have only the penalty's. A
+    /// diagonal would scale those apart, where conjugate gradients settle equal ones all at once.
+    fn lift(&self) -> f64 {
+        let (Some(floor), Some(rank)) = (self.floor(), self.operator.rank_limit()) else { return 0.0 };
+        let excess = |[floor, scale]: [f64; 2]| if floor > 0.0 { scale / floor - 1.0 } else { 0.0 };
+        let curved = sum([floor, &self.scales], |[floor, scale]| 1.0 - floor / scale);
+        match curved / rank.max(1) as f64 {
+            // The heaviest columns are no exception then, so the lift brings all up to their mean.
+            SWAMPED.. => (sum([floor, &self.scales], excess) / curved).max(LIFT),
+            share => LIFT * share.min(1.0).powi(2),
+        }
     }
 
     /// The diagonals for a solve that adds `shift` to each coordinate's curvature. Infinity holds it.
-    pub(super) fn metric(&self, shift: impl Fn(usize) -> f64) -> Metric {
-        let (dim, floor) = (self.scales.len(), self.operator.floor());
-        let weight = |j: usize, floor: f64, shift: f64| 1.0 / (floor.max(WEAKEST * self.scales[j]) + shift);
-        let mut metric = Metric { added: vec![0.0; dim], inverse: vec![0.0; dim], weights: vec![0.0; dim] };
-        for (j, scale) in self.scales.iter().enumerate() {
+    pub(super) fn metric(&self, shift: impl Fn(usize) -> f64 + Sync) -> Metric {
+        let floor = self.operator.floor();
+        let lift = if self.is_floored() { self.lift() } else { 0.0 };
+        let weight = |scale: f64, floor: f64, shift: f64| {
+            1.0 / (if floor > 0.0 { floor } else { WEAKEST * scale } + shift)
+        };
+        let each = self.scales.par_iter().with_min_len(STRETCH).enumerate().map(|(j, &scale)| {
             let shift = shift(j);
-            metric.added[j] = if shift.is_finite() { shift + RIDGE * scale } else { 0.0 };
-            metric.inverse[j] = 1.0 / (scale + shift);
-            metric.weights[j] = weight(j, floor.map_or(0.0, |floor| floor[j]), shift);
-        }
+            let added = if shift.is_finite() { shift + RIDGE * scale } else { 0.0 };
+            let floor = floor.map_or(0.0, |floor| floor[j]);
+            (added, (1.0 / (scale + lift * floor + shift), weight(scale, floor, shift)))
+        });
+        let (added, (inverse, weights)) = each.unzip();
+        let mut metric =
+            Metric { added, inverse, weights, common: Vec::new(), references: self.references(&shift) };
         for &(j, floor) in &self.intercept_floors {
-            metric.weights[j] = metric.weights[j].min(weight(j, floor, shift(j)));
+            metric.weights[j] = metric.weights[j].min(weight(self.scales[j], floor, shift(j)));
         }
         for &j in &self.flat {
             metric.weights[j] = 1.0 / (RIDGE * self.scales[j] + shift(j));
         }
+        // A held coordinate cannot shift with the others.
+        if self.stretches > 1 && !metric.inverse.contains(&0.0) {
+            let common = |j: usize| match floor {
+                Some(floor) if floor[j] + shift(j) > WEAKEST * self.scales[j] => 1.0 / (floor[j] + shift(j)),
+                _ => metric.inverse[j],
+            };
+            metric.common = (0..self.scales.len() / self.stretches).map(common).collect();
+        }
         metric
+    }
+
+    /// Turns `solved`, the `residual` over the diagonal, into the residual over the whole
+    /// preconditioner. Returns their dot product, given that of the two as they come.
+    pub(super) fn precondition(
+        &self,
+        metric: &Metric,
+        residual: &DVector<f64>,
+        solved: &mut DVector<f64>,
+        fit: f64,
+    ) -> f64 {
+        let improve = |residual: &DVector<f64>, solved: &mut DVector<f64>| {
+            let extra = if self.uses_blocks() { self.blocks.improve(metric, residual, solved) } else { 0.0 };
+            let add = |extra: f64, reference: &Reference| {
+                extra + reference.improve(self.diagonal(), residual, solved)
+            };
+            metric.references.iter().fold(extra, add)
+        };
+        if metric.common.is_empty() {
+            return fit + improve(residual, solved);
+        }
+        // The stretches' mean and their differences from it are solved for apart.
+        let mut differences = residual.clone();
+        let mean = take_mean(&mut differences, self.stretches);
+        solved
+            .iter_mut()
+            .zip(&differences)
+            .zip(&metric.inverse)
+            .for_each(|((solved, left), by)| *solved = left * by);
+        improve(&differences, solved);
+        take_mean(solved, self.stretches);
+        for stretch in solved.as_mut_slice().chunks_mut(mean.len()) {
+            stretch
+                .iter_mut()
+                .zip(&mean)
+                .zip(&metric.common)
+                .for_each(|((solved, left), by)| *solved += left * by);
+        }
+        residual.dot(solved)
     }
 
     /// Overwrites `product` with the Hessian times `vector`, without any shift.
@@ -183,4 +273,16 @@ impl<'a> System<'a> {
     pub(super) fn intercepts(&self) -> impl Iterator<Item = usize> {
         self.frame.intercepts()
     }
+}
+
+/// Subtracts from each of the `stretches` of `vector` their mean, and returns that.
+fn take_mean(vector: &mut DVector<f64>, stretches: usize) -> Vec<f64> {
+    let mut mean = vec![0.0; vector.len() / stretches];
+    for stretch in vector.as_slice().chunks(mean.len()) {
+        mean.iter_mut().zip(stretch).for_each(|(mean, x)| *mean += x / stretches as f64);
+    }
+    for stretch in vector.as_mut_slice().chunks_mut(mean.len()) {
+        stretch.iter_mut().zip(&mean).for_each(|(x, mean)| *x -= mean);
+    }
+    mean
 }

@@ -3,6 +3,7 @@
 //! A column far from zero makes the plain Hessian singular to rounding, so centring must happen
 //! before the products are summed. Only intercepts differ between the two sets of coordinates.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
@@ -64,16 +65,34 @@ impl Frame {
         self.blocks.iter().map(|block| (block.intercept, block.coefficients.clone()))
     }
 
-    /// A plain point or step, in centred coordinates.
-    pub fn centre_step(&self, mut step: DVector<f64>) -> DVector<f64> {
-        self.links().for_each(|(j, intercept, centre)| step[intercept] += centre * step[j]);
+    /// Whether centred coordinates are the plain ones.
+    pub(crate) fn is_trivial(&self) -> bool {
+        self.blocks.iter().all(|block| block.centres.is_empty())
+    }
+
+    /// Moves each intercept by `sign` times the dot product of its centres and coefficients.
+    fn shift_intercepts(&self, mut step: DVector<f64>, sign: f64) -> DVector<f64> {
+        let entries = step.as_mut_slice();
+        for Block { intercept, centres, .. } in &self.blocks {
+            let shift = |sum: f64, &(j, centre): &(usize, f64)| sum + sign * centre * entries[j];
+            entries[*intercept] = centres.iter().fold(entries[*intercept], shift);
+        }
         step
     }
 
+    /// A plain point or step, in centred coordinates.
+    pub fn centre_step(&self, step: DVector<f64>) -> DVector<f64> {
+        self.shift_intercepts(step, 1.0)
+    }
+
+    /// The same, without a copy if nothing changes.
+    pub(crate) fn centred<'a>(&self, step: &'a DVector<f64>) -> Cow<'a, DVector<f64>> {
+        if self.is_trivial() { Cow::Borrowed(step) } else { Cow::Owned(self.centre_step(step.clone())) }
+    }
+
     /// A centred point or step, in plain coordinates.
-    pub fn uncentre_step(&self, mut step: DVector<f64>) -> DVector<f64> {
-        self.links().for_each(|(j, intercept, centre)| step[intercept] -= centre * step[j]);
-        step
+    pub fn uncentre_step(&self, step: DVector<f64>) -> DVector<f64> {
+        self.shift_intercepts(step, -1.0)
     }
 
     /// A plain gradient, in centred coordinates.

@@ -122,6 +122,17 @@ pub trait FiniteSum {
         Ok(None)
     }
 
+    /// A point within about the relative `tolerance` of the minimum over all of space, by a method of
+    /// the objective's own, with the passes over the rows that it took. Among many parameters the solver
+    /// starts there, unless the usual start is clearly lower, and judges it like any other point.
+    ///
+    /// # Errors
+    /// [`Error::Interrupted`] ends the run. After any other, the solver does without.
+    fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
+        let _ = (tolerance, seed);
+        Ok(None)
+    }
+
     /// The mean size of a row's curvature at `theta`, on any scale that all shards of a data set
     /// share. A distributed fit samples more densely where it is large.
     fn importance(&self, theta: &[f64]) -> f64 {
@@ -180,6 +191,10 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         (**self).subset(theta, sample)
+    }
+
+    fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
+        (**self).guess(tolerance, seed)
     }
 
     fn importance(&self, theta: &[f64]) -> f64 {

@@ -85,6 +85,12 @@ pub trait HessianOperator {
         Ok(None)
     }
 
+    /// The most that the Hessian's rank can be without its [`floor`](Self::floor): for a linear model, the
+    /// rows that have curvature. Where that is low, the diagonal overstates most directions' curvature.
+    fn rank_limit(&self) -> Option<usize> {
+        None
+    }
+
     /// Roughly the cycles for one row in a product, if that is known better than the
     /// [`Profile`](crate::Profile) knew it.
     fn row_cost(&self) -> Option<f64> {

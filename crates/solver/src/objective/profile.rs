@@ -18,6 +18,10 @@ pub struct Profile {
     product_cost: Option<f64>,
     pub(crate) blocks: Vec<Vec<usize>>,
     pub(crate) block_cost: f64,
+    /// See [`with_common_shift`](Self::with_common_shift).
+    pub(crate) shifting_stretches: usize,
+    /// Each factor's intercept and indicators.
+    pub(crate) factors: Vec<(usize, Range<usize>)>,
     pub(crate) single_precision: bool,
     pub(crate) is_convex: bool,
     pub(crate) units: Option<Vec<f64>>,
@@ -39,6 +43,8 @@ impl Profile {
             product_cost: None,
             blocks: Vec::new(),
             block_cost: 1.0,
+            shifting_stretches: 1,
+            factors: Vec::new(),
             single_precision: false,
             is_convex: false,
             units: None,
@@ -90,6 +96,24 @@ impl Profile {
     #[must_use]
     pub fn with_blocks(mut self, groups: Vec<Vec<usize>>, cycles: f64) -> Self {
         (self.blocks, self.block_cost) = (groups, cycles);
+        self
+    }
+
+    /// Declares that the parameters are so many equally long `stretches`, and that adding one vector to
+    /// all of them changes only the penalty, as for a multinomial's classes. Solves by products
+    /// would otherwise spend most of their time on those directions.
+    #[must_use]
+    pub fn with_common_shift(mut self, stretches: usize) -> Self {
+        self.shifting_stretches = stretches;
+        self
+    }
+
+    /// Declares that the parameters in `levels` multiply indicators of which no row has two, and that
+    /// the rows with none have only the `intercept`. Solves by products are slow to find the effect
+    /// of those rows otherwise.
+    #[must_use]
+    pub fn with_factor(mut self, intercept: usize, levels: Range<usize>) -> Self {
+        self.factors.push((intercept, levels));
         self
     }
 
@@ -171,6 +195,25 @@ impl Profile {
             check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite")?;
         }
         check_not_negative("the cost of scoring", self.scoring_cost)?;
+        let stretches = self.shifting_stretches;
+        let requirement = format_args!("a divisor of the {dim} parameters");
+        check_setting(
+            "the number of stretches",
+            stretches as f64,
+            dim.is_multiple_of(stretches),
+            requirement,
+        )?;
+        for (intercept, levels) in &self.factors {
+            let fits = *intercept < dim && levels.start <= levels.end && levels.end <= dim;
+            let requirement =
+                format_args!("among the {dim} parameters, with its levels, and not one of them");
+            check_setting(
+                "a factor's intercept",
+                *intercept as f64,
+                fits && !levels.contains(intercept),
+                requirement,
+            )?;
+        }
         let mut seen = vec![false; if self.blocks.is_empty() { 0 } else { dim }];
         for group in &self.blocks {
             check_dense(group.len(), "a block")?;

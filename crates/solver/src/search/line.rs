@@ -7,6 +7,7 @@ use nalgebra::DVector;
 
 use crate::Result;
 use crate::rounding::Rounding;
+use crate::sums::along;
 use crate::task::{Point, Task};
 
 /// The share of the predicted decrease that a step must achieve (Armijo).
@@ -56,20 +57,20 @@ impl<'a> Line<'a> {
 
     /// The lower point, and unless that was good enough, the nearest one that is too far.
     pub(crate) fn bracket(&self, task: &Task<'_>, mut length: f64) -> Result<(Option<Found>, Option<Found>)> {
-        let way = self.target - &self.origin.theta;
         // The minimum lies between these: a lower point that is still downhill, and one that is too far.
         let (mut short, mut long): (Option<Found>, Option<Found>) = (None, None);
         let (mut overshot, mut deepest_cut): (Option<Found>, f64) = (None, 0.1);
         let mut is_curved = false;
         for trial in 0..MAX_TRIALS {
-            let straight =
-                if length == 1.0 { self.target.clone() } else { &self.origin.theta + &way * length };
-            let theta =
-                if length == 1.0 { straight.clone() } else { task.region().project(straight.clone()) };
-            // Along the boundary of the set, slopes towards the origin do not tell where the minimum is.
-            is_curved |= length > 1.0 && theta != straight;
+            let mut theta = self.target.clone();
+            if length != 1.0 {
+                let straight = &self.origin.theta + (theta - &self.origin.theta) * length;
+                theta = task.region().project(straight.clone());
+                // Along the boundary of the set, slopes towards the origin do not tell where the minimum is.
+                is_curved |= length > 1.0 && theta != straight;
+            }
             let is_new = [&short, &long].into_iter().flatten().all(|end| end.point.theta != theta);
-            if self.origin.gradient.dot(&(&theta - &self.origin.theta)) >= 0.0 || !is_new {
+            if along(&self.origin.gradient, &self.origin.theta, &theta) >= 0.0 || !is_new {
                 let Some(long) =
                     long.as_ref().filter(|long| short.is_none() && long.length > NARROW * length)
                 else {

@@ -10,6 +10,7 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::curvature::factor_cost;
 use crate::rounding::Rounding;
 use crate::task::{Point, Task};
 
@@ -21,6 +22,8 @@ const GROWTH: f64 = 3.0;
 const UNDERSHOT: f64 = 0.2;
 /// After this many such steps in a row, the search goes as far as it can.
 const PATIENCE: u32 = 3;
+/// Cycles for a factor from which it is worth a pass to save one.
+const DEAR_FACTOR: f64 = 2e6;
 /// Recent steps count for about ten.
 const MEMORY: f64 = 0.1;
 /// The way is rough if more than this share of them were cut or damped.
@@ -81,7 +84,7 @@ impl Search {
         proposal: &Proposal,
         rounding: Rounding,
     ) -> Result<Option<Found>> {
-        let is_eager = self.undershoots >= PATIENCE && !proposal.is_last;
+        let is_eager = self.undershoots >= patience(task) && !proposal.is_last;
         // A step that a constraint has stopped ends on a slope too, but gains no more than was promised.
         let foreseen = if proposal.is_damped { 0.0 } else { 1.1 * proposal.promise };
         let line = Line {
@@ -116,4 +119,10 @@ impl Search {
     pub(crate) fn forgive(&mut self) {
         self.radius = f64::INFINITY;
     }
+}
+
+/// The short steps to put up with. One is enough where a longer search costs less than the model that it saves.
+fn patience(task: &Task<'_>) -> u32 {
+    let is_model_dear = factor_cost(task.dim) > DEAR_FACTOR.max(0.5 * task.pass_cost());
+    if is_model_dear && task.profile.is_convex && !task.prefers_products { 1 } else { PATIENCE }
 }

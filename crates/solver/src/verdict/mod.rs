@@ -4,6 +4,7 @@
 
 mod bends;
 mod drift;
+mod last_step;
 mod plain;
 mod plateau;
 mod probes;
@@ -99,11 +100,13 @@ impl Verdict {
         attempt: &Attempt,
     ) -> Result<Option<Evidence>> {
         self.records.note(descent, attempt, descent.rounding(task));
-        self.drift.note(&descent.point);
+        if !task.profile.is_convex {
+            self.drift.note(&descent.point);
+        }
         if runaway::falls_without_end(task, descent)? {
             return Ok(Some(Evidence::FallsWithoutEnd));
         }
-        let limit = Self::limit(task, descent, attempt.found.is_none() || self.records.is_idle());
+        let limit = Self::limit(task, descent, attempt.gain.is_none() || self.records.is_idle());
         let finding = if descent.step.gap > limit {
             let Some(finding) = self.examine_open(task, descent, attempt)? else { return Ok(None) };
             finding
@@ -145,7 +148,7 @@ impl Verdict {
 
     /// Whether the last step began with a gap that a current model showed closed, and gained no more than that.
     fn is_vouched_for(attempt: &Attempt, limit: f64) -> bool {
-        let gain = attempt.found.as_ref().map_or(0.0, |found| found.gain);
+        let gain = attempt.gain.unwrap_or(0.0);
         attempt.was_current && attempt.gap <= limit && gain <= HIDDEN * limit
     }
 
@@ -176,7 +179,7 @@ impl Verdict {
 
     /// Looks where the model cannot see, around a point whose gap is closed.
     fn examine_closed(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Finding> {
-        if descent.curvature.is_certain() && descent.relative_gap() <= task.settings.tolerance {
+        if descent.is_proved(task) {
             return Ok(Finding::Ends(Evidence::GapIsClosed));
         }
         if descent.curvature.escape().is_some() && !descent.curvature.is_complete(task) {
@@ -187,10 +190,16 @@ impl Verdict {
             return Ok(Finding::Open);
         }
         let probes = Probes::new(task, descent);
-        match probes.all(descent)? {
-            Some(lower) => Ok(Finding::Lower(lower)),
-            None if task.profile.is_convex => Ok(Finding::Ends(Evidence::GapIsClosed)),
-            None => plateau::examine(&probes, descent, self.drift.unsettled(task, descent)),
+        let finding = match probes.all(descent)? {
+            Some(lower) => Finding::Lower(lower),
+            None if task.profile.is_convex => Finding::Ends(Evidence::GapIsClosed),
+            None => plateau::examine(&probes, descent, self.drift.unsettled(task, descent))?,
+        };
+        match finding {
+            Finding::Ends(Evidence::GapIsClosed) if descent.curvature.is_matrix_free() => {
+                last_step::take(&probes, descent)
+            }
+            other => Ok(other),
         }
     }
 
@@ -205,11 +214,11 @@ impl Verdict {
         let has_stalled = has_tried_all_rows && self.records.is_exhausted();
         if self.records.wants_all_rows() {
             descent.curvature.demand_exact(task);
-            descent.curvature.take_up_matrix(task);
+            descent.curvature.fall_back(task);
             descent.heed_caution();
         }
         let bends_down = descent.curvature.history.bends_down;
-        let is_crawling = !bends_down && attempt.found.is_some() && descent.steps.is_multiple_of(CRAWL);
+        let is_crawling = !bends_down && attempt.gain.is_some() && descent.steps.is_multiple_of(CRAWL);
         if (has_stalled || is_crawling)
             && let Some(lower) = Probes::new(task, descent).retreat(descent)?
         {
@@ -218,16 +227,14 @@ impl Verdict {
         if !has_stalled {
             return Ok(None);
         }
-        let bend = if bends_down || descent.curvature.is_matrix_free() {
-            Bend::Unresolved
-        } else {
-            bends::follow(task, descent)?
-        };
+        // Following a bend, and excusing a careless loss, rest on a matrix having failed too.
+        let has_tried_all = !bends_down && !descent.curvature.is_matrix_free();
+        let bend = if has_tried_all { bends::follow(task, descent)? } else { Bend::Unresolved };
         Ok(Some(match bend {
             Bend::LeadsTo(lower) => Finding::Lower(lower),
             Bend::HoldsMinimum => Finding::Ends(Evidence::GapIsClosed),
             _ if runaway::collapses(task, descent) => Finding::Ends(Evidence::FallsWithoutEnd),
-            _ if !bends_down && descent.step.gap <= descent.rounding(task).careless => {
+            _ if has_tried_all && descent.step.gap <= descent.rounding(task).careless => {
                 Finding::Ends(Evidence::GapIsClosed)
             }
             _ => Finding::Ends(Evidence::NoStepHelps),

@@ -35,6 +35,11 @@ pub(super) fn examine(probes: &Probes<'_>, descent: &mut Descent, moving: Vec<us
     if has_lost_direction {
         loose.extend(descent.curvature.undetermined(task.frame()));
     }
+    if bends_down && descent.curvature.is_matrix_free() {
+        loose.extend(descent.curvature.unresolved(task));
+        loose.sort_unstable();
+        loose.dedup();
+    }
     if loose.is_empty() {
         let is_all_flat = bends_down && descent.curvature.rank() == 0;
         return Ok(Finding::Ends(if is_all_flat { Evidence::FlatEnd } else { Evidence::GapIsClosed }));

@@ -20,6 +20,8 @@ const BARELY_MOVING: f64 = 2e-3;
 const AHEAD: f64 = 30.0;
 /// Steps in which a scout must have found a lower point.
 const SCOUT_STEPS: usize = 4;
+/// Steps by products are rougher.
+const ROUGH_SCOUT_STEPS: usize = 40;
 /// The shares of their size at which parameters are tried on the way in to zero.
 pub(super) const INWARD: [f64; 9] = [0.5, 0.25, 0.1, 0.03, 1e-2, 1e-4, 1e-8, 1e-16, 0.0];
 /// Each try along a direction is an eighth as long as the last, so these span twice the digits of `f64`.
@@ -82,15 +84,14 @@ impl<'a> Probes<'a> {
     /// Follows the gradient that is left where the model has only guessed a curvature.
     fn down_guessed(&self, descent: &Descent) -> Result<Option<Point>> {
         let (origin, frame) = (&descent.point, self.task.frame());
-        let guessed =
-            descent.curvature.solve_guessed(origin, &frame.centre_gradient(origin.gradient.clone()));
+        let guessed = descent.curvature.guessed_step(frame, origin);
         if guessed.amax() == 0.0 {
             return Ok(None);
         }
         // The guess may be far too large, and a step that short would be lost in rounding.
         let way = frame.uncentre_step(guessed);
         let stretch = (GLANCE * self.extent(descent, &way) / descent.length(self.task, &way)).max(1.0);
-        let target = self.task.region().project(&origin.theta - way * stretch);
+        let target = self.task.region().project(&origin.theta + way * stretch);
         let found = Line { is_eager: true, ..Line::new(origin, &target, descent.rounding(self.task)) }
             .search(self.task, 1.0)?;
         Ok(found
@@ -214,17 +215,19 @@ impl<'a> Probes<'a> {
         let ahead = self.task.evaluate_near(&descent.point.theta + descent.way() * LOOK_AHEAD)?;
         let mut height = self.rise(&descent.point, &ahead) + ahead.digits();
         let mut scout = descent.branch(ahead);
-        for _ in 0..SCOUT_STEPS {
+        for _ in 0..if scout.curvature.is_matrix_free() { ROUGH_SCOUT_STEPS } else { SCOUT_STEPS } {
             if height < -self.margin || !height.is_finite() || !scout.refresh(self.task, 0.0)? {
                 break;
             }
-            // The model from there is trusted to see at least half of the gap.
-            if height - 2.0 * scout.step.gap > -self.margin {
+            // The model from there is trusted to see at least half of the gap, unless its solve was cut short.
+            let is_whole =
+                !scout.curvature.is_matrix_free() || scout.relative_gap() <= self.task.settings.tolerance;
+            if is_whole && height - 2.0 * scout.step.gap > -self.margin {
                 break;
             }
             let target = scout.target(self.task)?;
-            let Some(found) = scout.advance(self.task, target)?.found else { break };
-            height -= found.gain;
+            let Some(gain) = scout.advance(self.task, target)?.gain else { break };
+            height -= gain;
         }
         Ok((height < -self.margin && scout.point.value <= descent.point.value + self.noise)
             .then_some(scout.point))

@@ -33,7 +33,7 @@ impl Records {
     /// Progress is a new lowest value or gap, or a gain that the slopes show and the values are too coarse for.
     pub(super) fn note(&mut self, descent: &Descent, attempt: &Attempt, rounding: Rounding) {
         let (value, gap) = (descent.point.value, descent.step.gap);
-        let gain = attempt.found.as_ref().map_or(0.0, |found| found.gain);
+        let gain = attempt.gain.unwrap_or(0.0);
         let is_lowest = value < self.lowest_value - CLEARLY * value.abs();
         let is_closest = gap < 0.5 * self.lowest_gap;
         let is_gain = gain > rounding.resolution + CLEARLY * descent.scale();

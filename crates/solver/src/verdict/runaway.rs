@@ -40,8 +40,10 @@ pub(super) fn falls_without_end(task: &Task<'_>, descent: &mut Descent) -> Resul
     if is_out_of_range {
         return Ok(true);
     }
-    let heads_out = length > (1.0 + OUTWARD) * descent.length(task, &(&point.theta - descent.last_stride()));
-    if !((heads_out || is_deep(descent) || has_underflowed(point)) && history.has_faded(task, &point.theta)) {
+    let heads_out = length > (1.0 + OUTWARD) * descent.length(task, descent.last_origin());
+    if !((heads_out || is_deep(descent) || has_underflowed(point))
+        && history.has_faded(task, &point.theta, length))
+    {
         return Ok(false);
     }
     match follow_ray(task, descent)? {

@@ -5,7 +5,7 @@ use crate::testing::Separable;
 
 /// The verdict on a point from which no step was found.
 fn judge(task: &Task<'_>, descent: &mut Descent, was_current: bool) -> Option<Evidence> {
-    let attempt = Attempt { gap: descent.step.gap, was_current, found: None };
+    let attempt = Attempt { gap: descent.step.gap, was_current, gain: None };
     Verdict::default().judge(task, descent, &attempt).unwrap()
 }
 

@@ -1,0 +1,54 @@
+//! Sums over the parameters that allocate nothing. With millions of parameters they rival the passes.
+
+use nalgebra::DVector;
+use rayon::prelude::*;
+
+/// Running sums, which hide the latency of addition and let the compiler vectorise.
+const LANES: usize = 4;
+/// Entries that one thread sums at a time. Fixed, so that the thread count changes nothing.
+pub(crate) const STRETCH: usize = 1 << 15;
+
+/// Σⱼ term(the entries j of these equally long vectors).
+pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64 + Sync) -> f64 {
+    let length = vectors[0].len();
+    let stretch = |start: usize| {
+        let parts = vectors.map(|vector| &vector[start..length.min(start + STRETCH)]);
+        let whole = parts[0].len() / LANES;
+        let (lanes, mut sums) = (parts.map(|part| &part.as_chunks::<LANES>().0[..whole]), [0.0; LANES]);
+        for entries in (0..whole).map(|at| lanes.map(|vector| &vector[at])) {
+            for (lane, sum) in sums.iter_mut().enumerate() {
+                *sum += term(std::array::from_fn(|k| entries[k][lane]));
+            }
+        }
+        (whole * LANES..parts[0].len())
+            .fold(sums.iter().sum(), |sum: f64, j| sum + term(parts.map(|part| part[j])))
+    };
+    if length <= STRETCH {
+        return stretch(0);
+    }
+    let sums: Vec<f64> =
+        (0..length.div_ceil(STRETCH)).into_par_iter().map(|k| stretch(k * STRETCH)).collect();
+    sums.into_iter().sum()
+}
+
+/// The dot product of `gradient` with the step between two points.
+pub(crate) fn along(gradient: &DVector<f64>, from: &DVector<f64>, to: &DVector<f64>) -> f64 {
+    sum([gradient.as_slice(), from.as_slice(), to.as_slice()], |[slope, a, b]| slope * (b - a))
+}
+
+pub(crate) fn is_finite(vector: &[f64]) -> bool {
+    // Only infinity and NaN give NaN when multiplied by 0.
+    !sum([vector], |[x]| x * 0.0).is_nan()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn it_sums_every_entry_once() {
+        for length in [0, 3, 4, 9, 100_001] {
+            let counts: Vec<f64> = (0..length).map(f64::from).collect();
+            let n = f64::from(length);
+            assert_eq!(super::sum([&counts, &counts], |[a, b]| a + b), n * (n - 1.0));
+        }
+    }
+}

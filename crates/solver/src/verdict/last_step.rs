@@ -1,0 +1,31 @@
+//! The step from a point whose gap products have closed.
+//!
+//! Proving the gap has solved for that step so exactly that one more pass doubles the digits. It is
+//! also a probe: a row with a huge value can leave its hinge on the way, and take its curvature along.
+
+use super::probes::Probes;
+use super::{Evidence, Finding};
+use crate::Result;
+use crate::descent::Descent;
+
+/// Takes the step if it leads lower, and ends the run unless the gap is wide open there.
+pub(super) fn take(probes: &Probes<'_>, descent: &mut Descent) -> Result<Finding> {
+    let (task, closed) = (probes.task, Finding::Ends(Evidence::GapIsClosed));
+    if descent.step.target == descent.point.theta {
+        return Ok(closed);
+    }
+    let next = task.evaluate(descent.step.target.clone())?;
+    if !next.is_finite() || descent.point.rise_to(&next, probes.noise) >= 0.0 {
+        return Ok(closed);
+    }
+    let mut there = descent.branch(next);
+    there.curvature.only_glance();
+    if !there.refresh(task, 0.0)? {
+        return Ok(closed);
+    }
+    if there.step.gap > probes.margin {
+        return Ok(Finding::Lower(there.point));
+    }
+    descent.follow_plan(there.point);
+    Ok(closed)
+}
