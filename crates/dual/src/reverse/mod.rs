@@ -1,5 +1,6 @@
 //! Reverse mode: record a closure's operations, then sweep them backwards.
 
+mod few_leaves;
 mod params;
 mod recording;
 mod second_order;

@@ -4,6 +4,7 @@
 //! sweeps find the small Hessian by the leaves, which is then spread over the parameters. A loss of
 //! one dot product therefore costs one scalar sweep and one outer product, whatever p is.
 
+use super::few_leaves;
 use super::params::{add_scaled, dot};
 use super::recording::{DOT, Recording};
 
@@ -198,6 +199,12 @@ impl Sweeps {
     }
 
     pub(super) fn hessian(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
+        if sink.is_sparse()
+            && (few_leaves::emit::<2>(recording, adjoints, &mut self.tangents, sink)
+                || few_leaves::emit::<4>(recording, adjoints, &mut self.tangents, sink))
+        {
+            return;
+        }
         self.link(recording);
         match recording.dots.len() + self.direct.len() {
             0..=1 => self.hessian_by::<1>(recording, adjoints, sink),

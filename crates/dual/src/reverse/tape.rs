@@ -84,10 +84,21 @@ impl Tape {
         check_length("the gradient", self.params.len(), gradient.len())?;
         let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(()) };
         fill_adjoints(recording, output, weight, &mut self.adjoints, |j, amount| gradient[j] += amount);
-        for dot in recording.dots.iter().filter(|dot| self.adjoints[dot.node] != 0.0) {
-            add_scaled(&mut gradient[dot.start..], self.adjoints[dot.node], &recording.rows[dot.row.clone()]);
-        }
+        add_dots(recording, &self.adjoints, gradient);
         Ok(())
+    }
+
+    /// The same, but the terms of parameters that were used directly are appended to `later`.
+    /// Not part of the stable interface.
+    #[doc(hidden)]
+    #[inline]
+    pub fn defer_gradient(&mut self, weight: f64, gradient: &mut [f64], later: &mut Vec<(u32, f64)>) {
+        if let (Some(output), Some(recording)) = (self.output, &self.recording) {
+            fill_adjoints(recording, output, weight, &mut self.adjoints, |j, term| {
+                later.push((j as u32, term))
+            });
+            add_dots(recording, &self.adjoints, gradient);
+        }
     }
 
     /// The parameters that the last recording's derivatives can touch, in any order and with repeats.
@@ -185,6 +196,14 @@ impl Tape {
             self.sweeps.hessian_vector(recording, &self.adjoints, vector, product);
         }
         Ok(())
+    }
+}
+
+/// Adds the part of the gradient that comes through dot products.
+#[inline(always)]
+fn add_dots(recording: &Recording, adjoints: &[f64], gradient: &mut [f64]) {
+    for dot in recording.dots.iter().filter(|dot| adjoints[dot.node] != 0.0) {
+        add_scaled(&mut gradient[dot.start..], adjoints[dot.node], &recording.rows[dot.row.clone()]);
     }
 }
 
