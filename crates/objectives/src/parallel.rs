@@ -18,7 +18,7 @@ const MOST_PIECES: usize = 128;
 /// Bytes for the pieces' partial Hessians. A larger Hessian is split by columns instead.
 const HESSIAN_BYTES: usize = 12 << 20;
 /// Cycles of work that a piece must have for each entry of its own sums, which it clears and adds to the others'.
-const WORK_PER_SUM: f64 = 16.0;
+const WORK_PER_SUM: f64 = 64.0;
 /// Entries that one thread adds up at a time.
 const STRETCH: usize = 1 << 15;
 
@@ -35,14 +35,38 @@ pub(crate) fn wide_piece_length(rows: usize, row_cost: f64, sums: f64) -> usize 
     rows.div_ceil(1 << pieces.ilog2()).next_multiple_of(8).max(8)
 }
 
+/// Zeros for a thread to add to. They are written, since fresh memory that is read first is mapped
+/// twice, and the second time interrupts every other thread.
+pub(crate) fn zeros(length: usize) -> Vec<f64> {
+    std::iter::repeat_n(std::hint::black_box(0.0), length).collect()
+}
+
 /// Adds `terms` to `sums`.
 pub(crate) fn add(sums: &mut [f64], terms: &[f64]) {
-    let add =
-        |(sums, terms): (&mut [f64], &[f64])| sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-    if sums.len() <= STRETCH {
-        return add((sums, terms));
+    for_stretches(sums, |start, sums| {
+        sums.iter_mut().zip(&terms[start..]).for_each(|(sum, term)| *sum += term)
+    });
+}
+
+/// Overwrites `total` with the sum of the `parts`, in order.
+pub(crate) fn add_up(parts: &[&[f64]], total: &mut [f64]) {
+    for_stretches(total, |start, total| {
+        match parts.first() {
+            Some(first) => total.copy_from_slice(&first[start..][..total.len()]),
+            None => total.fill(0.0),
+        }
+        for part in parts.iter().skip(1) {
+            total.iter_mut().zip(&part[start..]).for_each(|(sum, term)| *sum += term);
+        }
+    });
+}
+
+/// Applies `work` to the stretches of `vector`, each with its first position.
+pub(crate) fn for_stretches(vector: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
+    if vector.len() <= STRETCH {
+        return work(0, vector);
     }
-    sums.par_chunks_mut(STRETCH).zip(terms.par_chunks(STRETCH)).for_each(add);
+    vector.par_chunks_mut(STRETCH).enumerate().for_each(|(index, stretch)| work(index * STRETCH, stretch));
 }
 
 /// Applies `work` to each piece, on this thread if there is only one.

@@ -1,6 +1,9 @@
 //! Any per-sample function of all parameters.
 
+mod assembly;
 mod operator;
+mod pass;
+mod scatter;
 mod scores;
 mod sum;
 
@@ -11,6 +14,7 @@ use newsamp_dual::{Params, Var};
 use newsamp_solver::internal::{check_dense, check_dim, check_length, check_setting};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
+use self::assembly::Ahead;
 use self::sum::{Checked, Sum, failed};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
@@ -132,7 +136,12 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
         check_dim(dim)?;
         self.weights.map_or(Ok(()), |weights| check_weights(count, weights))?;
         let total = self.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
-        Ok(Checked { total, penalty: Penalty(self.strength.resolve(dim, total)?) })
+        Ok(Checked {
+            total,
+            penalty: Penalty(self.strength.resolve(dim, total)?),
+            ahead: Ahead::new(dim),
+            trails: OnceLock::new(),
+        })
     }
 }
 

@@ -1,6 +1,7 @@
 //! The loops over a closure's samples. Each thread has one tape, and no sample allocates.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
@@ -8,6 +9,8 @@ use newsamp_solver::internal::{check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Result, Sample};
 
 use super::SampleLoss;
+use super::assembly::Ahead;
+use super::pass::Trail;
 use crate::kernels::{Gram, Products, instructions};
 use crate::parallel;
 use crate::penalty::Penalty;
@@ -15,11 +18,14 @@ use crate::penalty::Penalty;
 /// Cycles to record and sweep a closure of a few operations.
 const LEAST_COST: f64 = 150.0;
 
-/// What follows from valid settings.
+/// What follows from valid settings, and what passes leave for later ones.
 pub(super) struct Checked {
     /// The sum of all samples' weights.
     pub(super) total: f64,
     pub(super) penalty: Penalty,
+    pub(super) ahead: Ahead,
+    /// One for each piece, once there has been a pass.
+    pub(super) trails: OnceLock<Vec<Trail>>,
 }
 
 /// The sum over all samples, or over a weighted subset of them.
@@ -100,6 +106,17 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
         let weight = self.owner.weights.map_or(1.0, |weights| weights[index]);
         (index, if weight > 0.0 { weight * stands_for / self.checked.total } else { 0.0 })
+    }
+
+    /// Those of the `members` that have weight.
+    #[inline]
+    pub(super) fn weighted(&self, members: Range<usize>) -> impl Iterator<Item = (usize, f64)> {
+        members.map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
+    }
+
+    /// A subset shares nothing between a pass and an operator.
+    pub(super) fn ahead(&self) -> Option<&Ahead> {
+        self.members.is_none().then_some(&self.checked.ahead)
     }
 
     #[inline]
@@ -183,9 +200,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
     /// Names the first sample whose loss or derivatives are not finite.
     pub(super) fn check_samples(&self, theta: &[f64]) -> Result<()> {
         let (mut tape, ones, mut sums) = (Tape::new(theta), vec![1.0; theta.len()], vec![0.0; theta.len()]);
-        for (index, _) in
-            (0..self.rows()).map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
-        {
+        for (index, _) in self.weighted(0..self.rows()) {
             let check = |what: &'static str, is_finite: bool| match is_finite {
                 true => Ok(()),
                 false => Err(Error::NotFinite { what, sample: Some(index) }),
@@ -212,24 +227,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         check_length("the gradient", self.dim(), gradient.len())?;
-        let pieces = parallel::map(self.pieces(), |members| -> Result<(f64, Vec<f64>)> {
-            let (mut tape, mut value, mut gradient) = (Tape::new(theta), 0.0, vec![0.0; theta.len()]);
-            for (index, weight) in
-                members.map(|member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
-            {
-                value += weight * self.record(&mut tape, index)?;
-                tape.add_gradient(weight, &mut gradient).map_err(failed(index))?;
-            }
-            Ok((value, gradient))
-        });
-        gradient.fill(0.0);
-        let mut value = 0.0;
-        for piece in pieces {
-            let piece = piece?;
-            value += piece.0;
-            parallel::add(gradient, &piece.1);
-        }
-        Ok(value + self.checked.penalty.apply(theta, gradient))
+        Ok(self.pass(theta, gradient)? + self.checked.penalty.apply(theta, gradient))
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {

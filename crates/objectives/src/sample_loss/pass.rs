@@ -1,0 +1,107 @@
+//! The value and gradient of a general closure.
+
+use std::hint::black_box;
+use std::ops::Range;
+
+use newsamp_dual::{Params, Tape, Var};
+use newsamp_solver::Result;
+
+use super::assembly::{Ahead, Assembler, Assembly};
+use super::scatter::Scatter;
+use super::sum::{Sum, failed};
+use crate::parallel;
+
+/// With more parameters than this, a sample waits longer for them to come from memory than it computes.
+const CACHED: usize = 1 << 14;
+/// Samples whose parameters are fetched together.
+const RUN: usize = 128;
+/// The parameters of one sample that are worth fetching.
+const MOST_FETCHED: usize = 8;
+
+/// For each run of a piece's samples, the parameters that they used in the first pass.
+pub(super) type Trail = Vec<Vec<u32>>;
+
+/// What a pass makes of one piece.
+struct Totals {
+    value: f64,
+    gradient: Scatter,
+    assembler: Option<Assembler>,
+    /// Empty unless this is the first pass, and the parameters are many.
+    trail: Trail,
+}
+
+impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
+    /// Returns the mean loss, and writes its gradient.
+    pub(super) fn pass(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let assembles = self.ahead().is_some_and(Ahead::begin_pass);
+        let trails = self.checked.trails.get().filter(|_| self.members.is_none());
+        let pieces = parallel::map(self.pieces().into_iter().enumerate().collect(), |(k, members)| {
+            let assembler = assembles.then(|| Assembler::new(theta.len()));
+            let mut totals =
+                Totals { value: 0.0, gradient: Scatter::new(theta.len()), assembler, trail: Vec::new() };
+            match theta.len() <= CACHED {
+                true => self.add_among_few(theta, members, &mut totals),
+                false => self.add_among_many(theta, members, trails.map(|trails| &trails[k]), &mut totals),
+            }
+            .map(|()| totals)
+        });
+        gradient.fill(0.0);
+        let (mut value, mut assemblers, mut trails) = (0.0, Vec::new(), Vec::new());
+        for totals in pieces {
+            let totals = totals?;
+            value += totals.value;
+            parallel::add(gradient, &totals.gradient.finish());
+            assemblers.extend(totals.assembler);
+            trails.push(totals.trail);
+        }
+        if self.members.is_none() {
+            self.checked.trails.get_or_init(|| trails);
+        }
+        if assembles {
+            self.checked.ahead.keep(Assembly::new(theta, &self.checked.penalty.0, assemblers));
+        }
+        Ok(value)
+    }
+
+    fn add_among_few(&self, theta: &[f64], members: Range<usize>, totals: &mut Totals) -> Result<()> {
+        let mut tape = Tape::new(theta);
+        for (index, weight) in self.weighted(members) {
+            totals.value += weight * self.record(&mut tape, index)?;
+            tape.add_gradient(weight, &mut totals.gradient.sums).map_err(failed(index))?;
+            totals.assembler.iter_mut().for_each(|assembler| assembler.add(&mut tape, index, weight));
+        }
+        Ok(())
+    }
+
+    /// The same sums, with the parameters read and their gradient written a run at a time, so that
+    /// their misses of the cache overlap.
+    fn add_among_many(
+        &self,
+        theta: &[f64],
+        members: Range<usize>,
+        trail: Option<&Trail>,
+        totals: &mut Totals,
+    ) -> Result<()> {
+        let mut tape = Tape::new(theta);
+        for (run, first) in members.clone().step_by(RUN).enumerate() {
+            let mut used = Vec::new();
+            if let Some(trail) = trail {
+                let read = |w: &Params| {
+                    black_box(trail[run].iter().map(|&j| w[j as usize].value()).sum::<f64>()).into()
+                };
+                tape.record(read).map_err(failed(first))?;
+            }
+            for (index, weight) in self.weighted(first..members.end.min(first + RUN)) {
+                totals.value += weight * self.record(&mut tape, index)?;
+                tape.defer_gradient(weight, &mut totals.gradient.sums, &mut totals.gradient.pending);
+                totals.gradient.catch_up();
+                totals.assembler.iter_mut().for_each(|assembler| assembler.add(&mut tape, index, weight));
+                if trail.is_none() {
+                    used.extend(tape.parameters_used().take(MOST_FETCHED).map(|j| j as u32));
+                }
+            }
+            totals.trail.extend(trail.is_none().then_some(used));
+        }
+        Ok(())
+    }
+}
