@@ -117,7 +117,7 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
         theta: &[f64],
         sample: &Sample,
     ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
-        Joined::new(
+        Joined::join(
             &self.link,
             self.share,
             theta,

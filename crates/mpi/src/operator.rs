@@ -15,11 +15,12 @@ pub(crate) struct Joined<'a> {
     diagonal: Vec<f64>,
     floor: Option<Vec<f64>>,
     row_cost: Option<f64>,
+    rank_limit: Option<usize>,
 }
 
 impl<'a> Joined<'a> {
     /// Joins the ranks' operators at `theta`, if all have one. `own` is this rank's answer, or `None` if it has no weight.
-    pub(crate) fn new(
+    pub(crate) fn join(
         link: &'a Link,
         share: f64,
         theta: &[f64],
@@ -27,8 +28,15 @@ impl<'a> Joined<'a> {
     ) -> Result<Option<Box<dyn HessianOperator + 'a>>> {
         let own = link.agree(fingerprint("operator", theta), own.transpose())?;
         let is_refused = matches!(own, Some(None));
-        let mut joined =
-            Self { link, local: own.flatten(), share, diagonal: Vec::new(), floor: None, row_cost: None };
+        let mut joined = Self {
+            link,
+            local: own.flatten(),
+            share,
+            diagonal: Vec::new(),
+            floor: None,
+            row_cost: None,
+            rank_limit: None,
+        };
         if link.sum(0, Ok(vec![f64::from(is_refused)]))?[0] > 0.0 {
             return Ok(None);
         }
@@ -39,6 +47,10 @@ impl<'a> Joined<'a> {
         joined.floor = joined.mean("floor", &[], dim, |local| Ok(local.floor().map(<[f64]>::to_vec)))?;
         let cost = joined.mean("cost", &[], 1, |local| Ok(local.row_cost().map(|cost| vec![cost])))?;
         joined.row_cost = cost.map(|cost| cost[0]);
+        // Ranks add up, so each cancels its share in the mean.
+        let own_rank =
+            |local: &dyn HessianOperator| Ok(local.rank_limit().map(|rank| vec![rank as f64 / share]));
+        joined.rank_limit = joined.mean("rank", &[], 1, own_rank)?.map(|rank| rank[0].round() as usize);
         Ok(Some(Box::new(joined)))
     }
 
@@ -87,6 +99,10 @@ impl HessianOperator for Joined<'_> {
             Ok(local.block(group, &sample)?.map(|block| block.data.into()))
         })?;
         Ok(entries.map(|entries| DMatrix::from_vec(side, side, entries)))
+    }
+
+    fn rank_limit(&self) -> Option<usize> {
+        self.rank_limit
     }
 
     fn row_cost(&self) -> Option<f64> {

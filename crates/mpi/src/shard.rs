@@ -124,7 +124,7 @@ impl FiniteSum for Shard<'_> {
         theta: &[f64],
         sample: &Sample,
     ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
-        Joined::new(
+        Joined::join(
             self.link,
             self.share,
             theta,

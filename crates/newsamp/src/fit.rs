@@ -75,9 +75,9 @@ impl Fit {
 
     /// The parameters of `model` whose best value is infinite, because they predict some rows
     /// perfectly (quasi-separation). The objective converges all the same, and their standard errors
-    /// mean nothing. This reads the data once.
+    /// mean nothing. This reads the data once, and again for each factor.
     pub fn separating(&self, model: &LinearModel<'_>) -> Vec<usize> {
-        model.escaping(&self.params, &self.findings.next_step)
+        model.escaping(&self.params, &self.findings.next_step, !self.constrained().is_empty())
     }
 
     /// Standard errors from the Hessian of all rows of `objective`, which must be the one fitted.

@@ -18,10 +18,11 @@
 //! | fit any function of all parameters | [`SampleLoss`] |
 //! | see what a closure may call | [`dual`] |
 //! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`] or [`ConvexSet`], run by [`Minimizer`] |
-//! | get standard errors | [`Fit::std_errors`] |
+//! | add a factor with many levels | [`Data::with_categorical`] |
+//! | get standard errors | [`Fit::std_errors`], or [`Fit::std_errors_for`] among many parameters |
 //! | save a model and predict | [`Model`] |
 //! | resume after a crash | [`AtomicCheckpoint`] |
-//! | write an objective by hand | [`FiniteSum`] |
+//! | write an objective by hand | [`FiniteSum`], with a [`HessianOperator`] for many parameters |
 
 mod atomic;
 mod checkpoint;

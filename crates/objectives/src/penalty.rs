@@ -4,6 +4,8 @@ use nalgebra::DMatrix;
 use newsamp_solver::Result;
 use newsamp_solver::internal::{check_length, check_setting};
 
+use crate::parallel;
+
 /// A penalty as the user gave it.
 #[derive(Clone, Debug)]
 pub(crate) enum Strength {
@@ -52,7 +54,10 @@ impl Penalty {
 
     /// Adds its Hessian times `vector`.
     pub(crate) fn add_product(&self, vector: &[f64], product: &mut [f64]) {
-        product.iter_mut().zip(vector).zip(&self.0).for_each(|((sum, x), strength)| *sum += strength * x);
+        parallel::for_stretches(product, |start, product| {
+            let terms = vector[start..].iter().zip(&self.0[start..]);
+            product.iter_mut().zip(terms).for_each(|(sum, (x, strength))| *sum += strength * x);
+        });
     }
 
     pub(crate) fn add_curvature(&self, mut hessian: DMatrix<f64>) -> DMatrix<f64> {

@@ -15,6 +15,8 @@ use super::{Format, Response, Roles, Schema, npz};
 
 /// The share of non-zero cells below which sparse rows are faster than dense ones.
 const SPARSE_DENSITY: f64 = 0.2;
+/// So many dense columns cost less than the branches of sparse rows, however empty they are.
+const FEW_NUMBERS: usize = 4;
 
 /// How the features are kept in memory.
 #[derive(Clone, Copy)]
@@ -139,7 +141,8 @@ impl Storage {
         let ones: usize = files.iter().flat_map(|file| &file.columns).map(count_ones).sum();
         let coded = !references.is_empty() && is_sparse(numbers + ones, features);
         let indicators: usize = schema.columns.categorical().map(|(_, _, features)| features.len()).sum();
-        Self { coded, sparse: coded && is_sparse(numbers, features - indicators) }
+        let numeric = features - indicators;
+        Self { coded, sparse: coded && numeric > FEW_NUMBERS && is_sparse(numbers, numeric) }
     }
 }
 

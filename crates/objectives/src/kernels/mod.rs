@@ -1,7 +1,9 @@
 //! The inner loops. They know how rows are stored, and nothing of losses.
 
+mod bundle;
 mod dense;
 mod gram;
+mod narrow;
 mod products;
 mod sparse;
 mod table;
@@ -10,10 +12,11 @@ mod tests;
 
 pub(crate) use dense::DenseRows;
 pub(crate) use gram::Gram;
+pub(crate) use narrow::NarrowRows;
 pub(crate) use products::Products;
 pub use sparse::Csr;
 pub(crate) use sparse::SparseRows;
-pub(crate) use table::TableRows;
+pub(crate) use table::table_rows;
 
 use std::sync::LazyLock;
 
@@ -42,6 +45,25 @@ pub(crate) struct Block<'a> {
     pub(crate) rows: &'a [usize],
     /// Rows to fetch from memory in the meantime.
     pub(crate) ahead: &'a [usize],
+}
+
+/// Packed vectors, one for each predictor, and how far apart they begin.
+#[derive(Clone, Copy)]
+pub(crate) struct Strided<T>(pub(crate) T, pub(crate) usize);
+
+impl Strided<&[f64]> {
+    /// The vectors, unless they are empty.
+    #[inline(always)]
+    fn each(&self) -> impl Iterator<Item = &[f64]> {
+        self.0.chunks(self.1.max(1))
+    }
+}
+
+impl Strided<&mut [f64]> {
+    #[inline(always)]
+    fn each(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        self.0.chunks_mut(self.1.max(1))
+    }
 }
 
 /// Feature rows in some storage. Vectors over the columns are [packed](Self::pack).
@@ -81,30 +103,15 @@ pub(crate) trait Rows: Send + Sync {
         let _ = rows;
     }
 
-    /// Sets each row's dot product with `coefficients`.
-    fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]);
+    /// Sets each row's dot product with one or more vectors of `coefficients`.
+    /// Each fills a stretch of `dots`.
+    fn dots(&self, block: Block<'_>, coefficients: Strided<&[f64]>, dots: &mut [f64]);
 
-    /// Adds each row, times its scale, to `sum`.
-    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]);
+    /// For each stretch of `scales`, adds each row times its scale to a sum.
+    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sums: Strided<&mut [f64]>);
 
-    /// [`dots`](Self::dots) for several vectors of coefficients, one after another. Each fills a stretch of `dots`.
-    fn dots_each(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {
-        for (k, dots) in dots.chunks_mut(block.rows.len()).enumerate() {
-            let block = if k == 0 { block } else { Block { ahead: &[], ..block } };
-            self.dots(block, &coefficients[k * self.stride()..][..self.stride()], dots);
-        }
-    }
-
-    /// [`add_scaled`](Self::add_scaled) for several stretches of scales, each to a sum of its own.
-    fn add_scaled_each(&self, block: Block<'_>, scales: &[f64], sums: &mut [f64]) {
-        for (k, scales) in scales.chunks(block.rows.len()).enumerate() {
-            let block = if k == 0 { block } else { Block { ahead: &[], ..block } };
-            self.add_scaled(block, scales, &mut sums[k * self.stride()..][..self.stride()]);
-        }
-    }
-
-    /// Adds the squares of each centred row's entries, times its scale, to `sum`.
-    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]);
+    /// The same with the squares of each centred row's entries.
+    fn add_squares(&self, rows: &[usize], scales: &[f64], sums: Strided<&mut [f64]>);
 
     /// Sets each row's squared norm in standardised columns.
     fn norms(&self, rows: &[usize], norms: &mut [f64]);

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use newsamp_solver::{Error, Result};
 
-use super::{Block, Gram, Products, Rows};
+use super::{Block, Gram, Products, Rows, Strided};
 use crate::data::SealedIndex;
 
 /// Rows whose indices increase and are in range.
@@ -26,6 +26,16 @@ impl<I: SealedIndex> Csr<'_, I> {
     pub(crate) fn entries(&self, row: usize) -> impl Iterator<Item = (usize, f64)> {
         let (indices, values) = self.row(row);
         indices.iter().map(|index| index.position()).zip(values.iter().copied())
+    }
+
+    /// For each stretch of `scales`, adds the `term` of each entry, times its row's scale, to a sum.
+    #[inline(always)]
+    fn add(&self, rows: &[usize], scales: &[f64], mut sums: Strided<&mut [f64]>, term: impl Fn(f64) -> f64) {
+        for (sum, scales) in sums.each().zip(scales.chunks(rows.len())) {
+            for (&row, &scale) in rows.iter().zip(scales).filter(|(_, scale)| **scale != 0.0) {
+                self.entries(row).for_each(|(j, x)| sum[j] += scale * term(x));
+            }
+        }
     }
 
     /// Names the first fault of a row that was given by the user.
@@ -102,22 +112,21 @@ impl<I: SealedIndex> Rows for SparseRows<'_, I> {
         64
     }
 
-    fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {
-        for (&row, dot) in block.rows.iter().zip(dots) {
-            *dot = self.csr.entries(row).map(|(j, x)| x * coefficients[j]).sum();
+    fn dots(&self, block: Block<'_>, coefficients: Strided<&[f64]>, dots: &mut [f64]) {
+        dots.fill(0.0);
+        for (coefficients, dots) in coefficients.each().zip(dots.chunks_mut(block.rows.len())) {
+            for (&row, dot) in block.rows.iter().zip(dots) {
+                *dot = self.csr.entries(row).map(|(j, x)| x * coefficients[j]).sum();
+            }
         }
     }
 
-    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]) {
-        for (&row, scale) in block.rows.iter().zip(scales).filter(|(_, scale)| **scale != 0.0) {
-            self.csr.entries(row).for_each(|(j, x)| sum[j] += scale * x);
-        }
+    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sums: Strided<&mut [f64]>) {
+        self.csr.add(block.rows, scales, sums, |x| x);
     }
 
-    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]) {
-        for (&row, scale) in rows.iter().zip(scales).filter(|(_, scale)| **scale != 0.0) {
-            self.csr.entries(row).for_each(|(j, x)| sum[j] += scale * x * x);
-        }
+    fn add_squares(&self, rows: &[usize], scales: &[f64], sums: Strided<&mut [f64]>) {
+        self.csr.add(rows, scales, sums, |x| x * x);
     }
 
     fn norms(&self, rows: &[usize], norms: &mut [f64]) {

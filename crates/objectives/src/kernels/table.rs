@@ -1,21 +1,29 @@
 //! Numeric columns in any storage, with categorical ones beside them.
 //!
-//! Its vectors hold the numeric columns first, and then every level of each category. The first
+//! Its vectors hold the numeric columns first, and then every slot of each [`Bundle`]. A first
 //! level has a slot too, whose coefficient is 0, so that no loop has a branch.
 
-use super::{Block, Gram, Products, Rows};
+use rayon::prelude::*;
+
+use super::bundle::Bundle;
+use super::{Block, Gram, Products, Rows, Strided};
 use crate::Data;
-use crate::categorical::Category;
 
-/// Categories that one loop handles. Rows often repeat a level, and a lone category's sum would then
-/// wait for its own last addition.
-const GROUP: usize = 4;
+/// Rows whose slots one thread lists at a time.
+const RUN: usize = 4096;
 
-pub(crate) struct TableRows<'a> {
+/// A position in a packed vector: `u16` where that will do, since a pass is bound by reading them.
+trait Slot: Copy + Default + Send + Sync + Into<u32> + TryFrom<u32> {}
+
+impl Slot for u16 {}
+impl Slot for u32 {}
+
+struct TableRows<'a, S> {
     data: &'a Data<'a>,
     numbers: Box<dyn Rows + 'a>,
-    /// Each category's first slot, and its codes.
-    categories: Vec<(usize, &'a [u32])>,
+    bundles: Vec<Bundle<'a>>,
+    /// Each row's slot in each bundle, row after row, so that a sampled row is one line of the cache.
+    slots: Vec<S>,
     stride: usize,
     /// The numeric columns that have a centre, with that centre.
     centres: Vec<(usize, f64)>,
@@ -23,84 +31,100 @@ pub(crate) struct TableRows<'a> {
     level_norms: Vec<f64>,
 }
 
-impl<'a> TableRows<'a> {
-    /// `numbers` are the numeric columns of `data`, and subtract their `centres`. Indicators have none.
-    pub(crate) fn new(
+/// The rows of `data`. `numbers` are its numeric columns, and subtract their `centres`. Indicators have none.
+pub(crate) fn table_rows<'a>(
+    data: &'a Data<'a>,
+    numbers: Box<dyn Rows + 'a>,
+    centres: &[f64],
+    inverse_spreads: &[f64],
+) -> Box<dyn Rows + 'a> {
+    let bundles = Bundle::all(&data.categories, data.rows(), numbers.stride());
+    match bundles.iter().all(|bundle| u16::try_from(bundle.slots.end).is_ok()) {
+        true => Box::new(TableRows::<u16>::new(data, numbers, bundles, centres, inverse_spreads)),
+        false => Box::new(TableRows::<u32>::new(data, numbers, bundles, centres, inverse_spreads)),
+    }
+}
+
+impl<'a, S: Slot> TableRows<'a, S> {
+    fn new(
         data: &'a Data<'a>,
         numbers: Box<dyn Rows + 'a>,
+        bundles: Vec<Bundle<'a>>,
         centres: &[f64],
         inverse_spreads: &[f64],
     ) -> Self {
-        let mut stride = numbers.stride();
-        let place = |category: &Category<'a>| {
-            stride += category.levels;
-            (stride - category.levels, category.codes)
-        };
-        let categories = data.categories.iter().map(place).collect();
+        let (stride, count) = (bundles.last().map_or(0, |last| last.slots.end), bundles.len());
+        let mut slots = vec![S::default(); data.rows() * count];
+        slots.par_chunks_mut(RUN * count).enumerate().for_each(|(run, slots)| {
+            let rows = run * RUN..run * RUN + slots.len() / count;
+            for (k, bundle) in bundles.iter().enumerate() {
+                for (slots, slot) in slots.chunks_exact_mut(count).zip(bundle.list(rows.clone())) {
+                    slots[k] = S::try_from(slot).unwrap_or_default();
+                }
+            }
+        });
         let centres = centres.iter().copied().enumerate().filter(|&(_, centre)| centre != 0.0).collect();
-        let mut rows = Self { data, numbers, categories, stride, centres, level_norms: Vec::new() };
+        let rows = Self { data, numbers, bundles, slots, stride, centres, level_norms: Vec::new() };
         let mut level_norms = Vec::new();
         rows.pack(
             &inverse_spreads.iter().map(|inverse| inverse * inverse).collect::<Vec<_>>(),
             &mut level_norms,
         );
-        rows.level_norms = level_norms;
-        rows
+        Self { level_norms, ..rows }
+    }
+
+    /// Runs `work` with the number of bundles, as a constant if it is small, so that its loops unroll.
+    #[inline(always)]
+    fn with_count(&self, mut work: impl FnMut(usize)) {
+        match self.bundles.len() {
+            1 => work(1),
+            2 => work(2),
+            3 => work(3),
+            4 => work(4),
+            count => work(count),
+        }
+    }
+
+    #[inline(always)]
+    fn slots(&self, row: usize, count: usize) -> impl Iterator<Item = usize> {
+        self.slots[row * count..][..count].iter().map(|&slot| slot.into() as usize)
     }
 
     /// Adds to each row's sum the entries of `values` for its levels.
     fn gather(&self, rows: &[usize], values: &[f64], sums: &mut [f64]) {
-        #[inline(always)]
-        fn gather<const N: usize>(
-            group: [(usize, &[u32]); N],
-            rows: &[usize],
-            values: &[f64],
-            sums: &mut [f64],
-        ) {
-            let group = group.map(|(first, codes)| (&values[first..], codes));
-            for (&row, sum) in rows.iter().zip(sums) {
-                *sum += group.iter().map(|(values, codes)| values[codes[row] as usize]).sum::<f64>();
-            }
-        }
-        for group in self.categories.chunks(GROUP) {
-            match *group {
-                [a, b, c, d] => gather([a, b, c, d], rows, values, sums),
-                [a, b, c] => gather([a, b, c], rows, values, sums),
-                [a, b] => gather([a, b], rows, values, sums),
-                _ => gather([group[0]], rows, values, sums),
-            }
-        }
+        self.with_count(
+            #[inline(always)]
+            |count| {
+                for (&row, sum) in rows.iter().zip(&mut *sums) {
+                    *sum = self.slots(row, count).fold(*sum, |sum, slot| sum + values[slot]);
+                }
+            },
+        );
     }
 
-    /// Adds each row's scale to the sums of its levels.
+    /// Adds each row's scale to the sums of its levels. In a sorted table a level's sum would wait for
+    /// its own last addition, so rows are taken from both ends in turn.
     fn scatter(&self, rows: &[usize], scales: &[f64], sums: &mut [f64]) {
-        #[inline(always)]
-        fn scatter<const N: usize>(
-            group: [(usize, &[u32]); N],
-            rows: &[usize],
-            scales: &[f64],
-            sums: &mut [f64],
-        ) {
-            for (&row, &scale) in rows.iter().zip(scales) {
-                group.iter().for_each(|&(first, codes)| sums[first + codes[row] as usize] += scale);
-            }
-        }
-        for group in self.categories.chunks(GROUP) {
-            match *group {
-                [a, b, c, d] => scatter([a, b, c, d], rows, scales, sums),
-                [a, b, c] => scatter([a, b, c], rows, scales, sums),
-                [a, b] => scatter([a, b], rows, scales, sums),
-                _ => scatter([group[0]], rows, scales, sums),
-            }
-        }
+        self.with_count(
+            #[inline(always)]
+            |count| {
+                let mut rest = rows.iter().zip(scales);
+                while let Some((&row, scale)) = rest.next() {
+                    self.slots(row, count).for_each(|slot| sums[slot] += scale);
+                    if let Some((&row, scale)) = rest.next_back() {
+                        self.slots(row, count).for_each(|slot| sums[slot] += scale);
+                    }
+                }
+            },
+        );
     }
 }
 
-impl Rows for TableRows<'_> {
+impl<S: Slot> Rows for TableRows<'_, S> {
     fn costs(&self) -> (f64, f64) {
-        let (count, numbers) = (self.categories.len() as f64, self.data.numbers_per_row());
-        let filled = count + numbers;
-        (self.numbers.costs().0 + 3.0 * count, 1.5 * filled * filled + 15.0 * filled + 50.0)
+        let filled = self.data.categories.len() as f64 + self.data.numbers_per_row();
+        let pass = self.numbers.costs().0 + 3.0 * self.bundles.len() as f64;
+        (pass, 1.5 * filled * filled + 15.0 * filled + 50.0)
     }
 
     fn stride(&self) -> usize {
@@ -111,17 +135,12 @@ impl Rows for TableRows<'_> {
         let start = slots.len();
         slots.extend(self.data.positions.iter().map(|&column| columns[column]));
         slots.resize(start + self.numbers.stride(), 0.0);
-        for category in &self.data.categories {
-            slots.push(0.0);
-            slots.extend(&columns[category.columns()]);
-        }
+        self.bundles.iter().for_each(|bundle| bundle.pack(columns, slots));
     }
 
     fn unpack(&self, slots: &[f64], columns: &mut [f64]) {
         self.data.positions.iter().zip(slots).for_each(|(&column, &sum)| columns[column] = sum);
-        for (category, &(first, _)) in self.data.categories.iter().zip(&self.categories) {
-            columns[category.columns()].copy_from_slice(&slots[first + 1..first + category.levels]);
-        }
+        self.bundles.iter().for_each(|bundle| bundle.unpack(slots, columns));
     }
 
     fn block_length(&self) -> usize {
@@ -132,19 +151,30 @@ impl Rows for TableRows<'_> {
         self.numbers.lead()
     }
 
-    fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {
-        self.numbers.dots(block, &coefficients[..self.numbers.stride()], dots);
-        self.gather(block.rows, coefficients, dots);
+    fn dots(&self, block: Block<'_>, coefficients: Strided<&[f64]>, dots: &mut [f64]) {
+        match self.data.numeric {
+            0 => dots.fill(0.0),
+            _ => self.numbers.dots(block, coefficients, dots),
+        }
+        for (coefficients, dots) in coefficients.each().zip(dots.chunks_mut(block.rows.len())) {
+            self.gather(block.rows, coefficients, dots);
+        }
     }
 
-    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]) {
-        self.numbers.add_scaled(block, scales, &mut sum[..self.numbers.stride()]);
-        self.scatter(block.rows, scales, sum);
+    fn add_scaled(&self, block: Block<'_>, scales: &[f64], mut sums: Strided<&mut [f64]>) {
+        if self.data.numeric > 0 {
+            self.numbers.add_scaled(block, scales, Strided(sums.0, sums.1));
+        }
+        sums.each()
+            .zip(scales.chunks(block.rows.len()))
+            .for_each(|(sum, scales)| self.scatter(block.rows, scales, sum));
     }
 
-    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]) {
-        self.numbers.add_squares(rows, scales, &mut sum[..self.numbers.stride()]);
-        self.scatter(rows, scales, sum);
+    fn add_squares(&self, rows: &[usize], scales: &[f64], mut sums: Strided<&mut [f64]>) {
+        if self.data.numeric > 0 {
+            self.numbers.add_squares(rows, scales, Strided(sums.0, sums.1));
+        }
+        sums.each().zip(scales.chunks(rows.len())).for_each(|(sum, scales)| self.scatter(rows, scales, sum));
     }
 
     fn norms(&self, rows: &[usize], norms: &mut [f64]) {

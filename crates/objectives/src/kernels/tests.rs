@@ -30,11 +30,24 @@ fn check(rows: &dyn Rows, arch: Arch, passes: &DMatrix<f64>, centred: &DMatrix<f
         }
     };
 
-    let (mut per_row, mut sum) = (vec![0.0; n], vec![0.0; padded(p)]);
-    rows.dots(block, theta.clone().resize_vertically(padded(p), 0.0).as_slice(), &mut per_row);
-    close(&per_row, (passes * &theta).as_slice(), 1e-14);
-    rows.add_scaled(block, scales.as_slice(), &mut sum);
-    close(&sum, passes.tr_mul(&scales).as_slice(), 1e-14);
+    for count in [1, 3, 7] {
+        let thetas = DMatrix::from_fn(p, count, |j, k| theta[j] + k as f64 / 8.0);
+        let each = DMatrix::from_fn(n, count, |i, k| scales[i] * (k as f64).cos());
+        let (mut packed, mut dots, stride) = (Vec::new(), vec![0.0; count * n], rows.stride());
+        thetas.column_iter().for_each(|theta| rows.pack(theta.as_slice(), &mut packed));
+        rows.dots(block, Strided(&packed, stride), &mut dots);
+        close(&dots, (passes * &thetas).as_slice(), 1e-14);
+
+        let (mut sums, mut squares) = (vec![0.0; count * stride], vec![0.0; count * stride]);
+        rows.add_scaled(block, each.as_slice(), Strided(&mut sums, stride));
+        rows.add_squares(&order, each.as_slice(), Strided(&mut squares, stride));
+        for (found, matrix) in [(sums, passes), (squares, &centred.component_mul(centred))] {
+            let mut unpacked = vec![0.0; count * p];
+            found.chunks(stride).zip(unpacked.chunks_mut(p)).for_each(|(from, to)| rows.unpack(from, to));
+            close(&unpacked, matrix.tr_mul(&each).as_slice(), 1e-14);
+        }
+    }
+    let mut per_row = vec![0.0; n];
     rows.norms(&order, &mut per_row);
     close(&per_row, (centred.component_mul(centred).column_sum() * 4.0).as_slice(), 1e-14);
     for (side, single) in [(p, false), (p + 1, false), (p + 1, true)] {

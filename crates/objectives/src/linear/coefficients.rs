@@ -1,62 +1,90 @@
 //! Between the parameters as the solver lists them and as the kernels take them.
 
+use std::borrow::Cow;
+
 use nalgebra::DVectorView;
 use newsamp_solver::Result;
 use newsamp_solver::internal::check_length;
 
 use super::design::Design;
-use crate::kernels::Block;
+use crate::kernels::{Block, Strided};
 use crate::parallel;
 
-/// The parameters as the kernels take them, or sums of that shape.
+/// The parameters as the kernels take them.
 #[derive(Default)]
-pub(super) struct Coefficients {
+pub(super) struct Coefficients<'a> {
     /// One packed stretch for each predictor.
-    pub(super) slopes: Vec<f64>,
+    pub(super) slopes: Cow<'a, [f64]>,
     pub(super) intercepts: Vec<f64>,
 }
 
+/// Sums of that shape.
+pub(super) struct Sums {
+    slopes: Vec<f64>,
+    pub(super) intercepts: Vec<f64>,
+}
+
+impl Sums {
+    /// The slopes, for a kernel to add to.
+    #[inline(always)]
+    pub(super) fn slopes(&mut self) -> Strided<&mut [f64]> {
+        let stride = self.slopes.len() / self.intercepts.len();
+        Strided(&mut self.slopes, stride)
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.slopes.fill(0.0);
+        self.intercepts.fill(0.0);
+    }
+}
+
 impl Design<'_> {
-    pub(super) fn zeros(&self) -> Coefficients {
-        Coefficients {
-            slopes: vec![0.0; self.predictors * self.stride()],
+    pub(super) fn zeros(&self) -> Sums {
+        Sums {
+            slopes: parallel::zeros(self.predictors * self.stride()),
             intercepts: vec![0.0; self.predictors],
         }
     }
 
-    /// The sum of the pieces' sums, in order.
-    pub(super) fn add_up(&self, parts: Vec<Coefficients>) -> Coefficients {
-        let add = |mut total: Coefficients, part: Coefficients| {
-            parallel::add(&mut total.slopes, &part.slopes);
-            parallel::add(&mut total.intercepts, &part.intercepts);
-            total
-        };
-        parts.into_iter().reduce(add).unwrap_or_else(|| self.zeros())
+    /// Whether a vector over the parameters is packed as it is.
+    fn is_verbatim(&self) -> bool {
+        self.predictors == 1 && self.data.categories.is_empty() && self.stride() == self.data.columns()
     }
 
     /// Packs a vector over the parameters. `shift` makes each intercept anew, from it and its slopes.
-    pub(super) fn pack(&self, vector: &[f64], shift: impl Fn(f64, &[f64]) -> f64) -> Coefficients {
-        let mut packed = Coefficients::default();
-        packed.slopes.reserve_exact(vector.len() / self.width * self.stride());
-        for parameters in vector.chunks(self.width) {
-            let (slopes, intercept) = parameters.split_at(self.data.columns());
-            self.rows.pack(slopes, &mut packed.slopes);
-            packed.intercepts.push(shift(intercept.first().copied().unwrap_or(0.0), slopes));
+    fn pack<'v>(&self, vector: &'v [f64], shift: impl Fn(f64, &[f64]) -> f64) -> Coefficients<'v> {
+        let columns = self.data.columns();
+        let intercept =
+            |stretch: &[f64]| shift(stretch.get(columns).copied().unwrap_or(0.0), &stretch[..columns]);
+        let intercepts = vector.chunks(self.width).map(intercept).collect();
+        if self.is_verbatim() {
+            return Coefficients { slopes: vector[..columns].into(), intercepts };
         }
-        packed
+        let mut slopes = Vec::with_capacity(self.predictors * self.stride());
+        vector.chunks(self.width).for_each(|stretch| self.rows.pack(&stretch[..columns], &mut slopes));
+        Coefficients { slopes: slopes.into(), intercepts }
     }
 
-    /// Writes `sums` as a vector over the parameters.
-    pub(super) fn unpack(&self, sums: &Coefficients, vector: &mut [f64]) {
-        for (k, parameters) in vector.chunks_mut(self.width).enumerate() {
-            let (slopes, intercept) = parameters.split_at_mut(self.data.columns());
-            self.rows.unpack(&sums.slopes[k * self.stride()..], slopes);
-            intercept.fill(sums.intercepts[k]);
+    /// Writes the sum of the pieces' sums, in order, as a vector over the parameters.
+    pub(super) fn add_up(&self, parts: &[Sums], vector: &mut [f64]) {
+        let (columns, slopes) =
+            (self.data.columns(), parts.iter().map(|part| &part.slopes[..]).collect::<Vec<_>>());
+        if self.is_verbatim() {
+            parallel::add_up(&slopes, &mut vector[..columns]);
+        } else {
+            let mut total = vec![0.0; self.predictors * self.stride()];
+            parallel::add_up(&slopes, &mut total);
+            for (k, stretch) in vector.chunks_mut(self.width).enumerate() {
+                self.rows.unpack(&total[k * self.stride()..], &mut stretch[..columns]);
+            }
+        }
+        for (k, stretch) in vector.chunks_mut(self.width).enumerate() {
+            stretch[columns..].fill(parts.iter().map(|part| part.intercepts[k]).sum());
         }
     }
 
     /// Plain parameters.
-    pub(super) fn coefficients(&self, theta: &[f64]) -> Result<Coefficients> {
+    pub(super) fn coefficients<'v>(&self, theta: &'v [f64]) -> Result<Coefficients<'v>> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         Ok(self.pack(theta, |intercept, slopes| match self.centred_passes {
             true => exact_dot(intercept, &self.centres, slopes),
@@ -65,7 +93,7 @@ impl Design<'_> {
     }
 
     /// A vector in centred coordinates.
-    pub(super) fn centred_coefficients(&self, vector: &[f64]) -> Result<Coefficients> {
+    pub(super) fn centred_coefficients<'v>(&self, vector: &'v [f64]) -> Result<Coefficients<'v>> {
         check_length("the vector", self.dim(), vector.len())?;
         let centres = DVectorView::from_slice(&self.centres, self.centres.len());
         Ok(self.pack(vector, |intercept, slopes| match self.has_spare_centres {
@@ -79,27 +107,28 @@ impl Design<'_> {
         if self.centred_passes { 0.0 } else { exact_dot(0.0, &self.centres, slopes) }
     }
 
-    /// Writes the plain gradient of the losses from the kernels' sums.
-    pub(super) fn write_gradient(&self, sums: &Coefficients, scale: f64, gradient: &mut [f64]) {
-        self.unpack(sums, gradient);
+    /// Writes the plain gradient of the losses from the pieces' sums.
+    pub(super) fn write_gradient(&self, parts: &[Sums], scale: f64, gradient: &mut [f64]) {
+        self.add_up(parts, gradient);
         gradient.iter_mut().for_each(|entry| *entry *= scale);
         if self.centred_passes {
-            self.add_centres(sums, scale, gradient);
+            self.add_centres(1.0, gradient);
         }
     }
 
-    /// Writes the kernels' sums in centred coordinates.
-    pub(super) fn write_centred(&self, sums: &Coefficients, vector: &mut [f64]) {
-        self.unpack(sums, vector);
+    /// Writes the pieces' sums in centred coordinates.
+    pub(super) fn write_centred(&self, parts: &[Sums], vector: &mut [f64]) {
+        self.add_up(parts, vector);
         if self.has_spare_centres {
-            self.add_centres(sums, -1.0, vector);
+            self.add_centres(-1.0, vector);
         }
     }
 
-    /// Adds the centres to each predictor's slopes, times its intercept's sum and `scale`.
-    fn add_centres(&self, sums: &Coefficients, scale: f64, vector: &mut [f64]) {
-        for (slopes, sum) in vector.chunks_mut(self.width).zip(&sums.intercepts) {
-            slopes.iter_mut().zip(&self.centres).for_each(|(entry, centre)| *entry += centre * (scale * sum));
+    /// Adds the centres to each predictor's slopes, times its intercept and `sign`.
+    fn add_centres(&self, sign: f64, vector: &mut [f64]) {
+        for stretch in vector.chunks_mut(self.width) {
+            let factor = sign * stretch[self.width - 1];
+            stretch.iter_mut().zip(&self.centres).for_each(|(entry, centre)| *entry += centre * factor);
         }
     }
 
@@ -107,12 +136,12 @@ impl Design<'_> {
     #[inline(always)]
     pub(super) fn predict(
         &self,
-        at: &Coefficients,
+        at: &Coefficients<'_>,
         block: Block<'_>,
         offsets: Option<&[f64]>,
         z: &mut [f64],
     ) {
-        self.rows.dots_each(block, &at.slopes, z);
+        self.rows.dots(block, Strided(&at.slopes, self.stride()), z);
         for (z, intercept) in z.chunks_mut(block.rows.len()).zip(&at.intercepts) {
             z.iter_mut().for_each(|z| *z += intercept);
         }

@@ -5,7 +5,7 @@
 
 use newsamp_solver::{Result, Sample, Sampling};
 
-use crate::Data;
+use crate::{Data, parallel};
 
 /// The pilot is one row in this many, between the two limits.
 const PILOT_SHARE: usize = 256;
@@ -45,7 +45,7 @@ impl Columns {
         pilot.retain(|&(_, weight)| weight > 0.0);
 
         // The columns' sums, then those of the weight, the offset, its exponential, and sparse shards.
-        let (mut first, zeros) = (vec![0.0; p + 4], vec![0.0; p]);
+        let (mut first, zeros) = (parallel::zeros(p + 4), vec![0.0; p]);
         for &(row, weight) in &pilot {
             data.accumulate(row, &mut first[..p], &zeros, |sum, x, _| *sum += weight * x);
             let offset = data.offsets.map_or((0.0, 1.0), |offsets| (offsets[row], offsets[row].exp()));
@@ -58,7 +58,7 @@ impl Columns {
         let rough: Vec<f64> = first[..p].iter().map(|sum| sum / total).collect();
 
         // Deviations from the rough mean keep their digits, and correct that mean's rounding.
-        let mut second = vec![0.0; 2 * p];
+        let mut second = parallel::zeros(2 * p);
         let (deviations, squares) = second.split_at_mut(p);
         let mut stored = vec![if dense { own_weight } else { 0.0 }; p];
         for &(row, weight) in &pilot {

@@ -20,7 +20,7 @@ impl Sum<'_> {
     /// the mean, and the derivatives.
     fn visit(
         &self,
-        at: &Coefficients,
+        at: &Coefficients<'_>,
         drawn: &[(usize, f64)],
         second_order: bool,
         mut visit: impl FnMut(&[usize], &[f64], &Workspace) -> Result<()>,
@@ -125,7 +125,7 @@ impl Sum<'_> {
                 let along: f64 = own().map(|at| space.slope[at] * changes[at]).sum();
                 own().for_each(|at| changes[at] = weigh(weight, along * space.slope[at]));
             }
-            design.rows.add_scaled_each(block, &changes, &mut sums.slopes);
+            design.rows.add_scaled(block, &changes, sums.slopes());
             sums.intercepts
                 .iter_mut()
                 .zip(changes.chunks(length))
@@ -133,7 +133,7 @@ impl Sum<'_> {
             Ok(())
         })?;
         let mut product = vec![0.0; design.dim()];
-        design.write_centred(&sums, &mut product);
+        design.write_centred(&[sums], &mut product);
         Ok(product)
     }
 
@@ -142,20 +142,16 @@ impl Sum<'_> {
         let design = &*self.design;
         let (mut sums, mut sizes) = (design.zeros(), Vec::new());
         self.visit(&design.coefficients(theta)?, drawn, false, |rows, weights, space| {
-            for (k, slopes) in space.slope.chunks(rows.len()).take(design.predictors).enumerate() {
-                sizes.clear();
+            sizes.clear();
+            for (sum, slopes) in sums.intercepts.iter_mut().zip(space.slope.chunks(rows.len())) {
                 sizes.extend(weights.iter().zip(slopes).map(|(&weight, slope)| weigh(weight, slope * slope)));
-                design.rows.add_squares(
-                    rows,
-                    &sizes,
-                    &mut sums.slopes[k * design.stride()..][..design.stride()],
-                );
-                sums.intercepts[k] += sizes.iter().sum::<f64>();
+                *sum += sizes[sizes.len() - rows.len()..].iter().sum::<f64>();
             }
+            design.rows.add_squares(rows, &sizes, sums.slopes());
             Ok(())
         })?;
         let mut squares = vec![0.0; design.dim()];
-        design.unpack(&sums, &mut squares);
+        design.add_up(&[sums], &mut squares);
         Ok(squares)
     }
 

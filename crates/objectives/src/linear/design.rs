@@ -1,5 +1,6 @@
 //! A linear model, checked and made ready: all that its subsets share.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use newsamp_solver::internal::{check_dim, check_setting};
@@ -10,8 +11,9 @@ use super::coefficients::Coefficients;
 use super::columns::Columns;
 use super::groups::Groups;
 use crate::Data;
+use crate::categorical::Category;
 use crate::data::Features;
-use crate::kernels::{DenseRows, Rows, SparseRows, TableRows, instructions};
+use crate::kernels::{DenseRows, NarrowRows, Rows, SparseRows, instructions, table_rows};
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
 use crate::penalty::Penalty;
@@ -36,7 +38,7 @@ pub(super) struct Design<'a> {
     pub(super) centred_passes: bool,
     /// Whether there are centres that they do not subtract.
     pub(super) has_spare_centres: bool,
-    probes: OnceLock<Coefficients>,
+    probes: OnceLock<Coefficients<'static>>,
 }
 
 impl<'a> Design<'a> {
@@ -77,16 +79,20 @@ impl<'a> Design<'a> {
             None => (Groups::dense(p), work[2]),
         };
         let units: Vec<f64> = columns.units().chain([1.0]).take(width).collect();
+        let for_each_predictor = |one: Vec<f64>| if predictors == 1 { one } else { one.repeat(predictors) };
         let mut profile = Profile::new(dim, weight)
             .with_costs(k * pass + tape, k * (k + 1.0) / 2.0 * product + tape * (3.0 + k / 8.0))
             .with_blocks(groups.all(predictors, p, width), (block_work / work[0]).max(1.0))
-            .with_units(units.repeat(predictors));
+            .with_units(for_each_predictor(units));
         if data.as_dense().is_some() {
             profile = profile.with_single_precision();
         }
         let is_convex = model.family.is_some_and(|family| family.is_convex());
         if is_convex {
             profile = profile.with_convexity();
+        }
+        if model.family.is_some_and(|family| family.has_common_shift()) {
+            profile = profile.with_common_shift(predictors);
         }
         if model.intercept {
             let mut start = vec![0.0; dim];
@@ -96,9 +102,12 @@ impl<'a> Design<'a> {
             profile = profile.with_start(start);
             for first in (0..dim).step_by(width) {
                 profile = profile.with_centres(first + p, first..first + p, centres.clone());
+                for Range { start, end } in data.categories.iter().map(Category::columns) {
+                    profile = profile.with_factor(first + p, first + start..first + end);
+                }
             }
         }
-        let (loss, penalty) = (model.loss.clone(), Penalty(strengths.repeat(predictors)));
+        let (loss, penalty) = (model.loss.clone(), Penalty(for_each_predictor(strengths)));
         Ok(Self {
             data,
             rows,
@@ -129,7 +138,7 @@ impl<'a> Design<'a> {
 
     /// The rows in one piece of a pass over so many.
     pub(super) fn piece_length(&self, rows: usize) -> usize {
-        parallel::wide_piece_length(rows, self.profile.costs().0, self.dim() as f64)
+        parallel::wide_piece_length(rows, self.profile.costs().0, (self.predictors * self.stride()) as f64)
     }
 
     /// The loss, if it has several predictors.
@@ -143,7 +152,7 @@ impl<'a> Design<'a> {
     }
 
     /// Found on first use, and outside the lock, since finding them uses the pool.
-    pub(super) fn probes(&self) -> &Coefficients {
+    pub(super) fn probes(&self) -> &Coefficients<'_> {
         self.probes.get().unwrap_or_else(|| {
             let probes = super::leverage::probes(self);
             self.probes.get_or_init(|| probes)
@@ -156,7 +165,13 @@ fn kernel<'a>(data: &'a Data<'a>, columns: &Columns) -> Box<dyn Rows + 'a> {
     let numbers = |centres: &[f64], inverses: &[f64]| -> Box<dyn Rows + 'a> {
         match &data.features {
             Features::Dense(values) => {
-                Box::new(DenseRows::new(instructions(), values, centres, inverses, columns.far))
+                let dense = DenseRows::new(instructions(), values, centres, inverses, columns.far);
+                // Beside categories, a column has a centre only if passes must subtract it.
+                match (data.categories.len(), data.numeric) {
+                    (1.., 1) => Box::new(NarrowRows::<1>::new(values, centres, dense)),
+                    (1.., 2) => Box::new(NarrowRows::<2>::new(values, centres, dense)),
+                    _ => Box::new(dense),
+                }
             }
             Features::Sparse32(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
             Features::SparseWord(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
@@ -167,5 +182,5 @@ fn kernel<'a>(data: &'a Data<'a>, columns: &Columns) -> Box<dyn Rows + 'a> {
         return numbers(centres, inverses);
     }
     let numeric = |all: &[f64]| data.positions.iter().map(|&column| all[column]).collect::<Vec<f64>>();
-    Box::new(TableRows::new(data, numbers(&numeric(centres), &numeric(inverses)), centres, inverses))
+    table_rows(data, numbers(&numeric(centres), &numeric(inverses)), centres, inverses)
 }

@@ -9,7 +9,7 @@ use newsamp_solver::{MAX_DENSE_PARAMETERS, Sample};
 
 use super::coefficients::Coefficients;
 use super::design::Design;
-use crate::kernels::{Block, Gram, Products, instructions};
+use crate::kernels::{Block, Gram, Products, Strided, instructions};
 
 /// Every row's norm is raised by this share of the typical one, which mixes a fifth of uniform
 /// sampling into the importance sampling.
@@ -22,7 +22,7 @@ const RIDGE: f64 = 3e-5;
 const PROBES: usize = 2;
 
 /// Directions along which an ordinary row is short.
-pub(super) fn probes(design: &Design<'_>) -> Coefficients {
+pub(super) fn probes(design: &Design<'_>) -> Coefficients<'static> {
     let (data, width) = (design.data, design.width);
     let (n, p) = (data.rows(), data.columns());
     let mut probes = Coefficients::default();
@@ -55,7 +55,7 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
     for direction in Factor::new(matrix).weak_directions(WEAK, PROBES) {
         let slopes = &direction.as_slice()[..p];
         probes.intercepts.push(direction.get(p).copied().unwrap_or(0.0) - design.uncentred_part(slopes));
-        design.rows.pack(slopes, &mut probes.slopes);
+        design.rows.pack(slopes, probes.slopes.to_mut());
     }
     probes
 }
@@ -64,7 +64,7 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients {
 #[inline(always)]
 pub(super) fn measure(
     design: &Design<'_>,
-    probes: &Coefficients,
+    probes: &Coefficients<'_>,
     rows: &[usize],
     sizes: &mut [f64],
     scratch: &mut [f64],
@@ -73,7 +73,7 @@ pub(super) fn measure(
     for (k, intercept) in probes.intercepts.iter().enumerate() {
         design.rows.dots(
             Block { rows, ahead: &[] },
-            &probes.slopes[k * design.stride()..][..design.stride()],
+            Strided(&probes.slopes[k * design.stride()..][..design.stride()], design.stride()),
             scratch,
         );
         sizes

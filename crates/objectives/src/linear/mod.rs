@@ -5,6 +5,7 @@ mod columns;
 mod curvature;
 mod design;
 mod groups;
+mod guess;
 mod leverage;
 mod operator;
 mod order;
@@ -197,6 +198,10 @@ impl FiniteSum for LinearModel<'_> {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         self.prepared()?.subset(theta, sample)
+    }
+
+    fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
+        self.prepared()?.guess_by_rows(tolerance, seed)
     }
 
     fn importance(&self, theta: &[f64]) -> f64 {

@@ -1,12 +1,13 @@
 //! A linear model's Hessian as products: Xᵀ·W·X·v, in one read of the rows that have curvature.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVectorView};
 use newsamp_solver::internal::check_length;
 use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
 
-use super::coefficients::Coefficients;
+use super::coefficients::{Coefficients, Sums};
 use super::design::Design;
 use super::pass::{Workspace, failed, weigh};
 use super::sum::Sum;
@@ -24,13 +25,15 @@ struct Piece {
     y: Vec<f64>,
     /// And for each block of rows, a stretch for each predictor of what its [`Coupled`] loss keeps.
     kept: Vec<f64>,
-    /// And likewise of the weighted second derivatives by one predictor.
+    /// And for each predictor, all rows' weighted second derivatives by it.
     own: Vec<f64>,
 }
 
 pub(super) struct Operator<'a> {
     design: &'a Design<'a>,
     pieces: Vec<Piece>,
+    /// Room for each piece's sums. Fresh memory of this size costs as much as a product.
+    sums: RefCell<Vec<Sums>>,
     diagonal: Vec<f64>,
     /// No row has negative curvature.
     is_convex: bool,
@@ -64,17 +67,16 @@ impl Sum<'_> {
         };
         let prepared =
             parallel::map(parallel::ranges(self.rows(), design.piece_length(self.rows())), prepare);
-        let (pieces, squares): (Vec<Piece>, Vec<Coefficients>) =
-            prepared.into_iter().collect::<Result<_>>()?;
+        let (pieces, squares): (Vec<Piece>, Vec<Sums>) = prepared.into_iter().collect::<Result<_>>()?;
 
         let mut diagonal = vec![0.0; design.dim()];
-        design.unpack(&design.add_up(squares), &mut diagonal);
-        diagonal.iter_mut().zip(&design.penalty.0).for_each(|(entry, strength)| *entry += strength);
+        design.add_up(&squares, &mut diagonal);
+        parallel::add(&mut diagonal, &design.penalty.0);
         let is_convex = match design.coupled() {
             Some(_) => design.is_convex,
             None => pieces.iter().all(|piece| piece.weights.iter().all(|&weight| weight >= 0.0)),
         };
-        Ok(Operator { design, pieces, diagonal, is_convex })
+        Ok(Operator { design, pieces, sums: squares.into(), diagonal, is_convex })
     }
 
     /// The members that have weight.
@@ -103,8 +105,8 @@ impl Unprepared {
         &mut self,
         design: &Design<'_>,
         caution: f64,
-        at: &Coefficients,
-        squares: &mut Coefficients,
+        at: &Coefficients<'_>,
+        squares: &mut Sums,
     ) -> Result<()> {
         let (piece, mut space) = (&mut self.ready, Workspace::new(design, design.rows.block_length(), false));
         for (now, block) in blocks(design, &piece.rows) {
@@ -121,7 +123,7 @@ impl Unprepared {
                     Ok::<(), newsamp_solver::Error>(())
                 },
             )?;
-            design.rows.add_squares(block.rows, weights, &mut squares.slopes);
+            design.rows.add_squares(block.rows, weights, squares.slopes());
             squares.intercepts[0] += weights.iter().sum::<f64>();
         }
         let mut kept = 0;
@@ -140,27 +142,25 @@ impl Unprepared {
         &mut self,
         design: &Design<'_>,
         loss: &dyn Coupled,
-        at: &Coefficients,
-        squares: &mut Coefficients,
+        at: &Coefficients<'_>,
+        squares: &mut Sums,
     ) -> Result<()> {
         let (piece, count, mut scratch) = (&mut self.ready, design.predictors, Scratch::default());
         (piece.kept, piece.own) = (vec![0.0; count * piece.rows.len()], vec![0.0; count * piece.rows.len()]);
+        let mut own = vec![0.0; count * design.rows.block_length()];
         for (now, block) in blocks(design, &piece.rows) {
-            let stretches = count * now.start..count * now.end;
-            let (z, own) = (&mut piece.kept[stretches.clone()], &mut piece.own[stretches]);
+            let (z, own) =
+                (&mut piece.kept[count * now.start..count * now.end], &mut own[..count * now.len()]);
             design.predict(at, block, self.offsets.as_ref().map(|offsets| &offsets[now.clone()]), z);
             loss.prepare(z, &piece.y[now.clone()], own, &mut scratch).map_err(failed(block))?;
             for (k, own) in own.chunks_mut(now.len()).enumerate() {
                 own.iter_mut()
                     .zip(&piece.weights[now.clone()])
                     .for_each(|(own, &weight)| *own = weigh(weight, *own));
-                design.rows.add_squares(
-                    block.rows,
-                    own,
-                    &mut squares.slopes[k * design.stride()..][..design.stride()],
-                );
-                squares.intercepts[k] += own.iter().sum::<f64>();
+                piece.own[k * piece.rows.len()..][now.clone()].copy_from_slice(own);
+                squares.intercepts[k] += DVectorView::from_slice(own, own.len()).sum();
             }
+            design.rows.add_squares(block.rows, own, squares.slopes());
         }
         Ok(())
     }
@@ -168,11 +168,11 @@ impl Unprepared {
 
 impl Piece {
     #[inline(always)]
-    fn apply(&self, design: &Design<'_>, vector: &Coefficients) -> Result<Coefficients> {
+    fn apply(&self, design: &Design<'_>, vector: &Coefficients<'_>, sums: &mut Sums) -> Result<()> {
+        sums.clear();
         let (count, most, mut scratch) = (design.predictors, design.rows.block_length(), Scratch::default());
         // A running sum for each position in a block, so that no loop below has a reduction.
-        let (mut sums, mut changes, mut totals) =
-            (design.zeros(), vec![0.0; count * most], vec![0.0; count * most]);
+        let (mut changes, mut totals) = (vec![0.0; count * most], vec![0.0; count * most]);
         for (now, block) in blocks(design, &self.rows) {
             let changes = &mut changes[..count * now.len()];
             design.predict(vector, block, None, changes);
@@ -188,22 +188,19 @@ impl Piece {
                     *total += *change;
                 }
             }
-            design.rows.add_scaled_each(block, changes, &mut sums.slopes);
+            design.rows.add_scaled(block, changes, sums.slopes());
         }
         sums.intercepts = totals.chunks(most).map(|totals| totals.iter().sum()).collect();
-        Ok(sums)
+        Ok(())
     }
 
-    /// Each row with its weighted second derivative by one predictor.
-    fn curvatures(&self, design: &Design<'_>, predictor: usize) -> impl Iterator<Item = (usize, f64)> {
-        let (count, is_coupled) = (design.predictors, design.coupled().is_some());
-        blocks(design, &self.rows).flat_map(move |(now, block)| {
-            let own = match is_coupled {
-                true => &self.own[count * now.start + predictor * now.len()..],
-                false => &self.weights[now],
-            };
-            block.rows.iter().copied().zip(own.iter().copied())
-        })
+    /// Each row's weighted second derivative by one predictor.
+    fn curvatures(&self, predictor: usize) -> &[f64] {
+        if self.own.is_empty() {
+            &self.weights
+        } else {
+            &self.own[predictor * self.rows.len()..][..self.rows.len()]
+        }
     }
 }
 
@@ -216,13 +213,15 @@ impl HessianOperator for Operator<'_> {
         let design = self.design;
         check_length("the product", design.dim(), product.len())?;
         let centred = design.centred_coefficients(vector)?;
-        let sums = parallel::map(self.pieces.iter().collect(), |piece| {
+        let mut sums = self.sums.borrow_mut();
+        let outcomes = parallel::map(self.pieces.iter().zip(&mut *sums).collect(), |(piece, sums)| {
             vectorised(
                 #[inline(always)]
-                || piece.apply(design, &centred),
+                || piece.apply(design, &centred, sums),
             )
         });
-        design.write_centred(&design.add_up(sums.into_iter().collect::<Result<_>>()?), product);
+        outcomes.into_iter().collect::<Result<()>>()?;
+        design.write_centred(&sums, product);
         design.penalty.add_product(vector, product);
         Ok(())
     }
@@ -231,16 +230,20 @@ impl HessianOperator for Operator<'_> {
         self.is_convex.then_some(&self.design.penalty.0)
     }
 
+    fn rank_limit(&self) -> Option<usize> {
+        Some(self.design.predictors * self.pieces.iter().map(|piece| piece.rows.len()).sum::<usize>())
+    }
+
     fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
         let design = self.design;
         let Some(predictor) = design.groups.predictor_of(group, design) else { return Ok(None) };
-        let rows: Vec<(usize, f64)> =
-            self.pieces.iter().flat_map(|piece| piece.curvatures(design, predictor)).collect();
+        let sizes = self.pieces.iter().map(|piece| piece.curvatures(predictor)).collect::<Vec<_>>().concat();
+        let rows = self.pieces.iter().map(|piece| &piece.rows[..]).collect::<Vec<_>>().concat();
         let mut drawn =
-            if rows.is_empty() { Vec::new() } else { sample.rows_by(rows.len(), |i| rows[i].1.abs()) };
+            if rows.is_empty() { Vec::new() } else { sample.rows_by(rows.len(), |i| sizes[i].abs()) };
         drawn
             .iter_mut()
-            .for_each(|(i, share)| (*i, *share) = (rows[*i].0, rows[*i].1 * *share * rows.len() as f64));
+            .for_each(|(i, share)| (*i, *share) = (rows[*i], sizes[*i] * *share * rows.len() as f64));
         let mut matrix = design.groups.products(design, &drawn, sample.allows_single())?;
         group.iter().enumerate().for_each(|(at, &j)| matrix[(at, at)] += design.penalty.0[j]);
         Ok(Some(matrix))

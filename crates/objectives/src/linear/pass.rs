@@ -5,9 +5,9 @@
 
 use std::ops::Range;
 
-use newsamp_solver::{Error, FiniteSum, Result};
+use newsamp_solver::{Error, FiniteSum, MAX_DENSE_PARAMETERS, Result};
 
-use super::coefficients::Coefficients;
+use super::coefficients::{Coefficients, Sums};
 use super::design::Design;
 use super::leverage;
 use super::order::{Order, WEAVE};
@@ -48,7 +48,7 @@ impl Workspace {
     pub(super) fn evaluate(
         &mut self,
         design: &Design<'_>,
-        at: &Coefficients,
+        at: &Coefficients<'_>,
         block: Block<'_>,
         y: &[f64],
         offsets: Option<&[f64]>,
@@ -90,7 +90,7 @@ pub(super) fn weigh(weight: f64, term: f64) -> f64 {
 struct Totals {
     value: f64,
     curvature: f64,
-    gradient: Coefficients,
+    gradient: Sums,
 }
 
 impl Sum<'_> {
@@ -126,9 +126,12 @@ impl Sum<'_> {
         let pieces = pieces.into_iter().collect::<Result<Vec<Totals>>>()?;
         let (value, curvature) =
             pieces.iter().fold((0.0, 0.0), |sums, piece| (sums.0 + piece.value, sums.1 + piece.curvature));
-        let sums = design.add_up(pieces.into_iter().map(|piece| piece.gradient).collect());
+        let sums: Vec<Sums> = pieces.into_iter().map(|piece| piece.gradient).collect();
         design.write_gradient(&sums, self.scale, gradient);
-        theta.clone_into(&mut curvatures.theta);
+        // Past that limit no Hessian is sampled, and the copy would only cost time.
+        if theta.len() <= MAX_DENSE_PARAMETERS {
+            theta.clone_into(&mut curvatures.theta);
+        }
         curvatures.mean = curvature * self.scale;
         if let Some(leverages) = leverages {
             self.leverages.get_or_init(|| leverages);
@@ -139,10 +142,10 @@ impl Sum<'_> {
     #[inline(always)]
     fn piece(
         &self,
-        at: &Coefficients,
+        at: &Coefficients<'_>,
         members: Range<usize>,
         sizes: &mut [f32],
-        mut leverages: Option<(&mut [f32], &Coefficients)>,
+        mut leverages: Option<(&mut [f32], &Coefficients<'_>)>,
     ) -> Result<Totals> {
         let design = &*self.design;
         let (most, count) = (design.rows.block_length(), design.predictors);
@@ -178,7 +181,7 @@ impl Sum<'_> {
             for k in 0..count {
                 add_weighted(&mut slopes[k * most..], weights, &mut space.slope[k * length..][..length]);
             }
-            design.rows.add_scaled_each(block, &space.slope[..count * length], &mut gradient.slopes);
+            design.rows.add_scaled(block, &space.slope[..count * length], gradient.slopes());
             if let Some((leverages, probes)) = &mut leverages {
                 leverage::measure(design, probes, rows, &mut space.value[..length], &mut space.z[..length]);
                 for ((leverage, weight), size) in leverages[local..].iter_mut().zip(weights).zip(&space.value)

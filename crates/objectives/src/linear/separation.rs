@@ -4,50 +4,121 @@
 //! coefficient heads for infinity. The sign is a Newton step that stays long on rows which are
 //! already predicted with near certainty.
 
+use newsamp_solver::{FiniteSum, Inference};
+
 use super::LinearModel;
+use crate::categorical::Category;
 
 /// A predictor beyond this is in the flat tail of the logistic, probit and exponential curves.
 const SATURATED: f64 = 3.5;
 /// At a finite minimum, the next step changes a large predictor by far less than this share.
 const MOVING: f64 = 5e-3;
+/// A change of this much counts however far out the predictor is. In an exponential tail it is 1.
+const STRIDE: f64 = 0.5;
 /// A column is named if it gives at least this share of such a change, in any row.
 const BLAME: f64 = 0.2;
 
+/// What a step does to the rows' predictors.
+struct Moves {
+    /// For each predictor, the longest move of a saturated row whose loss may fall for ever.
+    longest: Vec<f64>,
+    /// Each parameter's largest part in any row's move.
+    parts: Vec<f64>,
+    /// The same among rows whose loss will rise again. A level with one tiny count is far out, but finite.
+    resisted: Vec<f64>,
+}
+
 impl LinearModel<'_> {
-    /// The parameters that `step` would push on towards infinity from `theta`.
-    /// Not part of the stable interface.
+    /// The parameters that `step` would push on towards infinity from `theta`, and those that have
+    /// gone too far for any step to show it, unless a constraint `is_active`. Not part of the stable interface.
     #[doc(hidden)]
-    pub fn escaping(&self, theta: &[f64], step: &[f64]) -> Vec<usize> {
-        let (p, dim) = (self.columns(), newsamp_solver::FiniteSum::dim(self));
-        if theta.len() != dim || step.len() != dim || self.family.is_some_and(|family| !family.can_saturate())
+    pub fn escaping(&self, theta: &[f64], step: &[f64], is_active: bool) -> Vec<usize> {
+        let dim = self.dim();
+        if dim == 0
+            || theta.len() != dim
+            || step.len() != dim
+            || self.family.is_some_and(|family| !family.can_saturate())
         {
             return Vec::new();
         }
-        let width = p + usize::from(self.intercept);
-        let mut blamed = vec![false; dim];
-        for first in (0..dim).step_by(width.max(1)) {
-            let (theta, step, blamed) =
-                (&theta[first..][..width], &step[first..][..width], &mut blamed[first..][..width]);
-            // The longest move of a saturated row, and each parameter's largest part in any row's move.
-            let (mut longest, mut parts) = (0.0f64, vec![0.0f64; width]);
-            parts[p..].fill(step[width - 1].abs());
-            for row in (0..self.data.rows())
-                .filter(|&row| self.data.weights.is_none_or(|weights| weights[row] > 0.0))
-            {
-                let (mut z, mut change) = if self.intercept { (theta[p], step[p]) } else { (0.0, 0.0) };
-                self.data.visit_row(row, |j, x| {
-                    (z, change) = (z + x * theta[j], change + x * step[j]);
-                    parts[j] = parts[j].max((x * step[j]).abs());
+        let mut escaping = self.blamed(theta, step);
+        if self.intercept && self.family.is_some() && !is_active && !self.is_penalised() {
+            let steps = self.data.categories.iter().filter_map(|factor| self.reference_step(theta, factor));
+            escaping.extend(steps.flat_map(|step| self.blamed(theta, &step)));
+        }
+        escaping.sort_unstable();
+        escaping.dedup();
+        escaping
+    }
+
+    fn blamed(&self, theta: &[f64], step: &[f64]) -> Vec<usize> {
+        let (Moves { longest, parts, resisted }, width) = (self.moves(theta, step), self.width());
+        let is_large =
+            |j: usize, part: f64| longest[j / width] > 0.0 && part > BLAME * longest[j / width].min(1.0);
+        (0..step.len()).filter(|&j| is_large(j, parts[j]) && !is_large(j, resisted[j])).collect()
+    }
+
+    /// The step that moves only the rows of a factor's reference level further out, if they are far out.
+    /// It is a sum of many coordinates, in which a solve by products loses sight of their faded curvature.
+    fn reference_step(&self, theta: &[f64], factor: &Category<'_>) -> Option<Vec<f64>> {
+        let (width, mut count) = (self.width(), 0.0);
+        let [mut sums, mut z] = [(); 2].map(|()| vec![0.0; self.loss.predictors()]);
+        for row in self.weighted_rows().filter(|&row| factor.codes[row] == 0) {
+            self.predict_row(row, theta, &mut z);
+            sums.iter_mut().zip(&z).for_each(|(sum, z)| *sum += z);
+            count += 1.0;
+        }
+        let can_rise = !self.family.is_some_and(|family| family.has_common_shift());
+        let are_all_high = can_rise && sums.iter().all(|&sum| sum > 2.0 * SATURATED * count);
+        let mut step = vec![0.0; theta.len()];
+        for (stretch, sum) in step.chunks_mut(width).zip(sums) {
+            let way = if are_all_high { 1.0 } else { -f64::from(sum < -2.0 * SATURATED * count) };
+            stretch[factor.columns()].fill(-way);
+            stretch[width - 1] = way;
+        }
+        step.iter().any(|&way| way != 0.0).then_some(step)
+    }
+
+    fn moves(&self, theta: &[f64], step: &[f64]) -> Moves {
+        let (data, width) = (self.data, self.width());
+        let [longest, mut z, mut changes] = [(); 3].map(|()| vec![0.0; self.loss.predictors()]);
+        let mut moves = Moves { longest, parts: vec![0.0; step.len()], resisted: vec![0.0; step.len()] };
+        for row in self.weighted_rows() {
+            self.predict_row(row, theta, &mut z);
+            self.predict_row(row, step, &mut changes);
+            let resistance = self.family.map_or(0.0, |family| family.resistance(data.y[row], &changes));
+            for (k, (&z, &change)) in z.iter().zip(&changes).enumerate() {
+                data.visit_row(row, |column, x| {
+                    let j = k * width + column;
+                    moves.parts[j] = moves.parts[j].max((x * step[j]).abs());
+                    moves.resisted[j] = moves.resisted[j].max((x * step[j]).abs().min(resistance));
                 });
-                if z.abs() > SATURATED && change / z > MOVING {
-                    longest = longest.max(change.abs());
+                let is_leaving = z.abs() > SATURATED && change * z.signum() > (MOVING * z.abs()).min(STRIDE);
+                if is_leaving && resistance <= BLAME * change.abs() {
+                    moves.longest[k] = moves.longest[k].max(change.abs());
                 }
             }
-            blamed
-                .iter_mut()
-                .zip(parts)
-                .for_each(|(blamed, part)| *blamed = longest > 0.0 && part > BLAME * longest.min(1.0));
         }
-        (0..dim).filter(|&j| blamed[j]).collect()
+        for j in (width - 1..step.len()).step_by(width).filter(|_| self.intercept) {
+            moves.parts[j] = step[j].abs();
+        }
+        moves
+    }
+
+    /// Parameters for each predictor.
+    fn width(&self) -> usize {
+        (self.columns() + usize::from(self.intercept)).max(1)
+    }
+
+    fn weighted_rows(&self) -> impl Iterator<Item = usize> {
+        (0..self.data.rows()).filter(|&row| self.data.weights.is_none_or(|weights| weights[row] > 0.0))
+    }
+
+    /// Sets a row's predictors, without its offset.
+    fn predict_row(&self, row: usize, theta: &[f64], z: &mut [f64]) {
+        for (z, stretch) in z.iter_mut().zip(theta.chunks(self.width())) {
+            *z = stretch.get(self.columns()).copied().unwrap_or(0.0);
+            self.data.visit_row(row, |j, x| *z += x * stretch[j]);
+        }
     }
 }

@@ -285,9 +285,31 @@ impl Family {
         )
     }
 
+    /// How fast the loss of the response `y` is known to rise in the end, as its predictors go on by
+    /// these `changes`. It is 0 if the loss may fall for ever.
+    pub(crate) fn resistance(&self, y: f64, changes: &[f64]) -> f64 {
+        let first = changes[0];
+        let largest = |least: f64| changes.iter().copied().fold(least, f64::max);
+        let own = |predictor: Option<usize>| predictor.and_then(|k| changes.get(k)).copied().unwrap_or(0.0);
+        match self.0 {
+            Kind::Logistic | Kind::Probit if y != f64::from(first > 0.0) => first.abs(),
+            Kind::Poisson | Kind::NegativeBinomial(_) | Kind::Tweedie(..=2.0) if y > 0.0 || first > 0.0 => {
+                first.abs()
+            }
+            Kind::Multinomial(_) => largest(first) - own(Some(y as usize)),
+            Kind::ReferenceMultinomial(_) => largest(0.0) - own((y as usize).checked_sub(1)),
+            _ => 0.0,
+        }
+    }
+
     /// Whether the loss is convex in its predictors.
     pub(crate) fn is_convex(&self) -> bool {
         !matches!(self.0, Kind::Tweedie(power) if power > 2.0)
+    }
+
+    /// Whether adding one number to all predictors changes nothing.
+    pub(crate) fn has_common_shift(&self) -> bool {
+        matches!(self.0, Kind::Multinomial(_))
     }
 
     /// Whether no finite predictor gives a loss of 0.

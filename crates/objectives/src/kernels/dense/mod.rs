@@ -3,11 +3,14 @@
 //! A row is read as whole vectors, which run on into the next row. The coefficients are zero there,
 //! and the sums there are ignored, so no loop has a remainder.
 
+mod loops;
+
 use std::marker::PhantomData;
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Arch, Simd};
 
-use super::{Block, Gram, Products, Rows, padded};
+use self::loops::{AddScaled, Dots, Norms};
+use super::{Block, Gram, Products, Rows, Strided, padded};
 
 /// Rows that share each load of the coefficients, and whose sums hide one another's latency.
 const GROUP: usize = 8;
@@ -136,104 +139,6 @@ fn prefetch(starts: &[*const f64], entry: usize) {
     let _ = (starts, entry);
 }
 
-struct Dots<'a, const CENTRE: bool>(&'a DenseRows<'a>, Block<'a>, &'a [f64], &'a mut [f64]);
-
-impl<const CENTRE: bool> WithSimd for Dots<'_, CENTRE> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(matrix, block, coefficients, dots) = self;
-        let coefficients = S::as_simd_f64s(coefficients).0;
-        let centres = &S::as_simd_f64s(&matrix.centres).0[..coefficients.len()];
-        for (index, (rows, dots)) in block.rows.chunks(GROUP).zip(dots.chunks_mut(GROUP)).enumerate() {
-            let group = matrix.group(rows);
-            let upcoming = matrix.upcoming(block, index * GROUP / 2);
-            let mut sums = [simd.splat_f64s(0.0); GROUP];
-            for vector in 0..coefficients.len() {
-                prefetch(&upcoming, vector * S::F64_LANES);
-                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
-                    let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
-                    sums[member] = simd.mul_add_e_f64s(x, coefficients[vector], sums[member]);
-                }
-            }
-            store_totals(simd, sums, dots);
-        }
-    }
-}
-
-#[inline(always)]
-fn store_totals<S: Simd>(simd: S, sums: [S::f64s; GROUP], totals: &mut [f64]) {
-    let mut all = [0.0; GROUP];
-    for member in 0..GROUP {
-        all[member] = simd.reduce_sum_f64s(sums[member]);
-    }
-    match totals.first_chunk_mut() {
-        Some(totals) => *totals = all,
-        None => totals.copy_from_slice(&all[..totals.len()]),
-    }
-}
-
-struct AddScaled<'a, const CENTRE: bool, const SQUARE: bool>(
-    &'a DenseRows<'a>,
-    Block<'a>,
-    &'a [f64],
-    &'a mut [f64],
-);
-
-impl<const CENTRE: bool, const SQUARE: bool> WithSimd for AddScaled<'_, CENTRE, SQUARE> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(matrix, block, scales, sum) = self;
-        let sum = S::as_mut_simd_f64s(sum).0;
-        let centres = &S::as_simd_f64s(&matrix.centres).0[..sum.len()];
-        for (index, (rows, scales)) in block.rows.chunks(GROUP).zip(scales.chunks(GROUP)).enumerate() {
-            let group = matrix.group(rows);
-            let upcoming = matrix.upcoming(block, (block.rows.len() + index * GROUP) / 2);
-            let scales: [f64; GROUP] = match scales.first_chunk() {
-                Some(whole) => *whole,
-                None => std::array::from_fn(|member| scales.get(member).copied().unwrap_or(0.0)),
-            };
-            for vector in 0..sum.len() {
-                prefetch(&upcoming, vector * S::F64_LANES);
-                let mut total = sum[vector];
-                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
-                    let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
-                    let x = if SQUARE { simd.mul_f64s(x, x) } else { x };
-                    total = simd.mul_add_e_f64s(x, simd.splat_f64s(scales[member]), total);
-                }
-                sum[vector] = total;
-            }
-        }
-    }
-}
-
-struct Norms<'a>(&'a DenseRows<'a>, &'a [usize], &'a mut [f64]);
-
-impl WithSimd for Norms<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self(matrix, rows, norms) = self;
-        let centres = S::as_simd_f64s(&matrix.centres).0;
-        let inverses = &S::as_simd_f64s(&matrix.inverse_spreads).0[..centres.len()];
-        for (rows, norms) in rows.chunks(GROUP).zip(norms.chunks_mut(GROUP)) {
-            let group = matrix.group(rows);
-            let mut sums = [simd.splat_f64s(0.0); GROUP];
-            for vector in 0..centres.len() {
-                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
-                    let x = simd.mul_f64s(simd.sub_f64s(x, centres[vector]), inverses[vector]);
-                    sums[member] = simd.mul_add_e_f64s(x, x, sums[member]);
-                }
-            }
-            store_totals(simd, sums, norms);
-        }
-    }
-}
-
 impl Rows for DenseRows<'_> {
     fn costs(&self) -> (f64, f64) {
         let p = self.columns as f64;
@@ -264,22 +169,23 @@ impl Rows for DenseRows<'_> {
         }
     }
 
-    fn dots(&self, block: Block<'_>, coefficients: &[f64], dots: &mut [f64]) {
+    fn dots(&self, block: Block<'_>, coefficients: Strided<&[f64]>, dots: &mut [f64]) {
         match self.centre_passes {
-            true => self.arch.dispatch(Dots::<true>(self, block, coefficients, dots)),
-            false => self.arch.dispatch(Dots::<false>(self, block, coefficients, dots)),
+            true => self.arch.dispatch(Dots::<true> { matrix: self, block, coefficients, dots }),
+            false => self.arch.dispatch(Dots::<false> { matrix: self, block, coefficients, dots }),
         }
     }
 
-    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sum: &mut [f64]) {
+    fn add_scaled(&self, block: Block<'_>, scales: &[f64], sums: Strided<&mut [f64]>) {
         match self.centre_passes {
-            true => self.arch.dispatch(AddScaled::<true, false>(self, block, scales, sum)),
-            false => self.arch.dispatch(AddScaled::<false, false>(self, block, scales, sum)),
+            true => self.arch.dispatch(AddScaled::<true, false> { matrix: self, block, scales, sums }),
+            false => self.arch.dispatch(AddScaled::<false, false> { matrix: self, block, scales, sums }),
         }
     }
 
-    fn add_squares(&self, rows: &[usize], scales: &[f64], sum: &mut [f64]) {
-        self.arch.dispatch(AddScaled::<true, true>(self, Block { rows, ahead: &[] }, scales, sum));
+    fn add_squares(&self, rows: &[usize], scales: &[f64], sums: Strided<&mut [f64]>) {
+        let block = Block { rows, ahead: &[] };
+        self.arch.dispatch(AddScaled::<true, true> { matrix: self, block, scales, sums });
     }
 
     fn norms(&self, rows: &[usize], norms: &mut [f64]) {
