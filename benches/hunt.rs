@@ -1,20 +1,21 @@
 //! Default settings on seeded awkward problems, before an independent judge. It fails on any false verdict.
 //!
 //! The arguments are the first seed and the number of cases. A single case is shown in full.
+//! With `products` before them, no matrix is used.
 
 use std::process::ExitCode;
 
 use anyhow::{Context, bail};
-use newsamp_benches::hunt::{Case, fit, hunt, judge};
+use newsamp_benches::hunt::{Case, Route, fit, hunt, judge};
 
 /// As many cases as take about a minute.
 const COUNT: u64 = 10_000;
 /// What a wrong argument is answered with.
-const USAGE: &str = "expected [FIRST [COUNT]], as whole numbers";
+const USAGE: &str = "expected [products] [FIRST [COUNT]], as whole numbers";
 
-fn show(case: &Case) {
+fn show(case: &Case, route: Route) {
     println!("{case}\n{}", case.listing());
-    if let Ok(fit) = fit(case) {
+    if let Ok(fit) = fit(case, route) {
         fit.history().iter().for_each(|progress| println!("{progress:?}"));
         println!("{} at {:?}", fit.status().name(), fit.params());
         println!("{:?}", judge(case, fit.status(), fit.params()));
@@ -22,7 +23,8 @@ fn show(case: &Case) {
 }
 
 fn main() -> anyhow::Result<ExitCode> {
-    let arguments = std::env::args().skip(1).filter(|argument| argument != "--bench");
+    let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench").peekable();
+    let route = arguments.next_if_eq("products").map_or(Route::Chosen, |_| Route::Products);
     let numbers: Vec<u64> =
         arguments.map(|argument| argument.parse()).collect::<Result<_, _>>().context(USAGE)?;
     let (first, count) = match numbers[..] {
@@ -32,9 +34,9 @@ fn main() -> anyhow::Result<ExitCode> {
         _ => bail!(USAGE),
     };
     if count == 1 {
-        show(&Case::new(first));
+        show(&Case::new(first), route);
     }
-    let tally = hunt(first..first.saturating_add(count));
+    let tally = hunt(first..first.saturating_add(count), route);
     println!("{tally}");
     Ok(ExitCode::from(u8::from(!tally.findings.is_empty())))
 }

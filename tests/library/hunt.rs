@@ -1,11 +1,20 @@
 //! Slices of the benchmarks that look for wrong verdicts.
 
-use newsamp_benches::{hunt, mgh};
+use newsamp_benches::hunt::{self, Fault, Route};
+use newsamp_benches::mgh;
 
 #[test]
 fn generated_problems_get_true_verdicts() {
-    let tally = hunt::hunt(0..600);
+    let tally = hunt::hunt(0..600, Route::Chosen);
     assert!(tally.findings.is_empty(), "{tally}");
+}
+
+/// Without a matrix to fall back on, a few of the worst problems end unconverged, and say so.
+#[test]
+fn products_give_no_false_verdicts() {
+    let tally = hunt::hunt(0..400, Route::Products);
+    let is_honest = tally.findings.iter().all(|finding| finding.fault == Fault::NotConverged);
+    assert!(is_honest && tally.findings.len() <= 4, "{tally}");
 }
 
 /// The counts are those of SciPy 1.17's `least_squares`, from `benches/peers/mgh.py`.

@@ -3,6 +3,7 @@
 use newsamp::dual::{Params, Var, norm};
 use newsamp::nalgebra::{DMatrix, DVector};
 use newsamp::{Data, Family, FiniteSum, Fit, LinearModel, Minimizer, NewSamp, SampleLoss, Status, minimize};
+use newsamp_benches::hunt::{Route, hunt};
 use newsamp_benches::newton;
 use newsamp_benches::problems::{Design, Problem, normal};
 use rand::Rng;
@@ -279,7 +280,7 @@ fn rare_cases_of_the_hunt_stay_mended() {
     for seed in
         [1036, 1230, 1262, 1431, 1487, 3318, 3424, 3431, 6331, 6518, 7865, 8285, 8391, 9752, 17839, 19539]
     {
-        let tally = newsamp_benches::hunt::hunt(seed..seed + 1);
+        let tally = hunt(seed..seed + 1, Route::Chosen);
         assert!(tally.findings.is_empty(), "{tally}");
     }
 }

@@ -4,24 +4,38 @@ use std::f64::consts::LN_2;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use newsamp::dual::Real;
-use newsamp::{Bounds, Data, Family, Fit, LinearModel, Minimizer, NewSamp, SampleLoss};
+use newsamp::{Bounds, Data, Family, FiniteSum, Fit, LinearModel, Minimizer, NewSamp, SampleLoss};
 
 use super::case::{Case, Form};
 use super::losses::{Kind, Loss, label_sign};
+use crate::by_products::ByProducts;
+
+/// How the steps are solved for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Route {
+    /// As the solver chooses, which for such small cases is by a matrix.
+    Chosen,
+    /// By products alone, as if there were too many parameters for a matrix.
+    Products,
+}
 
 /// Fits a case on default settings.
 ///
 /// # Errors
 /// With a description of the solver's error or panic, or of parameters that are not finite.
-pub fn fit(case: &Case) -> Result<Fit, String> {
-    let outcome = catch_unwind(AssertUnwindSafe(|| run(case))).map_err(|_| "panic")?;
+pub fn fit(case: &Case, route: Route) -> Result<Fit, String> {
+    let outcome = catch_unwind(AssertUnwindSafe(|| run(case, route))).map_err(|_| "panic")?;
     let fit = outcome.map_err(|error| format!("error: {error}"))?;
     let is_usable = fit.params().len() == case.parameters.len() && fit.params().iter().all(|x| x.is_finite());
     if is_usable { Ok(fit) } else { Err(format!("{} at {:?}", fit.status().name(), fit.params())) }
 }
 
-fn run(case: &Case) -> newsamp::Result<Fit> {
+fn run(case: &Case, route: Route) -> newsamp::Result<Fit> {
     let (p, minimizer) = (case.columns(), minimizer(case)?);
+    let minimize = |objective: &dyn FiniteSum| match route {
+        Route::Chosen => minimizer.run(&objective),
+        Route::Products => minimizer.run(&ByProducts(objective)),
+    };
     let (y, weights): (Vec<f64>, Vec<f64>) = case.rows.iter().map(|row| (row.y, row.weight)).unzip();
     let is_weighted = weights.iter().any(|&weight| weight != 1.0);
     if case.form == Form::SampleLoss {
@@ -30,7 +44,7 @@ fn run(case: &Case) -> newsamp::Result<Fit> {
             written(case.loss, w.dot(&row.x), row.y) + case.constant
         });
         let sum = if is_weighted { sum.with_weights(&weights) } else { sum };
-        return minimizer.run(&sum.with_l2_each(l2));
+        return minimize(&sum.with_l2_each(l2));
     }
 
     let (mut row_starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
@@ -52,7 +66,7 @@ fn run(case: &Case) -> newsamp::Result<Fit> {
         _ => LinearModel::new(&data, |z, y| written(case.loss, z, y) + case.constant),
     };
     let model = if case.intercept { model.with_intercept() } else { model };
-    minimizer.run(&model.with_l2(case.parameters[0].l2))
+    minimize(&model.with_l2(case.parameters[0].l2))
 }
 
 fn minimizer(case: &Case) -> newsamp::Result<Minimizer<'static>> {

@@ -16,6 +16,6 @@ mod tests;
 
 pub use case::Case;
 pub use existence::Minimum;
-pub use fit::fit;
+pub use fit::{Route, fit};
 pub use judge::{Fault, Verdict, judge};
 pub use tally::{Finding, Tally, hunt};

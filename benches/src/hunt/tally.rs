@@ -7,7 +7,7 @@ use std::ops::Range;
 use newsamp::Status;
 use rayon::prelude::*;
 
-use super::{Case, Fault, Minimum, fit, judge};
+use super::{Case, Fault, Minimum, Route, fit, judge};
 
 /// A case with a wrong verdict. It displays as one line.
 #[derive(Clone, Debug)]
@@ -48,13 +48,13 @@ pub struct Tally {
 }
 
 /// Fits and judges the case of each seed, on all threads.
-pub fn hunt(seeds: Range<u64>) -> Tally {
-    let tallies: Vec<Tally> = seeds.into_par_iter().map(Tally::of_seed).collect();
+pub fn hunt(seeds: Range<u64>, route: Route) -> Tally {
+    let tallies: Vec<Tally> = seeds.into_par_iter().map(|seed| Tally::of_seed(seed, route)).collect();
     tallies.into_iter().fold(Tally::default(), Tally::merge)
 }
 
 impl Tally {
-    fn of_seed(seed: u64) -> Self {
+    fn of_seed(seed: u64, route: Route) -> Self {
         let case = Case::new(seed);
         let unanswered = |status: String| Finding {
             seed,
@@ -66,7 +66,7 @@ impl Tally {
             flat: false,
             iterations: 0,
         };
-        let fit = match fit(&case) {
+        let fit = match fit(&case, route) {
             Ok(fit) => fit,
             Err(error) => {
                 return Self {
