@@ -9,6 +9,7 @@ use newsamp::{
     SampleLoss, Status,
 };
 use newsamp_benches::problems::{Design, Problem};
+use newsamp_benches::wide::Text;
 use newsamp_mpi::{Distributed, Transport};
 
 use crate::support::*;
@@ -181,4 +182,46 @@ fn ranks_that_disagree_or_leave_do_not_hang() {
     let fits: Vec<Fit> =
         results(&|rank| (0, if rank == 1 { 1 } else { 99 })).into_iter().map(Result::unwrap).collect();
     assert!(fits[0].status() == Status::Interrupted && fits[0].params() == fits[1].params());
+}
+
+#[test]
+fn products_work_across_ranks() {
+    let (text, levels) = (Text::new((40_000, 12_000), 6, 1), 50);
+    let codes: Vec<u32> = (0..40_000).map(|i| i / 800).collect();
+    fn finish(objective: &impl newsamp::Inference) -> (Fit, f64) {
+        let fit = converge(tight(), objective);
+        let error = fit.std_errors_for(objective, Covariance::Robust, &[7]).unwrap().errors()[7].unwrap();
+        (fit, error)
+    }
+    fn join(objective: impl newsamp::Inference, thread: Option<Thread>) -> (Fit, f64) {
+        match thread {
+            Some(thread) => finish(&Distributed::with_transport(objective, thread).unwrap()),
+            None => finish(&objective),
+        }
+    }
+    let linear = |rows: Range<usize>, thread| {
+        let (first, last) = (text.row_starts[rows.start], text.row_starts[rows.end]);
+        let starts: Vec<usize> = text.row_starts[rows.start..=rows.end].iter().map(|at| at - first).collect();
+        let (indices, values) = (&text.indices[first..last], &text.values[first..last]);
+        let data = Data::sparse(&starts, indices, values, text.columns, &text.y[rows.clone()]).unwrap();
+        let data = data.with_categorical(0, &codes[rows], levels).unwrap();
+        join(LinearModel::from_family(&data, Family::logistic()).with_intercept().with_l2(1e-4), thread)
+    };
+    let games: Vec<[usize; 2]> =
+        text.indices.chunks(2).map(|pair| [0, 1].map(|k| pair[k % pair.len()] as usize)).collect();
+    let closure = |rows: Range<usize>, thread| {
+        join(
+            SampleLoss::new(&games[rows], text.columns, |w, &[a, b]| (w[b] - w[a]).softplus()).with_l2(1e-4),
+            thread,
+        )
+    };
+    type Fitter<'a> = &'a (dyn Fn(Range<usize>, Option<Thread>) -> (Fit, f64) + Sync);
+    let fits: [Fitter; 2] = [&linear, &closure];
+    for fit in fits {
+        let (whole, ranks) =
+            (fit(0..40_000, None), on_ranks(&SHARDS, |thread, rows| fit(rows, Some(thread))));
+        assert!(ranks.iter().all(|rank| *rank == ranks[0]));
+        assert_near(ranks[0].0.params(), whole.0.params(), 1e-6);
+        assert_near(&[ranks[0].1], &[whole.1], 1e-7);
+    }
 }

@@ -2,6 +2,7 @@
 
 mod accelerators;
 mod argmin_interop;
+mod categorical;
 mod checkpoints;
 mod closures;
 mod constraints;
@@ -11,7 +12,9 @@ mod distributed;
 mod errors;
 mod expressions;
 mod families;
+mod guesses;
 mod hunt;
+mod many_parameters;
 mod models;
 mod paper;
 mod sampling;
