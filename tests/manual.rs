@@ -13,6 +13,7 @@ pages! {
     architecture: "../docs/architecture.md",
     argmin: "../docs/argmin.md",
     constraints: "../docs/constraints.md",
+    many_parameters: "../docs/many-parameters.md",
     losses: "../docs/losses.md",
     solver: "../docs/solver.md",
     statistics: "../docs/statistics.md",
