@@ -88,16 +88,20 @@ fn many_levels_are_kept_as_codes() {
 
 #[test]
 fn codes_keep_their_place_among_dense_or_sparse_numbers() {
-    for (every, sparse) in [(1, false), (13, true)] {
+    for (every, more, sparse) in [(1, 3, false), (13, 3, true), (13, 0, false)] {
         let number = |row: usize| if row.is_multiple_of(every) { row as f64 + 1.0 } else { 0.0 };
-        let line =
-            |row: usize| format!("t{:02},{},same,u{},{},1", row % 30, number(row), row % 2, -number(row));
-        let data = fit(table("t,p,one,u,q,y", 60, line), "", Numeric).unwrap();
-        assert_eq!((data.factors.len(), data.matrix.columns(), is_sparse(&data)), (2, 2, sparse));
-        assert_eq!(data.schema.feature_names()[28..], ["t=t29", "p", "u=u1", "q"]);
+        let line = |row: usize| {
+            let last = format!(",{}", -number(row)).repeat(1 + more);
+            format!("t{:02},{},same,u{}{last},1", row % 30, number(row), row % 2)
+        };
+        let header = format!("t,p,one,u,q{},y", &",r,s,v"[..2 * more]);
+        let data = fit(table(&header, 60, line), "", Numeric).unwrap();
+        assert_eq!((data.factors.len(), data.matrix.columns(), is_sparse(&data)), (2, 2 + more, sparse));
+        assert_eq!(data.schema.feature_names()[28..32], ["t=t29", "p", "u=u1", "q"]);
         for (row, cells) in rows(&data).into_iter().enumerate() {
             let t = (1..30).map(|level| f64::from(level == row % 30));
-            assert_eq!(cells, t.chain([number(row), (row % 2) as f64, -number(row)]).collect::<Vec<_>>());
+            let last = std::iter::repeat_n(-number(row), 1 + more);
+            assert_eq!(cells, t.chain([number(row), (row % 2) as f64]).chain(last).collect::<Vec<_>>());
         }
     }
 }
