@@ -107,7 +107,7 @@ impl LinearModel<'_> {
 
     /// Parameters for each predictor.
     fn width(&self) -> usize {
-        (self.columns() + usize::from(self.intercept)).max(1)
+        self.columns() + usize::from(self.intercept)
     }
 
     fn weighted_rows(&self) -> impl Iterator<Item = usize> {

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::{Factor, Spectrum};
+use crate::matrix_free::NEGLIGIBLE;
 use crate::{Result, rates};
 
 /// The curvature given to a coordinate that has none, relative to the objective over its unit squared.
@@ -56,11 +57,10 @@ impl Model {
         if least_pivot.is_some() && matrix.diagonal().amin() < SINGLE_UNDERFLOW {
             return Ok(None);
         }
-        let is_flat =
-            |j: &usize| matrix.column(*j).iter().all(|entry| entry.abs() < 1e20 * f64::MIN_POSITIVE);
+        let is_flat = |j: &usize| matrix.column(*j).iter().all(|entry| entry.abs() < NEGLIGIBLE);
         let flat: Vec<usize> = (0..dim).filter(is_flat).collect();
         for &j in &flat {
-            matrix[(j, j)] = (FLAT * size * units[j] * units[j]).clamp(1e20 * f64::MIN_POSITIVE, f64::MAX);
+            matrix[(j, j)] = (FLAT * size * units[j] * units[j]).clamp(NEGLIGIBLE, f64::MAX);
         }
         let factor = Factor::new(matrix.clone());
         if least_pivot.is_some_and(|least| factor.smallest_pivot() < least) {

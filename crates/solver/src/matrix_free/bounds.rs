@@ -94,9 +94,9 @@ fn search(
     let reach = |j: usize| (if way[j] < 0.0 { room(j).0 } else { room(j).1 } - from.step[j]) / way[j];
     let first = (0..way.len()).map(reach).filter(|&reach| reach > 0.0).fold(1.0, f64::min) * (1.0 + 1e-12);
     let mut shares = vec![1.0, 0.3, 0.1, 0.01, first.powf(0.5), first];
-    shares.retain(|&share| share >= first.min(1.0));
+    shares.retain(|&share| (first.min(1.0)..=1.0).contains(&share));
     shares.sort_by(|a, b| b.total_cmp(a));
-    for share in shares.into_iter().filter(|&share| share <= 1.0) {
+    for share in shares {
         let step = from.step.map_with_location(|j, _, x| (x + share * way[j]).max(room(j).0).min(room(j).1));
         let change = &step - &from.step;
         let slope = from.downhill.dot(&change);

@@ -41,6 +41,9 @@ pub(crate) struct System<'a> {
     pub(super) flat: Vec<usize>,
     /// Each intercept, and the curvature that it keeps when all coefficients work against it.
     intercept_floors: Vec<(usize, f64)>,
+    is_floored: bool,
+    /// See [`lift`](Self::lift). It is 0 unless the system is floored.
+    lift: f64,
     pub(crate) blocks: Blocks,
     /// Cycles for a product.
     pub(crate) cost: f64,
@@ -87,6 +90,8 @@ impl<'a> System<'a> {
             scales: Vec::new(),
             flat: Vec::new(),
             intercept_floors: Vec::new(),
+            is_floored: false,
+            lift: 0.0,
             blocks: Blocks::default(),
             patience: 0,
             products: Cell::new(0),
@@ -125,10 +130,16 @@ impl<'a> System<'a> {
         };
         self.intercept_floors = self.frame.predictors().map(kept).collect();
         (self.scales, self.is_plain, self.magnitude) = (scales, is_plain, magnitude);
+        self.is_floored = self.has_strong_floor();
+        self.lift = if self.is_floored { self.lift() } else { 0.0 };
     }
 
     /// Whether the penalty gives every coefficient more curvature than is otherwise assumed.
     pub(crate) fn is_floored(&self) -> bool {
+        self.is_floored
+    }
+
+    fn has_strong_floor(&self) -> bool {
         let Some(floor) = self.operator.floor() else { return false };
         let weak = |[floor, scale]: [f64; 2]| f64::from(floor < WEAKEST * scale);
         let intercepts: f64 = self.frame.intercepts().map(|j| weak([floor[j], self.scales[j]])).sum();
@@ -151,8 +162,7 @@ impl<'a> System<'a> {
 
     /// The diagonals for a solve that adds `shift` to each coordinate's curvature. Infinity holds it.
     pub(super) fn metric(&self, shift: impl Fn(usize) -> f64 + Sync) -> Metric {
-        let floor = self.operator.floor();
-        let lift = if self.is_floored() { self.lift() } else { 0.0 };
+        let (floor, lift) = (self.operator.floor(), self.lift);
         let weight = |scale: f64, floor: f64, shift: f64| {
             1.0 / (if floor > 0.0 { floor } else { WEAKEST * scale } + shift)
         };
