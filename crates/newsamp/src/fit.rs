@@ -73,6 +73,10 @@ impl Fit {
         &self.findings.constrained
     }
 
+    pub(crate) fn is_selected(&self) -> bool {
+        self.findings.is_selected
+    }
+
     /// The parameters of `model` whose best value is infinite, because they predict some rows
     /// perfectly (quasi-separation). The objective converges all the same, and their standard errors
     /// mean nothing. This reads the data once, and again for each factor.
@@ -81,6 +85,7 @@ impl Fit {
     }
 
     /// Standard errors from the Hessian of all rows of `objective`, which must be the one fitted.
+    /// After an L1 penalty there are none, and [`StdErrors::notes`] says why.
     ///
     /// # Errors
     /// If the objective has another size or more than [`MAX_DENSE_PARAMETERS`](crate::MAX_DENSE_PARAMETERS),

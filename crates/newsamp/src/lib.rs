@@ -19,6 +19,7 @@
 //! | see what a closure may call | [`dual`] |
 //! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`] or [`ConvexSet`], run by [`Minimizer`] |
 //! | add a factor with many levels | [`Data::with_categorical`] |
+//! | select features, and cross-validate the penalty | [`LinearModel::with_l1`], or [`PenaltyPath`] with [`Folds`] |
 //! | get standard errors | [`Fit::std_errors`], or [`Fit::std_errors_for`] among many parameters |
 //! | save a model and predict | [`Model`] |
 //! | resume after a crash | [`AtomicCheckpoint`] |
@@ -41,9 +42,9 @@ pub use std_errors::{Covariance, StdErrors};
 pub use newsamp_dual as dual;
 pub use newsamp_objectives::{ColumnIndex, Data, Family, LinearModel, MAX_LEVELS, SampleLoss};
 pub use newsamp_solver::{
-    Ball, Bounds, ConvexSet, Error, FiniteSum, HessianOperator, Inference, Intersection,
-    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, Profile, Progress, Projection, Result,
-    Sample, Sampling, Schedule, Status, rates,
+    Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,
+    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Profile, Progress, Projection, Restricted, Result,
+    Sample, Sampling, Schedule, Split, Status, rates,
 };
 pub use {argmin, nalgebra};
 

@@ -9,7 +9,7 @@ use serde::de::{DeserializeOwned, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::atomic::write_atomically;
-use crate::{Data, Error, Family, Fit, LinearModel, Result};
+use crate::{Data, Error, Family, Fit, LinearModel, PathPoint, Result, Status};
 
 const FORMAT: &str = "newsamp-model";
 const VERSION: u32 = 1;
@@ -81,18 +81,30 @@ impl Model {
     /// # Errors
     /// If the loss is a closure, which cannot be saved, or the fit is of another size.
     pub fn new(objective: &LinearModel<'_>, fit: &Fit) -> Result<Self> {
+        Self::from_params(objective, fit.params(), fit.status())
+    }
+
+    /// The model at one `point` of a path for `objective`.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    pub fn from_path_point(objective: &LinearModel<'_>, point: &PathPoint) -> Result<Self> {
+        Self::from_params(objective, &point.params(), point.status())
+    }
+
+    fn from_params(objective: &LinearModel<'_>, params: &[f64], status: Status) -> Result<Self> {
         let family = objective
             .family()
             .ok_or_else(|| Error::Saved("a closure cannot be saved; store `fit.params()` instead".into()))?;
         let (p, width) = (objective.columns(), objective.columns() + usize::from(objective.has_intercept()));
-        check_length("the fit's parameter vector", family.predictors() * width, fit.params().len())?;
-        let predictors = fit.params().chunks(width.max(1));
+        check_length("the fit's parameter vector", family.predictors() * width, params.len())?;
+        let predictors = params.chunks(width.max(1));
         let contents = Contents {
             format: FORMAT.into(),
             version: VERSION,
             loss: family.name().into(),
             loss_parameter: family.parameter(),
-            status: fit.status().name().into(),
+            status: status.name().into(),
             features: (0..p).map(|j| format!("x{j}")).collect(),
             coefficients: predictors.clone().map(|params| params[..p].to_vec()).collect(),
             intercepts: predictors.map(|params| params.get(p).copied()).collect(),
@@ -134,7 +146,7 @@ impl Model {
         self.family
     }
 
-    /// The [`Status::name`](crate::Status::name) that the fit ended with.
+    /// The [`Status::name`] that the fit ended with.
     pub fn status(&self) -> &str {
         &self.contents.status
     }

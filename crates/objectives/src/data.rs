@@ -211,6 +211,11 @@ impl<'a> Data<'a> {
         self.columns
     }
 
+    /// The same rows with other `features`, which are valid and have so many `columns`.
+    pub(crate) fn with_features(&self, features: Features<'a>, columns: usize) -> Self {
+        Self { features, numeric: columns, positions: Vec::new(), categories: Vec::new(), columns, ..*self }
+    }
+
     /// The matrix, if all columns are dense.
     pub(crate) fn as_dense(&self) -> Option<&[f64]> {
         match &self.features {

@@ -1,4 +1,6 @@
 //! argmin's own problem traits, so that its other solvers run on these objectives.
+//!
+//! The cost includes an L1 penalty. That has no gradient at 0, where its minimum is, so derivatives are refused.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -40,6 +42,11 @@ impl LastPoint {
     }
 }
 
+fn check_smooth(has_kinks: bool) -> newsamp_solver::Result<()> {
+    let with = "a solver that asks for argmin's `Gradient` or `Hessian`; use `NewSamp`";
+    if has_kinks { Err(newsamp_solver::Error::Unsupported { what: "an L1 penalty", with }) } else { Ok(()) }
+}
+
 macro_rules! argmin_problem {
     ([$($generics:tt)*] $objective:ty) => {
         impl<$($generics)*> CostFunction for $objective {
@@ -56,6 +63,7 @@ macro_rules! argmin_problem {
             type Gradient = DVector<f64>;
 
             fn gradient(&self, theta: &DVector<f64>) -> Result<DVector<f64>, Error> {
+                check_smooth(self.has_kinks()?)?;
                 Ok(self.last.evaluate(self, theta)?.gradient)
             }
         }
@@ -65,6 +73,7 @@ macro_rules! argmin_problem {
             type Hessian = DMatrix<f64>;
 
             fn hessian(&self, theta: &DVector<f64>) -> Result<DMatrix<f64>, Error> {
+                check_smooth(self.has_kinks()?)?;
                 Ok(self.profile()?.frame().uncentre_hessian(self.curvature(theta.as_slice(), &Sample::all())?))
             }
         }

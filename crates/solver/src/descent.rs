@@ -13,7 +13,8 @@ use crate::matrix_free::Goal;
 use crate::rounding::Rounding;
 use crate::search::{Found, Proposal, Search};
 use crate::step::{LEEWAY, Step};
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// No step is longer than this many times the parameters. A model that asks for more has all but
 /// missed a direction, and following it would lose their digits.
@@ -224,7 +225,7 @@ impl Descent {
         if self.curvature.is_matrix_free() {
             self.curvature.fall_back(task);
         } else {
-            let gradient = task.frame().centre_gradient(self.point.gradient.clone());
+            let gradient = self.point.centred_unheld_gradient(task.frame());
             let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(task);
             self.curvature.freeze(if is_rough && damping.is_finite() { damping } else { 0.0 });
         }
@@ -249,6 +250,7 @@ impl Descent {
     pub(crate) fn follow_plan(&mut self, target: Point) {
         self.step.target += self.way();
         self.move_to(target);
+        self.curvature.discard();
         // It is part of the last iteration.
         self.steps -= 1;
     }

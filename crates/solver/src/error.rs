@@ -68,6 +68,33 @@ pub enum Error {
         /// Why.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
+    /// Holding out one fold leaves nothing to fit, or none of some class. Folds count from 0.
+    #[error("outside fold {fold} there is no row{} with a positive weight; choose other folds",
+            class.map(|class| format!(" of class {class}")).unwrap_or_default())]
+    Fold {
+        /// The fold.
+        fold: usize,
+        /// The class, if only that is missing.
+        class: Option<usize>,
+    },
+    /// A class has too few rows for each fold to get one.
+    #[error("class {class} has too few rows, {rows}, for each of {folds} folds to have one; use fewer folds")]
+    RareClass {
+        /// Its label.
+        class: f64,
+        /// Its rows.
+        rows: usize,
+        /// The number of folds.
+        folds: usize,
+    },
+    /// Two features do not work together.
+    #[error("{what} cannot be combined with {with}")]
+    Unsupported {
+        /// One of them.
+        what: &'static str,
+        /// The other.
+        with: &'static str,
+    },
     /// A checkpoint or a model is damaged, too new, or belongs to another problem.
     #[error("{0}")]
     Saved(String),

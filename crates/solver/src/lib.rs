@@ -7,9 +7,12 @@ mod accelerators;
 mod curvature;
 mod descent;
 mod error;
+mod l1;
 mod matrix_free;
 mod objective;
 mod paper;
+mod path;
+mod point;
 pub mod rates;
 mod rounding;
 mod run;
@@ -28,7 +31,8 @@ mod testing;
 mod verdict;
 
 pub use error::{Error, Result};
-pub use objective::{FiniteSum, HessianOperator, Inference, Profile, Sample, Sampling};
+pub use objective::{FiniteSum, HessianOperator, Inference, Profile, Restricted, Sample, Sampling, Split};
+pub use path::{Folds, PathFit, PathPoint, PenaltyPath};
 pub use schedule::Schedule;
 pub use sets::{Ball, Bounds, ConvexSet, Intersection, Projection};
 pub use solver::{NewSamp, NewSampState};
@@ -48,6 +52,6 @@ pub mod internal {
     pub use crate::curvature::Factor;
     pub use crate::error::{check_dense, check_dim, check_length, check_setting};
     pub use crate::matrix_free::Inverse;
-    pub use crate::objective::Frame;
+    pub use crate::objective::{Frame, Penalty};
     pub use crate::status::Findings;
 }

@@ -2,7 +2,8 @@
 
 use crate::curvature::Curvature;
 use crate::sums::sum;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// A generous count of the roundings that add up in a loss.
 const ULPS: f64 = 16.0 * f64::EPSILON;

@@ -7,10 +7,11 @@ use crate::accelerators::{self, Tilt};
 use crate::curvature::Curvature;
 use crate::descent::{Attempt, Descent};
 use crate::error::check_length;
+use crate::l1::WorkingSet;
 use crate::paper::Paper;
 use crate::task::{Task, Work};
 use crate::verdict::{self, Evidence, Verdict};
-use crate::{Progress, Result, Status};
+use crate::{Profile, Progress, Result, Status};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -18,6 +19,7 @@ pub(crate) struct Run {
     pub(crate) rows: usize,
     pub(crate) descent: Descent,
     pub(crate) tilt: Tilt,
+    pub(crate) working_set: WorkingSet,
     pub(crate) paper: Paper,
     pub(crate) verdict: Verdict,
     pub(crate) work: Work,
@@ -32,7 +34,7 @@ impl Run {
         let theta = given.unwrap_or_else(|| DVector::from_column_slice(&task.profile.start));
         check_length("the start", task.dim, theta.len())?;
         let (theta, seed) = (task.region().admit(theta)?, task.settings.seed);
-        let descent = match is_chosen {
+        let descent = match is_chosen || task.prefers_working_set {
             true => Descent::new(task.evaluate(theta)?, Curvature::new(task, seed)),
             false => accelerators::start(task, theta, seed)?,
         };
@@ -60,8 +62,11 @@ impl Run {
         Ok(())
     }
 
-    fn iterate_safeguarded(&mut self, task: &Task<'_>) -> Result<Option<Evidence>> {
+    pub(crate) fn iterate_safeguarded(&mut self, task: &Task<'_>) -> Result<Option<Evidence>> {
         let descent = &mut self.descent;
+        if self.working_set.is_in_use(task) {
+            return self.working_set.iterate(task, descent);
+        }
         if let Some(attempt) = self.tilt.advance(task, descent)? {
             return self.verdict.judge(task, descent, &attempt);
         }
@@ -75,13 +80,22 @@ impl Run {
         self.verdict.judge(task, descent, &attempt)
     }
 
+    /// The parameters that take part in a direction with next to no curvature, in order.
+    pub(crate) fn undetermined(&self, profile: &Profile) -> Vec<usize> {
+        match &self.working_set.report {
+            Some(report) => report.undetermined.clone(),
+            None => self.descent.curvature.undetermined(&profile.frame),
+        }
+    }
+
     pub(crate) fn progress(&self) -> Progress {
-        let descent = &self.descent;
-        let (rank, threshold, sample_size) = self.paper.summary().unwrap_or(descent.curvature.summary());
+        let (descent, round) = (&self.descent, self.working_set.report.as_ref());
+        let summary = self.paper.summary().or(round.map(|report| report.summary));
+        let (rank, threshold, sample_size) = summary.unwrap_or(descent.curvature.summary());
         Progress {
             iterations: descent.steps,
             cost: descent.point.value,
-            gradient_norm: descent.point.gradient.norm(),
+            gradient_norm: descent.point.unheld_gradient().norm(),
             gap: descent.relative_gap(),
             step: descent.last_length,
             rank,

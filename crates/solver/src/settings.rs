@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{check_not_negative, check_setting};
 use crate::sets::Region;
-use crate::{NewSamp, Projection, Result, Sampling, Schedule, matrix_free};
+use crate::{Error, NewSamp, Projection, Result, Sampling, Schedule, matrix_free};
 
 /// The gap is estimated from a sample, so the default leaves a factor of ten to a true gap of 1e-8.
 const TOLERANCE: f64 = 1e-9;
@@ -49,6 +49,17 @@ impl Settings {
         self.sample_size.as_ref().map_or(Ok(()), |sizes| sizes.check("the sample size"))?;
         matrix_free::check_size(self, dim)?;
         self.region.check(dim)
+    }
+
+    /// Refuses settings that have no step for an L1 penalty, which `what` needs.
+    pub(crate) fn check_for_l1(&self, what: &'static str) -> Result<()> {
+        let with = match self.region {
+            _ if self.paper => "the paper preset",
+            Region::Everywhere | Region::Bounds(_) => return Ok(()),
+            Region::Ball(_) => "a ball; use bounds instead",
+            Region::General(_) => "a set other than bounds",
+        };
+        Err(Error::Unsupported { what, with })
     }
 
     /// The sample size that the user asked for in this iteration.

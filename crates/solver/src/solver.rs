@@ -53,15 +53,19 @@ impl NewSamp {
         let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Findings::default() };
         let descent = &run.descent;
         Findings {
-            undetermined: descent.curvature.undetermined(&profile.frame),
+            undetermined: run.undetermined(profile),
             constrained: self.settings.region.active(&descent.point.theta, &descent.point.gradient),
             next_step: descent.way().data.into(),
+            is_selected: profile.l1.is_active(),
         }
     }
 
     fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {
         let profile = objective.profile()?;
         profile.check(objective.dim(), objective.rows())?;
+        if profile.l1.is_active() {
+            self.settings.check_for_l1("an L1 penalty")?;
+        }
         self.settings.check(objective.dim())?;
         Ok(profile)
     }

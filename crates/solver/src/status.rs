@@ -87,7 +87,7 @@ pub struct Progress {
     pub iterations: u64,
     /// The objective.
     pub cost: f64,
-    /// The Euclidean norm of the gradient.
+    /// The Euclidean norm of the gradient, less what an L1 penalty holds at 0.
     pub gradient_norm: f64,
     /// The estimated distance of the objective from its minimum, on the scale of the tolerance.
     pub gap: f64,
@@ -127,4 +127,6 @@ pub struct Findings {
     pub constrained: Vec<usize>,
     /// The step that would have come next.
     pub next_step: Vec<f64>,
+    /// An L1 penalty has chosen which parameters are not 0.
+    pub is_selected: bool,
 }

@@ -1,14 +1,15 @@
 //! The second part of an iteration: the minimum of the model over the feasible set.
 //!
-//! The free step is solved here, and each kind of set has its own in `sets/`.
+//! The free step is solved here, each kind of set has its own in `sets/`, and an L1 penalty in `l1/`.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
+use crate::{Result, l1};
 use crate::curvature::{Curvature, Factor};
 use crate::sums::is_finite;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// A step may exceed the radius by this factor, which saves factorisations.
 pub(crate) const LEEWAY: f64 = 1.3;
@@ -28,21 +29,29 @@ impl Step {
 
     /// Minimises the model around `point`. There is no answer if that overflows, or leads uphill.
     pub(crate) fn newton(task: &Task<'_>, curvature: &Curvature, point: &Point) -> Option<Self> {
-        let (frame, region) = (task.frame(), task.region());
-        let gradient = frame.centre_gradient(point.gradient.clone());
-        let newton = curvature.solve(point, &gradient);
-        let mut step =
-            Self { gap: 0.5 * gradient.dot(&newton), target: &point.theta - frame.uncentre_step(newton) };
-        if step.is_finite() && !region.contains(&step.target) {
-            step = region.minimise(&point.theta, &point.gradient, curvature.matrix(), frame);
-        }
+        let free = (!point.l1.is_active()).then(|| {
+            let gradient = task.frame().centre_gradient(point.gradient.clone());
+            let newton = curvature.solve(point, &gradient);
+            Self { gap: 0.5 * gradient.dot(&newton), target: &point.theta - task.frame().uncentre_step(newton) }
+        });
+        let step = free
+            .filter(|free| !free.is_finite() || task.region().contains(&free.target))
+            .unwrap_or_else(|| Self::constrained(task, point, curvature.matrix()));
         (step.is_finite() && step.gap >= 0.0).then(|| Self { gap: step.gap * curvature.optimism(), ..step })
+    }
+
+    /// Minimises the model with this `matrix` where the free step will not do.
+    fn constrained(task: &Task<'_>, point: &Point, matrix: DMatrix<f64>) -> Self {
+        match point.l1.is_active() {
+            true => l1::minimise(task, point, matrix),
+            false => task.region().minimise(&point.theta, &point.gradient, matrix, task.frame()),
+        }
     }
 
     /// A step of length 1 down the gradient, for where curvature is so slight that Newton's overflows.
     pub(crate) fn downhill(task: &Task<'_>, curvature: &Curvature, point: &Point) -> Self {
         let units = &curvature.history.units;
-        let scaled = task.frame().centre_gradient(point.gradient.clone()).component_div(units);
+        let scaled = point.centred_unheld_gradient(task.frame()).component_div(units);
         let step = task.frame().uncentre_step((&scaled / scaled.amax()).component_div(units));
         Self { target: task.region().project(&point.theta - step), gap: f64::INFINITY }
     }
@@ -72,7 +81,7 @@ impl Step {
 
     fn damp_by_matrix(radius: f64, task: &Task<'_>, curvature: &Curvature, point: &Point) -> DVector<f64> {
         let (origin, frame, units) = (&point.theta, task.frame(), &curvature.history.units);
-        let gradient = frame.centre_gradient(point.gradient.clone());
+        let gradient = point.centred_unheld_gradient(frame);
         let metric = units.component_mul(units);
         // At this damping the step is within the radius whatever the curvature.
         let enough = gradient.component_div(units).norm() / radius;
@@ -93,11 +102,11 @@ impl Step {
             damping = (damping + change).clamp(1e-3 * damping, enough.max(damping));
         }
         let target = origin + frame.uncentre_step(step);
-        if task.region().contains(&target) {
+        if !point.l1.is_active() && task.region().contains(&target) {
             return target;
         }
         // The set can turn the step into a direction that needed more damping.
-        let way = task.region().minimise(origin, &point.gradient, matrix, frame).target - origin;
+        let way = Self::constrained(task, point, matrix).target - origin;
         task.region()
             .project(origin + &way * (LEEWAY * radius / curvature.history.length(task, &way)).min(1.0))
     }

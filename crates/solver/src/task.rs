@@ -7,45 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::check_length;
 use crate::objective::Frame;
+use crate::point::Point;
 use crate::sets::Region;
 use crate::settings::Settings;
-use crate::sums::{along, is_finite, sum};
+use crate::sums::is_finite;
 use crate::{Error, FiniteSum, Profile, Result, Sample, matrix_free};
 
-/// The share of a parameter that is in its last few digits.
-pub(crate) const DIGITS: f64 = 8.0 * f64::EPSILON;
-
-/// A point with the objective's value and gradient there.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Point {
-    pub(crate) theta: DVector<f64>,
-    pub(crate) value: f64,
-    pub(crate) gradient: DVector<f64>,
-}
-
-impl Point {
-    pub(crate) fn is_finite(&self) -> bool {
-        self.value.is_finite() && is_finite(self.gradient.as_slice())
-    }
-
-    /// What the last few digits of the parameters change, under this gradient.
-    pub(crate) fn digits(&self) -> f64 {
-        DIGITS * sum([self.gradient.as_slice(), self.theta.as_slice()], |[slope, x]| (slope * x).abs())
-    }
-
-    /// The slopes here and at `other` along the way there, each times the length of that way.
-    pub(crate) fn slopes_to(&self, other: &Self) -> (f64, f64) {
-        let slope =
-            |point: &Self| along(&point.gradient, &self.theta, &other.theta).clamp(f64::MIN, f64::MAX);
-        (slope(self), slope(other))
-    }
-
-    /// How much higher `other` is. Where the values differ by no more than `noise`, the slopes tell.
-    pub(crate) fn rise_to(&self, other: &Self, noise: f64) -> f64 {
-        let (rise, (start, end)) = (other.value - self.value, self.slopes_to(other));
-        if rise.abs() > noise { rise } else { (0.5 * start + 0.5 * end).clamp(-noise, noise) }
-    }
-}
+/// A slope below this share of its L1 penalty is no tie, as that of a duplicate of a column in the fit is.
+const FIRMLY: f64 = 1.0 - 1e-6;
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -63,6 +32,8 @@ pub(crate) struct Task<'a> {
     pub(crate) dim: usize,
     /// Descents begin with products in place of a matrix. An estimate of the objective follows the whole.
     pub(crate) prefers_products: bool,
+    /// The run begins with working sets.
+    pub(crate) prefers_working_set: bool,
     pub(crate) work: Cell<Work>,
 }
 
@@ -70,7 +41,8 @@ impl<'a> Task<'a> {
     pub(crate) fn new(objective: &'a dyn FiniteSum, profile: &'a Profile, settings: &'a Settings) -> Self {
         let (rows, dim) = (objective.rows(), objective.dim());
         let prefers_products = matrix_free::is_cheaper(profile, settings, rows, dim);
-        Self { objective, profile, settings, rows, dim, prefers_products, work: Cell::default() }
+        let prefers_working_set = matrix_free::wants_working_set(profile, settings, rows, dim);
+        Self { objective, profile, settings, rows, dim, prefers_products, prefers_working_set, work: Cell::default() }
     }
 
     /// Runs `action` on an estimate of the objective, and counts its work as a share of this one's.
@@ -101,19 +73,40 @@ impl<'a> Task<'a> {
         &self.settings.region
     }
 
+    /// The gradient that each parameter meets when any free intercept moves along with it.
+    pub(crate) fn net_gradient(&self, point: &Point) -> DVector<f64> {
+        match self.region().holds_intercept(self.frame()) {
+            true => point.gradient.clone(),
+            false => self.frame().centre_gradient(point.gradient.clone()),
+        }
+    }
+
+    /// The coordinates, in order, that a bound or the L1 penalty firmly holds in place.
+    pub(crate) fn binding(&self, point: &Point) -> Vec<usize> {
+        let mut binding = self.region().binding(point);
+        if point.l1.is_active() {
+            let gradient = self.net_gradient(point);
+            let is_held = |&j: &usize| point.theta[j] == 0.0 && gradient[j].abs() < FIRMLY * point.l1.at(j);
+            binding.extend((0..self.dim).filter(is_held));
+            binding.sort_unstable();
+            binding.dedup();
+        }
+        binding
+    }
+
     /// Cycles for a pass over all rows.
     pub(crate) fn pass_cost(&self) -> f64 {
         self.rows as f64 * self.profile.pass_cost
     }
 
     pub(crate) fn evaluate(&self, theta: DVector<f64>) -> Result<Point> {
-        let mut gradient = DVector::zeros(self.dim);
+        let (mut gradient, l1) = (DVector::zeros(self.dim), self.profile.l1.clone());
         if !is_finite(theta.as_slice()) {
-            return Ok(Point { theta, value: f64::NAN, gradient });
+            return Ok(Point { theta, value: f64::NAN, gradient, l1 });
         }
         self.count(Work { passes: 1.0, evaluations: 1, hessians: 0 });
         let value = self.objective.value_gradient(theta.as_slice(), gradient.as_mut_slice())?;
-        Ok(Point { theta, value, gradient })
+        Ok(Point { theta, value, gradient, l1 })
     }
 
     /// Evaluates the feasible point that is nearest to `theta`.

@@ -13,6 +13,9 @@ const MOST_CHOSEN: usize = 1000;
 /// Up to so many parameters, and twenty for each chosen one, the whole matrix is the cheaper way.
 const FEW: usize = 1000;
 
+const AFTER_SELECTION: &str = "standard errors do not apply after selection by an L1 penalty, so there are none: \
+    the same rows chose the parameters and shrank them; refit the chosen ones on other rows";
+
 /// How the covariance of the estimates is computed. H is the observed Hessian of the summed loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -83,6 +86,9 @@ impl StdErrors {
     fn among(fit: &Fit, objective: &dyn Inference, kind: Covariance, chosen: &[usize]) -> Result<Self> {
         let (theta, dim, profile) = (fit.params(), objective.dim(), objective.profile()?);
         check_length("the fit's parameter vector", dim, theta.len())?;
+        if fit.is_selected() {
+            return Ok(Self::withheld(dim, chosen.len(), AFTER_SELECTION));
+        }
         let ratio = match kind {
             Covariance::Classical => objective.dispersion(theta)?.map(|(above, below)| above / below),
             Covariance::LeastSquares => Some(2.0 * fit.objective()),
@@ -141,6 +147,12 @@ impl StdErrors {
         let notes = notes.into_iter().filter_map(|(holds, note)| holds.then_some(note)).collect();
         let dispersion = dispersion.filter(|_| !no_dispersion && !lacks_rank);
         Ok(Self { errors, covariance, dispersion, undetermined, notes })
+    }
+
+    /// No errors for `dim` parameters, of which so many were `chosen`.
+    fn withheld(dim: usize, chosen: usize, reason: &'static str) -> Self {
+        let (errors, covariance) = (vec![None; dim], DMatrix::zeros(chosen, chosen));
+        Self { errors, covariance, dispersion: None, undetermined: Vec::new(), notes: vec![reason] }
     }
 
     /// Each parameter's standard error, or `None` where none applies. [`notes`](Self::notes) says why.

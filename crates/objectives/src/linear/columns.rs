@@ -33,6 +33,7 @@ impl Columns {
     /// Without an intercept to absorb them, all centres are zero. `sum` adds up over shards.
     pub(super) fn measure(
         data: &Data<'_>,
+        weights: Option<&[f64]>,
         intercept: bool,
         sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
     ) -> Result<Self> {
@@ -40,7 +41,7 @@ impl Columns {
         let size = (n / PILOT_SHARE).clamp(PILOT_ROWS.0, PILOT_ROWS.1);
         let mut pilot = Sample::new(Sampling::Importance, size as f64 / n as f64, 0).rows(n);
         pilot.iter_mut().for_each(|(row, weight)| {
-            *weight *= n as f64 * data.weights.map_or(1.0, |weights| weights[*row])
+            *weight *= n as f64 * weights.map_or(1.0, |weights| weights[*row])
         });
         pilot.retain(|&(_, weight)| weight > 0.0);
 

@@ -3,12 +3,13 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use newsamp_solver::internal::{check_dim, check_setting};
+use newsamp_solver::internal::{Penalty, check_dim, check_setting};
 use newsamp_solver::{FiniteSum, Profile, Result, Sample};
 
 use super::LinearModel;
 use super::coefficients::Coefficients;
 use super::columns::Columns;
+use super::deviations;
 use super::groups::Groups;
 use crate::Data;
 use crate::categorical::Category;
@@ -16,7 +17,6 @@ use crate::data::Features;
 use crate::kernels::{DenseRows, NarrowRows, Rows, SparseRows, instructions, table_rows};
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
-use crate::penalty::Penalty;
 
 pub(super) struct Design<'a> {
     pub(super) data: &'a Data<'a>,
@@ -42,23 +42,23 @@ pub(super) struct Design<'a> {
 }
 
 impl<'a> Design<'a> {
-    /// `sum` adds a slice up over all shards of the data.
+    /// The rows have these `weights`. `sum` adds a slice up over all shards of the data.
     pub(super) fn new(
         model: &LinearModel<'a>,
+        weights: Option<&[f64]>,
         sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
     ) -> Result<Self> {
         let (data, predictors, dim) = (model.data, model.loss.predictors(), model.dim());
         check_dim(dim)?;
         let (p, width) = (data.columns(), dim / predictors);
         model.family.map_or(Ok(()), |family| family.check_responses(data.y))?;
-        let weight = data.weights.map_or(data.rows() as f64, |weights| weighted_sum(weights, None));
+        let weight = weights.map_or(data.rows() as f64, |weights| weighted_sum(weights, None));
         check_setting("the sum of the weights", weight, weight.is_finite(), "finite")?;
-        let mut totals = [weight, if model.intercept { weighted_sum(data.y, data.weights) } else { 0.0 }];
+        let mut totals = [weight, if model.intercept { weighted_sum(data.y, weights) } else { 0.0 }];
         sum(&mut totals)?;
-        let mut strengths = model.strength.resolve(p, totals[0])?;
-        strengths.resize(width, 0.0);
+        let penalty = model.strengths.resolve(p, totals[0])?;
 
-        let columns = Columns::measure(data, model.intercept, sum)?;
+        let columns = Columns::measure(data, weights, model.intercept, sum)?;
         if let Some(j) = (0..p).find(|&j| !(columns.centres[j] + columns.spreads[j]).is_finite()) {
             data.check_features()?;
             check_setting(
@@ -68,6 +68,8 @@ impl<'a> Design<'a> {
                 "finite: keep values below 1e150",
             )?;
         }
+        let scales = model.is_standardized.then(|| deviations::measure(data, weights, model.intercept, sum));
+        let scales = scales.transpose()?;
         let (rows, centres) = (kernel(data, &columns), &columns.centres);
         let ((pass, product), k) = (rows.costs(), predictors as f64);
         let tape = model.loss.coupled().filter(|_| predictors > 1).map_or(0.0, Coupled::row_cost);
@@ -107,7 +109,13 @@ impl<'a> Design<'a> {
                 }
             }
         }
-        let (loss, penalty) = (model.loss.clone(), Penalty(for_each_predictor(strengths)));
+        let for_parameters = |mut one: Vec<f64>| {
+            one.resize(width, 0.0);
+            for_each_predictor(one)
+        };
+        let penalty = penalty.scaled(scales.as_deref().unwrap_or_default()).map(for_parameters);
+        let profile = scales.map(for_parameters).into_iter().fold(profile, Profile::with_penalty_scales);
+        let (loss, profile) = (model.loss.clone(), profile.with_l1(penalty.l1.clone()));
         Ok(Self {
             data,
             rows,

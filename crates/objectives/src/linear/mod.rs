@@ -4,31 +4,35 @@ mod coefficients;
 mod columns;
 mod curvature;
 mod design;
+mod deviations;
 mod groups;
 mod guess;
 mod leverage;
 mod operator;
 mod order;
 mod pass;
+mod restriction;
 mod separation;
+mod split;
 mod sum;
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Restricted, Result, Sample, Split};
 
 use self::design::Design;
 use self::sum::Sum;
 use crate::interop::LastPoint;
 use crate::losses::{BlockLoss, ManyPredictors, OnePredictor};
-use crate::penalty::Strength;
+use crate::penalty::{Strength, Strengths};
 use crate::{Data, Family};
 
-/// The weighted mean of a loss of linear predictors, with an optional L2 penalty:
+/// The weighted mean of a loss of linear predictors, with optional penalties:
 ///
-/// f(θ, b) = Σ wᵢ·ℓ(xᵢ·θ + b + offsetᵢ, yᵢ) / Σ wᵢ + l2/2·‖θ‖²
+/// f(θ, b) = Σ wᵢ·ℓ(xᵢ·θ + b + offsetᵢ, yᵢ) / Σ wᵢ + l1·‖θ‖₁ + l2/2·‖θ‖²
 ///
 /// The parameters are the coefficients θ, then the intercept b if there is one. With several
 /// predictors, each has such a stretch in turn. Invalid settings are reported when the model is used.
@@ -44,10 +48,13 @@ use crate::{Data, Family};
 /// ```
 pub struct LinearModel<'a> {
     data: &'a Data<'a>,
+    /// In place of the data's, when a fold is left out.
+    training_weights: Option<Vec<f64>>,
     loss: Arc<dyn BlockLoss + 'a>,
     family: Option<Family>,
     intercept: bool,
-    strength: Strength,
+    strengths: Strengths,
+    is_standardized: bool,
     prepared: OnceLock<Sum<'a>>,
     pub(crate) last: LastPoint,
 }
@@ -91,43 +98,72 @@ impl<'a> LinearModel<'a> {
     }
 
     fn with_loss(data: &'a Data<'a>, loss: Arc<dyn BlockLoss + 'a>, family: Option<Family>) -> Self {
-        let (prepared, last) = Default::default();
-        Self { data, loss, family, intercept: false, strength: Strength::Common(0.0), prepared, last }
+        let (intercept, strengths, is_standardized, prepared, last) = Default::default();
+        Self { data, training_weights: None, loss, family, intercept, strengths, is_standardized, prepared, last }
     }
 
-    fn with_settings(self, intercept: bool, strength: Strength) -> Self {
-        Self { intercept, strength, ..Self::with_loss(self.data, self.loss, self.family) }
+    /// Changes a setting, and forgets what was derived from the earlier ones.
+    fn changed(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        Self { prepared: OnceLock::new(), last: LastPoint::default(), ..self }
     }
 
     /// Gives each predictor an intercept, which is never penalised.
     #[must_use]
     pub fn with_intercept(self) -> Self {
-        let strength = self.strength.clone();
-        self.with_settings(true, strength)
+        self.changed(|model| model.intercept = true)
     }
 
-    fn with_strength(self, strength: Strength) -> Self {
-        let intercept = self.intercept;
-        self.with_settings(intercept, strength)
+    /// Adds l1·‖θ‖₁ to the mean loss, which makes some coefficients exactly 0.
+    /// With an L2 penalty as well, it is the elastic net.
+    ///
+    /// ```
+    /// # use newsamp_objectives::{Data, Family, LinearModel};
+    /// # use newsamp_solver::NewSamp;
+    /// let data = Data::dense(&[1.0, 0.0, 0.0, 1.0], 2, &[3.0, 0.5])?;
+    /// let lasso = LinearModel::from_family(&data, Family::least_squares()).with_l1(0.5);
+    /// let best = argmin::core::Executor::new(lasso, NewSamp::new()).run()?.state.best_param.unwrap();
+    /// assert!((best[0] - 2.0).abs() < 1e-9 && best[1] == 0.0);
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_l1(self, l1: f64) -> Self {
+        self.changed(|model| model.strengths.l1 = Strength::Common(l1))
+    }
+
+    /// Gives each column its own L1 penalty, the same in every predictor.
+    #[must_use]
+    pub fn with_l1_each(self, l1: impl AsRef<[f64]>) -> Self {
+        self.changed(|model| model.strengths.l1 = Strength::Each(l1.as_ref().to_vec()))
     }
 
     /// Adds l2/2·‖θ‖² to the mean loss.
     #[must_use]
     pub fn with_l2(self, l2: f64) -> Self {
-        self.with_strength(Strength::Common(l2))
+        self.changed(|model| model.strengths.l2 = Strength::Common(l2))
     }
 
     /// Gives each column its own L2 penalty, the same in every predictor.
     #[must_use]
     pub fn with_l2_each(self, l2: impl AsRef<[f64]>) -> Self {
-        self.with_strength(Strength::Each(l2.as_ref().to_vec()))
+        self.changed(|model| model.strengths.l2 = Strength::Each(l2.as_ref().to_vec()))
     }
 
     /// Sets the penalty of an SVM in the form ½‖θ‖² + C/2·Σℓ, which is an `l2` of 2 / (C·Σw).
     /// The objective is that form divided by C·Σw / 2.
     #[must_use]
     pub fn with_svm_cost(self, c: f64) -> Self {
-        self.with_strength(Strength::SvmCost(c))
+        self.changed(|model| model.strengths.l2 = Strength::SvmCost(c))
+    }
+
+    /// Makes every penalty apply to each coefficient times its column's standard deviation, so that the
+    /// columns' units do not matter. The data stays as it is, and so do the units of the parameters.
+    ///
+    /// The deviation is weighted, and divides by Σw. A constant column counts as having deviation 1,
+    /// unless it is not 0 and there is no intercept: it then serves as one, and is not penalised.
+    #[must_use]
+    pub fn with_standardization(self) -> Self {
+        self.changed(|model| model.is_standardized = true)
     }
 
     /// The built-in loss, if this is not a closure.
@@ -146,7 +182,12 @@ impl<'a> LinearModel<'a> {
     }
 
     fn prepare(&self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<Sum<'a>> {
-        Ok(Sum::new(Design::new(self, sum)?))
+        let weights = self.training_weights.clone().map(Cow::from).or(self.data.weights.map(Cow::from));
+        Ok(Sum::new(Design::new(self, weights.as_deref(), sum)?, weights))
+    }
+
+    pub(crate) fn has_kinks(&self) -> Result<bool> {
+        Ok(self.prepared()?.design.penalty.has_kinks())
     }
 
     fn prepared(&self) -> Result<&Sum<'a>> {
@@ -198,6 +239,14 @@ impl FiniteSum for LinearModel<'_> {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         self.prepared()?.subset(theta, sample)
+    }
+
+    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
+        self.restrict_to_columns(wanted, action)
+    }
+
+    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
+        self.hold_out(folds, fold).map(Some)
     }
 
     fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {

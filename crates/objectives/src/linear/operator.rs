@@ -71,7 +71,7 @@ impl Sum<'_> {
 
         let mut diagonal = vec![0.0; design.dim()];
         design.add_up(&squares, &mut diagonal);
-        parallel::add(&mut diagonal, &design.penalty.0);
+        parallel::add(&mut diagonal, &design.penalty.l2);
         let is_convex = match design.coupled() {
             Some(_) => design.is_convex,
             None => pieces.iter().all(|piece| piece.weights.iter().all(|&weight| weight >= 0.0)),
@@ -227,7 +227,7 @@ impl HessianOperator for Operator<'_> {
     }
 
     fn floor(&self) -> Option<&[f64]> {
-        self.is_convex.then_some(&self.design.penalty.0)
+        self.is_convex.then_some(&self.design.penalty.l2)
     }
 
     fn rank_limit(&self) -> Option<usize> {
@@ -245,7 +245,7 @@ impl HessianOperator for Operator<'_> {
             .iter_mut()
             .for_each(|(i, share)| (*i, *share) = (rows[*i], sizes[*i] * *share * rows.len() as f64));
         let mut matrix = design.groups.products(design, &drawn, sample.allows_single())?;
-        group.iter().enumerate().for_each(|(at, &j)| matrix[(at, at)] += design.penalty.0[j]);
+        group.iter().enumerate().for_each(|(at, &j)| matrix[(at, at)] += design.penalty.l2[j]);
         Ok(Some(matrix))
     }
 }

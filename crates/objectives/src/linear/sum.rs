@@ -40,13 +40,13 @@ pub(super) struct Sum<'a> {
 }
 
 impl<'a> Sum<'a> {
-    pub(super) fn new(design: Design<'a>) -> Self {
+    pub(super) fn new(design: Design<'a>, weights: Option<Cow<'a, [f64]>>) -> Self {
         let (data, weight) = (design.data, design.profile.weight());
         Self {
             design: Arc::new(design),
             members: None,
             y: data.y.into(),
-            weights: data.weights.map(Cow::from),
+            weights,
             offsets: data.offsets.map(Cow::from),
             scale: if weight > 0.0 { 1.0 / weight } else { 0.0 },
             leverages: OnceLock::new(),
@@ -91,6 +91,33 @@ impl<'a> Sum<'a> {
                 f64::from(leverages[member]) * (size + floor) * f64::from(keep_flat | (size != 0.0))
             })
         })
+    }
+
+    /// The estimate of this sum from the `drawn` members, each with its share of the mean.
+    pub(super) fn among(&self, drawn: &[(usize, f64)], keeps_leverages: bool) -> Self {
+        // How many of this sum's rows a member stands for.
+        let stands_for = |share: f64| share * self.rows() as f64;
+        let gather = |values: &[f64]| drawn.iter().map(|&(member, _)| values[member]).collect::<Vec<f64>>();
+        let weights: Vec<f64> =
+            drawn.iter().map(|&(member, share)| self.weight(member) * stands_for(share)).collect();
+        let leverages = self.leverages.get().filter(|_| keeps_leverages).map(|leverages| {
+            drawn
+                .iter()
+                .map(|&(member, share)| {
+                    (f64::from(leverages[member]) * stands_for(share)).min(f32::MAX.into()) as f32
+                })
+                .collect::<Vec<f32>>()
+        });
+        Self {
+            design: self.design.clone(),
+            members: Some(drawn.iter().map(|&(member, _)| self.row(member)).collect()),
+            y: gather(&self.y).into(),
+            weights: Some(weights.into()),
+            offsets: self.offsets.as_deref().map(|offsets| gather(offsets).into()),
+            scale: self.scale,
+            leverages: leverages.map_or_else(OnceLock::new, OnceLock::from),
+            curvatures: Mutex::default(),
+        }
     }
 
     /// Whether the solver is sure to sample, so that the first pass should measure the leverages too.
@@ -139,29 +166,7 @@ impl FiniteSum for Sum<'_> {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         let drawn = self.draw(theta, sample, true)?;
-        // How many of this sum's rows a member stands for.
-        let stands_for = |share: f64| share * self.rows() as f64;
-        let gather = |values: &[f64]| drawn.iter().map(|&(member, _)| values[member]).collect::<Vec<f64>>();
-        let weights: Vec<f64> =
-            drawn.iter().map(|&(member, share)| self.weight(member) * stands_for(share)).collect();
-        let leverages = self.leverages.get().filter(|_| sample.uses_scores()).map(|leverages| {
-            drawn
-                .iter()
-                .map(|&(member, share)| {
-                    (f64::from(leverages[member]) * stands_for(share)).min(f32::MAX.into()) as f32
-                })
-                .collect::<Vec<f32>>()
-        });
-        Ok(Some(Box::new(Sum {
-            design: self.design.clone(),
-            members: Some(drawn.iter().map(|&(member, _)| self.row(member)).collect()),
-            y: gather(&self.y).into(),
-            weights: Some(weights.into()),
-            offsets: self.offsets.as_deref().map(|offsets| gather(offsets).into()),
-            scale: self.scale,
-            leverages: leverages.map_or_else(OnceLock::new, OnceLock::from),
-            curvatures: Mutex::default(),
-        })))
+        Ok(Some(Box::new(self.among(&drawn, sample.uses_scores()))))
     }
 
     fn importance(&self, theta: &[f64]) -> f64 {

@@ -1,5 +1,6 @@
 //! The built-in families: their parameters, valid responses, means and dispersions.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use newsamp_dual::{Dual, Real};
@@ -274,6 +275,17 @@ impl Family {
                     y.fract() == 0.0 && (0.0..classes as f64).contains(&y)
                 })
             }
+        }
+    }
+
+    /// The classes, counted from 0, that a valid response stands for. A proportion has both.
+    pub(crate) fn classes_of(&self, y: f64) -> Option<Range<usize>> {
+        match self.0 {
+            Kind::Logistic | Kind::Probit | Kind::SquaredHinge | Kind::SmoothedHinge => {
+                Some(usize::from(y >= 1.0)..1 + usize::from(y > 0.0))
+            }
+            Kind::Multinomial(_) | Kind::ReferenceMultinomial(_) => Some(y as usize..y as usize + 1),
+            _ => None,
         }
     }
 

@@ -12,14 +12,14 @@ use std::sync::OnceLock;
 use nalgebra::{DMatrix, DVector};
 use newsamp_dual::{Params, Var};
 use newsamp_solver::internal::{check_dense, check_dim, check_length, check_setting};
-use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split};
 
 use self::assembly::Ahead;
 use self::sum::{Checked, Sum, failed};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
 use crate::parallel::weighted_sum;
-use crate::penalty::{Penalty, Strength};
+use crate::penalty::{Strength, Strengths};
 
 /// The weighted mean of a closure `|theta, sample| …` over samples of any type.
 ///
@@ -38,7 +38,7 @@ pub struct SampleLoss<'a, T, F> {
     dim: usize,
     loss: F,
     weights: Option<&'a [f64]>,
-    strength: Strength,
+    strengths: Strengths,
     start: Option<Vec<f64>>,
     checked: OnceLock<Checked>,
     pub(crate) last: LastPoint,
@@ -52,34 +52,47 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
             dim,
             loss,
             weights: None,
-            strength: Strength::Common(0.0),
+            strengths: Strengths::default(),
             start: None,
             checked: OnceLock::new(),
             last: LastPoint::default(),
         }
     }
 
-    /// Forgets what was derived from the earlier settings.
-    fn changed(self) -> Self {
+    /// Changes a setting, and forgets what was derived from the earlier ones.
+    fn changed(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
         Self { checked: OnceLock::new(), last: LastPoint::default(), ..self }
     }
 
     /// Weighs each sample. Weights count repeats: weight 2 is the sample twice, and weight 0 leaves it out.
     #[must_use]
     pub fn with_weights(self, weights: &'a [f64]) -> Self {
-        Self { weights: Some(weights), ..self }.changed()
+        self.changed(|loss| loss.weights = Some(weights))
+    }
+
+    /// Adds l1·‖θ‖₁ to the mean loss, which makes some parameters exactly 0.
+    #[must_use]
+    pub fn with_l1(self, l1: f64) -> Self {
+        self.changed(|loss| loss.strengths.l1 = Strength::Common(l1))
+    }
+
+    /// Gives each parameter its own L1 penalty. An intercept or a scale usually gets 0.
+    #[must_use]
+    pub fn with_l1_each(self, l1: impl AsRef<[f64]>) -> Self {
+        self.changed(|loss| loss.strengths.l1 = Strength::Each(l1.as_ref().to_vec()))
     }
 
     /// Adds l2/2·‖θ‖² to the mean loss.
     #[must_use]
     pub fn with_l2(self, l2: f64) -> Self {
-        Self { strength: Strength::Common(l2), ..self }.changed()
+        self.changed(|loss| loss.strengths.l2 = Strength::Common(l2))
     }
 
     /// Gives each parameter its own L2 penalty.
     #[must_use]
     pub fn with_l2_each(self, l2: impl AsRef<[f64]>) -> Self {
-        Self { strength: Strength::Each(l2.as_ref().to_vec()), ..self }.changed()
+        self.changed(|loss| loss.strengths.l2 = Strength::Each(l2.as_ref().to_vec()))
     }
 
     /// Starts here instead of at zero. A non-convex loss descends to a minimum near its start.
@@ -118,6 +131,10 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
         Ok(&self.samples[index])
     }
 
+    pub(crate) fn has_kinks(&self) -> Result<bool> {
+        Ok(self.sum()?.checked.penalty.has_kinks())
+    }
+
     /// The sum over all samples. The settings are checked on first use.
     fn sum(&self) -> Result<Sum<'_, T, F>> {
         let checked = match self.checked.get() {
@@ -138,7 +155,7 @@ impl<'a, T: Sync, F: Fn(&Params, &T) -> Var + Sync> SampleLoss<'a, T, F> {
         let total = self.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
         Ok(Checked {
             total,
-            penalty: Penalty(self.strength.resolve(dim, total)?),
+            penalty: self.strengths.resolve(dim, total)?,
             ahead: Ahead::new(dim),
             trails: OnceLock::new(),
         })
@@ -163,17 +180,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for SampleLoss<'_, T, 
     }
 
     fn profile(&self) -> Result<Profile> {
-        let sum = self.sum()?;
-        let (pass, curvature) = sum.costs();
-        let mut profile = Profile::new(self.dim, sum.checked.total)
-            .with_costs(pass, curvature)
-            // It is taken to be sparse until its operator says otherwise.
-            .with_product_cost(operator::ENTRY_COST)
-            .with_scoring_cost(sum.scoring_cost());
-        if sum.gains_from_single() {
-            profile = profile.with_single_precision();
-        }
-        Ok(self.start.iter().cloned().fold(profile, Profile::with_start))
+        self.sum()?.profile()
     }
 
     fn hessian_operator(
@@ -193,7 +200,18 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for SampleLoss<'_, T, 
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-        Ok(Some(Box::new(self.sum()?.restricted(theta, sample)?)))
+        Ok(Some(Box::new(self.sum()?.drawn(theta, sample)?)))
+    }
+
+    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
+        let (whole, count) = (self.sum()?, self.samples.len());
+        let (rows, rest) = folds.hold_out(fold, count, self.weights)?;
+        let (training, _) = whole.among((0..count).filter(|&index| rest[index] > 0.0).collect());
+        let (held_out, weight) = whole.among(rows);
+        Ok(Some(Split::new(training, weight, move |theta| {
+            check_length("the parameter vector", held_out.dim(), theta.len())?;
+            held_out.pass(theta, &mut vec![0.0; theta.len()])
+        })))
     }
 }
 

@@ -62,7 +62,7 @@ impl<'s, T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'s, T, F> {
             Ok(assembler)
         };
         let assemblers = parallel::map(self.pieces(), assemble).into_iter().collect::<Result<_>>()?;
-        Ok(Assembly::new(theta, &self.checked.penalty.0, assemblers))
+        Ok(Assembly::new(theta, &self.checked.penalty.l2, assemblers))
     }
 
     #[inline]

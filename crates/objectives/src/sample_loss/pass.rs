@@ -58,7 +58,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
             self.checked.trails.get_or_init(|| trails);
         }
         if assembles {
-            self.checked.ahead.keep(Assembly::new(theta, &self.checked.penalty.0, assemblers));
+            self.checked.ahead.keep(Assembly::new(theta, &self.checked.penalty.l2, assemblers));
         }
         Ok(value)
     }

@@ -67,7 +67,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
 
     /// The inverse of each parameter's curvature in the pilot.
     fn variances(&self, theta: &[f64], pilot: &[(usize, f64)]) -> Result<Vec<f64>> {
-        let mut diagonal = Diagonal(self.checked.penalty.0.clone());
+        let mut diagonal = Diagonal(self.checked.penalty.l2.clone());
         self.visit(theta, pilot, |tape, _, weight| tape.emit_hessian(weight, &mut diagonal))?;
         Ok(diagonal.0.iter().map(|&entry| if entry.is_normal() { 1.0 / entry } else { UNSEEN }).collect())
     }

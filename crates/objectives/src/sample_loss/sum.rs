@@ -5,15 +5,14 @@ use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
-use newsamp_solver::internal::{check_dense, check_length};
-use newsamp_solver::{Error, FiniteSum, HessianOperator, Result, Sample};
+use newsamp_solver::internal::{Penalty, check_dense, check_length};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
-use super::SampleLoss;
+use super::{SampleLoss, operator};
 use super::assembly::Ahead;
 use super::pass::Trail;
 use crate::kernels::{Gram, Products, instructions};
 use crate::parallel;
-use crate::penalty::Penalty;
 
 /// Cycles to record and sweep a closure of a few operations.
 const LEAST_COST: f64 = 150.0;
@@ -124,7 +123,15 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         tape.record(|theta| (self.owner.loss)(theta, &self.owner.samples[index])).map_err(failed(index))
     }
 
-    pub(super) fn restricted(&self, theta: &[f64], sample: &Sample) -> Result<Self> {
+    /// The mean over these samples alone, and their total weight.
+    pub(super) fn among(&self, indices: Vec<usize>) -> (Self, f64) {
+        let weight: f64 = indices.iter().map(|&index| self.owner.weights.map_or(1.0, |weights| weights[index])).sum();
+        let members = Some(indices.into_iter().map(|index| (index, self.checked.total / weight)).collect());
+        (Self { members, ..*self }, weight)
+    }
+
+    /// The estimate of this sum from the members that `sample` draws.
+    pub(super) fn drawn(&self, theta: &[f64], sample: &Sample) -> Result<Self> {
         let member = |(member, share): (usize, f64)| {
             let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
             (index, stands_for * share * self.rows() as f64)
@@ -244,6 +251,20 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
         Ok(self.checked.penalty.add_curvature(hessian))
     }
 
+    fn profile(&self) -> Result<Profile> {
+        let (pass, curvature) = self.costs();
+        let mut profile = Profile::new(self.dim(), self.checked.total)
+            .with_costs(pass, curvature)
+            // It is taken to be sparse until its operator says otherwise.
+            .with_product_cost(operator::ENTRY_COST)
+            .with_scoring_cost(self.scoring_cost())
+            .with_l1(self.checked.penalty.l1.clone());
+        if self.gains_from_single() {
+            profile = profile.with_single_precision();
+        }
+        Ok(self.owner.start.iter().cloned().fold(profile, Profile::with_start))
+    }
+
     fn hessian_operator(
         &self,
         theta: &[f64],
@@ -262,6 +283,6 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-        Ok(Some(Box::new(self.restricted(theta, sample)?)))
+        Ok(Some(Box::new(self.drawn(theta, sample)?)))
     }
 }

@@ -16,7 +16,7 @@ const LEVEL: f64 = 1e-3;
 
 /// A descent from the guess or from `theta`, whichever is lower, unless there is no guess.
 pub(super) fn start(task: &Task<'_>, theta: &DVector<f64>, seed: u64) -> Result<Option<Descent>> {
-    if !task.prefers_products || *task.region() != Region::Everywhere {
+    if !task.prefers_products || *task.region() != Region::Everywhere || task.profile.l1.is_active() {
         return Ok(None);
     }
     let Some((guess, passes)) = forgiving(task.objective.guess(task.settings.tolerance, seed))? else {

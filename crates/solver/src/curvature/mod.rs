@@ -30,7 +30,8 @@ use self::secant::Secants;
 use crate::matrix_free::MatrixFree;
 use crate::objective::Frame;
 use crate::search::Found;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// A step that achieves less than this share of its predicted decrease was misled.
 pub(crate) const KEPT_PROMISE: f64 = 0.7;
@@ -67,6 +68,8 @@ struct Source {
 #[serde(default)]
 pub(crate) struct Curvature {
     model: Model,
+    /// The same among the parameters that an L1 penalty leaves free, if the verdict has asked for it.
+    face: Option<Model>,
     /// Present while products stand in for the matrix, which is then empty.
     matrix_free: Option<MatrixFree>,
     source: Source,
@@ -103,6 +106,7 @@ impl Curvature {
         let (model, matrix_free, source, secants, history, budget, recipe) = Default::default();
         Self {
             model,
+            face: None,
             matrix_free,
             source,
             secants,
@@ -126,6 +130,23 @@ impl Curvature {
             rng: Xoshiro256PlusPlus::seed_from_u64(self.rng.random()),
             ..Self::default()
         }
+    }
+
+    /// Carries the model over to a neighbouring objective at the same point, if it `has_same_hessian`,
+    /// and else only the experience.
+    pub(crate) fn carry_over(&mut self, task: &Task<'_>, has_same_hessian: bool) {
+        self.budget = self.budget.for_estimate();
+        if task.prefers_products && !self.is_matrix_free() {
+            *self = Self::new(task, self.rng.random());
+        } else if !has_same_hessian || self.is_matrix_free() || self.is_frozen() {
+            self.discard();
+        }
+        self.matrix_free.iter_mut().for_each(|state| state.is_certain = false);
+    }
+
+    /// Learns that a centred `step` will change the centred gradient so.
+    pub(crate) fn foresee(&mut self, step: DVector<f64>, change: DVector<f64>) {
+        self.secants.push(step, change);
     }
 
     /// Takes over the model of a descent on an estimate of the objective.
@@ -153,7 +174,8 @@ impl Curvature {
         }
         self.is_urgent |= blames_rows;
         let step = task.frame().centre_step(&found.point.theta - &origin.theta);
-        self.secants.push(step, task.frame().centre_gradient(&found.point.gradient - &origin.gradient));
+        let change = found.point.smooth_gradient() - origin.smooth_gradient();
+        self.secants.push(step, task.frame().centre_gradient(change));
         blames_rows
     }
 
@@ -244,14 +266,25 @@ impl Curvature {
         self.model.factor.solve_linearly(gradient)
     }
 
+    /// Leaves the parameters that an L1 penalty holds at `point` out of what is reported of null
+    /// directions. Those may be many, and the penalty's kinks determine them.
+    pub(crate) fn keep_to_face(&mut self, task: &Task<'_>, point: &Point) {
+        let applies = point.l1.is_active() && self.model.misses_direction();
+        self.face = applies.then(|| self.model.without(&task.binding(point)));
+    }
+
+    fn free_model(&self) -> &Model {
+        self.face.as_ref().unwrap_or(&self.model)
+    }
+
     /// The part of the centred step from `point` that lies where the model has only guessed a curvature.
     pub(crate) fn guessed_step(&self, frame: &Frame, point: &Point) -> DVector<f64> {
         if let Some(state) = &self.matrix_free {
             return state.guessed.clone().unwrap_or_else(|| DVector::zeros(point.theta.len()));
         }
-        let gradient = &frame.centre_gradient(point.gradient.clone());
-        let mut part = self.model.factor.solve_floored(gradient, KEEN * self.scale(point).sqrt());
-        self.model.flat.iter().for_each(|&j| part[j] += gradient[j] / self.model.matrix[(j, j)]);
+        let (gradient, model) = (&point.centred_unheld_gradient(frame), self.free_model());
+        let mut part = model.factor.solve_floored(gradient, KEEN * self.scale(point).sqrt());
+        model.flat.iter().for_each(|&j| part[j] += gradient[j] / model.matrix[(j, j)]);
         -part
     }
 
@@ -286,7 +319,8 @@ impl Curvature {
         let axis = |&j: &usize| DVector::from_fn(self.model.matrix.nrows(), |i, _| f64::from(i == j));
         let mixtures =
             self.matrix_free.iter().flat_map(|state| state.survey.null_directions(&self.history.units));
-        self.model.flat.iter().map(axis).chain(self.model.factor.null_directions()).chain(mixtures)
+        let model = self.free_model();
+        model.flat.iter().map(axis).chain(model.factor.null_directions()).chain(mixtures)
     }
 
     /// The parameters that take part in a direction with next to no curvature, in order.
@@ -294,8 +328,9 @@ impl Curvature {
         if let Some(state) = &self.matrix_free {
             return state.survey.undetermined.clone();
         }
-        let mut coordinates = self.model.factor.undetermined(|direction| frame.uncentre_step(direction));
-        coordinates.extend(&self.model.flat);
+        let model = self.free_model();
+        let mut coordinates = model.factor.undetermined(|direction| frame.uncentre_step(direction));
+        coordinates.extend(&model.flat);
         coordinates.sort_unstable();
         coordinates.dedup();
         coordinates
@@ -317,6 +352,7 @@ impl Curvature {
     pub(crate) fn fits(&self, dim: usize) -> bool {
         self.model.fits(if self.has_model() && !self.is_matrix_free() { dim } else { 0 })
             && self.matrix_free.as_ref().is_none_or(|state| state.fits(dim))
+            && self.face.as_ref().is_none_or(|face| face.fits(dim))
             && self.secants.fits(dim)
             && self.history.fits(dim)
     }

@@ -108,6 +108,14 @@ impl Model {
         self.factor = Factor::new(self.matrix.clone());
     }
 
+    /// The model in which the `held` coordinates, which are in order, have no part in any other's direction.
+    pub(crate) fn without(&self, held: &[usize]) -> Self {
+        let mut matrix = self.matrix.clone();
+        held.iter().for_each(|&j| uncouple(&mut matrix, j, self.matrix[(j, j)]));
+        let flat = self.flat.iter().copied().filter(|j| held.binary_search(j).is_err()).collect();
+        Self { factor: Factor::new(matrix.clone()), matrix, flat, escape: None, ..*self }
+    }
+
     /// Whether some direction has no curvature.
     pub(crate) fn misses_direction(&self) -> bool {
         !self.flat.is_empty() || !self.factor.floored().is_empty()
@@ -126,6 +134,13 @@ impl Model {
             && self.flat.iter().all(|&j| j < dim)
             && self.escape.as_ref().is_none_or(|escape| escape.len() == dim)
     }
+}
+
+/// Leaves coordinate `j` nothing but this `curvature` of its own.
+pub(super) fn uncouple(matrix: &mut DMatrix<f64>, j: usize, curvature: f64) {
+    matrix.column_mut(j).fill(0.0);
+    matrix.row_mut(j).fill(0.0);
+    matrix[(j, j)] = curvature;
 }
 
 /// The `units`, shrunk where needed to give every row of `matrix` an entry of some size (as Ruiz

@@ -11,7 +11,8 @@ use crate::objective::Scheme;
 use crate::sets::Region;
 use crate::step::Step;
 use crate::sums::is_finite;
-use crate::task::{Point, Task, Work};
+use crate::point::Point;
+use crate::task::{Task, Work};
 use crate::{Result, Sample};
 
 /// Rows from which the spread is measured, if a few leave it in doubt.
@@ -169,9 +170,9 @@ fn solve_and_survey(
         // After a product the bound is one on the quadratic model, which a tail can belie.
         state.is_certain = state.is_floored && system.products() == 0;
         if escape.is_none() && step.gap <= goal.doubt && state.role == Role::Run {
-            // Only negative curvature among the coordinates that no bound holds matters.
-            let held = if task.profile.is_convex { Vec::new() } else { task.region().binding(point) };
-
+            // Negative curvature matters only among the coordinates that are not held, and under L1 so does none.
+            let is_moot = task.profile.is_convex && !point.l1.is_active();
+            let held = if is_moot { Vec::new() } else { task.binding(point) };
             system.patience += system.products();
             state.survey = Survey::take(system, &held, seed)?;
             state.guessed = state.survey.guessed(system, task.frame(), point, &step);

@@ -3,10 +3,11 @@
 use nalgebra::DMatrix;
 use rand::Rng;
 
-use super::model::{Keep, Model};
+use super::model::{Keep, Model, uncouple};
 use super::{Curvature, Factor, History, Outlook, Source, budget, spread};
 use crate::objective::Scheme;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 use crate::{Result, Sample, Sampling};
 
 /// Sums in `f32` are off by about 1e-6 of the diagonal, so smaller pivots than this need `f64`.
@@ -87,7 +88,7 @@ impl Curvature {
         chosen.history.bends_down |= is_indefinite;
         (self.model, self.history, self.spread) = (chosen.model, chosen.history, chosen.spread);
         self.source = Source { rows: size, single, can_judge, ..Source::default() };
-        self.is_urgent = false;
+        (self.is_urgent, self.face) = (false, None);
         // They were measured on the way here, where curvature was different.
         self.secants.clear();
         Ok(true)
@@ -118,7 +119,7 @@ impl Curvature {
     }
 }
 
-/// Takes the coordinates that a bound holds out of an indefinite Hessian. Only negative curvature
+/// Takes the coordinates that a bound or an L1 penalty holds out of an indefinite Hessian. Only negative curvature
 /// among the others matters, and mirroring the rest would distort it.
 fn without_binding(
     task: &Task<'_>,
@@ -126,13 +127,9 @@ fn without_binding(
     history: &History,
     mut hessian: DMatrix<f64>,
 ) -> DMatrix<f64> {
-    let binding = task.region().binding(point);
+    let binding = task.binding(point);
     if history.bends_down && !binding.is_empty() && Factor::new(hessian.clone()).is_indefinite() {
-        for j in binding {
-            hessian.column_mut(j).fill(0.0);
-            hessian.row_mut(j).fill(0.0);
-            hessian[(j, j)] = history.units[j].powi(2);
-        }
+        binding.into_iter().for_each(|j| uncouple(&mut hessian, j, history.units[j].powi(2)));
     }
     hessian
 }

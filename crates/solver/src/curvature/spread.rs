@@ -5,7 +5,8 @@
 
 use super::History;
 use crate::error::check_length;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 use crate::{Result, Sample};
 
 /// Rows for a first look. It settles the matter unless the objective seems inflated.

@@ -6,6 +6,9 @@
 use nalgebra::DVector;
 
 use super::conjugate::{SPENT, Stage};
+use crate::Bounds;
+use crate::l1::{L1, Orthant};
+use crate::sets::Region;
 use super::step::{Minimum, Quadratic};
 use super::{Goal, bounds};
 use crate::{Ball, Projection, Result};
@@ -24,7 +27,8 @@ pub(super) fn minimise(model: &Quadratic<'_>, downhill: DVector<f64>, ball: &Bal
     if radius == 0.0 {
         let limits =
             |j: usize| if covered[j] { (origin[j], origin[j]) } else { (-f64::INFINITY, f64::INFINITY) };
-        return bounds::minimise(model, downhill, limits);
+        let fixed = Region::Bounds(Bounds::from_limits((0..origin.len()).map(limits)));
+        return bounds::minimise(model, downhill, &mut Orthant::new(&L1::default(), &fixed, origin));
     }
     let from_centre = ball.offset(origin);
     let spare = ((radius - from_centre.norm()) * (radius + from_centre.norm())).max(0.0);

@@ -1,10 +1,13 @@
 //! A quadratic over a box, by products: solves on the free coordinates, and projected searches.
+//!
+//! Under an L1 penalty the box is an orthant, which turns as coordinates reach 0 and are pulled off it.
 
 use nalgebra::DVector;
 
 use super::step::{Minimum, Quadratic};
 use super::system::Metric;
 use crate::Result;
+use crate::l1::Orthant;
 
 /// Rounds that change the held coordinates. Each can change many, and the next step goes on from there.
 const ROUNDS: usize = 50;
@@ -26,19 +29,20 @@ impl Position {
     }
 }
 
-/// Minimises the model, whose gradient is minus `downhill`, within each coordinate's `limits`.
+/// Minimises the model, whose gradient is minus `downhill`, starting in this `orthant`.
 pub(super) fn minimise(
     model: &Quadratic<'_>,
     downhill: DVector<f64>,
-    limits: impl Fn(usize) -> (f64, f64) + Sync,
+    orthant: &mut Orthant<'_>,
 ) -> Result<Minimum> {
-    let Quadratic { system, origin, damping, goal } = *model;
-    let room = |j: usize| (limits(j).0 - origin[j], limits(j).1 - origin[j]);
+    let Quadratic { system, damping, goal, .. } = *model;
     let mut at = Position { step: DVector::zeros(downhill.len()), downhill, gain: 0.0 };
     let (mut bound, mut promise, mut bend, mut nudge) = (f64::INFINITY, f64::INFINITY, None, None);
     // Coordinates that the gradient would take off their bound, but that the solve presses against it.
     let mut blocked: Vec<usize> = Vec::new();
     for round in 0..=ROUNDS {
+        orthant.turn(&at.step, &mut at.downhill);
+        let room = |j: usize| orthant.room(j);
         let is_held =
             |j: usize| at.is_stopped(j, room(j), at.downhill[j]) || blocked.binary_search(&j).is_ok();
         let metric = system.metric(|j| if is_held(j) { f64::INFINITY } else { damping(j) });

@@ -20,6 +20,10 @@ const TYPICAL_SAMPLE: f64 = 10.0;
 const GRACE: f64 = 6.0;
 /// Cycles, a day's worth, past which a matrix is no way out of any difficulty.
 const ENDLESS: f64 = 3e14;
+/// A working set saves Hessians and costs copies. It pays where a Hessian costs this many passes.
+const DEAR_MATRIX: f64 = 4.0;
+/// A working set would hold most of so few parameters.
+const FEW_PARAMETERS: usize = 100;
 
 /// Cycles to sample and factor a p × p Hessian.
 fn matrix_cost(profile: &Profile, rows: usize, dim: usize) -> f64 {
@@ -53,6 +57,12 @@ pub(crate) fn is_cheaper(profile: &Profile, settings: &Settings, rows: usize, di
     let solve = TYPICAL_SOLVE * product_cost(profile.product_cost(), rows, dim);
     let is_dear = matrix_cost(profile, rows, dim) > solve.max(CHEAP_MATRIX);
     dim > MAX_DENSE_PARAMETERS || is_dear && needs_matrix(settings).is_none()
+}
+
+/// Whether an L1 penalty on so many parameters calls for a working set.
+pub(crate) fn wants_working_set(profile: &Profile, settings: &Settings, rows: usize, dim: usize) -> bool {
+    let is_dear = matrix_cost(profile, rows, dim) > DEAR_MATRIX * rows as f64 * profile.pass_cost;
+    profile.l1.is_active() && dim > FEW_PARAMETERS && is_dear && needs_matrix(settings).is_none()
 }
 
 /// Whether a matrix can take over from products.

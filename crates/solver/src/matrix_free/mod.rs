@@ -16,7 +16,7 @@ mod step;
 mod survey;
 mod system;
 
-pub(crate) use choice::{check_size, has_fallback, is_cheaper};
+pub(crate) use choice::{check_size, has_fallback, is_cheaper, wants_working_set};
 pub(crate) use goal::Goal;
 pub use inverse::Inverse;
 pub(crate) use step::{damped, newton};

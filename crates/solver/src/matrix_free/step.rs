@@ -6,9 +6,11 @@ use super::system::RIDGE;
 use super::{Goal, System, ball, bounds};
 use crate::Result;
 use crate::curvature::History;
+use crate::l1::Orthant;
 use crate::sets::Region;
 use crate::step::{LEEWAY, Step};
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// Solves for a damped step. Each costs products, so any length from a third of the radius will do.
 const DAMPINGS: usize = 6;
@@ -51,10 +53,12 @@ impl Quadratic<'_> {
     }
 
     /// The step, and any direction of negative curvature in centred coordinates.
-    fn minimise(&self, region: &Region, gradient: &DVector<f64>) -> Result<(Step, Option<DVector<f64>>)> {
-        let (system, downhill) = (self.system, self.system.downhill(gradient));
+    fn minimise(&self, region: &Region, point: &Point) -> Result<(Step, Option<DVector<f64>>)> {
+        let (system, downhill) = (self.system, self.system.downhill(&point.gradient));
+        let mut orthant = Orthant::new(&point.l1, region, self.origin);
         let Minimum { mut step, gap, bend, nudge } = match region {
-            Region::Bounds(set) => bounds::minimise(self, downhill, |j| set.limits(j))?,
+            _ if point.l1.is_active() => bounds::minimise(self, downhill, &mut orthant)?,
+            Region::Bounds(_) => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Ball(set) => ball::minimise(self, downhill, set)?,
             Region::Everywhere | Region::General(_) => {
                 let free =
@@ -69,6 +73,9 @@ impl Quadratic<'_> {
         };
         if let Some(nudge) = nudge.filter(|_| !system.is_floored()) {
             self.settle_tails(&mut step, nudge, gap);
+            if point.l1.is_active() {
+                step = step.map_with_location(|j, _, x| x.max(orthant.room(j).0).min(orthant.room(j).1));
+            }
         }
         let target = region.land(self.origin, system.plain_step(step));
         Ok((Step { target, gap }, bend.map(|bend| system.centred_step(bend))))
@@ -83,7 +90,7 @@ pub(crate) fn newton(
     goal: Goal,
 ) -> Result<(Step, Option<DVector<f64>>)> {
     Quadratic { system, origin: &point.theta, damping: &|_| 0.0, goal }
-        .minimise(task.region(), &point.gradient)
+        .minimise(task.region(), point)
 }
 
 /// The target of a step that is damped to about `radius`, where the Newton step is `full` long.
@@ -96,13 +103,13 @@ pub(crate) fn damped(
 ) -> Result<DVector<f64>> {
     let (origin, units) = (&point.theta, &history.units);
     // At this damping the step is within the radius whatever the curvature.
-    let enough = task.frame().centre_gradient(point.gradient.clone()).component_div(units).norm() / radius;
+    let enough = point.centred_unheld_gradient(task.frame()).component_div(units).norm() / radius;
     // The step's length falls from `full` towards 1/damping, so this is right if all curvatures are equal.
     let (mut damping, mut way) = (enough * (1.0 - radius / full), DVector::zeros(task.dim));
     for _ in 0..DAMPINGS {
         let model =
             Quadratic { system, origin, damping: &|j| damping * units[j] * units[j], goal: Goal::ROUGH };
-        let found = model.minimise(task.region(), &point.gradient)?.0.target - origin;
+        let found = model.minimise(task.region(), point)?.0.target - origin;
         let share = history.length(task, &found) / radius;
         if !share.is_normal() {
             break;

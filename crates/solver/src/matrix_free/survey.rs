@@ -13,7 +13,7 @@ use crate::Result;
 use crate::objective::Frame;
 use crate::step::Step;
 use crate::sums::sum;
-use crate::task::Point;
+use crate::point::Point;
 
 /// The share of the squared right side that is left unsolved.
 const UNSOLVED: f64 = 1e-22;

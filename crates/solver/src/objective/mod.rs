@@ -3,19 +3,26 @@
 mod frame;
 mod inference;
 mod operator;
+mod penalty;
 mod profile;
 mod sample;
+mod split;
 
 pub use frame::Frame;
 pub use inference::Inference;
 pub use operator::HessianOperator;
+pub use penalty::Penalty;
 pub use profile::Profile;
 pub(crate) use sample::Scheme;
 pub use sample::{Sample, Sampling};
+pub use split::Split;
 
 use nalgebra::DMatrix;
 
-use crate::{Error, Result};
+use crate::{Error, Folds, Result};
+
+/// Receives an objective of a few parameters from [`FiniteSum::restrict`], after the list of those parameters.
+pub type Restricted<'a> = &'a mut dyn FnMut(&[usize], &dyn FiniteSum) -> Result<()>;
 
 /// An objective that is a mean of many per-row losses, perhaps with a penalty.
 ///
@@ -122,6 +129,26 @@ pub trait FiniteSum {
         Ok(None)
     }
 
+    /// Calls `action` with this objective as a function of the `wanted` parameters, and perhaps a few
+    /// more, while all others are 0. Both lists are in order. Under an L1 penalty on many parameters,
+    /// the solver does most of its work there. It does without if `action` is not called.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
+        let _ = (wanted, action);
+        Ok(())
+    }
+
+    /// This objective without the rows of one `fold`, and the loss on those. Cross-validation needs it.
+    ///
+    /// # Errors
+    /// [`Error::Fold`] if what is left cannot be fitted, and if `folds` has another number of rows.
+    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
+        let _ = (folds, fold);
+        Ok(None)
+    }
+
     /// A point within about the relative `tolerance` of the minimum over all of space, by a method of
     /// the objective's own, with the passes over the rows that it took. Among many parameters the solver
     /// starts there, unless the usual start is clearly lower, and judges it like any other point.
@@ -191,6 +218,14 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         (**self).subset(theta, sample)
+    }
+
+    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
+        (**self).restrict(wanted, action)
+    }
+
+    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
+        (**self).split(folds, fold)
     }
 
     fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {

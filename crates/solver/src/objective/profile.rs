@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::Frame;
 use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_setting};
+use crate::l1::L1;
 use crate::{Error, MAX_PARAMETERS, Result};
 
 /// What an objective can tell the solver before the run: where to start, what its work costs, and in
@@ -26,6 +27,8 @@ pub struct Profile {
     pub(crate) is_convex: bool,
     pub(crate) units: Option<Vec<f64>>,
     pub(crate) frame: Frame,
+    pub(crate) l1: L1,
+    pub(crate) penalty_scales: Option<Vec<f64>>,
 }
 
 impl Profile {
@@ -49,6 +52,8 @@ impl Profile {
             is_convex: false,
             units: None,
             frame: Frame::default(),
+            l1: L1::default(),
+            penalty_scales: None,
         }
     }
 
@@ -149,6 +154,23 @@ impl Profile {
         self
     }
 
+    /// Declares that the objective's value includes Σ `strengths`ⱼ·|θⱼ|, and its gradient
+    /// `strengths`ⱼ·sign(θⱼ), where sign(0) is 0. So must those of its subsets. An intercept of
+    /// [`with_centres`](Self::with_centres) must have strength 0.
+    #[must_use]
+    pub fn with_l1(mut self, strengths: Vec<f64>) -> Self {
+        self.l1 = L1::new(strengths);
+        self
+    }
+
+    /// Makes a [`PenaltyPath`](crate::PenaltyPath) penalise each parameter times its entry of `scales`,
+    /// such as its column's standard deviation.
+    #[must_use]
+    pub fn with_penalty_scales(mut self, scales: Vec<f64>) -> Self {
+        self.penalty_scales = Some(scales);
+        self
+    }
+
     /// The sum of the rows' weights.
     pub fn weight(&self) -> f64 {
         self.weight
@@ -227,6 +249,18 @@ impl Profile {
                 )?;
             }
         }
-        self.frame.check(dim)
+        self.frame.check(dim)?;
+        self.check_l1(dim)
+    }
+
+    fn check_l1(&self, dim: usize) -> Result<()> {
+        if !self.l1.is_active() {
+            return Ok(());
+        }
+        check_length("the list of L1 penalties", dim, self.l1.strengths().len())?;
+        self.l1.strengths().iter().try_for_each(|&l1| check_not_negative("the L1 penalty", l1).map(drop))?;
+        self.frame.intercepts().try_for_each(|j| {
+            check_setting("the L1 penalty of an intercept", self.l1.at(j), self.l1.at(j) == 0.0, "0")
+        })
     }
 }

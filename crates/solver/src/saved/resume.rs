@@ -39,7 +39,11 @@ impl NewSamp {
             return refuse("cannot hold your own convex set, which only `AtomicCheckpoint` puts back");
         }
         descent.curvature.history.complete(&task);
-        if !descent.fits(task.dim) {
+        // At a point of zeros, no value would tell two penalties apart.
+        if !descent.point.l1.is_near(&profile.l1, SAME_OBJECTIVE) {
+            return refuse("is for another L1 penalty");
+        }
+        if !descent.fits(task.dim) || !run.working_set.fits(task.dim) {
             return refuse("is damaged");
         }
         let value = task.evaluate(descent.point.theta.clone())?.value;

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use crate::curvature::Curvature;
 use crate::descent::Descent;
 use crate::sets::Region;
-use crate::{Sampling, Schedule, Status, run, settings, task};
+use crate::{Sampling, Schedule, Status, point, run, settings, task};
 
 #[derive(Deserialize)]
 pub(super) struct Settings {
@@ -48,7 +48,7 @@ impl From<Run> for run::Run {
         let Point { theta, value, gradient } = old.point;
         let Work { passes, evaluations, hessians } = old.work;
         let mut descent =
-            Descent::new(task::Point { theta, value, gradient }, Curvature::with_generator(old.rng));
+            Descent::new(point::Point { theta, value, gradient, ..Default::default() }, Curvature::with_generator(old.rng));
         (descent.steps, descent.first_value) = (old.iterations, old.records.first_value);
         descent.curvature.history.bends_down = old.saw_negative;
         Self {

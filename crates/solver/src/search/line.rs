@@ -7,8 +7,8 @@ use nalgebra::DVector;
 
 use crate::Result;
 use crate::rounding::Rounding;
-use crate::sums::along;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// The share of the predicted decrease that a step must achieve (Armijo).
 const SUFFICIENT: f64 = 1e-4;
@@ -66,11 +66,14 @@ impl<'a> Line<'a> {
             if length != 1.0 {
                 let straight = &self.origin.theta + (theta - &self.origin.theta) * length;
                 theta = task.region().project(straight.clone());
+                if length > 1.0 {
+                    theta = self.origin.l1.keep_signs(self.target, theta);
+                }
                 // Along the boundary of the set, slopes towards the origin do not tell where the minimum is.
                 is_curved |= length > 1.0 && theta != straight;
             }
             let is_new = [&short, &long].into_iter().flatten().all(|end| end.point.theta != theta);
-            if along(&self.origin.gradient, &self.origin.theta, &theta) >= 0.0 || !is_new {
+            if self.origin.slope_to(&theta) >= 0.0 || !is_new {
                 let Some(long) =
                     long.as_ref().filter(|long| short.is_none() && long.length > NARROW * length)
                 else {

@@ -38,6 +38,11 @@ impl Bounds {
         Ok(bounds)
     }
 
+    /// A box of limits that are known to be valid.
+    pub(crate) fn from_limits(limits: impl Iterator<Item = (f64, f64)>) -> Self {
+        Self { limits: limits.collect() }
+    }
+
     pub(crate) fn limits(&self, j: usize) -> (f64, f64) {
         self.limits[j]
     }

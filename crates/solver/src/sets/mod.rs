@@ -25,7 +25,7 @@ use crate::Result;
 use crate::error::check_setting;
 use crate::objective::Frame;
 use crate::step::Step;
-use crate::task::Point;
+use crate::point::Point;
 
 /// A closed convex set, given by its Euclidean projection.
 ///
@@ -87,7 +87,7 @@ impl Quadratic<'_> {
     }
 
     /// The plain step that `minimise` finds for this centred model, and its decrease.
-    fn minimise_by(
+    pub(crate) fn minimise_by(
         self,
         plain_gradient: &DVector<f64>,
         frame: &Frame,
@@ -153,6 +153,23 @@ impl Region {
 
     pub(crate) fn contains(&self, point: &DVector<f64>) -> bool {
         self.set().is_none() || self.project(point.clone()) == *point
+    }
+
+    /// The bounds of coordinate `j`, which are infinite unless the set is a box.
+    #[inline]
+    pub(crate) fn limits(&self, j: usize) -> (f64, f64) {
+        match self {
+            Self::Bounds(bounds) => bounds.limits(j),
+            _ => (f64::NEG_INFINITY, f64::INFINITY),
+        }
+    }
+
+    /// The same box, or all of space, for some of the coordinates.
+    pub(crate) fn among(&self, coordinates: &[usize]) -> Self {
+        match self {
+            Self::Everywhere => Self::Everywhere,
+            _ => Self::Bounds(Bounds::from_limits(coordinates.iter().map(|&j| self.limits(j)))),
+        }
     }
 
     /// Centring moves only intercepts, so a set that holds none of them looks the same in both frames.

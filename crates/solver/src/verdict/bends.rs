@@ -11,7 +11,8 @@ use crate::Result;
 use crate::descent::Descent;
 use crate::search::Line;
 use crate::sets::{Region, minimise_in_box};
-use crate::task::{DIGITS, Point, Task};
+use crate::point::{DIGITS, Point};
+use crate::task::Task;
 
 /// Each gradient costs a line search, so a corner of more bends than this is given up on.
 const MOST_GRADIENTS: usize = 24;

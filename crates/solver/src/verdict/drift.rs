@@ -7,7 +7,8 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::descent::Descent;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// A step below this share of its parameter has settled. Along a tail it is 1/z or more, for z up to 1,400.
 const SETTLED: f64 = 1e-4;

@@ -24,7 +24,8 @@ use self::plain::Course;
 use self::probes::Probes;
 use self::records::Records;
 use crate::descent::{Attempt, CRAWL, Descent};
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 use crate::{Error, Result, Status};
 
 /// A second opinion from a thin sample is noisier, and errs high, so it may exceed the tolerance so much.
@@ -62,6 +63,12 @@ pub(crate) fn status(outcome: Result<Option<Evidence>>) -> Result<Option<Status>
         Evidence::NoStepHelps => Status::Stalled,
         Evidence::Rose => Status::Diverged,
     }))
+}
+
+/// What the `evidence` of a run on a working set shows of all parameters. The set `is_complete` if that
+/// run had the whole tolerance, and no parameter outside it is pulled off 0 where it ended.
+pub(crate) fn extend_to_all(evidence: Option<Evidence>, is_complete: bool) -> Option<Evidence> {
+    evidence.filter(|&evidence| is_complete || evidence == Evidence::FallsWithoutEnd)
 }
 
 /// The status of a run that argmin's executor has stopped.
@@ -179,8 +186,9 @@ impl Verdict {
 
     /// Looks where the model cannot see, around a point whose gap is closed.
     fn examine_closed(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Finding> {
+        descent.curvature.keep_to_face(task, &descent.point);
         if descent.is_proved(task) {
-            return Ok(Finding::Ends(Evidence::GapIsClosed));
+            return last_step::settle_zeros(&Probes::new(task, descent), descent);
         }
         if descent.curvature.escape().is_some() && !descent.curvature.is_complete(task) {
             descent.curvature.demand_exact(task);
@@ -199,6 +207,7 @@ impl Verdict {
             Finding::Ends(Evidence::GapIsClosed) if descent.curvature.is_matrix_free() => {
                 last_step::take(&probes, descent)
             }
+            Finding::Ends(Evidence::GapIsClosed) => last_step::settle_zeros(&probes, descent),
             other => Ok(other),
         }
     }

@@ -9,7 +9,7 @@ use super::probes::{INWARD, Probes};
 use super::{CHEAP_PASS, Evidence, Finding, runaway};
 use crate::Result;
 use crate::descent::Descent;
-use crate::task::{DIGITS, Point};
+use crate::point::{DIGITS, Point};
 
 /// A smaller share of the gradient along a null direction comes from that direction's own rounding.
 const ROUNDING_SHARE: f64 = 1e-6;
@@ -72,9 +72,10 @@ impl Probes<'_> {
         let nearer = nearer.into_iter().collect::<Result<Vec<Point>>>()?;
         for direction in directions {
             let matters = |point: &Point| {
-                let centred = self.task.frame().centre_gradient(point.gradient.clone());
-                let size = centred.component_div(&descent.curvature.history.units).amax();
-                point.gradient.dot(&direction).abs() > ROUNDING_SHARE * size
+                let gradient = point.smooth_gradient();
+                let slope = gradient.dot(&direction);
+                let centred = self.task.frame().centre_gradient(gradient);
+                slope.abs() > ROUNDING_SHARE * centred.component_div(&descent.curvature.history.units).amax()
             };
             if nearer.iter().any(matters) {
                 let way = &direction * (0.05 * self.extent(descent, &direction));

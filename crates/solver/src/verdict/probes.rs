@@ -8,7 +8,8 @@ use super::{CHEAP_PASS, HIDDEN};
 use crate::Result;
 use crate::descent::Descent;
 use crate::search::Line;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// So many Newton steps ahead a tail has vanished, while an ordinary minimum is still close by.
 const LOOK_AHEAD: f64 = 1000.0;

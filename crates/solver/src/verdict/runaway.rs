@@ -3,7 +3,8 @@
 use super::probes::Probes;
 use crate::Result;
 use crate::descent::Descent;
-use crate::task::{Point, Task};
+use crate::point::Point;
+use crate::task::Task;
 
 /// Parameters or values past this are on their way to infinity; their squares would overflow.
 const HUGE: f64 = 1e150;

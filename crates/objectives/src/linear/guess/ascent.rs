@@ -109,7 +109,7 @@ impl Sum<'_> {
     fn typical_reach(&self, intercept: f64) -> Result<Option<f64>> {
         let (design, data, n) = (&*self.design, self.design.data, self.rows() as f64);
         let (penalty, filled) =
-            (&design.penalty.0[..data.columns()], data.numbers_per_row() + data.categories.len() as f64);
+            (&design.penalty.l2[..data.columns()], data.numbers_per_row() + data.categories.len() as f64);
         if design.centred_passes || n * filled > FULLEST * penalty.len() as f64 {
             return Ok(None);
         }
@@ -136,7 +136,7 @@ impl Sum<'_> {
             next[class(count)] += u32::from(count > 1);
             (slot, (strength as f32).sqrt().recip())
         };
-        (counts.iter().zip(&self.design.penalty.0).map(place).collect(), shared as usize)
+        (counts.iter().zip(&self.design.penalty.l2).map(place).collect(), shared as usize)
     }
 
     fn copy_rows(&self, rows: Range<usize>, columns: &[(u32, f32)], intercept: f64) -> Piece {

@@ -64,7 +64,7 @@ impl Sum<'_> {
     /// K, from the centred rows.
     fn row_products(&self, x: &[f64]) -> Result<DMatrix<f64>> {
         let (design, n, p) = (&*self.design, self.rows(), self.design.data.columns());
-        let columns: Vec<(usize, f64)> = (0..p).map(|j| (j, 1.0 / design.penalty.0[j])).collect();
+        let columns: Vec<(usize, f64)> = (0..p).map(|j| (j, 1.0 / design.penalty.l2[j])).collect();
         let sums = parallel::sum_products(&columns, (1, n), (n * (n / 16 + 4)) as f64, |piece, products| {
             let (mut gram, mut turned) = (Gram::new(instructions(), n, false), vec![0.0; PANEL * n]);
             for panel in piece.chunks(PANEL) {

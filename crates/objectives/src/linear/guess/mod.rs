@@ -24,7 +24,7 @@ impl Sum<'_> {
     /// A point within about `tolerance` of the minimum, and the passes that it took, if the data suits.
     pub(super) fn guess_by_rows(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
         let design = &*self.design;
-        let is_penalised = design.penalty.0[..design.data.columns()].iter().all(|&strength| strength > 0.0);
+        let is_penalised = design.penalty.l2[..design.data.columns()].iter().all(|&strength| strength > 0.0);
         if !(is_penalised && design.is_convex && design.predictors == 1 && self.members.is_none()) {
             return Ok(None);
         }
@@ -70,7 +70,7 @@ impl Sum<'_> {
         let mut theta = vec![0.0; design.dim()];
         design.add_up(&parts, &mut theta);
         let (slopes, last) = theta.split_at_mut(design.data.columns());
-        slopes.iter_mut().zip(&design.penalty.0).for_each(|(entry, strength)| *entry /= strength);
+        slopes.iter_mut().zip(&design.penalty.l2).for_each(|(entry, strength)| *entry /= strength);
         last.fill(intercept);
         theta
     }

@@ -1,0 +1,90 @@
+//! A linear model on a few of its columns, which are copied so that a pass reads only them.
+
+use std::ops::Range;
+
+use newsamp_solver::internal::{Penalty, check_setting};
+use newsamp_solver::{FiniteSum, Restricted, Result};
+
+use super::LinearModel;
+use crate::data::Features;
+use crate::kernels::Csr;
+use crate::penalty::{Strength, Strengths};
+use crate::{Data, parallel};
+
+/// The place of a column that is left out.
+const ABSENT: u32 = u32::MAX;
+
+impl LinearModel<'_> {
+    /// Keeps, in every predictor, each column that a `wanted` parameter belongs to.
+    pub(super) fn restrict_to_columns(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
+        let whole = self.prepared()?;
+        let (design, p, dim) = (&*whole.design, self.columns(), self.dim());
+        let last = wanted.iter().copied().max().unwrap_or(0);
+        check_setting("a wanted parameter", last as f64, last < dim, format_args!("below {dim}"))?;
+        let mut columns: Vec<usize> = wanted.iter().map(|j| j % design.width).filter(|&j| j < p).collect();
+        columns.sort_unstable();
+        columns.dedup();
+
+        let features = match self.data.as_dense() {
+            Some(values) => dense_columns(values, p, &columns),
+            None => sparse_columns(self.data, &columns),
+        };
+        let mut data = self.data.with_features(features, columns.len());
+        data.weights = whole.weights.as_deref();
+        let Penalty { l1, l2 } = design.penalty.among(&columns);
+        let l1 = if l1.is_empty() { Strength::default() } else { Strength::Each(l1) };
+        let small = LinearModel {
+            intercept: self.intercept,
+            strengths: Strengths { l1, l2: Strength::Each(l2) },
+            ..LinearModel::with_loss(&data, self.loss.clone(), self.family)
+        };
+        let stretch = |first: usize| columns.iter().copied().chain(p..design.width).map(move |j| first + j);
+        action(&(0..dim).step_by(design.width).flat_map(stretch).collect::<Vec<_>>(), &small)
+    }
+}
+
+/// These `columns` of a row-major matrix that has `width` of them.
+fn dense_columns(values: &[f64], width: usize, columns: &[usize]) -> Features<'static> {
+    let (rows, count) = (values.len() / width.max(1), columns.len());
+    let length = parallel::piece_length(rows, 4.0 * count as f64);
+    let mut chosen = vec![0.0; rows * count];
+    let pieces = chosen.chunks_mut((length * count).max(1)).zip(values.chunks((length * width).max(1)));
+    parallel::map(pieces.collect(), |(chosen, values)| {
+        for (chosen, row) in chosen.chunks_mut(count).zip(values.chunks(width)) {
+            chosen.iter_mut().zip(columns).for_each(|(x, &j)| *x = row[j]);
+        }
+    });
+    Features::Dense(chosen.into())
+}
+
+/// These `columns` of any data, as sparse rows.
+fn sparse_columns(data: &Data<'_>, columns: &[usize]) -> Features<'static> {
+    let mut places = vec![ABSENT; data.columns()];
+    columns.iter().zip(0..).for_each(|(&j, place)| places[j] = place);
+    let piece = |rows: Range<usize>| {
+        let (mut ends, mut entries) = (Vec::with_capacity(rows.len()), Vec::new());
+        for row in rows {
+            let start = entries.len();
+            data.visit_row(row, |j, x| {
+                if places[j] != ABSENT {
+                    entries.push((places[j], x));
+                }
+            });
+            if !data.categories.is_empty() {
+                entries[start..].sort_unstable_by_key(|&(place, _)| place);
+            }
+            ends.push(entries.len());
+        }
+        (ends, entries)
+    };
+    let length = parallel::piece_length(data.rows(), 4.0 * data.numbers_per_row() + 10.0);
+    let pieces = parallel::map(parallel::ranges(data.rows(), length), piece);
+    let count = pieces.iter().map(|(_, entries)| entries.len()).sum();
+    let (mut row_starts, mut indices, mut values) = (vec![0], Vec::with_capacity(count), Vec::with_capacity(count));
+    for (ends, entries) in pieces {
+        row_starts.extend(ends.into_iter().map(|end| values.len() + end));
+        indices.extend(entries.iter().map(|&(place, _)| place));
+        values.extend(entries.iter().map(|&(_, x)| x));
+    }
+    Features::Sparse32(Csr { row_starts: row_starts.into(), indices: indices.into(), values: values.into() })
+}

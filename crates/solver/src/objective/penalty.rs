@@ -1,0 +1,87 @@
+//! The elastic net, as objectives and paths add it to a mean loss.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use crate::l1::sign;
+use crate::sums::STRETCH;
+
+/// Σ l1ⱼ·|θⱼ| + ½ Σ l2ⱼ·θⱼ².
+#[derive(Clone, Debug, Default)]
+pub struct Penalty {
+    /// Empty if all are 0.
+    pub l1: Vec<f64>,
+    /// One for each parameter.
+    pub l2: Vec<f64>,
+}
+
+impl Penalty {
+    /// The penalty with these strengths.
+    pub fn new(l1: Vec<f64>, l2: Vec<f64>) -> Self {
+        Self { l1: if l1.iter().all(|&strength| strength == 0.0) { Vec::new() } else { l1 }, l2 }
+    }
+
+    /// The same for parameters that are first multiplied by these `scales`.
+    #[must_use]
+    pub fn scaled(mut self, scales: &[f64]) -> Self {
+        self.l1.iter_mut().zip(scales).for_each(|(strength, scale)| *strength *= scale);
+        self.l2.iter_mut().zip(scales).for_each(|(strength, scale)| *strength *= scale * scale);
+        self
+    }
+
+    /// Rearranges both lists of strengths alike.
+    #[must_use]
+    pub fn map(self, arrange: impl Fn(Vec<f64>) -> Vec<f64>) -> Self {
+        Self { l1: if self.has_kinks() { arrange(self.l1) } else { self.l1 }, l2: arrange(self.l2) }
+    }
+
+    /// The penalty on these parameters alone.
+    #[must_use]
+    pub fn among(&self, parameters: &[usize]) -> Self {
+        let select = |all: &[f64]| parameters.iter().filter_map(|&j| all.get(j).copied()).collect();
+        Self::new(select(&self.l1), select(&self.l2))
+    }
+
+    /// Adds the gradient, and returns the value.
+    pub fn apply(&self, theta: &[f64], gradient: &mut [f64]) -> f64 {
+        let mut value = 0.0;
+        for ((strength, x), entry) in self.l2.iter().zip(theta).zip(&mut *gradient) {
+            *entry += strength * x;
+            value += 0.5 * strength * x * x;
+        }
+        for ((strength, &x), entry) in self.l1.iter().zip(theta).zip(gradient).filter(|((_, x), _)| **x != 0.0) {
+            *entry += strength * sign(x);
+            value += strength * x.abs();
+        }
+        value
+    }
+
+    /// Adds its Hessian times `vector`.
+    pub fn add_product(&self, vector: &[f64], product: &mut [f64]) {
+        product.par_chunks_mut(STRETCH).enumerate().for_each(|(stretch, product)| {
+            let terms = vector[stretch * STRETCH..].iter().zip(&self.l2[stretch * STRETCH..]);
+            product.iter_mut().zip(terms).for_each(|(sum, (x, strength))| *sum += strength * x);
+        });
+    }
+
+    /// Adds its Hessian.
+    pub fn add_curvature(&self, mut hessian: DMatrix<f64>) -> DMatrix<f64> {
+        self.l2.iter().enumerate().for_each(|(j, strength)| hessian[(j, j)] += strength);
+        hessian
+    }
+
+    /// Whether it has an L1 part.
+    pub fn has_kinks(&self) -> bool {
+        !self.l1.is_empty()
+    }
+
+    /// Whether it has an L2 part.
+    pub fn has_curvature(&self) -> bool {
+        self.l2.iter().any(|&strength| strength > 0.0)
+    }
+
+    /// Whether it has either.
+    pub fn is_active(&self) -> bool {
+        self.has_kinks() || self.has_curvature()
+    }
+}

@@ -1,0 +1,200 @@
+//! One run that follows the minimum as the penalty changes.
+//!
+//! A new penalty changes the value and the gradient by known amounts, and the losses' curvature not at
+//! all. So each point begins without a pass, and its first step is the path's tangent.
+
+use nalgebra::DVector;
+
+use super::penalised::{Penalised, joint_l1};
+use super::{PathPoint, Watch};
+use crate::descent::Descent;
+use crate::error::{check_length, check_not_negative};
+use crate::l1::{self, L1};
+use crate::objective::Penalty;
+use crate::point::Point;
+use crate::run::Run;
+use crate::settings::Settings;
+use crate::task::Task;
+use crate::{FiniteSum, Profile, Result, Status};
+
+/// An L1 penalty that holds a parameter at 0 against any slope.
+const IMMOVABLE: f64 = 1e200;
+/// The first λ follows the error of the empty model, which is the root of its gap.
+const EMPTY_TOLERANCE: f64 = 1e-13;
+/// No ridge makes a parameter 0, so its grid begins as if it had this much L1.
+const LEAST_L1_RATIO: f64 = 1e-3;
+
+/// What the fits of the whole data and of each fold have in common.
+#[derive(Clone, Debug)]
+pub(super) struct Plan {
+    pub(super) settings: Settings,
+    pub(super) l1_ratio: f64,
+    pub(super) factors: Option<Vec<f64>>,
+    pub(super) max_iters: u64,
+}
+
+/// The fit in which every penalised parameter is 0.
+pub(super) struct Empty {
+    /// Where an automatic grid begins. It is 0 if the fit has failed.
+    pub(super) largest_lambda: f64,
+    /// The fit itself, if it is that λ's.
+    pub(super) point: Option<PathPoint>,
+}
+
+pub(super) struct Follower<'a> {
+    objective: &'a dyn FiniteSum,
+    plan: &'a Plan,
+    /// The objective's, with the L1 penalty of the latest fit.
+    profile: Profile,
+    own_l1: L1,
+    /// The lasso and the ridge, each at λ = 1.
+    shape: Penalty,
+    /// What the latest fit added to the objective.
+    penalty: Penalty,
+    run: Option<Run>,
+    passes: f64,
+    /// Each point without the path's penalty, where a matrix could make use of them.
+    marks: Vec<Point>,
+}
+
+impl<'a> Follower<'a> {
+    pub(super) fn new(objective: &'a dyn FiniteSum, plan: &'a Plan) -> Result<Self> {
+        let (profile, dim) = (objective.profile()?, objective.dim());
+        profile.check(dim, objective.rows())?;
+        plan.settings.check_for_l1("a path")?;
+        plan.settings.check(dim)?;
+        let mut factors = plan.factors.clone().unwrap_or_else(|| vec![1.0; dim]);
+        let scales = profile.penalty_scales.as_deref().unwrap_or_default();
+        check_length("the list of penalty factors, which includes any intercept,", dim, factors.len())?;
+        check_length("the list of penalty scales", dim, profile.penalty_scales.as_ref().map_or(dim, Vec::len))?;
+        factors.iter().try_for_each(|&factor| check_not_negative("a penalty factor", factor).map(drop))?;
+        scales.iter().try_for_each(|&scale| check_not_negative("a penalty scale", scale).map(drop))?;
+        profile.frame.intercepts().for_each(|j| factors[j] = 0.0);
+        let shape = Penalty { l1: factors.clone(), l2: factors }.scaled(scales);
+        let (own_l1, penalty) = (profile.l1.clone(), Penalty::default());
+        Ok(Self { objective, plan, profile, own_l1, shape, penalty, run: None, passes: 0.0, marks: Vec::new() })
+    }
+
+    /// Makes the first fit begin here.
+    pub(super) fn start_at(&mut self, start: Vec<f64>) {
+        self.profile.start = start;
+    }
+
+    pub(super) fn passes(&self) -> f64 {
+        self.passes
+    }
+
+    /// Whether there are fewer rows than penalised parameters for each predictor.
+    pub(super) fn is_wide(&self) -> bool {
+        let penalised = self.shape.l1.iter().filter(|&&strength| strength > 0.0).count();
+        self.objective.rows() < penalised / self.profile.frame.intercepts().count().max(1)
+    }
+
+    /// The latest fit's objective without the path's penalty.
+    pub(super) fn loss(&self) -> f64 {
+        self.run.as_ref().map_or(f64::INFINITY, |run| self.unpenalised(&run.descent.point).value)
+    }
+
+    fn unpenalised(&self, point: &Point) -> Point {
+        let mut part = DVector::zeros(point.theta.len());
+        let value = point.value - self.penalty.apply(point.theta.as_slice(), part.as_mut_slice());
+        Point { theta: point.theta.clone(), value, gradient: &point.gradient - part, l1: self.own_l1.clone() }
+    }
+
+    /// Keeps the latest point to guide the folds.
+    pub(super) fn leave_mark(&mut self) {
+        let has_matrix = |run: &&Run| run.descent.curvature.has_model() && !run.descent.curvature.is_matrix_free();
+        let mark = self.run.as_ref().filter(has_matrix).map(|run| self.unpenalised(&run.descent.point));
+        self.marks.push(mark.unwrap_or_default());
+    }
+
+    /// A mark for each point. Some or all may be empty.
+    pub(super) fn into_guide(self) -> Vec<Point> {
+        self.marks
+    }
+
+    /// Fits the parameters that have no penalty, and finds the λ below which another joins them.
+    pub(super) fn fit_empty(&mut self, watch: &mut Watch<'_>) -> Result<Empty> {
+        let (plan, dim) = (self.plan, self.objective.dim());
+        let may_be_zero = |j: usize| plan.settings.region.limits(j).0 <= 0.0 && plan.settings.region.limits(j).1 >= 0.0;
+        let held: Vec<usize> = (0..dim).filter(|&j| self.shape.l1[j] > 0.0 && may_be_zero(j)).collect();
+        let mut strengths = vec![0.0; dim];
+        held.iter().for_each(|&j| (strengths[j], self.profile.start[j]) = (IMMOVABLE, 0.0));
+        let settings = Settings { tolerance: plan.settings.tolerance.min(EMPTY_TOLERANCE), ..plan.settings.clone() };
+        let mut point = self.solve(Penalty::new(strengths, vec![0.0; dim]), &settings, None, watch)?;
+
+        let Some(run) = self.run.as_ref().filter(|_| point.status == Status::Converged) else {
+            return Ok(Empty { largest_lambda: 0.0, point: Some(point) });
+        };
+        let task = Task::new(self.objective, &self.profile, &settings);
+        let needs = l1::pulls(&task, &run.descent.point)
+            .filter(|&(j, _)| self.shape.l1[j] > 0.0)
+            .map(|(j, pull)| (pull - self.own_l1.at(j)) / self.shape.l1[j]);
+        point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
+        let is_first = plan.l1_ratio >= LEAST_L1_RATIO && point.nonzero.iter().all(|&(j, _)| self.shape.l1[j] == 0.0);
+        Ok(Empty { largest_lambda: point.lambda, point: is_first.then_some(point) })
+    }
+
+    /// Fits the next λ. A `guide` is the same move along the path of similar data.
+    pub(super) fn fit(&mut self, lambda: f64, guide: Option<&[Point; 2]>, watch: &mut Watch<'_>) -> Result<PathPoint> {
+        let (plan, shape) = (self.plan, &self.shape);
+        let times = |strengths: &[f64], share: f64| strengths.iter().map(|strength| (lambda * share * strength).min(f64::MAX)).collect();
+        let penalty = Penalty::new(times(&shape.l1, plan.l1_ratio), times(&shape.l2, 1.0 - plan.l1_ratio));
+        Ok(PathPoint { lambda, ..self.solve(penalty, &plan.settings, guide, watch)? })
+    }
+
+    fn solve(&mut self, penalty: Penalty, settings: &Settings, guide: Option<&[Point; 2]>, watch: &mut Watch<'_>) -> Result<PathPoint> {
+        // A run that has lost its way is no place to go on from.
+        let last = self.run.take().filter(|run| run.status != Some(Status::NoMinimum));
+        let last = last.map(|run| (self.unpenalised(&run.descent.point), run.descent));
+        let has_same_hessian = !penalty.has_curvature() && !self.penalty.has_curvature();
+        (self.profile.l1, self.penalty) = (joint_l1(&self.own_l1, &penalty), penalty);
+        let objective = Penalised::new(self.objective, &self.penalty);
+        let task = Task::new(&objective, &self.profile, settings);
+        let mut run = match last {
+            None => Run::start(&task, None)?,
+            Some((mut point, descent)) => {
+                point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
+                point.l1 = self.profile.l1.clone();
+                let descent = self.carry_over(&task, descent, point, has_same_hessian, guide)?;
+                Run { rows: task.rows, descent, work: task.work.get(), ..Run::default() }
+            }
+        };
+        let mut iterations = 0..self.plan.max_iters;
+        let status = loop {
+            match run.status {
+                Some(status) => break status,
+                None if watch.wants_to_stop() => break Status::Interrupted,
+                None if iterations.next().is_none() => break Status::MaxIters,
+                None => run.iterate(&task)?,
+            }
+        };
+        let point = &run.descent.point;
+        let nonzero = point.theta.iter().copied().enumerate().filter(|&(_, x)| x != 0.0).collect();
+        let point = PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None };
+        self.passes += run.work.passes;
+        self.run = Some(run);
+        Ok(point)
+    }
+
+    /// The descent from `point`, which is where the `last` one ended, but under the new penalty.
+    fn carry_over(&self, task: &Task<'_>, last: Descent, point: Point, has_same_hessian: bool, guide: Option<&[Point; 2]>) -> Result<Descent> {
+        let mut descent = Descent::new(point, last.curvature);
+        descent.first_value = last.first_value.max(descent.point.value);
+        descent.curvature.carry_over(task, has_same_hessian);
+        if task.prefers_working_set || descent.curvature.is_matrix_free() {
+            descent.curvature.discard();
+            return Ok(descent);
+        }
+        if descent.curvature.is_urgent() {
+            descent.refresh(task, task.settings.tolerance)?;
+        }
+        if let Some([from, to]) = guide.filter(|marks| marks.iter().all(|mark| mark.theta.len() == task.dim)) {
+            let (step, mut change) = (&to.theta - &from.theta, to.smooth_gradient() - from.smooth_gradient());
+            self.penalty.add_product(step.as_slice(), change.as_mut_slice());
+            descent.curvature.foresee(task.frame().centre_step(step), task.frame().centre_gradient(change));
+        }
+        descent.plan(task)?;
+        Ok(descent)
+    }
+}
