@@ -4,7 +4,11 @@ mod arguments;
 mod dataset;
 mod fit;
 mod input;
+mod job;
+mod path;
+mod picture;
 mod predict;
+mod table;
 mod terminal;
 
 use std::process::ExitCode;
@@ -14,7 +18,8 @@ use clap::Parser;
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Fit(arguments) => fit::run(&arguments),
+        Command::Fit(arguments) => job::run(&*arguments),
+        Command::Path(arguments) => job::run(&*arguments),
         Command::Predict(arguments) => predict::run(&arguments).map(|()| ExitCode::SUCCESS),
     };
     outcome.unwrap_or_else(|error| terminal::fail(&error))

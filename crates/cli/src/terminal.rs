@@ -91,6 +91,21 @@ impl Meter {
         Self::new(visible, Some(100), "fitting {bar:30} {msg}")
     }
 
+    /// A bar over the fits of a path.
+    pub fn following(visible: bool) -> Self {
+        Self::new(visible, Some(1), "path {bar:30} {pos}/{len} fits")
+    }
+
+    /// Shows that so many of the `planned` fits are `done`.
+    pub fn count(&self, done: usize, planned: usize) {
+        if self.bar.elapsed() > QUIET {
+            self.bar.update(|state| {
+                state.set_len(planned as u64);
+                state.set_pos(done as u64);
+            });
+        }
+    }
+
     /// Counts more bytes.
     pub fn advance(&self, bytes: u64) {
         let done = self.done.fetch_add(bytes, Ordering::Relaxed) + bytes;

@@ -43,8 +43,8 @@ pub use newsamp_dual as dual;
 pub use newsamp_objectives::{ColumnIndex, Data, Family, LinearModel, MAX_LEVELS, SampleLoss};
 pub use newsamp_solver::{
     Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,
-    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Profile, Progress, Projection, Restricted, Result,
-    Sample, Sampling, Schedule, Split, Status, rates,
+    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Profile,
+    Progress, Projection, Restricted, Result, Sample, Sampling, Schedule, Split, Status, rates,
 };
 pub use {argmin, nalgebra};
 

@@ -34,7 +34,12 @@ impl Strength {
             }
         };
         for &strength in &strengths {
-            check_setting(names[0], strength, strength >= 0.0 && strength.is_finite(), "finite and 0 or more")?;
+            check_setting(
+                names[0],
+                strength,
+                strength >= 0.0 && strength.is_finite(),
+                "finite and 0 or more",
+            )?;
         }
         strengths.truncate(count);
         Ok(strengths)

@@ -10,10 +10,10 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::curvature::{Curvature, Outlook};
 use crate::matrix_free::Goal;
+use crate::point::Point;
 use crate::rounding::Rounding;
 use crate::search::{Found, Proposal, Search};
 use crate::step::{LEEWAY, Step};
-use crate::point::Point;
 use crate::task::Task;
 
 /// No step is longer than this many times the parameters. A model that asks for more has all but

@@ -1,8 +1,8 @@
 //! How much of a change in the objective can be rounding error.
 
 use crate::curvature::Curvature;
-use crate::sums::sum;
 use crate::point::Point;
+use crate::sums::sum;
 use crate::task::Task;
 
 /// A generous count of the roundings that add up in a loss.

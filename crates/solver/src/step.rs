@@ -5,11 +5,11 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use crate::{Result, l1};
 use crate::curvature::{Curvature, Factor};
-use crate::sums::is_finite;
 use crate::point::Point;
+use crate::sums::is_finite;
 use crate::task::Task;
+use crate::{Result, l1};
 
 /// A step may exceed the radius by this factor, which saves factorisations.
 pub(crate) const LEEWAY: f64 = 1.3;
@@ -32,7 +32,10 @@ impl Step {
         let free = (!point.l1.is_active()).then(|| {
             let gradient = task.frame().centre_gradient(point.gradient.clone());
             let newton = curvature.solve(point, &gradient);
-            Self { gap: 0.5 * gradient.dot(&newton), target: &point.theta - task.frame().uncentre_step(newton) }
+            Self {
+                gap: 0.5 * gradient.dot(&newton),
+                target: &point.theta - task.frame().uncentre_step(newton),
+            }
         });
         let step = free
             .filter(|free| !free.is_finite() || task.region().contains(&free.target))

@@ -42,7 +42,16 @@ impl<'a> Task<'a> {
         let (rows, dim) = (objective.rows(), objective.dim());
         let prefers_products = matrix_free::is_cheaper(profile, settings, rows, dim);
         let prefers_working_set = matrix_free::wants_working_set(profile, settings, rows, dim);
-        Self { objective, profile, settings, rows, dim, prefers_products, prefers_working_set, work: Cell::default() }
+        Self {
+            objective,
+            profile,
+            settings,
+            rows,
+            dim,
+            prefers_products,
+            prefers_working_set,
+            work: Cell::default(),
+        }
     }
 
     /// Runs `action` on an estimate of the objective, and counts its work as a share of this one's.

@@ -2,10 +2,10 @@
 
 use newsamp::{Family, Fit, Status, StdErrors};
 
-use super::families::{has_free_shift, is_hinge};
-use super::layout::Layout;
-use super::names;
 use crate::input::Dataset;
+use crate::job::families::{has_free_shift, is_hinge};
+use crate::job::layout::Layout;
+use crate::job::{names, reading_warnings};
 
 /// Features that a warning names. Each may be a level that the user wants to merge or remove.
 const MOST_NAMES: usize = 100;
@@ -21,14 +21,7 @@ pub fn warnings(
     errors: Option<&StdErrors>,
     separating: &[usize],
 ) -> Vec<String> {
-    let mut warnings = rows.warnings.clone();
-    if rows.dropped_rows > 0 {
-        warnings.push(format!(
-            "dropped {} incomplete {}",
-            rows.dropped_rows,
-            if rows.dropped_rows == 1 { "row" } else { "rows" }
-        ));
-    }
+    let mut warnings = reading_warnings(rows);
     match fit.status() {
         Status::Converged => {}
         Status::NoMinimum if rows.schema.classes.is_some() => warnings.push(

@@ -6,10 +6,10 @@ use std::ops::Range;
 use anyhow::{Result, anyhow, ensure};
 use newsamp::{Covariance, Fit, Inference, MAX_DENSE_PARAMETERS, StdErrors};
 
-use super::layout::{INTERCEPT, Layout};
-use super::names::no_such_feature;
 use crate::arguments::{ErrorKind, FitArguments};
 use crate::input::Schema;
+use crate::job::layout::{INTERCEPT, Layout};
+use crate::job::names::no_such_feature;
 
 /// Most parameters that `--errors-for` may choose. In a large model, each costs a linear solve.
 const MOST_CHOSEN: usize = 1_000;

@@ -1,19 +1,16 @@
 //! The report as JSON. Its long lists go straight to the output, with no copy in memory.
 
-use std::io::{self, Write};
-
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::report::{Predictor, Report};
+use crate::job::json::{Each, List};
 
-/// Writes one object. Its fields are a stable interface.
-pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
-    // The serializer writes a few bytes at a time, which is slow through a `dyn Write`.
-    let mut output = io::BufWriter::new(output);
-    write_fields(&mut serde_json::Serializer::new(&mut output), report)?;
-    writeln!(output)?;
-    output.flush()
+/// Its fields are a stable interface.
+impl Serialize for Report<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        write_fields(serializer, self)
+    }
 }
 
 fn write_fields<S: Serializer>(serializer: S, report: &Report<'_>) -> Result<S::Ok, S::Error> {
@@ -55,29 +52,6 @@ fn write_fields<S: Serializer>(serializer: S, report: &Report<'_>) -> Result<S::
     object.end()
 }
 
-/// A list whose items are made as they are written.
-struct List<F>(F);
-
-impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for List<F> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.0())
-    }
-}
-
-/// One predictor's value, or for a multinomial a list with one for each class.
-#[derive(Serialize)]
-#[serde(untagged)]
-enum Each<T> {
-    One(Option<T>),
-    Several(Vec<Option<T>>),
-}
-
-/// A field of every predictor. It is null as a whole if none has it.
 fn each<T>(predictors: &[Predictor], field: impl Fn(Predictor) -> Option<T>) -> Each<T> {
-    let mut all: Vec<Option<T>> = predictors.iter().copied().map(field).collect();
-    if all.len() == 1 || all.iter().all(Option::is_none) {
-        Each::One(all.pop().flatten())
-    } else {
-        Each::Several(all)
-    }
+    Each::new(predictors.iter().copied().map(field))
 }

@@ -2,88 +2,60 @@
 
 mod diagnose;
 mod errors;
-mod families;
 mod json;
-mod layout;
-mod names;
-mod outputs;
 mod plot;
-#[cfg(feature = "mpi")]
-mod ranks;
 mod report;
-mod setup;
 mod spectrum;
 mod table;
-mod team;
 
 use std::ops::ControlFlow;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
-use newsamp::{FiniteSum, Fit, LinearModel, Minimizer, Model};
+use newsamp::{Ball, FiniteSum, Fit, Minimizer, Model, NewSamp, Sampling};
 
 use self::errors::Wanted;
-use self::layout::Layout;
 use self::report::Report;
 use self::spectrum::Spectrum;
-use self::team::Team;
-use crate::arguments::FitArguments;
-use crate::dataset::{self, SCHEMA_KEY};
-use crate::input::{self, Alone, Dataset};
+use crate::arguments::{Common, FitArguments, Loss};
+use crate::dataset;
+use crate::input::{Dataset, Schema};
+use crate::job::layout::Layout;
+use crate::job::team::Team;
+use crate::job::{self, Job, setup};
 use crate::terminal::{self, Meter};
 
-/// Fits, prints and saves. Returns the exit status.
-pub fn run(arguments: &FitArguments) -> Result<ExitCode> {
-    // This thread joins the pool, which saves waking it after every parallel step.
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(arguments.threads.map_or(0, usize::from))
-        .use_current_thread()
-        .build_global()?;
-    if !arguments.mpi {
-        return run_in(&Alone, arguments);
+impl Job for FitArguments {
+    fn common(&self) -> &Common {
+        &self.common
     }
-    #[cfg(feature = "mpi")]
-    return ranks::run(arguments);
-    #[cfg(not(feature = "mpi"))]
-    anyhow::bail!("this build has no MPI; install newsamp-cli with `--features mpi`")
+
+    fn run_in(&self, team: &impl Team) -> Result<ExitCode> {
+        run(team, self)
+    }
 }
 
-fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
-    setup::family(arguments, 2)?;
-    team.agree(if team.leads() { outputs::check(arguments) } else { Ok(()) })?;
-    let files = team.own_files(&arguments.files)?;
-    let meter = Meter::reading(&files, team.leads());
-    let rows = input::load(
-        &files,
-        &arguments.options,
-        &arguments.roles,
-        setup::response(arguments.loss),
-        team,
-        &|bytes| meter.advance(bytes),
-    )?;
-    drop(meter);
-    terminal::catch_interrupts();
-
+fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
+    let common = &arguments.common;
+    let rows = job::load(team, common, &common.roles, arguments.checkpoint.as_deref())?;
     let schema = &rows.schema;
-    let family = setup::family(arguments, schema.classes.as_ref().map_or(0, Vec::len))?;
-    let layout = Layout::new(family, schema.feature_count(), !arguments.no_intercept)?;
+    let family = setup::family(common, schema, arguments.is_penalised() || arguments.radius.is_some())?;
+    let layout = Layout::new(family, schema.feature_count(), !common.no_intercept)?;
     let wanted = Wanted::new(arguments, schema, layout)?;
 
     let started = Instant::now();
     let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
-    let objective = join(team, &rows, || {
-        let model = LinearModel::from_family(&data, family).with_l2(arguments.l2);
-        if arguments.no_intercept { model } else { model.with_intercept() }
-    })?;
+    let model = || setup::model(common, &data, family).with_l1(arguments.l1).with_l2(arguments.l2);
+    let objective = job::join(team, &rows, model)?;
     let fit = minimize(team, arguments, &rows, layout, &objective)?;
     let fit_seconds = started.elapsed().as_secs_f64();
 
     let model = team.local(&objective);
     let errors = wanted.as_ref().map(|wanted| wanted.compute(&fit, &objective));
     let errors = errors.transpose().map_err(|error| dataset::locate(&rows, error))?;
-    let spectrum = arguments.plot.as_ref().map(|_| Spectrum::new(&objective, &fit)).transpose()?;
-    let separating = team.union(if arguments.l2 == 0.0 { fit.separating(model) } else { Vec::new() });
+    let spectrum = common.plot.as_ref().map(|_| Spectrum::new(&objective, &fit)).transpose()?;
+    let separating = team.union(if arguments.is_penalised() { Vec::new() } else { fit.separating(model) });
     let status = ExitCode::from(u8::from(!fit.converged()));
     if !team.leads() {
         return Ok(status);
@@ -98,6 +70,7 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         chosen: wanted.as_ref().and_then(|wanted| wanted.chosen.as_deref()).unwrap_or_default(),
         separates: layout.mask(&separating),
         held: layout.mask(fit.constrained()),
+        is_sparse: arguments.l1 > 0.0,
         rows: objective.rows(),
         dropped_rows: rows.dropped_rows,
         fit_seconds,
@@ -106,30 +79,37 @@ fn run_in(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
     // Neither a failure to print nor one to save may lose the other result.
     let printed = terminal::print(|output| {
-        if arguments.json { json::write(output, &report) } else { table::write(output, &report) }
+        if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
     });
-    if let Some(path) = &arguments.model {
-        let saved = Model::new(model, &fit)?.with_features(schema.features())?;
-        saved.with_metadata(SCHEMA_KEY, schema)?.save(path)?;
+    if let Some(path) = &common.model {
+        job::save(Model::new(model, &fit)?, schema, path)?;
     }
-    if let (Some(path), Some(spectrum)) = (&arguments.plot, spectrum) {
+    if let (Some(path), Some(spectrum)) = (&common.plot, spectrum) {
         newsamp::write_atomically(path, plot::draw(&report, &spectrum)?.as_bytes())?;
     }
     printed.map(|()| status)
 }
 
-/// Joins the members' models, and names the file and line of a row that prevents it.
-fn join<'a, T: Team>(
-    team: &T,
-    rows: &Dataset,
-    model: impl Fn() -> LinearModel<'a>,
-) -> Result<T::Objective<'a>> {
-    team.join(model()).or_else(|error| {
-        // The ranks share a failure as text, and only a row's owner knows its file and line.
-        // So each member looks for the fault again, in its own rows.
-        team.agree(model().profile().map_err(|error| dataset::locate(rows, error)))?;
-        Err(error)
-    })
+/// The solver that the flags ask for.
+fn solver(arguments: &FitArguments, schema: &Schema, layout: Layout) -> Result<NewSamp> {
+    let mut solver = NewSamp::new();
+    if let (true, Some(rank), Some(size)) = (arguments.paper, arguments.rank, arguments.sample_size) {
+        solver = NewSamp::paper(rank, size.get());
+        if matches!(arguments.common.loss, Loss::SquaredHinge | Loss::SmoothedHinge) {
+            solver = solver.with_sampling(Sampling::SupportVectors);
+        }
+    }
+    if let Some(rank) = arguments.rank {
+        solver = solver.with_rank(rank);
+    }
+    if let Some(size) = arguments.sample_size {
+        solver = solver.with_sample_size(size.get())?;
+    }
+    if let Some(radius) = arguments.radius {
+        let coefficients = (0..layout.dim()).filter(|&j| !layout.is_intercept(j));
+        solver = solver.with_projection(Ball::new(radius)?.over(coefficients));
+    }
+    setup::solver(&arguments.common, solver, schema, layout)
 }
 
 fn minimize<T: Team>(
@@ -139,13 +119,13 @@ fn minimize<T: Team>(
     layout: Layout,
     objective: &T::Objective<'_>,
 ) -> Result<Fit> {
-    let solver = setup::solver(arguments, &rows.schema, layout)?;
+    let solver = solver(arguments, &rows.schema, layout)?;
     let meter = Meter::fitting(team.leads());
     let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
         meter.show(progress, solver.tolerance());
         if team.any(terminal::interrupted()) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
-    if let Some(max_iters) = arguments.max_iters {
+    if let Some(max_iters) = arguments.common.max_iters {
         minimizer = minimizer.with_max_iters(max_iters);
     }
     if let Some(path) = &arguments.checkpoint {

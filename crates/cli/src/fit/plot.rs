@@ -1,30 +1,19 @@
 //! `--plot`: the convergence and the Hessian's spectrum, as SVG.
 
 use anyhow::Result;
-use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::report::Report;
 use super::spectrum::Spectrum;
-use crate::terminal::printable;
+use crate::picture::{FONT, INK, Panel, of_target, page};
 
 /// Where the logarithmic axes end.
 const LEAST: f64 = 1e-17;
-const INK: RGBColor = RGBColor(0, 114, 178);
 
 /// The picture's text.
 pub fn draw(report: &Report<'_>, spectrum: &Spectrum) -> Result<String> {
-    let mut svg = String::new();
-    let page = SVGBackend::with_string(&mut svg, (1000, 420)).into_drawing_area();
-    page.fill(&WHITE)?;
-    // These two characters are not allowed in XML, even escaped.
-    let target = (report.schema.target.as_deref())
-        .map(|name| format!(" of {}", printable(name).replace(['\u{fffe}', '\u{ffff}'], "?")))
-        .unwrap_or_default();
-    let title = format!("{} fit{target}: {}", report.loss(), report.status());
-    let (left, right) = page.titled(&title, ("sans-serif", 22))?.split_horizontally(500);
+    let title = format!("{} fit{}: {}", report.loss(), of_target(report.schema), report.status());
     let gaps = report.fit.history().iter().map(|progress| (progress.passes, progress.gap));
-    panel(&left, "passes over the data", "estimated relative gap", gaps)?;
     let (across, up, points) = match spectrum {
         Spectrum::Whole(points) => ("rank".into(), "eigenvalue of the scaled Hessian", points),
         Spectrum::Estimated(points) => (
@@ -33,18 +22,13 @@ pub fn draw(report: &Report<'_>, spectrum: &Spectrum) -> Result<String> {
             points,
         ),
     };
-    panel(&right, &across, up, points.iter().copied())?;
-    page.present()?;
-    drop((page, left, right));
-    Ok(svg)
+    page(&title, (1000, 420), |left, right| {
+        panel(left, "passes over the data", "estimated relative gap", gaps)?;
+        panel(right, &across, up, points.iter().copied())
+    })
 }
 
-fn panel(
-    area: &DrawingArea<SVGBackend<'_>, Shift>,
-    across: &str,
-    up: &str,
-    points: impl Iterator<Item = (f64, f64)>,
-) -> Result<()> {
+fn panel(area: &Panel<'_>, across: &str, up: &str, points: impl Iterator<Item = (f64, f64)>) -> Result<()> {
     let points: Vec<(f64, f64)> =
         points.filter(|(_, y)| y.is_finite()).map(|(x, y)| (x, y.clamp(LEAST, 1.0 / LEAST))).collect();
     let (end, low, high) = points
@@ -59,7 +43,7 @@ fn panel(
         .configure_mesh()
         .x_desc(across)
         .y_desc(up)
-        .label_style(("sans-serif", 15))
+        .label_style(FONT)
         .max_light_lines(0)
         .x_label_formatter(&|&x| tick(x))
         .y_label_formatter(&|y| format!("{y:.0e}"))

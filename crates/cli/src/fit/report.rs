@@ -1,10 +1,11 @@
 //! What a fit reports. It borrows the fit's vectors, since they may have millions of entries.
 
-use newsamp::{Family, Fit, Status, StdErrors};
+use newsamp::{Family, Fit, StdErrors};
 
-use super::families::has_reference_class;
-use super::layout::Layout;
 use crate::input::Schema;
+use crate::job::families::{has_reference_class, loss_name};
+use crate::job::layout::Layout;
+use crate::job::status_name;
 
 /// One linear predictor: a class of a multinomial, or else the whole model.
 #[derive(Clone, Copy, Debug)]
@@ -28,6 +29,8 @@ pub struct Report<'a> {
     pub separates: Vec<bool>,
     /// For each parameter, whether a constraint holds it.
     pub held: Vec<bool>,
+    /// An L1 penalty has chosen the features.
+    pub is_sparse: bool,
     /// The rows of all ranks.
     pub rows: usize,
     pub dropped_rows: usize,
@@ -51,14 +54,11 @@ impl Report<'_> {
 
     /// The loss as `--loss` names it.
     pub fn loss(&self) -> &'static str {
-        if has_reference_class(self.family) { "multinomial" } else { self.family.name() }
+        loss_name(self.family)
     }
 
     /// Why the run stopped, in a word.
     pub fn status(&self) -> &'static str {
-        match self.fit.status() {
-            Status::NoMinimum if self.schema.classes.is_some() => "separable",
-            other => other.name(),
-        }
+        status_name(self.fit.status(), self.schema)
     }
 }

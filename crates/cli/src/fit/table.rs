@@ -4,8 +4,9 @@ use std::io::{self, Write};
 
 use newsamp::dual::Real;
 
-use super::names::column_name;
 use super::report::{Predictor, Report};
+use crate::job::names::column_name;
+use crate::table::{number, write_aligned};
 use crate::terminal::printable;
 
 /// The standard normal's 97.5% point.
@@ -37,6 +38,14 @@ pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
         "status     {status} (iterations: {iterations}, passes: {passes:.1}, seconds: {seconds:.3})"
     )?;
     writeln!(output, "objective  {}", number(report.fit.objective(), 10))?;
+    if report.is_sparse {
+        let parameters = report.fit.params().iter().copied().enumerate();
+        writeln!(
+            output,
+            "nonzero    {} of {features} features",
+            report.layout.features_in_use(parameters).len()
+        )?;
+    }
     if let Some(dispersion) = report.errors.and_then(newsamp::StdErrors::dispersion) {
         writeln!(output, "dispersion {}", number(dispersion, 6))?;
     }
@@ -71,7 +80,8 @@ fn shown_features(report: &Report<'_>, start: usize) -> Vec<usize> {
     let mut largest: Vec<usize> = Vec::new();
     for feature in 0..features {
         let has_a_place = largest.get(count - 1).is_none_or(|&last| size(feature) > size(last));
-        if has_a_place && chosen.binary_search(&feature).is_err() {
+        let is_left_out = report.is_sparse && size(feature) == 0.0;
+        if has_a_place && !is_left_out && chosen.binary_search(&feature).is_err() {
             largest.insert(largest.partition_point(|&other| size(other) >= size(feature)), feature);
             largest.truncate(count);
         }
@@ -104,33 +114,4 @@ fn cells(report: &Report<'_>, start: usize, features: &[usize]) -> Vec<Vec<Strin
     std::iter::once(header[..columns].iter().map(|&title| title.into()).collect())
         .chain(intercept.into_iter().chain(features.iter().copied()).map(row))
         .collect()
-}
-
-/// The first column flush left, and the others flush right.
-fn write_aligned(output: &mut dyn Write, rows: &[Vec<String>]) -> io::Result<()> {
-    // A longer name pushes its own row aside, not the whole table.
-    const WIDEST: usize = 60;
-    let width = |column: usize| {
-        rows.iter()
-            .filter_map(|row| row.get(column))
-            .map(|cell| cell.chars().count().min(WIDEST))
-            .max()
-            .unwrap_or(0)
-    };
-    let widths: Vec<usize> = (0..=rows[0].len()).map(width).collect();
-    for row in rows {
-        write!(output, "{:<1$}", row[0], widths[0])?;
-        row.iter().zip(&widths).skip(1).try_for_each(|(cell, &width)| write!(output, "  {cell:>width$}"))?;
-        writeln!(output)?;
-    }
-    Ok(())
-}
-
-/// A number to so many significant digits, with an exponent only where that is shorter.
-fn number(value: f64, digits: usize) -> String {
-    match value.abs().log10().floor() as i64 {
-        _ if value == 0.0 => "0".into(),
-        exponent @ -4..=6 => format!("{value:.0$}", (digits as i64 - 1 - exponent).max(0) as usize),
-        _ => format!("{value:.0$e}", digits - 1),
-    }
 }

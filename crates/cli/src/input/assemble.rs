@@ -4,9 +4,9 @@ use std::collections::HashMap;
 
 use super::agree::{Agreement, Storage};
 use super::buffer::Buffer;
-use super::dataset::Factor;
+use super::dataset::{Factor, Groups};
 use super::error::{InputError, Result, list, quote};
-use super::levels::LevelIndex;
+use super::levels::{self, LevelIndex};
 use super::numbering::number_in;
 use super::part::{Body, Part, Summary, extend};
 use super::places::Places;
@@ -20,7 +20,8 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
     let levels: HashMap<&str, LevelIndex> =
         schema.columns.categorical().map(|(name, levels, _)| (name, LevelIndex::new(levels))).collect();
     let (mut y, mut weights, mut offset) = (Vec::new(), Vec::new(), Vec::new());
-    let mut places = Places::default();
+    let names = levels::sorted(parts.iter().flat_map(|part| part.summary.groups.levels.keys()));
+    let (group_index, mut codes, mut places) = (LevelIndex::new(&names), Vec::new(), Places::default());
     for Part { summary, mut rows, body } in parts {
         let Some(format) = summary.format else { continue };
         match body {
@@ -47,6 +48,8 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
         if let Some(classes) = &schema.classes {
             rows.recode_labels(&level_positions(&summary.file, &summary.target, &LevelIndex::new(classes))?);
         }
+        rows.recode_groups(&level_positions(&summary.file, &summary.groups, &group_index)?);
+        extend(&mut codes, rows.groups);
         extend(&mut y, rows.y);
         extend(&mut weights, rows.weights);
         extend(&mut offset, rows.offset);
@@ -54,7 +57,8 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
     }
     let (weights, offset) = (has_weights.then_some(weights), has_offset.then_some(offset));
     let Writer { matrix, factors, .. } = writer;
-    Ok(Dataset { matrix, factors, y, weights, offset, schema, warnings, dropped_rows, places })
+    let groups = Groups { names, codes };
+    Ok(Dataset { matrix, factors, y, weights, offset, groups, schema, warnings, dropped_rows, places })
 }
 
 /// Fills a matrix, and the factors beside it, row by row.

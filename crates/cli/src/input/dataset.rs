@@ -17,6 +17,8 @@ pub struct Dataset {
     pub weights: Option<Vec<f64>>,
     /// The offset plus the logarithm of the exposure.
     pub offset: Option<Vec<f64>>,
+    /// Empty unless a column groups the rows.
+    pub groups: Groups,
     /// What the features and classes mean; the same on every rank.
     pub schema: Schema,
     /// What the user should know about how the files of all ranks were read.
@@ -31,6 +33,15 @@ impl Dataset {
     pub fn locate(&self, row: usize) -> String {
         self.places.locate(row)
     }
+}
+
+/// The groups of this process's rows.
+#[derive(Debug)]
+pub struct Groups {
+    /// Their labels, in sorted order.
+    pub names: Vec<String>,
+    /// Each row's, as its position there.
+    pub codes: Vec<usize>,
 }
 
 /// A column of levels, which stands for an indicator of each level but the first.

@@ -79,6 +79,10 @@ pub struct Roles {
     /// Leave out rows with an empty, NA or infinite cell, and report how many
     #[arg(long)]
     pub drop_incomplete: bool,
+
+    /// The column whose values group the rows into folds.
+    #[arg(skip)]
+    pub groups: Option<String>,
 }
 
 /// What the loss expects of the target.

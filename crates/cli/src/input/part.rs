@@ -55,6 +55,8 @@ pub struct Summary {
     pub columns: Vec<Tally>,
     /// The target's name and, unless the response is numeric, its labels.
     pub target: Tally,
+    /// The labels of the column that groups the rows.
+    pub groups: Tally,
     /// Whether the rows have weights.
     pub has_weights: bool,
     /// Whether the rows have an offset or an exposure.
@@ -72,6 +74,8 @@ pub struct Rows {
     pub weights: Vec<f64>,
     /// The offset plus the logarithm of the exposure.
     pub offset: Vec<f64>,
+    /// The code of each row's label in the summary's groups.
+    pub groups: Vec<usize>,
     /// Where the rows are in the file.
     pub lines: Lines,
 }
@@ -82,7 +86,13 @@ impl Rows {
         extend(&mut self.y, later.y);
         extend(&mut self.weights, later.weights);
         extend(&mut self.offset, later.offset);
+        extend(&mut self.groups, later.groups);
         self.lines.append(&later.lines);
+    }
+
+    /// Replaces each group's code `c` by `codes[c]`.
+    pub fn recode_groups(&mut self, codes: &[usize]) {
+        self.groups.iter_mut().for_each(|group| *group = codes[*group]);
     }
 
     /// Replaces each label's code `c` by `codes[c]`. Does nothing to a numeric response, which has none.

@@ -53,6 +53,7 @@ impl Goal<'_> {
             ("--weights", roles.weights.as_ref().is_some_and(|name| !is_array(name, "weights"))),
             ("--offset", roles.offset.as_ref().is_some_and(|name| !is_array(name, "offset"))),
             ("--exposure", roles.exposure.is_some()),
+            ("--fold-column", roles.groups.is_some()),
             ("--categorical", !roles.categorical.is_empty()),
         ];
         match misplaced.iter().find(|(_, given)| *given) {

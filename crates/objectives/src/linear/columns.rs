@@ -40,9 +40,9 @@ impl Columns {
         let (n, p) = (data.rows(), data.columns());
         let size = (n / PILOT_SHARE).clamp(PILOT_ROWS.0, PILOT_ROWS.1);
         let mut pilot = Sample::new(Sampling::Importance, size as f64 / n as f64, 0).rows(n);
-        pilot.iter_mut().for_each(|(row, weight)| {
-            *weight *= n as f64 * weights.map_or(1.0, |weights| weights[*row])
-        });
+        pilot
+            .iter_mut()
+            .for_each(|(row, weight)| *weight *= n as f64 * weights.map_or(1.0, |weights| weights[*row]));
         pilot.retain(|&(_, weight)| weight > 0.0);
 
         // The columns' sums, then those of the weight, the offset, its exponential, and sparse shards.

@@ -65,7 +65,9 @@ impl Moments<'_> {
             if weight > 0.0 {
                 total += weight;
                 data.accumulate(row, distances, centres, |sum, x, centre| *sum += weight * (x - centre));
-                data.accumulate(row, squares, centres, |sum, x, centre| *sum += weight * (x - centre).powi(2));
+                data.accumulate(row, squares, centres, |sum, x, centre| {
+                    *sum += weight * (x - centre).powi(2)
+                });
                 if !is_dense {
                     data.visit_row(row, |j, _| stored[j] += weight);
                 }

@@ -21,7 +21,9 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Restricted, Result, Sample, Split};
+use newsamp_solver::{
+    Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Restricted, Result, Sample, Split,
+};
 
 use self::design::Design;
 use self::sum::Sum;
@@ -99,7 +101,17 @@ impl<'a> LinearModel<'a> {
 
     fn with_loss(data: &'a Data<'a>, loss: Arc<dyn BlockLoss + 'a>, family: Option<Family>) -> Self {
         let (intercept, strengths, is_standardized, prepared, last) = Default::default();
-        Self { data, training_weights: None, loss, family, intercept, strengths, is_standardized, prepared, last }
+        Self {
+            data,
+            training_weights: None,
+            loss,
+            family,
+            intercept,
+            strengths,
+            is_standardized,
+            prepared,
+            last,
+        }
     }
 
     /// Changes a setting, and forgets what was derived from the earlier ones.

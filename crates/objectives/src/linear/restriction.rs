@@ -80,7 +80,8 @@ fn sparse_columns(data: &Data<'_>, columns: &[usize]) -> Features<'static> {
     let length = parallel::piece_length(data.rows(), 4.0 * data.numbers_per_row() + 10.0);
     let pieces = parallel::map(parallel::ranges(data.rows(), length), piece);
     let count = pieces.iter().map(|(_, entries)| entries.len()).sum();
-    let (mut row_starts, mut indices, mut values) = (vec![0], Vec::with_capacity(count), Vec::with_capacity(count));
+    let (mut row_starts, mut indices, mut values) =
+        (vec![0], Vec::with_capacity(count), Vec::with_capacity(count));
     for (ends, entries) in pieces {
         row_starts.extend(ends.into_iter().map(|end| values.len() + end));
         indices.extend(entries.iter().map(|&(place, _)| place));

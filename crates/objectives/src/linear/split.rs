@@ -21,7 +21,8 @@ impl LinearModel<'_> {
             ..LinearModel::with_loss(self.data, self.loss.clone(), self.family)
         };
         let weight: f64 = rows.iter().map(|&row| whole.weight(row)).sum();
-        let mut held_out = whole.among(&rows.into_iter().map(|row| (row, 1.0 / n as f64)).collect::<Vec<_>>(), false);
+        let mut held_out =
+            whole.among(&rows.into_iter().map(|row| (row, 1.0 / n as f64)).collect::<Vec<_>>(), false);
         held_out.scale = 1.0 / weight;
         Ok(Split::new(training, weight, move |theta| {
             held_out.pass(theta, &mut vec![0.0; theta.len()], &mut Curvatures::default(), false)
@@ -35,5 +36,10 @@ fn lost_class(family: Family, y: &[f64], held_out: &[usize], rest: &[f64]) -> Op
     for (&y, _) in y.iter().zip(rest).filter(|&(_, &weight)| weight > 0.0) {
         family.classes_of(y)?.for_each(|class| is_left[class] = true);
     }
-    held_out.iter().filter_map(|&row| family.classes_of(y[row])).flatten().filter(|&class| !is_left[class]).min()
+    held_out
+        .iter()
+        .filter_map(|&row| family.classes_of(y[row]))
+        .flatten()
+        .filter(|&class| !is_left[class])
+        .min()
 }

@@ -8,9 +8,9 @@ use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
 use newsamp_solver::internal::{Penalty, check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
-use super::{SampleLoss, operator};
 use super::assembly::Ahead;
 use super::pass::Trail;
+use super::{SampleLoss, operator};
 use crate::kernels::{Gram, Products, instructions};
 use crate::parallel;
 
@@ -125,7 +125,8 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
 
     /// The mean over these samples alone, and their total weight.
     pub(super) fn among(&self, indices: Vec<usize>) -> (Self, f64) {
-        let weight: f64 = indices.iter().map(|&index| self.owner.weights.map_or(1.0, |weights| weights[index])).sum();
+        let weight: f64 =
+            indices.iter().map(|&index| self.owner.weights.map_or(1.0, |weights| weights[index])).sum();
         let members = Some(indices.into_iter().map(|index| (index, self.checked.total / weight)).collect());
         (Self { members, ..*self }, weight)
     }

@@ -29,8 +29,8 @@ use self::recipe::Recipe;
 use self::secant::Secants;
 use crate::matrix_free::MatrixFree;
 use crate::objective::Frame;
-use crate::search::Found;
 use crate::point::Point;
+use crate::search::Found;
 use crate::task::Task;
 
 /// A step that achieves less than this share of its predicted decrease was misled.

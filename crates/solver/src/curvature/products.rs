@@ -8,10 +8,10 @@ use super::{Curvature, Source, spread};
 use crate::error::check_dense;
 use crate::matrix_free::{self, Goal, MatrixFree, NEGLIGIBLE, Role, Survey, System};
 use crate::objective::Scheme;
+use crate::point::Point;
 use crate::sets::Region;
 use crate::step::Step;
 use crate::sums::is_finite;
-use crate::point::Point;
 use crate::task::{Task, Work};
 use crate::{Result, Sample};
 

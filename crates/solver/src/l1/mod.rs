@@ -30,7 +30,11 @@ pub(crate) struct L1(Arc<[f64]>);
 
 impl L1 {
     pub(crate) fn new(strengths: Vec<f64>) -> Self {
-        if strengths.iter().all(|&strength| strength == 0.0) { Self::default() } else { Self(strengths.into()) }
+        if strengths.iter().all(|&strength| strength == 0.0) {
+            Self::default()
+        } else {
+            Self(strengths.into())
+        }
     }
 
     pub(crate) fn is_active(&self) -> bool {

@@ -6,9 +6,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Orthant, sign};
+use crate::point::Point;
 use crate::sets::{Quadratic, minimise_in_box};
 use crate::step::Step;
-use crate::point::Point;
 use crate::task::Task;
 
 /// Sweeps of coordinate descent, at most. Together they cost about as much as a factor.

@@ -98,9 +98,11 @@ impl WorkingSet {
             return Err(task.not_finite("loss or its gradient", &point.theta));
         }
         let is_pulled = |&(j, pull): &(usize, f64)| pull > (1.0 + TIE) * point.l1.at(j);
-        let is_complete = pulls(task, point).filter(is_pulled).all(|(j, _)| members.binary_search(&j).is_ok());
+        let is_complete =
+            pulls(task, point).filter(is_pulled).all(|(j, _)| members.binary_search(&j).is_ok());
         let evidence_for_all = verdict::extend_to_all(evidence, has_all && is_complete);
-        let gap = if evidence_for_all.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
+        let gap =
+            if evidence_for_all.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
         (descent.step.target, descent.step.gap) = (next_target, gap);
         *self = Self {
             kept: if has_all { members } else { Vec::new() },
@@ -115,7 +117,8 @@ impl WorkingSet {
     fn choose(&self, task: &Task<'_>, point: &Point) -> (Vec<usize>, bool) {
         let mut members: Vec<usize> =
             (0..task.dim).filter(|&j| point.theta[j] != 0.0 || point.l1.at(j) == 0.0).collect();
-        let mut ranked: Vec<(f64, usize)> = pulls(task, point).map(|(j, pull)| (pull / point.l1.at(j), j)).collect();
+        let mut ranked: Vec<(f64, usize)> =
+            pulls(task, point).map(|(j, pull)| (pull / point.l1.at(j), j)).collect();
         let first_room = (task.rows / ROWS_EACH).clamp(FIRST_ROOM.0, FIRST_ROOM.1);
         let room = (first_room << self.shortfalls.min(20)).max(members.len());
         let pulled = ranked.iter().filter(|&&(share, _)| share > 1.0 + TIE).count();
@@ -136,12 +139,28 @@ impl WorkingSet {
 }
 
 /// Runs from `point` on the `small` objective of these `members`.
-fn solve(task: &Task<'_>, point: &Point, members: &[usize], small: &dyn FiniteSum, tolerance: f64) -> Result<Outcome> {
+fn solve(
+    task: &Task<'_>,
+    point: &Point,
+    members: &[usize],
+    small: &dyn FiniteSum,
+    tolerance: f64,
+) -> Result<Outcome> {
     let is_sound = members.is_sorted_by(|a, b| a < b) && members.last().is_some_and(|&last| last < task.dim);
-    check_setting("the number of restricted parameters", members.len() as f64, is_sound, "positive, and each listed once, in order")?;
+    check_setting(
+        "the number of restricted parameters",
+        members.len() as f64,
+        is_sound,
+        "positive, and each listed once, in order",
+    )?;
     let profile = small.profile()?;
     profile.check(small.dim(), small.rows())?;
-    let settings = Settings { tolerance, seed: task.settings.seed, region: task.region().among(members), ..Settings::default() };
+    let settings = Settings {
+        tolerance,
+        seed: task.settings.seed,
+        region: task.region().among(members),
+        ..Settings::default()
+    };
     let inner = Task { prefers_working_set: false, ..Task::new(small, &profile, &settings) };
     let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
     let mut evidence = None;
@@ -152,7 +171,11 @@ fn solve(task: &Task<'_>, point: &Point, members: &[usize], small: &dyn FiniteSu
         }
     }
     let spent = inner.work.get();
-    task.count(Work { passes: spent.passes * (inner.pass_cost() / task.pass_cost()).min(1.0), evaluations: 0, ..spent });
+    task.count(Work {
+        passes: spent.passes * (inner.pass_cost() / task.pass_cost()).min(1.0),
+        evaluations: 0,
+        ..spent
+    });
     let among_all = |values: &DVector<f64>| {
         let mut all = DVector::zeros(task.dim);
         members.iter().zip(values).for_each(|(&j, &x)| all[j] = x);

@@ -6,11 +6,11 @@
 use nalgebra::DVector;
 
 use super::conjugate::{SPENT, Stage};
+use super::step::{Minimum, Quadratic};
+use super::{Goal, bounds};
 use crate::Bounds;
 use crate::l1::{L1, Orthant};
 use crate::sets::Region;
-use super::step::{Minimum, Quadratic};
-use super::{Goal, bounds};
 use crate::{Ball, Projection, Result};
 
 /// Multipliers to try. Newton's method needs few, and the next step goes on from there.

@@ -7,9 +7,9 @@ use super::{Goal, System, ball, bounds};
 use crate::Result;
 use crate::curvature::History;
 use crate::l1::Orthant;
+use crate::point::Point;
 use crate::sets::Region;
 use crate::step::{LEEWAY, Step};
-use crate::point::Point;
 use crate::task::Task;
 
 /// Solves for a damped step. Each costs products, so any length from a third of the radius will do.
@@ -89,8 +89,7 @@ pub(crate) fn newton(
     point: &Point,
     goal: Goal,
 ) -> Result<(Step, Option<DVector<f64>>)> {
-    Quadratic { system, origin: &point.theta, damping: &|_| 0.0, goal }
-        .minimise(task.region(), point)
+    Quadratic { system, origin: &point.theta, damping: &|_| 0.0, goal }.minimise(task.region(), point)
 }
 
 /// The target of a step that is damped to about `radius`, where the Newton step is `full` long.

@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::system::{RIDGE, System};
 use crate::Result;
 use crate::objective::Frame;
+use crate::point::Point;
 use crate::step::Step;
 use crate::sums::sum;
-use crate::point::Point;
 
 /// The share of the squared right side that is left unsolved.
 const UNSOLVED: f64 = 1e-22;

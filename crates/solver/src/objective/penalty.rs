@@ -49,7 +49,9 @@ impl Penalty {
             *entry += strength * x;
             value += 0.5 * strength * x * x;
         }
-        for ((strength, &x), entry) in self.l1.iter().zip(theta).zip(gradient).filter(|((_, x), _)| **x != 0.0) {
+        for ((strength, &x), entry) in
+            self.l1.iter().zip(theta).zip(gradient).filter(|((_, x), _)| **x != 0.0)
+        {
             *entry += strength * sign(x);
             value += strength * x.abs();
         }

@@ -14,13 +14,20 @@ pub struct Split<'a> {
 impl<'a> Split<'a> {
     /// `training` is the objective over the rows outside the fold. The fold's own rows have this total
     /// `weight`, and `loss` gives their weighted mean loss at a point, without any penalty.
-    pub fn new(training: impl FiniteSum + 'a, weight: f64, loss: impl Fn(&[f64]) -> Result<f64> + 'a) -> Self {
+    pub fn new(
+        training: impl FiniteSum + 'a,
+        weight: f64,
+        loss: impl Fn(&[f64]) -> Result<f64> + 'a,
+    ) -> Self {
         Self { training: Box::new(training), held_out_weight: weight, held_out_loss: Box::new(loss) }
     }
 }
 
 impl std::fmt::Debug for Split<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Split").field("held_out_weight", &self.held_out_weight).finish_non_exhaustive()
+        formatter
+            .debug_struct("Split")
+            .field("held_out_weight", &self.held_out_weight)
+            .finish_non_exhaustive()
     }
 }

@@ -87,11 +87,17 @@ impl Folds {
     ///
     /// # Errors
     /// If the folds are for another number of rows, and [`Error::Fold`] if no weight is left.
-    pub fn hold_out(&self, fold: usize, rows: usize, weights: Option<&[f64]>) -> Result<(Vec<usize>, Vec<f64>)> {
+    pub fn hold_out(
+        &self,
+        fold: usize,
+        rows: usize,
+        weights: Option<&[f64]>,
+    ) -> Result<(Vec<usize>, Vec<f64>)> {
         check_length("the list of folds", rows, self.labels.len())?;
         let mut rest = weights.map_or_else(|| vec![1.0; rows], <[f64]>::to_vec);
         check_length("the list of weights", rows, rest.len())?;
-        let held_out: Vec<usize> = (0..rows).filter(|&row| self.labels[row] as usize == fold && rest[row] > 0.0).collect();
+        let held_out: Vec<usize> =
+            (0..rows).filter(|&row| self.labels[row] as usize == fold && rest[row] > 0.0).collect();
         held_out.iter().for_each(|&row| rest[row] = 0.0);
         if rest.iter().all(|&weight| weight == 0.0) {
             return Err(Error::Fold { fold, class: None });
@@ -107,7 +113,12 @@ fn check_count(count: usize) -> Result<()> {
 
 /// The rows in a random order, if they are enough for `count` folds.
 fn shuffled(rows: usize, count: usize, seed: u64) -> Result<Vec<usize>> {
-    check_setting("the number of folds", count as f64, count <= rows, format_args!("at most the {rows} rows"))?;
+    check_setting(
+        "the number of folds",
+        count as f64,
+        count <= rows,
+        format_args!("at most the {rows} rows"),
+    )?;
     check_count(count)?;
     let mut order: Vec<usize> = (0..rows).collect();
     order.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(seed));

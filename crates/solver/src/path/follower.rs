@@ -66,13 +66,27 @@ impl<'a> Follower<'a> {
         let mut factors = plan.factors.clone().unwrap_or_else(|| vec![1.0; dim]);
         let scales = profile.penalty_scales.as_deref().unwrap_or_default();
         check_length("the list of penalty factors, which includes any intercept,", dim, factors.len())?;
-        check_length("the list of penalty scales", dim, profile.penalty_scales.as_ref().map_or(dim, Vec::len))?;
+        check_length(
+            "the list of penalty scales",
+            dim,
+            profile.penalty_scales.as_ref().map_or(dim, Vec::len),
+        )?;
         factors.iter().try_for_each(|&factor| check_not_negative("a penalty factor", factor).map(drop))?;
         scales.iter().try_for_each(|&scale| check_not_negative("a penalty scale", scale).map(drop))?;
         profile.frame.intercepts().for_each(|j| factors[j] = 0.0);
         let shape = Penalty { l1: factors.clone(), l2: factors }.scaled(scales);
         let (own_l1, penalty) = (profile.l1.clone(), Penalty::default());
-        Ok(Self { objective, plan, profile, own_l1, shape, penalty, run: None, passes: 0.0, marks: Vec::new() })
+        Ok(Self {
+            objective,
+            plan,
+            profile,
+            own_l1,
+            shape,
+            penalty,
+            run: None,
+            passes: 0.0,
+            marks: Vec::new(),
+        })
     }
 
     /// Makes the first fit begin here.
@@ -103,7 +117,8 @@ impl<'a> Follower<'a> {
 
     /// Keeps the latest point to guide the folds.
     pub(super) fn leave_mark(&mut self) {
-        let has_matrix = |run: &&Run| run.descent.curvature.has_model() && !run.descent.curvature.is_matrix_free();
+        let has_matrix =
+            |run: &&Run| run.descent.curvature.has_model() && !run.descent.curvature.is_matrix_free();
         let mark = self.run.as_ref().filter(has_matrix).map(|run| self.unpenalised(&run.descent.point));
         self.marks.push(mark.unwrap_or_default());
     }
@@ -116,11 +131,13 @@ impl<'a> Follower<'a> {
     /// Fits the parameters that have no penalty, and finds the λ below which another joins them.
     pub(super) fn fit_empty(&mut self, watch: &mut Watch<'_>) -> Result<Empty> {
         let (plan, dim) = (self.plan, self.objective.dim());
-        let may_be_zero = |j: usize| plan.settings.region.limits(j).0 <= 0.0 && plan.settings.region.limits(j).1 >= 0.0;
+        let may_be_zero =
+            |j: usize| plan.settings.region.limits(j).0 <= 0.0 && plan.settings.region.limits(j).1 >= 0.0;
         let held: Vec<usize> = (0..dim).filter(|&j| self.shape.l1[j] > 0.0 && may_be_zero(j)).collect();
         let mut strengths = vec![0.0; dim];
         held.iter().for_each(|&j| (strengths[j], self.profile.start[j]) = (IMMOVABLE, 0.0));
-        let settings = Settings { tolerance: plan.settings.tolerance.min(EMPTY_TOLERANCE), ..plan.settings.clone() };
+        let settings =
+            Settings { tolerance: plan.settings.tolerance.min(EMPTY_TOLERANCE), ..plan.settings.clone() };
         let mut point = self.solve(Penalty::new(strengths, vec![0.0; dim]), &settings, None, watch)?;
 
         let Some(run) = self.run.as_ref().filter(|_| point.status == Status::Converged) else {
@@ -131,19 +148,33 @@ impl<'a> Follower<'a> {
             .filter(|&(j, _)| self.shape.l1[j] > 0.0)
             .map(|(j, pull)| (pull - self.own_l1.at(j)) / self.shape.l1[j]);
         point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
-        let is_first = plan.l1_ratio >= LEAST_L1_RATIO && point.nonzero.iter().all(|&(j, _)| self.shape.l1[j] == 0.0);
+        let is_first =
+            plan.l1_ratio >= LEAST_L1_RATIO && point.nonzero.iter().all(|&(j, _)| self.shape.l1[j] == 0.0);
         Ok(Empty { largest_lambda: point.lambda, point: is_first.then_some(point) })
     }
 
     /// Fits the next λ. A `guide` is the same move along the path of similar data.
-    pub(super) fn fit(&mut self, lambda: f64, guide: Option<&[Point; 2]>, watch: &mut Watch<'_>) -> Result<PathPoint> {
+    pub(super) fn fit(
+        &mut self,
+        lambda: f64,
+        guide: Option<&[Point; 2]>,
+        watch: &mut Watch<'_>,
+    ) -> Result<PathPoint> {
         let (plan, shape) = (self.plan, &self.shape);
-        let times = |strengths: &[f64], share: f64| strengths.iter().map(|strength| (lambda * share * strength).min(f64::MAX)).collect();
+        let times = |strengths: &[f64], share: f64| {
+            strengths.iter().map(|strength| (lambda * share * strength).min(f64::MAX)).collect()
+        };
         let penalty = Penalty::new(times(&shape.l1, plan.l1_ratio), times(&shape.l2, 1.0 - plan.l1_ratio));
         Ok(PathPoint { lambda, ..self.solve(penalty, &plan.settings, guide, watch)? })
     }
 
-    fn solve(&mut self, penalty: Penalty, settings: &Settings, guide: Option<&[Point; 2]>, watch: &mut Watch<'_>) -> Result<PathPoint> {
+    fn solve(
+        &mut self,
+        penalty: Penalty,
+        settings: &Settings,
+        guide: Option<&[Point; 2]>,
+        watch: &mut Watch<'_>,
+    ) -> Result<PathPoint> {
         // A run that has lost its way is no place to go on from.
         let last = self.run.take().filter(|run| run.status != Some(Status::NoMinimum));
         let last = last.map(|run| (self.unpenalised(&run.descent.point), run.descent));
@@ -171,14 +202,22 @@ impl<'a> Follower<'a> {
         };
         let point = &run.descent.point;
         let nonzero = point.theta.iter().copied().enumerate().filter(|&(_, x)| x != 0.0).collect();
-        let point = PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None };
+        let point =
+            PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None };
         self.passes += run.work.passes;
         self.run = Some(run);
         Ok(point)
     }
 
     /// The descent from `point`, which is where the `last` one ended, but under the new penalty.
-    fn carry_over(&self, task: &Task<'_>, last: Descent, point: Point, has_same_hessian: bool, guide: Option<&[Point; 2]>) -> Result<Descent> {
+    fn carry_over(
+        &self,
+        task: &Task<'_>,
+        last: Descent,
+        point: Point,
+        has_same_hessian: bool,
+        guide: Option<&[Point; 2]>,
+    ) -> Result<Descent> {
         let mut descent = Descent::new(point, last.curvature);
         descent.first_value = last.first_value.max(descent.point.value);
         descent.curvature.carry_over(task, has_same_hessian);
@@ -189,7 +228,8 @@ impl<'a> Follower<'a> {
         if descent.curvature.is_urgent() {
             descent.refresh(task, task.settings.tolerance)?;
         }
-        if let Some([from, to]) = guide.filter(|marks| marks.iter().all(|mark| mark.theta.len() == task.dim)) {
+        if let Some([from, to]) = guide.filter(|marks| marks.iter().all(|mark| mark.theta.len() == task.dim))
+        {
             let (step, mut change) = (&to.theta - &from.theta, to.smooth_gradient() - from.smooth_gradient());
             self.penalty.add_product(step.as_slice(), change.as_mut_slice());
             descent.curvature.foresee(task.frame().centre_step(step), task.frame().centre_gradient(change));

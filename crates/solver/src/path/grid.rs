@@ -34,12 +34,27 @@ impl Grid {
 
     pub(super) fn check(&self, dim: usize, l1_ratio: f64) -> Result<()> {
         let (count, name) = (self.length(), "the number of values of lambda");
-        check_setting(name, count as f64, (1..=MOST_POINTS).contains(&count), format_args!("from 1 to {MOST_POINTS}"))?;
+        check_setting(
+            name,
+            count as f64,
+            (1..=MOST_POINTS).contains(&count),
+            format_args!("from 1 to {MOST_POINTS}"),
+        )?;
         let most = if l1_ratio > 0.0 { count } else { MOST_DENSE_ENTRIES / dim };
-        check_setting(name, count as f64, count <= most, format_args!("at most {most} for a ridge path on {dim} parameters"))?;
+        check_setting(
+            name,
+            count as f64,
+            count <= most,
+            format_args!("at most {most} for a ridge path on {dim} parameters"),
+        )?;
         self.given.iter().flatten().try_for_each(|&lambda| check_not_negative("lambda", lambda).map(drop))?;
         let ratio = self.min_ratio.unwrap_or(MIN_RATIO);
-        check_setting("the ratio of the last lambda to the first", ratio, ratio > 0.0 && ratio < 1.0, "between 0 and 1")
+        check_setting(
+            "the ratio of the last lambda to the first",
+            ratio,
+            ratio > 0.0 && ratio < 1.0,
+            "between 0 and 1",
+        )
     }
 
     /// The positions of the given values, from the largest to the smallest.
@@ -57,7 +72,8 @@ impl Grid {
     /// Puts `points`, which were fitted largest first, into the order of the given values.
     pub(super) fn restore_order(&self, points: &mut Vec<PathPoint>) {
         let Some(given) = &self.given else { return };
-        let mut placed: Vec<(usize, PathPoint)> = Self::falling_order(given).into_iter().zip(points.drain(..)).collect();
+        let mut placed: Vec<(usize, PathPoint)> =
+            Self::falling_order(given).into_iter().zip(points.drain(..)).collect();
         placed.sort_by_key(|&(position, _)| position);
         points.extend(placed.into_iter().map(|(_, point)| point));
     }

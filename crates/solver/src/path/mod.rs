@@ -175,7 +175,11 @@ impl<'a> PenaltyPath<'a> {
 
 impl std::fmt::Debug for PenaltyPath<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("PenaltyPath").field("plan", &self.plan).field("grid", &self.grid).finish_non_exhaustive()
+        formatter
+            .debug_struct("PenaltyPath")
+            .field("plan", &self.plan)
+            .field("grid", &self.grid)
+            .finish_non_exhaustive()
     }
 }
 
@@ -213,7 +217,8 @@ fn follow(follower: &mut Follower<'_>, grid: &Grid, watch: &mut Watch<'_>) -> Re
         let status = point.status;
         fit.push(point);
         let has_no_end = status == Status::NoMinimum && saturation.is_some();
-        fit.is_saturated = saturation.as_mut().is_some_and(|saturation| saturation.is_reached(follower.loss()));
+        fit.is_saturated =
+            saturation.as_mut().is_some_and(|saturation| saturation.is_reached(follower.loss()));
         if status == Status::Interrupted || has_no_end || fit.is_saturated {
             break;
         }

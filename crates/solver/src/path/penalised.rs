@@ -51,12 +51,17 @@ impl FiniteSum for Penalised<'_> {
         Ok(profile)
     }
 
-    fn hessian_operator(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+    fn hessian_operator(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
         let Some(inner) = self.inner.hessian_operator(theta, sample)? else { return Ok(None) };
         if !self.penalty.has_curvature() {
             return Ok(Some(inner));
         }
-        let raised = |entries: &[f64]| entries.iter().zip(&self.penalty.l2).map(|(entry, l2)| entry + l2).collect();
+        let raised =
+            |entries: &[f64]| entries.iter().zip(&self.penalty.l2).map(|(entry, l2)| entry + l2).collect();
         let (diagonal, floor) = (raised(inner.diagonal()), inner.floor().map(raised));
         Ok(Some(Box::new(Raised { inner, penalty: self.penalty, diagonal, floor })))
     }
@@ -103,7 +108,8 @@ impl HessianOperator for Raised<'_> {
     }
 
     fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
-        let block = self.inner.block(group, sample)?.filter(|block| block.shape() == (group.len(), group.len()));
+        let block =
+            self.inner.block(group, sample)?.filter(|block| block.shape() == (group.len(), group.len()));
         Ok(block.map(|block| self.penalty.among(group).add_curvature(block)))
     }
 

@@ -48,7 +48,13 @@ pub(super) fn run(
     Ok(())
 }
 
-fn follow(split: &Split<'_>, plan: &Plan, guide: &[Point], fit: &mut PathFit, watch: &mut Watch<'_>) -> Result<Losses> {
+fn follow(
+    split: &Split<'_>,
+    plan: &Plan,
+    guide: &[Point],
+    fit: &mut PathFit,
+    watch: &mut Watch<'_>,
+) -> Result<Losses> {
     let mut follower = Follower::new(&*split.training, plan)?;
     follower.start_at(fit.points[0].params());
     let mut means = Vec::new();
@@ -68,8 +74,13 @@ fn follow(split: &Split<'_>, plan: &Plan, guide: &[Point], fit: &mut PathFit, wa
 /// The weighted mean of the folds' losses at point `k`, and its standard error.
 fn summarise(folds: &[Losses], k: usize) -> (f64, f64) {
     let total: f64 = folds.iter().map(|fold| fold.weight).sum();
-    let mean_of = |term: &dyn Fn(f64) -> f64| folds.iter().map(|fold| fold.weight / total * term(fold.means[k])).sum();
+    let mean_of =
+        |term: &dyn Fn(f64) -> f64| folds.iter().map(|fold| fold.weight / total * term(fold.means[k])).sum();
     let mean: f64 = mean_of(&|loss| loss);
     let variance: f64 = mean_of(&|loss| (loss - mean).powi(2));
-    if mean.is_finite() { (mean, (variance / (folds.len().max(2) - 1) as f64).sqrt()) } else { (f64::INFINITY, f64::INFINITY) }
+    if mean.is_finite() {
+        (mean, (variance / (folds.len().max(2) - 1) as f64).sqrt())
+    } else {
+        (f64::INFINITY, f64::INFINITY)
+    }
 }

@@ -47,8 +47,10 @@ impl From<Run> for run::Run {
     fn from(old: Run) -> Self {
         let Point { theta, value, gradient } = old.point;
         let Work { passes, evaluations, hessians } = old.work;
-        let mut descent =
-            Descent::new(point::Point { theta, value, gradient, ..Default::default() }, Curvature::with_generator(old.rng));
+        let mut descent = Descent::new(
+            point::Point { theta, value, gradient, ..Default::default() },
+            Curvature::with_generator(old.rng),
+        );
         (descent.steps, descent.first_value) = (old.iterations, old.records.first_value);
         descent.curvature.history.bends_down = old.saw_negative;
         Self {

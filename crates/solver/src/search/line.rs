@@ -6,8 +6,8 @@
 use nalgebra::DVector;
 
 use crate::Result;
-use crate::rounding::Rounding;
 use crate::point::Point;
+use crate::rounding::Rounding;
 use crate::task::Task;
 
 /// The share of the predicted decrease that a step must achieve (Armijo).

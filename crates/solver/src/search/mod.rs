@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Result;
 use crate::curvature::factor_cost;
-use crate::rounding::Rounding;
 use crate::point::Point;
+use crate::rounding::Rounding;
 use crate::task::Task;
 
 /// A step that had to be cut below this share shows that the model misleads at that distance.

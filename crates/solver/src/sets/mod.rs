@@ -24,8 +24,8 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::error::check_setting;
 use crate::objective::Frame;
-use crate::step::Step;
 use crate::point::Point;
+use crate::step::Step;
 
 /// A closed convex set, given by its Euclidean projection.
 ///

@@ -9,9 +9,9 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::Result;
 use crate::descent::Descent;
+use crate::point::{DIGITS, Point};
 use crate::search::Line;
 use crate::sets::{Region, minimise_in_box};
-use crate::point::{DIGITS, Point};
 use crate::task::Task;
 
 /// Each gradient costs a line search, so a corner of more bends than this is given up on.

@@ -7,8 +7,8 @@ use nalgebra::DVector;
 use super::{CHEAP_PASS, HIDDEN};
 use crate::Result;
 use crate::descent::Descent;
-use crate::search::Line;
 use crate::point::Point;
+use crate::search::Line;
 use crate::task::Task;
 
 /// So many Newton steps ahead a tail has vanished, while an ordinary minimum is still close by.

@@ -29,6 +29,8 @@ pub struct Counts {
     pub columns: Vec<Tally>,
     /// The labels.
     pub target: Tally,
+    /// The groups' labels.
+    pub groups: Tally,
     /// The decimal marks.
     pub marks: Marks,
     /// Numeric feature cells that are not zero.
@@ -92,7 +94,7 @@ impl Parser<'_> {
     #[inline]
     fn read<'a>(&self, bytes: &'a [u8], usage: Use) -> Cell<'a> {
         match usage {
-            Use::Levels | Use::Label => cell::read_text(bytes, self.request.options),
+            Use::Levels | Use::Label | Use::Group => cell::read_text(bytes, self.request.options),
             _ => cell::read(bytes, self.request.options),
         }
     }
@@ -135,6 +137,7 @@ impl Parser<'_> {
                 }
                 (Use::Target, Cell::Number(value, _)) => rows.y.push(value),
                 (Use::Label, Cell::Text(label)) => rows.y.push(counts.target.add_level(&label, line) as f64),
+                (Use::Group, Cell::Text(label)) => rows.groups.push(counts.groups.add_level(&label, line)),
                 (Use::Weight, Cell::Number(value, _)) if value >= 0.0 => rows.weights.push(value),
                 (Use::Offset, Cell::Number(value, _)) => *offset.get_or_insert(0.0) += value,
                 (Use::Exposure, Cell::Number(value, _)) if value > 0.0 => {

@@ -106,6 +106,7 @@ impl Table {
             }
         }
         rows.recode_labels(&summary.target.absorb(counts.target));
+        rows.recode_groups(&summary.groups.absorb(counts.groups));
         summary.rows += count;
         summary.nonzeros += counts.nonzeros;
         summary.dropped_rows += counts.dropped_rows;

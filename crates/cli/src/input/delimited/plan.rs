@@ -28,6 +28,8 @@ pub enum Use {
     Offset,
     /// The exponential of such a term.
     Exposure,
+    /// Labels that group the rows.
+    Group,
     /// Not read.
     Ignored,
     /// A column without a name, which must be empty.
@@ -96,6 +98,7 @@ fn for_fit(names: &[String], roles: &Roles, response: Response) -> std::result::
     claims.extend(roles.weights.iter().map(|name| ("--weights", name, Use::Weight)));
     claims.extend(roles.offset.iter().map(|name| ("--offset", name, Use::Offset)));
     claims.extend(roles.exposure.iter().map(|name| ("--exposure", name, Use::Exposure)));
+    claims.extend(roles.groups.iter().map(|name| ("--fold-column", name, Use::Group)));
     claims.extend(roles.drop.iter().map(|name| ("--drop", name, Use::Ignored)));
     let categorical = roles.categorical.iter().filter(|&name| name != target || target_use != Use::Label);
     claims.extend(categorical.map(|name| ("--categorical", name, Use::Levels)));

@@ -4,14 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::arguments::FitArguments;
+use crate::arguments::Common;
 
 /// Refuses an output that is an input, another output, a folder, or in no writable folder.
-pub fn check(arguments: &FitArguments) -> Result<()> {
+pub fn check(arguments: &Common, checkpoint: Option<&Path>) -> Result<()> {
     let mut taken: Vec<PathBuf> = arguments.files.iter().filter_map(|file| identity(file).ok()).collect();
-    for (flag, path) in
-        [("--model", &arguments.model), ("--plot", &arguments.plot), ("--checkpoint", &arguments.checkpoint)]
-    {
+    let (model, plot) = (arguments.model.as_deref(), arguments.plot.as_deref());
+    for (flag, path) in [("--model", model), ("--plot", plot), ("--checkpoint", checkpoint)] {
         let Some(path) = path else { continue };
         let place = || format!("{flag} {}", path.display());
         let resolved = identity(path).with_context(place)?;

@@ -1,11 +1,11 @@
-//! From flags to a family and a solver.
+//! From flags to a family, a model and a solver.
 
 use anyhow::{Result, bail, ensure};
-use newsamp::{Ball, Bounds, Family, NewSamp, Sampling};
+use newsamp::{Bounds, Data, Family, LinearModel, NewSamp};
 
 use super::layout::Layout;
 use super::names::{column_name, no_such_feature};
-use crate::arguments::{Bound, FitArguments, Loss};
+use crate::arguments::{Bound, Common, Loss};
 use crate::input::{Response, Schema};
 
 /// Halfway between Poisson and gamma, as is usual for insurance claims.
@@ -24,13 +24,23 @@ pub fn response(loss: Loss) -> Response {
     }
 }
 
-/// The family that the flags ask for, where the target has this many `classes`.
-pub fn family(arguments: &FitArguments, classes: usize) -> Result<Family> {
-    let &FitArguments { loss, power, alpha, delta, .. } = arguments;
+/// Refuses a loss's parameters that are invalid, or belong to another loss.
+pub fn check_loss(arguments: &Common) -> Result<()> {
+    family_of(arguments, 2, false).map(drop)
+}
+
+/// The family that the flags ask for on data of this `schema`. A penalty or a ball `treats_classes_alike`.
+/// Without one, the first class is the reference.
+pub fn family(arguments: &Common, schema: &Schema, treats_classes_alike: bool) -> Result<Family> {
+    family_of(arguments, schema.classes.as_ref().map_or(0, Vec::len), treats_classes_alike)
+}
+
+fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> Result<Family> {
+    let &Common { loss, power, alpha, delta, .. } = arguments;
     ensure!(power.is_none() || loss == Loss::Tweedie, "--power belongs to --loss tweedie");
     ensure!(
         alpha.is_none() || loss == Loss::NegativeBinomial,
-        "--alpha belongs to --loss negative-binomial; the penalty is --l2"
+        "--alpha belongs to --loss negative-binomial; the penalties are --l1 and --l2, or --lambdas on a path"
     );
     ensure!(delta.is_none() || loss == Loss::Huber, "--delta belongs to --loss huber");
     Ok(match loss {
@@ -42,37 +52,24 @@ pub fn family(arguments: &FitArguments, classes: usize) -> Result<Family> {
         Loss::Tweedie => Family::tweedie(power.unwrap_or(TWEEDIE_POWER))?,
         Loss::NegativeBinomial => Family::negative_binomial(alpha.unwrap_or(NEGATIVE_BINOMIAL_ALPHA))?,
         Loss::Huber => Family::huber(delta.unwrap_or(HUBER_DELTA))?,
-        // A penalty or a ball treats all classes alike. Without one, the first is the reference.
-        Loss::Multinomial if arguments.l2 > 0.0 || arguments.radius.is_some() => {
-            Family::multinomial(classes)?
-        }
+        Loss::Multinomial if treats_classes_alike => Family::multinomial(classes)?,
         Loss::Multinomial => Family::reference_multinomial(classes)?,
         Loss::SquaredHinge => Family::squared_hinge(),
         Loss::SmoothedHinge => Family::smoothed_hinge(),
     })
 }
 
-/// The solver for a model with these features and parameters.
-pub fn solver(arguments: &FitArguments, schema: &Schema, layout: Layout) -> Result<NewSamp> {
-    let mut solver = NewSamp::new();
-    if let (true, Some(rank), Some(size)) = (arguments.paper, arguments.rank, arguments.sample_size) {
-        solver = NewSamp::paper(rank, size.get());
-        if matches!(arguments.loss, Loss::SquaredHinge | Loss::SmoothedHinge) {
-            solver = solver.with_sampling(Sampling::SupportVectors);
-        }
-    }
-    if let Some(rank) = arguments.rank {
-        solver = solver.with_rank(rank);
-    }
-    if let Some(size) = arguments.sample_size {
-        solver = solver.with_sample_size(size.get())?;
-    }
+/// The model of this `family`, still without a penalty.
+pub fn model<'a>(arguments: &Common, data: &'a Data<'a>, family: Family) -> LinearModel<'a> {
+    let model = LinearModel::from_family(data, family);
+    let model = if arguments.no_intercept { model } else { model.with_intercept() };
+    if arguments.standardize { model.with_standardization() } else { model }
+}
+
+/// Gives `solver` the tolerance, the seed and the bounds, for a model with these features and parameters.
+pub fn solver(arguments: &Common, mut solver: NewSamp, schema: &Schema, layout: Layout) -> Result<NewSamp> {
     if let Some(tolerance) = arguments.tol {
         solver = solver.with_tolerance(tolerance)?;
-    }
-    if let Some(radius) = arguments.radius {
-        let coefficients = (0..layout.dim()).filter(|&j| !layout.is_intercept(j));
-        solver = solver.with_projection(Ball::new(radius)?.over(coefficients));
     }
     if !arguments.lower.is_empty() || !arguments.upper.is_empty() {
         let lower = limits("--lower", &arguments.lower, f64::NEG_INFINITY, schema, layout)?;

@@ -11,8 +11,8 @@ use newsamp_mpi::mpi::topology::SimpleCommunicator;
 use newsamp_mpi::mpi::traits::{Communicator, CommunicatorCollectives, Root};
 use newsamp_mpi::mpi::{self, Count, Threading};
 
+use super::Job;
 use super::team::Team;
-use crate::arguments::FitArguments;
 use crate::input::Peers;
 use crate::terminal;
 
@@ -21,8 +21,8 @@ const MOST_BYTES: usize = 1 << 20;
 
 struct Ranks(SimpleCommunicator);
 
-/// Runs the fit on this rank. Rank 0 reports the error of whichever rank failed.
-pub fn run(arguments: &FitArguments) -> Result<ExitCode> {
+/// Runs the job on this rank. Rank 0 reports the error of whichever rank failed.
+pub fn run(job: &impl Job) -> Result<ExitCode> {
     let (universe, _) =
         mpi::initialize_with_threading(Threading::Funneled).context("MPI cannot be initialised")?;
     // Unwinding would wait for the other ranks. An exit makes the launcher end them.
@@ -32,7 +32,7 @@ pub fn run(arguments: &FitArguments) -> Result<ExitCode> {
         std::process::exit(101);
     }));
     let ranks = Ranks(universe.world());
-    let status = match super::run_in(&ranks, arguments) {
+    let status = match job.run_in(&ranks) {
         Ok(status) => status,
         Err(error) if ranks.leads() => terminal::fail(&error),
         Err(_) => ExitCode::from(terminal::BAD_INPUT),

@@ -16,3 +16,8 @@ pub fn has_free_shift(family: Family) -> bool {
 pub fn has_reference_class(family: Family) -> bool {
     Family::reference_multinomial(family.predictors() + 1).is_ok_and(|multinomial| multinomial == family)
 }
+
+/// The loss as `--loss` names it.
+pub fn loss_name(family: Family) -> &'static str {
+    if has_reference_class(family) { "multinomial" } else { family.name() }
+}

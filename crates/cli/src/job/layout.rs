@@ -42,6 +42,15 @@ impl Layout {
         parameter % self.width() == self.features
     }
 
+    /// The features, in order, that have a coefficient other than 0 among these `parameters` and their values.
+    pub fn features_in_use(self, parameters: impl Iterator<Item = (usize, f64)>) -> Vec<usize> {
+        let used = parameters.filter(|&(j, value)| value != 0.0 && !self.is_intercept(j));
+        let mut features: Vec<usize> = used.map(|(j, _)| j % self.width()).collect();
+        features.sort_unstable();
+        features.dedup();
+        features
+    }
+
     /// For each parameter, whether it is one of `parameters`.
     pub fn mask(self, parameters: &[usize]) -> Vec<bool> {
         let mut mask = vec![false; self.dim()];

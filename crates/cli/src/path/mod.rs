@@ -1,0 +1,134 @@
+//! `newsamp path`.
+
+mod folds;
+mod json;
+mod plot;
+mod report;
+mod table;
+
+use std::ops::ControlFlow;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::{Result, ensure};
+use newsamp::{FiniteSum, Model, PathFit, PenaltyPath};
+
+use self::report::Report;
+use crate::arguments::{Common, PathArguments, Rule};
+use crate::dataset;
+use crate::input::{Dataset, Roles};
+use crate::job::layout::Layout;
+use crate::job::team::Team;
+use crate::job::{self, Job, setup};
+use crate::terminal::{self, Meter};
+
+impl Job for PathArguments {
+    fn common(&self) -> &Common {
+        &self.common
+    }
+
+    fn run_in(&self, team: &impl Team) -> Result<ExitCode> {
+        check(self)?;
+        run(team, self)
+    }
+}
+
+/// Refuses what could otherwise fail only after the files are read.
+fn check(arguments: &PathArguments) -> Result<()> {
+    let (common, has_folds) =
+        (&arguments.common, arguments.folds.is_some() || arguments.fold_column.is_some());
+    ensure!(
+        common.model.is_none() || has_folds || arguments.lambdas.len() == 1,
+        "--model saves one fit of the path; choose it with --folds or --fold-column, or give one value in --lambdas"
+    );
+    ensure!(
+        !(common.mpi && has_folds),
+        "cross-validation cannot be combined with --mpi; leave out one of them"
+    );
+    Ok(())
+}
+
+fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
+    let common = &arguments.common;
+    let roles = Roles { groups: arguments.fold_column.clone(), ..common.roles.clone() };
+    let rows = job::load(team, common, &roles, None)?;
+    let schema = &rows.schema;
+    let family = setup::family(common, schema, true)?;
+    let layout = Layout::new(family, schema.feature_count(), !common.no_intercept)?;
+
+    let started = Instant::now();
+    let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
+    let objective = job::join(team, &rows, || setup::model(common, &data, family))?;
+    let fit = follow(team, arguments, &rows, layout, &objective)?;
+    let fit_seconds = started.elapsed().as_secs_f64();
+    let status = ExitCode::from(u8::from(!fit.converged()));
+    if !team.leads() {
+        return Ok(status);
+    }
+
+    let chosen = match (arguments.rule.unwrap_or(Rule::Min), &arguments.lambdas[..]) {
+        (_, [_]) => fit.points().first(),
+        (Rule::Min, _) => fit.best(),
+        (Rule::OneStdError, _) => fit.within_one_std_error(),
+    };
+    let l1_ratio = arguments.l1_ratio;
+    let report = Report {
+        data: &rows,
+        family,
+        layout,
+        l1_ratio,
+        fit: &fit,
+        chosen,
+        rows: objective.rows(),
+        fit_seconds,
+    };
+    report.warnings().iter().for_each(|warning| terminal::warn(warning));
+    // Neither a failure to print nor one to save may lose the other result.
+    let printed = terminal::print(|output| {
+        if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
+    });
+    match (&common.model, chosen) {
+        (Some(path), Some(point)) => {
+            job::save(Model::from_path_point(team.local(&objective), point)?, schema, path)?
+        }
+        (Some(_), None) => terminal::warn("no model was saved, because cross-validation has chosen no point"),
+        (None, _) => {}
+    }
+    if let Some(path) = &common.plot {
+        newsamp::write_atomically(path, plot::draw(&report)?.as_bytes())?;
+    }
+    printed.map(|()| status)
+}
+
+fn follow(
+    team: &impl Team,
+    arguments: &PathArguments,
+    rows: &Dataset,
+    layout: Layout,
+    objective: &dyn FiniteSum,
+) -> Result<PathFit> {
+    let solver = setup::solver(&arguments.common, PenaltyPath::default_solver(), &rows.schema, layout)?;
+    let meter = Meter::following(team.leads());
+    let mut path = PenaltyPath::new().with_solver(solver).with_l1_ratio(arguments.l1_ratio).with_callback(
+        |done, planned| {
+            meter.count(done, planned);
+            if team.any(terminal::interrupted()) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        },
+    );
+    if !arguments.lambdas.is_empty() {
+        path = path.with_lambdas(&arguments.lambdas);
+    }
+    if let Some(count) = arguments.count {
+        path = path.with_count(count);
+    }
+    if let Some(ratio) = arguments.min_ratio {
+        path = path.with_min_ratio(ratio);
+    }
+    if let Some(max_iters) = arguments.common.max_iters {
+        path = path.with_max_iters(max_iters);
+    }
+    if let Some(folds) = folds::new(arguments, rows)? {
+        path = path.with_folds(folds);
+    }
+    path.run(objective).map_err(|error| folds::explain(rows, error))
+}
