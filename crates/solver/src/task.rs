@@ -1,5 +1,6 @@
 //! An objective together with what the solver was told about it. It counts the work that it is asked for.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 
 use nalgebra::{DMatrix, DVector};
@@ -83,10 +84,10 @@ impl<'a> Task<'a> {
     }
 
     /// The gradient that each parameter meets when any free intercept moves along with it.
-    pub(crate) fn net_gradient(&self, point: &Point) -> DVector<f64> {
-        match self.region().holds_intercept(self.frame()) {
-            true => point.gradient.clone(),
-            false => self.frame().centre_gradient(point.gradient.clone()),
+    pub(crate) fn net_gradient<'p>(&self, point: &'p Point) -> Cow<'p, DVector<f64>> {
+        match self.frame().is_trivial() || self.region().holds_intercept(self.frame()) {
+            true => Cow::Borrowed(&point.gradient),
+            false => Cow::Owned(self.frame().centre_gradient(point.gradient.clone())),
         }
     }
 

@@ -58,13 +58,19 @@ impl FiniteSum for Tilted<'_> {
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Tilt {
-    /// A subset has misled, or had no minimum, so no more are tried.
-    has_failed: bool,
+    /// No more subsets are tried, as when one has misled or had no minimum.
+    #[serde(rename = "has_failed")]
+    is_off: bool,
     /// The last one took over half of the objective away, so its model says little of what is left.
     has_plunged: bool,
 }
 
 impl Tilt {
+    /// For a run that begins so near its minimum that the model's own steps will do.
+    pub(crate) fn needless() -> Self {
+        Self { is_off: true, ..Self::default() }
+    }
+
     /// Advances towards the minimum of a tilted subset, if that promises more than the model's own step.
     pub(crate) fn advance(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Option<Attempt>> {
         let Some(size) = SUBSET.size(task).filter(|_| self.is_promising(task, descent)) else {
@@ -72,7 +78,7 @@ impl Tilt {
         };
         let (was_even, scale) = (descent.curvature.lacks_scores(task), descent.scale());
         let Some(target) = propose(task, descent, size)? else {
-            self.has_failed = true;
+            self.is_off = true;
             return Ok(None);
         };
         let attempt = descent.advance(task, target)?;
@@ -84,7 +90,7 @@ impl Tilt {
             if was_even {
                 descent.search.forgive();
             } else {
-                self.has_failed = true;
+                self.is_off = true;
             }
         }
         Ok(Some(attempt))
@@ -94,7 +100,7 @@ impl Tilt {
         let (curvature, outlook) = (&descent.curvature, descent.outlook(task.settings.tolerance.max(1e-12)));
         let is_slow = self.has_plunged || outlook.rate.is_none_or(|rate| rate > SLOW);
         let is_recovering = curvature.is_urgent() && curvature.has_model();
-        let is_trusted = !self.has_failed && !is_recovering && !curvature.history.bends_down;
+        let is_trusted = !self.is_off && !is_recovering && !curvature.history.bends_down;
         // By products the step from here is solved already, and on all rows.
         !curvature.is_matrix_free() && is_trusted && is_slow && outlook.gap > ALMOST * outlook.goal
     }

@@ -18,6 +18,8 @@ const FAR_RATE: f64 = 0.2;
 const THINNEST: f64 = 6.0;
 /// The most rows for each parameter. Beyond this the change of curvature limits a step, not noise.
 const THICKEST: f64 = 2000.0;
+/// The steps on one model cost about this many factors under an L1 penalty.
+const L1_FACTORS: f64 = 8.0;
 
 /// How far a descent has come, for planning the rest.
 #[derive(Clone, Copy, Debug)]
@@ -109,7 +111,8 @@ impl Budget {
         // Far from the minimum the curvature changes by more than a thinner sample's noise.
         let useful = (3.0 * p / outlook.gap).max(0.5 * best);
         let size = best.min(useful).clamp(THINNEST * p, THICKEST * p) * self.growth;
-        if size + self.scoring_rows(task) > 0.6 * n || is_trivial(task) { task.rows } else { size as usize }
+        let takes_all = size + self.scoring_rows(task) > 0.6 * n || is_trivial(task) || is_step_dear(task);
+        if takes_all { task.rows } else { size as usize }
     }
 
     /// |S| for a model that only checks the gap: an eighth of a pass.
@@ -145,6 +148,11 @@ pub(super) fn sampling(task: &Task<'_>) -> Sampling {
 
 fn is_trivial(task: &Task<'_>) -> bool {
     exact_cost(task) < TRIVIAL_COST
+}
+
+/// Whether the factors of an L1 step cost about as much as the Hessian of all rows.
+fn is_step_dear(task: &Task<'_>) -> bool {
+    task.profile.l1.is_active() && exact_cost(task) < L1_FACTORS * factor_cost(task.dim)
 }
 
 /// Whether to take every Hessian. A loss that is not known to be convex may bend in any way, so it gets more.

@@ -77,6 +77,8 @@ pub(crate) struct Curvature {
     pub(crate) history: History,
     /// See [`spread`].
     spread: f64,
+    /// A neighbouring objective's has shown that the value is not inflated, so it is not measured again.
+    keeps_spread: bool,
     budget: Budget,
     recipe: Recipe,
     /// The next step must have a new model, whatever it costs.
@@ -112,6 +114,7 @@ impl Curvature {
             secants,
             history,
             spread: f64::INFINITY,
+            keeps_spread: false,
             budget,
             recipe,
             is_urgent: true,
@@ -125,6 +128,7 @@ impl Curvature {
             history: self.history.clone(),
             matrix_free: self.matrix_free.as_ref().map(MatrixFree::branch),
             spread: self.spread,
+            keeps_spread: self.keeps_spread,
             budget: self.budget.for_estimate(),
             recipe: self.recipe,
             rng: Xoshiro256PlusPlus::seed_from_u64(self.rng.random()),
@@ -132,9 +136,10 @@ impl Curvature {
         }
     }
 
-    /// Carries the model over to a neighbouring objective at the same point, if it `has_same_hessian`,
+    /// Carries the model over to a neighbouring objective at the same `point`, if it `has_same_hessian`,
     /// and else only the experience.
-    pub(crate) fn carry_over(&mut self, task: &Task<'_>, has_same_hessian: bool) {
+    pub(crate) fn carry_over(&mut self, task: &Task<'_>, point: &Point, has_same_hessian: bool) {
+        self.keeps_spread = self.spread.is_finite() && self.scale(point) == point.value.abs();
         self.budget = self.budget.for_estimate();
         if task.prefers_products && !self.is_matrix_free() {
             *self = Self::new(task, self.rng.random());

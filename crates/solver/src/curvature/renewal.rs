@@ -105,7 +105,11 @@ impl Curvature {
         let Some(hessian) = task.hessian(&point.theta, sample)? else { return Ok(None) };
         let mut history = self.history.clone();
         history.note(task, &hessian);
-        let spread = spread::measure(task, point, &history, None, sample)?;
+        let spread = if self.keeps_spread {
+            self.spread
+        } else {
+            spread::measure(task, point, &history, None, sample)?
+        };
         let keep = match task.settings.rank {
             Some(rank) if !task.settings.paper && !self.is_urgent => Keep::Rank(rank),
             _ if size < task.rows && size < NOISY * task.dim => Keep::AboveNoise(size),

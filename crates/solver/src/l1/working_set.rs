@@ -18,9 +18,14 @@ use crate::{FiniteSum, Result};
 
 /// At first, one parameter may enter for this many rows, between the two limits.
 const ROWS_EACH: usize = 32;
-const FIRST_ROOM: (usize, usize) = (32, 4096);
+const FIRST_ROOM: (usize, usize) = (32, 256);
 /// So many that are not yet pulled off 0 come along, and one more for this many that are not 0.
 const SPARES: (usize, usize) = (12, 8);
+/// A pull below this share of the penalty makes no spare.
+const FAINT: f64 = 0.1;
+/// Where room is short, one parameter in this many is taken, and that run has working sets of its own.
+/// Its rounds then read only those columns.
+const SHORTLIST: usize = 16;
 /// The tolerance of a round that has no room for all who would enter, and so cannot be the last.
 const ROUGH: f64 = 1e-4;
 /// A round that needs more iterations hands over to a descent on all parameters, whose limits the user sets.
@@ -62,10 +67,10 @@ struct Outcome {
 /// Each penalised parameter that is 0, with the slope that pulls it to a side where it has room.
 pub(crate) fn pulls(task: &Task<'_>, point: &Point) -> impl Iterator<Item = (usize, f64)> {
     let gradient = task.net_gradient(point);
-    (0..task.dim).filter(|&j| point.theta[j] == 0.0 && point.l1.at(j) > 0.0).map(move |j| {
-        let (lower, upper) = task.region().limits(j);
-        let has_room = if gradient[j] < 0.0 { upper > 0.0 } else { lower < 0.0 };
-        (j, if has_room { gradient[j].abs() } else { 0.0 })
+    let penalised = point.l1.strengths().iter().zip(point.theta.as_slice()).enumerate();
+    penalised.filter(|&(_, (&strength, &x))| x == 0.0 && strength > 0.0).map(move |(j, _)| {
+        let (slope, (lower, upper)) = (gradient[j], task.region().limits(j));
+        (j, (slope * f64::from(lower < 0.0)).max(-slope * f64::from(upper > 0.0)))
     })
 }
 
@@ -117,16 +122,18 @@ impl WorkingSet {
     fn choose(&self, task: &Task<'_>, point: &Point) -> (Vec<usize>, bool) {
         let mut members: Vec<usize> =
             (0..task.dim).filter(|&j| point.theta[j] != 0.0 || point.l1.at(j) == 0.0).collect();
-        let mut ranked: Vec<(f64, usize)> =
-            pulls(task, point).map(|(j, pull)| (pull / point.l1.at(j), j)).collect();
+        let shares = pulls(task, point).map(|(j, pull)| (pull / point.l1.at(j), j));
+        let mut ranked: Vec<(f64, usize)> = shares.filter(|&(share, _)| share > FAINT).collect();
         let first_room = (task.rows / ROWS_EACH).clamp(FIRST_ROOM.0, FIRST_ROOM.1);
         let room = (first_room << self.shortfalls.min(20)).max(members.len());
         let pulled = ranked.iter().filter(|&&(share, _)| share > 1.0 + TIE).count();
-        let count = pulled.min(room) + SPARES.0 + members.len() / SPARES.1;
+        let shortlist = if pulled > room { task.dim / SHORTLIST } else { 0 };
+        let count = (pulled.min(room) + SPARES.0 + members.len() / SPARES.1).max(shortlist);
         if count < ranked.len() {
             ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         }
         members.extend(ranked.iter().take(count).map(|&(_, j)| j).chain(self.kept.iter().copied()));
+        members.extend(members.is_empty().then_some(0));
         members.sort_unstable();
         members.dedup();
         (members, pulled <= count)
@@ -161,7 +168,9 @@ fn solve(
         region: task.region().among(members),
         ..Settings::default()
     };
-    let inner = Task { prefers_working_set: false, ..Task::new(small, &profile, &settings) };
+    let mut inner = Task::new(small, &profile, &settings);
+    // An objective may answer with more than was wanted, and nesting must end.
+    inner.prefers_working_set &= 2 * members.len() <= task.dim;
     let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
     let mut evidence = None;
     for _ in 0..MOST_ITERATIONS {
@@ -181,7 +190,7 @@ fn solve(
         members.iter().zip(values).for_each(|(&j, &x)| all[j] = x);
         all
     };
-    let descent = &run.descent;
+    let (descent, progress) = (&run.descent, run.progress());
     let undetermined = run.undetermined(&profile).into_iter().map(|j| members[j]).collect();
     Ok(Outcome {
         members: members.to_vec(),
@@ -189,6 +198,6 @@ fn solve(
         next_target: among_all(&descent.step.target),
         gap: descent.relative_gap(),
         evidence,
-        report: Report { summary: descent.curvature.summary(), undetermined },
+        report: Report { summary: (progress.rank, progress.threshold, progress.sample_size), undetermined },
     })
 }

@@ -7,6 +7,7 @@ use nalgebra::DVector;
 
 use super::penalised::{Penalised, joint_l1};
 use super::{PathPoint, Watch};
+use crate::accelerators::Tilt;
 use crate::descent::Descent;
 use crate::error::{check_length, check_not_negative};
 use crate::l1::{self, L1};
@@ -23,6 +24,8 @@ const IMMOVABLE: f64 = 1e200;
 const EMPTY_TOLERANCE: f64 = 1e-13;
 /// No ridge makes a parameter 0, so its grid begins as if it had this much L1.
 const LEAST_L1_RATIO: f64 = 1e-3;
+/// Within this relative gap, two Newton steps reach the next point.
+const NEAR: f64 = 1e-2;
 
 /// What the fits of the whole data and of each fold have in common.
 #[derive(Clone, Debug)]
@@ -188,7 +191,8 @@ impl<'a> Follower<'a> {
                 point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
                 point.l1 = self.profile.l1.clone();
                 let descent = self.carry_over(&task, descent, point, has_same_hessian, guide)?;
-                Run { rows: task.rows, descent, work: task.work.get(), ..Run::default() }
+                let tilt = if descent.relative_gap() < NEAR { Tilt::needless() } else { Tilt::default() };
+                Run { rows: task.rows, descent, tilt, work: task.work.get(), ..Run::default() }
             }
         };
         let mut iterations = 0..self.plan.max_iters;
@@ -220,7 +224,7 @@ impl<'a> Follower<'a> {
     ) -> Result<Descent> {
         let mut descent = Descent::new(point, last.curvature);
         descent.first_value = last.first_value.max(descent.point.value);
-        descent.curvature.carry_over(task, has_same_hessian);
+        descent.curvature.carry_over(task, &descent.point, has_same_hessian);
         if task.prefers_working_set || descent.curvature.is_matrix_free() {
             descent.curvature.discard();
             return Ok(descent);
