@@ -7,12 +7,6 @@ use newsamp::{
 
 use crate::support::*;
 
-#[track_caller]
-fn assert_says<T: std::fmt::Debug>(result: newsamp::Result<T>, words: &str) {
-    let message = result.unwrap_err().to_string();
-    assert!(message.contains(words), "{message}");
-}
-
 #[test]
 fn wrong_shapes() {
     assert_says(Data::dense(&X8, 2, &Y8), "has length 8, but 16");

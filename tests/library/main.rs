@@ -14,6 +14,7 @@ mod expressions;
 mod families;
 mod guesses;
 mod hunt;
+mod l1;
 mod many_parameters;
 mod models;
 mod paper;

@@ -43,6 +43,12 @@ pub fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
     }
 }
 
+#[track_caller]
+pub fn assert_says<T: std::fmt::Debug>(result: Result<T>, words: &str) {
+    let message = result.unwrap_err().to_string();
+    assert!(message.contains(words), "{message}");
+}
+
 pub fn gradient(objective: &impl FiniteSum, theta: &[f64]) -> (f64, DVector<f64>) {
     let mut gradient = DVector::zeros(theta.len());
     (objective.value_gradient(theta, gradient.as_mut_slice()).unwrap(), gradient)

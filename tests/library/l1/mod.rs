@@ -1,0 +1,7 @@
+//! The L1 penalty, paths and cross-validation.
+
+mod case;
+mod cross_validation;
+mod optimality;
+mod paths;
+mod with_others;
