@@ -5,7 +5,7 @@ use std::sync::{Arc, Barrier, Mutex};
 
 use newsamp::argmin::core::Executor;
 use newsamp::{
-    AtomicCheckpoint, Ball, Covariance, Data, Error, Family, Fit, LinearModel, Minimizer, NewSamp,
+    AtomicCheckpoint, Ball, Covariance, Data, Error, Family, Fit, Folds, LinearModel, Minimizer, NewSamp, PenaltyPath,
     SampleLoss, Status,
 };
 use newsamp_benches::problems::{Design, Problem};
@@ -108,6 +108,34 @@ fn uneven_empty_and_sorted_shards_give_the_whole_fit() {
             assert_near(&ranks[0].1, &whole.1, 1e-3);
         }
     }
+}
+
+#[test]
+fn lassos_and_paths_work_across_ranks_and_folds_are_refused() {
+    let problem = Problem::new(Design::WildScales, Family::logistic(), (40_000, 10), -1.0, 1).sorted();
+    let fit = |rows: Range<usize>, thread: Option<Thread>| {
+        let data = part(&problem, rows);
+        let model = LinearModel::from_family(&data, Family::logistic()).with_intercept();
+        let model = model.with_standardization().with_l1(0.02);
+        fn finish(objective: &impl newsamp::FiniteSum) -> (Fit, Vec<f64>, bool) {
+            let path = PenaltyPath::new().with_count(5).run(objective).unwrap();
+            assert!(path.converged());
+            let validated = PenaltyPath::new().with_count(2).with_folds(Folds::random(40_000, 2, 0).unwrap());
+            let is_refused = matches!(validated.run(objective), Err(Error::Unsupported { .. }));
+            let values = path.points().iter().flat_map(|point| [point.lambda(), point.objective()]);
+            (converge(tight(), objective), values.collect(), is_refused)
+        }
+        match thread {
+            Some(thread) => finish(&Distributed::with_transport(model, thread).unwrap()),
+            None => finish(&model),
+        }
+    };
+    let (whole, ranks) = (fit(0..40_000, None), on_ranks(&SHARDS, |thread, rows| fit(rows, Some(thread))));
+    assert!(ranks.iter().all(|rank| *rank == ranks[0]) && ranks[0].2 && !whole.2);
+    let zeros = |fit: &Fit| fit.params().iter().map(|&x| x == 0.0).collect::<Vec<_>>();
+    assert!(zeros(&whole.0).contains(&true) && zeros(&ranks[0].0) == zeros(&whole.0));
+    assert_near(&[ranks[0].0.objective()], &[whole.0.objective()], 1e-10);
+    assert_near(&ranks[0].1, &whole.1, 1e-6);
 }
 
 #[test]

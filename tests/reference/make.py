@@ -1,20 +1,21 @@
-"""Writes values.json: statsmodels' and scikit-learn's fits of the shipped data.
+"""Writes values.json: statsmodels', scikit-learn's and glum's fits of the shipped data.
 
 The tests compare the command line with that file, so they need no Python. To make it again:
 
-    pip install pandas scikit-learn statsmodels && python tests/reference/make.py
+    pip install glum pandas scikit-learn statsmodels && python tests/reference/make.py
 """
 
 import json
 from pathlib import Path
 
+import glum
 import numpy as np
 import pandas as pd
 import sklearn
 import statsmodels
 import statsmodels.api as sm
 from scipy.optimize import minimize
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import ElasticNet, LogisticRegression
 from sklearn.svm import LinearSVC
 from statsmodels.genmod import families
 
@@ -86,8 +87,65 @@ def penalised(l2: float = 0.01) -> list[dict]:
     return [{"file": "anes96.csv", "flags": f"{flags} --l2 {l2}", "objective": value} for flags, value in found.items()]
 
 
+def glum_net(file: str, target: str, loss: str, family: object, l1: float, l2: float, **roles: str) -> dict:
+    """The objective at glum's minimum, in which each loss is half the unit deviance."""
+    X, y = split(file, target, list(roles.values()))
+    weights, offset = (TABLES[file][roles[role]].to_numpy(float) for role in ["weights", "offset"])
+    link = {"least-squares": "identity", "logistic": "logit"}.get(loss, "log")
+    fit = glum.GeneralizedLinearRegressor(family=family, link=link, alpha=l1 + l2, l1_ratio=l1 / (l1 + l2), gradient_tol=1e-11, max_iter=1000)
+    coef = fit.fit(X, y, sample_weight=weights, offset=offset).coef_
+    deviance = fit.family_instance.deviance(y, fit.predict(X, offset=offset), sample_weight=weights / weights.sum())
+    flags = "".join(f" --{role} {name}" for role, name in roles.items())
+    return net(file, f"--target {target} --loss {loss}{flags}", deviance / 2, coef, l1, l2)
+
+
+def net(file: str, flags: str, loss: float, coef: np.ndarray, l1: float, l2: float) -> dict:
+    objective = loss + l1 * abs(coef).sum() + l2 / 2 * (coef**2).sum()
+    return {"file": file, "flags": f"{flags} --l1 {l1} --l2 {l2}", "objective": objective, "zeros": int((coef == 0).sum())}
+
+
+def glum_nets() -> list[dict]:
+    visits, survey = {"weights": "disea", "offset": "physlm"}, {"weights": "TVnews", "offset": "vote"}
+    cases = [
+        ("randhie.csv", "mdvis", "least-squares", "normal", visits),
+        ("randhie.csv", "mdvis", "poisson", "poisson", visits),
+        ("randhie.csv", "mdvis", "tweedie --power 1.3", glum.TweedieDistribution(1.3), visits),
+        ("randhie.csv", "mdvis", "negative-binomial --alpha 1.2", glum.NegativeBinomialDistribution(1.2), visits),
+        ("randhie.csv", "idp", "logistic", "binomial", visits),
+        ("anes96.csv", "income", "gamma", "gamma", survey),
+        ("anes96.csv", "income", "tweedie --power 3", "inverse.gaussian", survey),
+    ]
+    return [glum_net(*case, l1, l2, **roles) for *case, roles in cases for l1, l2 in [(0.02, 0.0), (0.004, 0.05)]]
+
+
+def scikit_learn_nets(l1: float = 0.02, l2: float = 0.01) -> list[dict]:
+    """These take weights but no offset. The first two are fitted to standardised columns."""
+    weights = TABLES["anes96.csv"]["TVnews"].to_numpy(float)
+
+    def standardised(target: str) -> tuple[np.ndarray, np.ndarray]:
+        X, y = split("anes96.csv", target, ["TVnews"])
+        X = X - np.average(X, 0, weights)
+        return X / np.sqrt(np.average(X**2, 0, weights)), y
+
+    X, y = standardised("income")
+    fit = ElasticNet(alpha=10 * (l1 + l2), l1_ratio=l1 / (l1 + l2), tol=1e-13, max_iter=10**5).fit(X, y, weights)
+    loss = np.average((fit.predict(X) - y) ** 2, weights=weights) / 2
+    found = [net("anes96.csv", "--target income --loss least-squares --weights TVnews --standardize", loss, fit.coef_, 10 * l1, 10 * l2)]
+
+    X, y = standardised("PID")
+    fit = LogisticRegression(C=1 / ((l1 + l2) * weights.sum()), l1_ratio=l1 / (l1 + l2), solver="saga", tol=1e-12, max_iter=10**5, random_state=0)
+    loss = -np.average(fit.fit(X, y, weights).predict_log_proba(X)[np.arange(len(y)), y.astype(int)], weights=weights)
+    found.append(net("anes96.csv", "--target PID --loss multinomial --weights TVnews --standardize", loss, fit.coef_, l1, l2))
+
+    X, y = split("anes96.csv", "vote", ["TVnews"])
+    fit = LinearSVC(penalty="l1", C=1 / (l1 * weights.sum()), dual=False, fit_intercept=False, tol=1e-11, max_iter=10**6, random_state=0)
+    coef = fit.fit(X, y, weights).coef_[0]
+    loss = np.average(np.maximum(0, 1 - (2 * y - 1) * (X @ coef)) ** 2, weights=weights)
+    return [*found, net("anes96.csv", "--target vote --loss squared-hinge --weights TVnews --no-intercept", loss, coef, l1, 0.0)]
+
+
 values = {
-    "versions": {"statsmodels": statsmodels.__version__, "scikit-learn": sklearn.__version__},
+    "versions": {"statsmodels": statsmodels.__version__, "scikit-learn": sklearn.__version__, "glum": glum.__version__},
     "estimates": [
         glm("randhie.csv", "mdvis", "least-squares", families.Gaussian()),
         glm("randhie.csv", "mdvis", "poisson", families.Poisson()),
@@ -102,5 +160,6 @@ values = {
         reference_multinomial(),
     ],
     "objectives": penalised(),
+    "elastic_nets": glum_nets() + scikit_learn_nets(),
 }
 (HERE / "values.json").write_text(json.dumps(values, indent=1) + "\n")

@@ -1,6 +1,5 @@
 //! Seeded problems with an L1 penalty, and their optimality conditions in plain arithmetic.
 
-use newsamp::dual::Real;
 use newsamp::{Bounds, Data, Family, FiniteSum, LinearModel, NewSamp, SampleLoss};
 use newsamp_benches::problems::{Generator, normal};
 use rand::Rng;

@@ -1,6 +1,5 @@
 //! Folds, and held-out losses against fits to copies of the other rows.
 
-use newsamp::dual::Real;
 use newsamp::{Data, Error, Family, FiniteSum, Folds, LinearModel, PathFit, PenaltyPath, SampleLoss};
 use newsamp_benches::problems::Problem;
 

@@ -5,6 +5,7 @@ mod fitting;
 mod many_parameters;
 #[cfg(all(feature = "mpi", unix))]
 mod mpi;
+mod path;
 mod predicting;
 mod public_data;
 mod reference;

@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 
 use crate::support::*;
 
-/// Each rank writes its process number to `pid.RANK`, and then becomes `newsamp fit --mpi`.
+/// Each rank writes its process number to `pid.RANK`, and then becomes `newsamp` with these arguments and `--mpi`.
 pub fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
     let mut command = Command::new("mpirun");
     if Command::new("id").arg("-u").output().unwrap().stdout == b"0\n" {
@@ -14,21 +14,14 @@ pub fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
     command.args(
         format!("--oversubscribe --host localhost:{ranks} -n {ranks} {local} --timeout 200").split(' '),
     );
-    command.args([
-        "sh",
-        "-c",
-        "echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$0\" \"$@\"",
-        BINARY,
-        "fit",
-        "--mpi",
-        "--json",
-    ]);
-    command.args(arguments.split(' ')).current_dir(folder.path("")).stdin(Stdio::null());
+    command.args(["sh", "-c", "echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$0\" \"$@\"", BINARY]);
+    command.args(arguments.split(' ')).args(["--mpi", "--json"]);
+    command.current_dir(folder.path("")).stdin(Stdio::null());
     command
 }
 
 pub fn run(folder: &Folder, ranks: usize, arguments: &str) -> Outcome {
-    mpirun(folder, ranks, arguments).output().unwrap().into()
+    mpirun(folder, ranks, &format!("fit {arguments}")).output().unwrap().into()
 }
 
 fn shards() -> Folder {
@@ -55,6 +48,17 @@ fn ranks_agree_with_one_process() {
         }
         assert_eq!(folder.run("predict m a").out.lines().count(), 901);
     }
+}
+
+#[test]
+fn ranks_follow_the_path_of_one_process() {
+    let (folder, arguments) = (shards(), "empty a b c --target bought --loss logistic --standardize --count 10");
+    let together = |flags| Outcome::from(mpirun(&folder, 3, &format!("path {arguments} {flags}")).output().unwrap());
+    let (alone, path) = (folder.follow(arguments), together("--seed 1").json(0));
+    for field in ["lambda", "objective"] {
+        assert_digits(&along(&path, field), &along(&alone, field), 6);
+    }
+    together("--folds 3").assert_refused("cannot be combined with --mpi");
 }
 
 /// The ranks' lists of levels are too long for one message.
@@ -92,7 +96,7 @@ fn a_job_resumes_after_a_rank_is_killed() {
     let (folder, arguments) = (shards(), format!("a b c {SLOW} --max-iters 1500"));
     let whole = run(&folder, 2, &arguments).json(1);
     let arguments = format!("{arguments} --checkpoint run");
-    let job = mpirun(&folder, 2, &arguments).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let job = mpirun(&folder, 2, &format!("fit {arguments}")).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     folder.wait_for("run");
     assert!(
         Command::new("sh")
@@ -103,7 +107,7 @@ fn a_job_resumes_after_a_rank_is_killed() {
     );
     let killed = Outcome::from(job.wait_with_output().unwrap());
     assert!(killed.code != Some(0) && killed.out.is_empty());
-    let saved = Outcome::from(mpirun(&folder, 2, &arguments.replace("1500", "0")).output().unwrap()).json(1);
+    let saved = run(&folder, 2, &arguments.replace("1500", "0")).json(1);
     assert!((1..1500).contains(&saved["iterations"].as_u64().unwrap()));
     assert_eq!(run(&folder, 2, &arguments).json(1)["coefficients"], whole["coefficients"]);
 }

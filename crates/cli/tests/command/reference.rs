@@ -1,4 +1,4 @@
-//! Agreement with statsmodels and scikit-learn, whose values `tests/reference/make.py` recorded.
+//! Agreement with statsmodels, scikit-learn and glum, whose values `tests/reference/make.py` recorded.
 
 use serde_json::Value;
 
@@ -48,5 +48,17 @@ fn penalised_objectives_agree_with_scikit_learn_and_scipy() {
         let fit = folder.fit(&arguments);
         assert_digits(&numbers(&fit["objective"]), &numbers(&case["objective"]), 9);
         assert_eq!(fit["warnings"], serde_json::json!([]), "{arguments}");
+    }
+}
+
+#[test]
+fn elastic_nets_have_the_objectives_and_zeros_of_glum_and_scikit_learn() {
+    for (folder, arguments, case) in cases("elastic_nets") {
+        println!("{arguments}");
+        let fit = folder.fit(arguments.trim_end_matches(" --tol 1e-16"));
+        assert_digits(&numbers(&fit["objective"]), &numbers(&case["objective"]), 8);
+        let zeros = numbers(&fit["coefficients"]).into_iter().filter(|&x| x == 0.0).count();
+        assert_eq!(case["zeros"], zeros);
+        assert_eq!(fit["warnings"], serde_json::json!([]));
     }
 }

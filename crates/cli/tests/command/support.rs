@@ -85,6 +85,11 @@ impl Folder {
         self.run(&format!("fit {arguments} --json")).json(0)
     }
 
+    #[track_caller]
+    pub fn follow(&self, arguments: &str) -> Value {
+        self.run(&format!("path {arguments} --json")).json(0)
+    }
+
     pub fn wait_for(&self, name: &str) {
         let appeared = (0..60_000).any(|_| {
             std::thread::sleep(Duration::from_millis(1));
@@ -100,6 +105,11 @@ pub fn numbers(value: &Value) -> Vec<f64> {
         || value.as_f64().into_iter().collect(),
         |items| items.iter().flat_map(numbers).collect(),
     )
+}
+
+/// One field of each point of a path.
+pub fn along(path: &Value, field: &str) -> Vec<f64> {
+    path["points"].as_array().unwrap().iter().flat_map(|point| numbers(&point[field])).collect()
 }
 
 #[track_caller]
