@@ -15,6 +15,7 @@ pages! {
     constraints: "../docs/constraints.md",
     many_parameters: "../docs/many-parameters.md",
     losses: "../docs/losses.md",
+    sparse_models: "../docs/sparse-models.md",
     solver: "../docs/solver.md",
     statistics: "../docs/statistics.md",
     formats: "../docs/formats.md",
