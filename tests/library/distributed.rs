@@ -5,8 +5,8 @@ use std::sync::{Arc, Barrier, Mutex};
 
 use newsamp::argmin::core::Executor;
 use newsamp::{
-    AtomicCheckpoint, Ball, Covariance, Data, Error, Family, Fit, Folds, LinearModel, Minimizer, NewSamp, PenaltyPath,
-    SampleLoss, Status,
+    AtomicCheckpoint, Ball, Covariance, Data, Error, Family, Fit, Folds, LinearModel, Minimizer, NewSamp,
+    PenaltyPath, SampleLoss, Status,
 };
 use newsamp_benches::problems::{Design, Problem};
 use newsamp_benches::wide::Text;

@@ -91,8 +91,10 @@ def glum_net(file: str, target: str, loss: str, family: object, l1: float, l2: f
     """The objective at glum's minimum, in which each loss is half the unit deviance."""
     X, y = split(file, target, list(roles.values()))
     weights, offset = (TABLES[file][roles[role]].to_numpy(float) for role in ["weights", "offset"])
+    # glum divides by the weights, and a row of weight 0 is no row at all.
+    X, y, offset, weights = (values[weights > 0] for values in [X, y, offset, weights])
     link = {"least-squares": "identity", "logistic": "logit"}.get(loss, "log")
-    fit = glum.GeneralizedLinearRegressor(family=family, link=link, alpha=l1 + l2, l1_ratio=l1 / (l1 + l2), gradient_tol=1e-11, max_iter=1000)
+    fit = glum.GeneralizedLinearRegressor(family=family, link=link, alpha=l1 + l2, l1_ratio=l1 / (l1 + l2), gradient_tol=1e-8, max_iter=1000)
     coef = fit.fit(X, y, sample_weight=weights, offset=offset).coef_
     deviance = fit.family_instance.deviance(y, fit.predict(X, offset=offset), sample_weight=weights / weights.sum())
     flags = "".join(f" --{role} {name}" for role, name in roles.items())
@@ -105,12 +107,13 @@ def net(file: str, flags: str, loss: float, coef: np.ndarray, l1: float, l2: flo
 
 
 def glum_nets() -> list[dict]:
+    # glum rounds a family's parameter to single precision, which holds 1.25 exactly.
     visits, survey = {"weights": "disea", "offset": "physlm"}, {"weights": "TVnews", "offset": "vote"}
     cases = [
         ("randhie.csv", "mdvis", "least-squares", "normal", visits),
         ("randhie.csv", "mdvis", "poisson", "poisson", visits),
-        ("randhie.csv", "mdvis", "tweedie --power 1.3", glum.TweedieDistribution(1.3), visits),
-        ("randhie.csv", "mdvis", "negative-binomial --alpha 1.2", glum.NegativeBinomialDistribution(1.2), visits),
+        ("randhie.csv", "mdvis", "tweedie --power 1.25", glum.TweedieDistribution(1.25), visits),
+        ("randhie.csv", "mdvis", "negative-binomial --alpha 1.25", glum.NegativeBinomialDistribution(1.25), visits),
         ("randhie.csv", "idp", "logistic", "binomial", visits),
         ("anes96.csv", "income", "gamma", "gamma", survey),
         ("anes96.csv", "income", "tweedie --power 3", "inverse.gaussian", survey),
@@ -138,7 +141,7 @@ def scikit_learn_nets(l1: float = 0.02, l2: float = 0.01) -> list[dict]:
     found.append(net("anes96.csv", "--target PID --loss multinomial --weights TVnews --standardize", loss, fit.coef_, l1, l2))
 
     X, y = split("anes96.csv", "vote", ["TVnews"])
-    fit = LinearSVC(penalty="l1", C=1 / (l1 * weights.sum()), dual=False, fit_intercept=False, tol=1e-11, max_iter=10**6, random_state=0)
+    fit = LinearSVC(penalty="l1", C=1 / (l1 * weights.sum()), dual=False, fit_intercept=False, tol=1e-8, max_iter=10**6, random_state=0)
     coef = fit.fit(X, y, weights).coef_[0]
     loss = np.average(np.maximum(0, 1 - (2 * y - 1) * (X @ coef)) ** 2, weights=weights)
     return [*found, net("anes96.csv", "--target vote --loss squared-hinge --weights TVnews --no-intercept", loss, coef, l1, 0.0)]

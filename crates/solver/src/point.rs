@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use crate::l1::L1;
+use crate::l1::{L1, unheld};
 use crate::objective::Frame;
 use crate::sums::{along, is_finite, sum};
 
@@ -36,12 +36,16 @@ impl Point {
         self.l1.smooth_part(&self.theta, self.gradient.clone())
     }
 
-    /// The gradient, less what the L1 penalty holds at 0.
-    pub(crate) fn unheld_gradient(&self) -> DVector<f64> {
-        self.l1.unheld_part(&self.theta, self.gradient.clone())
+    /// The length of the gradient, less what the L1 penalty holds at 0.
+    pub(crate) fn gradient_norm(&self) -> f64 {
+        if !self.l1.is_active() {
+            return self.gradient.norm();
+        }
+        let entries = [self.gradient.as_slice(), self.theta.as_slice(), self.l1.strengths()];
+        sum(entries, |[slope, x, strength]| unheld(slope, x, strength).powi(2)).sqrt()
     }
 
-    /// The same in centred coordinates.
+    /// That gradient, in centred coordinates.
     pub(crate) fn centred_unheld_gradient(&self, frame: &Frame) -> DVector<f64> {
         self.l1.unheld_part(&self.theta, frame.centre_gradient(self.gradient.clone()))
     }

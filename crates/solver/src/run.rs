@@ -95,7 +95,7 @@ impl Run {
         Progress {
             iterations: descent.steps,
             cost: descent.point.value,
-            gradient_norm: descent.point.unheld_gradient().norm(),
+            gradient_norm: descent.point.gradient_norm(),
             gap: descent.relative_gap(),
             step: descent.last_length,
             rank,

@@ -7,6 +7,8 @@ use rayon::prelude::*;
 const LANES: usize = 4;
 /// Entries that one thread sums at a time. Fixed, so that the thread count changes nothing.
 pub(crate) const STRETCH: usize = 1 << 15;
+/// Entries that are tested for 0 at once.
+const RUN: usize = 32;
 
 /// Σⱼ term(the entries j of these equally long vectors).
 pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64 + Sync) -> f64 {
@@ -34,6 +36,13 @@ pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) 
 /// The dot product of `gradient` with the step between two points.
 pub(crate) fn along(gradient: &DVector<f64>, from: &DVector<f64>, to: &DVector<f64>) -> f64 {
     sum([gradient.as_slice(), from.as_slice(), to.as_slice()], |[slope, a, b]| slope * (b - a))
+}
+
+/// The entries that are not 0, with their positions. Long runs of zeros cost next to nothing.
+pub(crate) fn nonzeros(vector: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+    let runs = vector.chunks(RUN).zip((0..).step_by(RUN));
+    let filled = runs.filter(|(run, _)| run.iter().fold(0, |bits, x| bits | x.to_bits()) != 0);
+    filled.flat_map(|(run, start)| (start..).zip(run.iter().copied())).filter(|&(_, x)| x != 0.0)
 }
 
 pub(crate) fn is_finite(vector: &[f64]) -> bool {

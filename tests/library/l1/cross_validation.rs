@@ -41,7 +41,7 @@ fn by_hand(
 
 #[test]
 fn held_out_losses_are_those_of_separate_fits() {
-    for (n, p) in [(200, 6), (30_000, 10), (60, 250)] {
+    for (n, p) in [(200, 6), (30_000, 14), (60, 250)] {
         let problem = logistic(n, p, 1);
         let (weights, offsets): (Vec<f64>, Vec<f64>) =
             (0..n).map(|i| ((i % 4) as f64, (i as f64).sin())).unzip();

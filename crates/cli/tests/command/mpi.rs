@@ -52,8 +52,10 @@ fn ranks_agree_with_one_process() {
 
 #[test]
 fn ranks_follow_the_path_of_one_process() {
-    let (folder, arguments) = (shards(), "empty a b c --target bought --loss logistic --standardize --count 10");
-    let together = |flags| Outcome::from(mpirun(&folder, 3, &format!("path {arguments} {flags}")).output().unwrap());
+    let (folder, arguments) =
+        (shards(), "empty a b c --target bought --loss logistic --standardize --count 10");
+    let together =
+        |flags| Outcome::from(mpirun(&folder, 3, &format!("path {arguments} {flags}")).output().unwrap());
     let (alone, path) = (folder.follow(arguments), together("--seed 1").json(0));
     for field in ["lambda", "objective"] {
         assert_digits(&along(&path, field), &along(&alone, field), 6);
@@ -96,7 +98,11 @@ fn a_job_resumes_after_a_rank_is_killed() {
     let (folder, arguments) = (shards(), format!("a b c {SLOW} --max-iters 1500"));
     let whole = run(&folder, 2, &arguments).json(1);
     let arguments = format!("{arguments} --checkpoint run");
-    let job = mpirun(&folder, 2, &format!("fit {arguments}")).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let job = mpirun(&folder, 2, &format!("fit {arguments}"))
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     folder.wait_for("run");
     assert!(
         Command::new("sh")

@@ -32,7 +32,8 @@ fn the_automatic_grid_soft_thresholds_columns_at_right_angles() {
 fn given_values_keep_their_order_and_match_single_fits() {
     let folder = survey();
     for ratio in [1.0, 0.5, 0.0] {
-        let path = folder.follow(&format!("{SURVEY} --lower -0.3 --l1-ratio {ratio} --lambdas 0.001,0.2,0,0.03"));
+        let path =
+            folder.follow(&format!("{SURVEY} --lower -0.3 --l1-ratio {ratio} --lambdas 0.001,0.2,0,0.03"));
         assert_eq!(along(&path, "lambda"), [0.001, 0.2, 0.0, 0.03]);
         for (lambda, objective) in along(&path, "lambda").into_iter().zip(along(&path, "objective")) {
             let (l1, l2) = (lambda * ratio, lambda * (1.0 - ratio));
@@ -62,7 +63,16 @@ fn the_model_is_the_point_that_the_rule_chooses() {
         assert!(path["lambda_1se"].as_f64() > path["lambda_min"].as_f64());
 
         // The first row of the file.
-        let row = [("TVnews", 7), ("selfLR", 7), ("ClinLR", 1), ("DoleLR", 6), ("PID", 6), ("age", 36), ("educ", 3), ("income", 1)];
+        let row = [
+            ("TVnews", 7),
+            ("selfLR", 7),
+            ("ClinLR", 1),
+            ("DoleLR", 6),
+            ("PID", 6),
+            ("age", 36),
+            ("educ", 3),
+            ("income", 1),
+        ];
         let point = at(&path, &path[field]);
         let term = |&(name, x): &(&str, i32)| point["nonzero"][name].as_f64().unwrap_or(0.0) * f64::from(x);
         let z = row.iter().map(term).sum::<f64>() + point["intercept"].as_f64().unwrap();
@@ -76,7 +86,8 @@ fn the_model_is_the_point_that_the_rule_chooses() {
 fn the_folds_follow_the_seed_and_not_the_threads() {
     let folder = Folder::with(&[("a", &table(20_000, &[])[0])]);
     let points = |flags| {
-        folder.follow(&format!("a --target town --loss multinomial --folds 3 --count 8 {flags}"))["points"].clone()
+        folder.follow(&format!("a --target town --loss multinomial --folds 3 --count 8 {flags}"))["points"]
+            .clone()
     };
     assert_eq!(points("--threads 1"), points("--threads 3"));
     assert_ne!(points("--seed 1")[3]["cv_mean"], points("--seed 2")[3]["cv_mean"]);

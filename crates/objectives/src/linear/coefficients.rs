@@ -25,6 +25,21 @@ pub(super) struct Sums {
 }
 
 impl Sums {
+    pub(super) fn zeros(predictors: usize, stride: usize) -> Self {
+        Self { slopes: parallel::zeros(predictors * stride), intercepts: vec![0.0; predictors] }
+    }
+
+    /// Cuts these into sums for so many `predictors` each.
+    pub(super) fn into_parts(self, predictors: usize) -> Vec<Self> {
+        let count = self.intercepts.len() / predictors;
+        let length = self.slopes.len() / count;
+        let part = |k: usize| Self {
+            slopes: self.slopes[k * length..][..length].to_vec(),
+            intercepts: self.intercepts[k * predictors..][..predictors].to_vec(),
+        };
+        if count == 1 { vec![self] } else { (0..count).map(part).collect() }
+    }
+
     /// The slopes, for a kernel to add to.
     #[inline(always)]
     pub(super) fn slopes(&mut self) -> Strided<&mut [f64]> {
@@ -40,10 +55,7 @@ impl Sums {
 
 impl Design<'_> {
     pub(super) fn zeros(&self) -> Sums {
-        Sums {
-            slopes: parallel::zeros(self.predictors * self.stride()),
-            intercepts: vec![0.0; self.predictors],
-        }
+        Sums::zeros(self.predictors, self.stride())
     }
 
     /// Whether a vector over the parameters is packed as it is.

@@ -99,8 +99,8 @@ impl Columns {
             columns.centres.push(if centred { mean } else { 0.0 });
             columns.spreads.push(if centred || mean == 0.0 { spread } else { spread.hypot(mean) });
         }
-        if intercept && !is_sparse {
-            columns.ignore_outliers(data, &pilot, sum)?;
+        if let Some(rows) = data.as_dense().filter(|_| intercept && !is_sparse) {
+            columns.ignore_outliers(rows, &pilot, sum)?;
         }
         Ok(columns)
     }
@@ -109,24 +109,24 @@ impl Columns {
     /// "missing", have dragged it away. From there the bulk would look like a constant.
     fn ignore_outliers(
         &mut self,
-        data: &Data<'_>,
+        rows: &[f64],
         pilot: &[(usize, f64)],
         sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
     ) -> Result<()> {
-        let p = data.columns();
+        let p = self.centres.len();
         let mut bulk = vec![0.0; 3 * p];
         let (weights, rest) = bulk.split_at_mut(p);
         let (values, squares) = rest.split_at_mut(p);
         for &(row, weight) in pilot {
-            data.visit_row(row, |j, x| {
-                let deviation = x - self.centres[j];
-                let weight = if deviation.abs() <= BULK * self.spreads[j] { weight } else { 0.0 };
-                (weights[j], values[j], squares[j]) = (
-                    weights[j] + weight,
-                    values[j] + weight * x,
-                    squares[j] + weight * deviation * deviation,
-                );
-            });
+            let entries = rows[row * p..].iter().zip(&self.centres).zip(&self.spreads);
+            let sums = weights.iter_mut().zip(&mut *values).zip(&mut *squares);
+            for (((x, centre), spread), ((weights, values), squares)) in entries.zip(sums) {
+                let deviation = x - centre;
+                let weight = if deviation.abs() <= BULK * spread { weight } else { 0.0 };
+                *weights += weight;
+                *values += weight * x;
+                *squares += weight * deviation * deviation;
+            }
         }
         sum(&mut bulk)?;
         for j in (0..p).filter(|&j| bulk[j] > 0.0 && self.spreads[j] > 0.0) {

@@ -11,6 +11,7 @@ use super::coefficients::Coefficients;
 use super::columns::Columns;
 use super::deviations;
 use super::groups::Groups;
+use super::order::WEAVE;
 use crate::Data;
 use crate::categorical::Category;
 use crate::data::Features;
@@ -30,6 +31,8 @@ pub(super) struct Design<'a> {
     /// The loss only approaches 0.
     pub(super) is_never_zero: bool,
     pub(super) is_convex: bool,
+    /// It is a working set of sparse columns, whose Hessians are mostly taken from all rows.
+    pub(super) is_seldom_sampled: bool,
     pub(super) groups: Groups,
     pub(super) penalty: Penalty,
     pub(super) profile: Profile,
@@ -125,6 +128,7 @@ impl<'a> Design<'a> {
             is_never_zero: model.family.is_some_and(|family| family.is_never_zero()),
             is_deviance: model.family.is_some() && predictors == 1,
             is_convex,
+            is_seldom_sampled: model.is_restricted && data.as_dense().is_none(),
             groups,
             penalty,
             profile,
@@ -147,6 +151,11 @@ impl<'a> Design<'a> {
     /// The rows in one piece of a pass over so many.
     pub(super) fn piece_length(&self, rows: usize) -> usize {
         parallel::wide_piece_length(rows, self.profile.costs().0, (self.predictors * self.stride()) as f64)
+    }
+
+    /// The same for a pass that interleaves its rows, if the storage gains from that.
+    pub(super) fn pass_piece_length(&self, rows: usize) -> usize {
+        self.piece_length(rows).next_multiple_of(if self.rows.gains_from_streams() { WEAVE } else { 1 })
     }
 
     /// The loss, if it has several predictors.

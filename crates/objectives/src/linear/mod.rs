@@ -5,6 +5,7 @@ mod columns;
 mod curvature;
 mod design;
 mod deviations;
+mod fold_pass;
 mod groups;
 mod guess;
 mod leverage;
@@ -17,6 +18,7 @@ mod split;
 mod sum;
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
@@ -26,6 +28,8 @@ use newsamp_solver::{
 };
 
 use self::design::Design;
+use self::fold_pass::Fold;
+use self::split::Parts;
 use self::sum::Sum;
 use crate::interop::LastPoint;
 use crate::losses::{BlockLoss, ManyPredictors, OnePredictor};
@@ -50,8 +54,10 @@ use crate::{Data, Family};
 /// ```
 pub struct LinearModel<'a> {
     data: &'a Data<'a>,
-    /// In place of the data's, when a fold is left out.
-    training_weights: Option<Vec<f64>>,
+    /// The rows that it leaves out.
+    fold: Option<Arc<Fold>>,
+    /// It is a working set's copy of a few columns.
+    is_restricted: bool,
     loss: Arc<dyn BlockLoss + 'a>,
     family: Option<Family>,
     intercept: bool,
@@ -103,7 +109,8 @@ impl<'a> LinearModel<'a> {
         let (intercept, strengths, is_standardized, prepared, last) = Default::default();
         Self {
             data,
-            training_weights: None,
+            fold: None,
+            is_restricted: false,
             loss,
             family,
             intercept,
@@ -194,8 +201,9 @@ impl<'a> LinearModel<'a> {
     }
 
     fn prepare(&self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<Sum<'a>> {
-        let weights = self.training_weights.clone().map(Cow::from).or(self.data.weights.map(Cow::from));
-        Ok(Sum::new(Design::new(self, weights.as_deref(), sum)?, weights))
+        let training = self.fold.as_ref().map(|fold| fold.training_weights(self.data.weights));
+        let weights = training.map(Cow::from).or(self.data.weights.map(Cow::from));
+        Ok(Sum::new(Design::new(self, weights.as_deref(), sum)?, weights, self.fold.clone()))
     }
 
     pub(crate) fn has_kinks(&self) -> Result<bool> {
@@ -257,8 +265,8 @@ impl FiniteSum for LinearModel<'_> {
         self.restrict_to_columns(wanted, action)
     }
 
-    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
-        self.hold_out(folds, fold).map(Some)
+    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
+        Ok(Some(Box::new(Parts::new(self, folds, chosen)?)))
     }
 
     fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {

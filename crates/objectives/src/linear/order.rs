@@ -23,6 +23,18 @@ impl Order {
         Self { woven: if interleave { members.len() / WEAVE * WEAVE } else { 0 }, members }
     }
 
+    /// The positions of each block of at `most` so many, and those to fetch meanwhile, `lead` further on.
+    #[inline(always)]
+    pub(super) fn blocks(
+        &self,
+        most: usize,
+        lead: usize,
+    ) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+        let end = self.members.len();
+        let block = move |first: usize| end.min(first)..end.min(first + most);
+        (0..end).step_by(most).map(move |first| (block(first), block(first + lead)))
+    }
+
     /// The members at these positions, in `buffer`.
     #[inline(always)]
     pub(super) fn list<'b>(&self, positions: Range<usize>, buffer: &'b mut [usize]) -> &'b [usize] {
@@ -37,13 +49,13 @@ impl Order {
 
     /// The entries of `values` for `members`, which were listed from position `first` on.
     #[inline(always)]
-    pub(super) fn read<'b>(
+    pub(super) fn read<'b, T: Copy>(
         &self,
-        values: &'b [f64],
+        values: &'b [T],
         first: usize,
         members: &[usize],
-        buffer: &'b mut [f64],
-    ) -> &'b [f64] {
+        buffer: &'b mut [T],
+    ) -> &'b [T] {
         if first >= self.woven {
             return &values[self.members.start + first..][..members.len()];
         }

@@ -10,7 +10,7 @@ use newsamp_solver::{Error, FiniteSum, MAX_DENSE_PARAMETERS, Result};
 use super::coefficients::{Coefficients, Sums};
 use super::design::Design;
 use super::leverage;
-use super::order::{Order, WEAVE};
+use super::order::Order;
 use super::sum::{Curvatures, Sum};
 use crate::kernels::{Block, vectorised};
 use crate::losses::{Failure, Scratch, Terms};
@@ -86,11 +86,77 @@ pub(super) fn weigh(weight: f64, term: f64) -> f64 {
     if weight == 0.0 { 0.0 } else { weight * term }
 }
 
+/// A running sum for each position in a block, so that no loop over one has a reduction.
+pub(super) struct Tally {
+    values: Vec<f64>,
+    curvatures: Vec<f64>,
+    /// A stretch for each predictor.
+    slopes: Vec<f64>,
+}
+
+impl Tally {
+    pub(super) fn new(block_length: usize, predictors: usize) -> Self {
+        let [values, curvatures, slopes] = [1, 1, predictors].map(|count| vec![0.0; count * block_length]);
+        Self { values, curvatures, slopes }
+    }
+
+    /// Adds a block's terms, weighs them in place, and notes the `sizes` of its curvatures.
+    #[inline(always)]
+    pub(super) fn add(
+        &mut self,
+        weights: &[f64],
+        value: &mut [f64],
+        slope: &mut [f64],
+        curvature: &[f64],
+        sizes: &mut [f32],
+    ) {
+        let (most, length) = (self.values.len(), weights.len());
+        add_weighted(&mut self.values, weights, value);
+        note_curvature(&mut self.curvatures, sizes, weights, curvature, slope);
+        let (mut sums, mut slope) = (&mut self.slopes[..], slope);
+        // Not by chunks, whose count would cost a division in every block.
+        while !sums.is_empty() {
+            add_weighted(sums, weights, slope);
+            (sums, slope) = (&mut sums[most..], &mut slope[length..]);
+        }
+    }
+
+    /// The piece's totals, given the sums of its rows times their slopes.
+    pub(super) fn total(self, mut gradient: Sums) -> Totals {
+        gradient.intercepts =
+            self.slopes.chunks(self.values.len()).map(|slopes| slopes.iter().sum()).collect();
+        Totals { value: self.values.iter().sum(), curvature: self.curvatures.iter().sum(), gradient }
+    }
+}
+
 /// A piece's weighted sums.
-struct Totals {
+pub(super) struct Totals {
     value: f64,
     curvature: f64,
     gradient: Sums,
+}
+
+impl Totals {
+    /// Returns `scale` times the value of all `pieces` at `theta`, and writes their gradient and curvature.
+    pub(super) fn conclude(
+        pieces: Vec<Self>,
+        design: &Design<'_>,
+        scale: f64,
+        theta: &[f64],
+        gradient: &mut [f64],
+        curvatures: &mut Curvatures,
+    ) -> f64 {
+        let (value, curvature) =
+            pieces.iter().fold((0.0, 0.0), |sums, piece| (sums.0 + piece.value, sums.1 + piece.curvature));
+        let sums: Vec<Sums> = pieces.into_iter().map(|piece| piece.gradient).collect();
+        design.write_gradient(&sums, scale, gradient);
+        // Past that limit no Hessian is sampled, and the copy would only cost time.
+        if theta.len() <= MAX_DENSE_PARAMETERS {
+            theta.clone_into(&mut curvatures.theta);
+        }
+        curvatures.mean = curvature * scale;
+        value * scale
+    }
 }
 
 impl Sum<'_> {
@@ -109,8 +175,7 @@ impl Sum<'_> {
             curvatures.sizes = vec![0.0; n];
         }
         let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
-        let length = design.piece_length(n);
-        let length = if design.rows.gains_from_streams() { length.next_multiple_of(WEAVE) } else { length };
+        let length = design.pass_piece_length(n);
         let probes = leverages.is_some().then(|| design.probes());
         let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
         let pieces = parallel::ranges(n, length).into_iter().zip(curvatures.sizes.chunks_mut(length));
@@ -124,19 +189,10 @@ impl Sum<'_> {
         });
 
         let pieces = pieces.into_iter().collect::<Result<Vec<Totals>>>()?;
-        let (value, curvature) =
-            pieces.iter().fold((0.0, 0.0), |sums, piece| (sums.0 + piece.value, sums.1 + piece.curvature));
-        let sums: Vec<Sums> = pieces.into_iter().map(|piece| piece.gradient).collect();
-        design.write_gradient(&sums, self.scale, gradient);
-        // Past that limit no Hessian is sampled, and the copy would only cost time.
-        if theta.len() <= MAX_DENSE_PARAMETERS {
-            theta.clone_into(&mut curvatures.theta);
-        }
-        curvatures.mean = curvature * self.scale;
         if let Some(leverages) = leverages {
             self.leverages.get_or_init(|| leverages);
         }
-        Ok(value * self.scale)
+        Ok(Totals::conclude(pieces, design, self.scale, theta, gradient, curvatures))
     }
 
     #[inline(always)]
@@ -150,19 +206,15 @@ impl Sum<'_> {
         let design = &*self.design;
         let (most, count) = (design.rows.block_length(), design.predictors);
         let mut space = Workspace::new(design, most, false);
-        let mut gradient = design.zeros();
-        // A running sum for each position in a block, so that no loop below has a reduction.
-        let (mut values, mut curvatures, mut slopes) =
-            (vec![0.0; most], vec![0.0; most], vec![0.0; count * most]);
+        let (mut gradient, mut tally) = (design.zeros(), Tally::new(most, count));
         let [ones, mut y, mut weights, mut offsets] = [(); 4].map(|()| vec![1.0; most]);
         let (mut numbers, mut later_numbers) = (vec![0; most], vec![0; most]);
-        let (lead, relative, end) = (design.rows.lead(), self.scale * self.rows() as f64, members.len());
+        let relative = self.scale * self.rows() as f64;
         let order = Order::new(members, self.members.is_none() && design.rows.gains_from_streams());
 
-        for local in (0..end).step_by(most) {
-            let (length, later) =
-                (most.min(end - local), end.min(local + lead)..end.min(local + most + lead));
-            let members = order.list(local..local + length, &mut numbers);
+        for (now, later) in order.blocks(most, design.rows.lead()) {
+            let (local, length) = (now.start, now.len());
+            let members = order.list(now, &mut numbers);
             let (rows, ahead) = match self.members.as_ref().map(|rows| &rows[order.members.clone()]) {
                 Some(rows) => (&rows[local..local + length], &rows[later]),
                 None => (members, order.list(later, &mut later_numbers)),
@@ -176,11 +228,7 @@ impl Sum<'_> {
             let offsets = self.offsets.as_ref().map(|all| order.read(all, local, members, &mut offsets));
             space.evaluate(design, at, block, y, offsets)?;
 
-            add_weighted(&mut values, weights, &mut space.value);
-            note_curvature(&mut curvatures, &mut sizes[local..], weights, &space.curvature, &space.slope);
-            for k in 0..count {
-                add_weighted(&mut slopes[k * most..], weights, &mut space.slope[k * length..][..length]);
-            }
+            tally.add(weights, &mut space.value, &mut space.slope, &space.curvature, &mut sizes[local..]);
             design.rows.add_scaled(block, &space.slope[..count * length], gradient.slopes());
             if let Some((leverages, probes)) = &mut leverages {
                 leverage::measure(design, probes, rows, &mut space.value[..length], &mut space.z[..length]);
@@ -194,8 +242,7 @@ impl Sum<'_> {
         if let Some((leverages, _)) = leverages {
             order.restore(leverages);
         }
-        gradient.intercepts = slopes.chunks(most).map(|slopes| slopes.iter().sum()).collect();
-        Ok(Totals { value: values.iter().sum(), curvature: curvatures.iter().sum(), gradient })
+        Ok(tally.total(gradient))
     }
 }
 

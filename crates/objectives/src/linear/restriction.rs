@@ -13,6 +13,8 @@ use crate::{Data, parallel};
 
 /// The place of a column that is left out.
 const ABSENT: u32 = u32::MAX;
+/// Entries for which room is made at a time.
+const GROWTH: usize = 1024;
 
 impl LinearModel<'_> {
     /// Keeps, in every predictor, each column that a `wanted` parameter belongs to.
@@ -34,6 +36,7 @@ impl LinearModel<'_> {
         let Penalty { l1, l2 } = design.penalty.among(&columns);
         let l1 = if l1.is_empty() { Strength::default() } else { Strength::Each(l1) };
         let small = LinearModel {
+            is_restricted: true,
             intercept: self.intercept,
             strengths: Strengths { l1, l2: Strength::Each(l2) },
             ..LinearModel::with_loss(&data, self.loss.clone(), self.family)
@@ -62,19 +65,23 @@ fn sparse_columns(data: &Data<'_>, columns: &[usize]) -> Features<'static> {
     let mut places = vec![ABSENT; data.columns()];
     columns.iter().zip(0..).for_each(|(&j, place)| places[j] = place);
     let piece = |rows: Range<usize>| {
-        let (mut ends, mut entries) = (Vec::with_capacity(rows.len()), Vec::new());
+        let (mut ends, mut entries, mut count) = (Vec::with_capacity(rows.len()), Vec::new(), 0);
         for row in rows {
-            let start = entries.len();
+            let start = count;
             data.visit_row(row, |j, x| {
-                if places[j] != ABSENT {
-                    entries.push((places[j], x));
+                if count == entries.len() {
+                    entries.resize(count + GROWTH, (ABSENT, 0.0));
                 }
+                // Every entry is written and only some are kept, since no pattern would predict a branch.
+                entries[count] = (places[j], x);
+                count += usize::from(places[j] != ABSENT);
             });
             if !data.categories.is_empty() {
-                entries[start..].sort_unstable_by_key(|&(place, _)| place);
+                entries[start..count].sort_unstable_by_key(|&(place, _)| place);
             }
-            ends.push(entries.len());
+            ends.push(count);
         }
+        entries.truncate(count);
         (ends, entries)
     };
     let length = parallel::piece_length(data.rows(), 4.0 * data.numbers_per_row() + 10.0);

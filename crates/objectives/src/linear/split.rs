@@ -1,32 +1,60 @@
-//! A linear model without one fold: the same data under other weights.
+//! A linear model without each of a few folds: the same data under other weights.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use newsamp_solver::{Error, FiniteSum, Folds, Result, Split};
 
 use super::LinearModel;
-use super::sum::Curvatures;
+use super::fold_pass::{self, Fold};
 use crate::Family;
 
-impl LinearModel<'_> {
-    pub(super) fn hold_out(&self, folds: &Folds, fold: usize) -> Result<Split<'_>> {
-        let (whole, n) = (self.prepared()?, self.rows());
-        let (rows, weights) = folds.hold_out(fold, n, whole.weights.as_deref())?;
-        if let Some(class) = self.family.and_then(|family| lost_class(family, &whole.y, &rows, &weights)) {
-            return Err(Error::Fold { fold, class: Some(class) });
-        }
-        let training = LinearModel {
-            training_weights: Some(weights),
-            intercept: self.intercept,
-            strengths: self.strengths.clone(),
-            is_standardized: self.is_standardized,
-            ..LinearModel::with_loss(self.data, self.loss.clone(), self.family)
+/// Each model, with the fold that it leaves out.
+pub(super) struct Parts<'a>(Vec<(LinearModel<'a>, Arc<Fold>)>);
+
+impl<'a> Parts<'a> {
+    pub(super) fn new(model: &'a LinearModel<'_>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
+        let (whole, labels) = (model.prepared()?, Arc::<[u32]>::from(folds.labels()));
+        let part = |fold: usize| {
+            let (rows, rest) = folds.hold_out(fold, model.rows(), model.data.weights)?;
+            if let Some(class) = model.family.and_then(|family| lost_class(family, &whole.y, &rows, &rest)) {
+                return Err(Error::Fold { fold, class: Some(class) });
+            }
+            let weight = rows.iter().map(|&row| whole.weight(row)).sum();
+            let fold = Arc::new(Fold::new(labels.clone(), fold as u32, weight));
+            let training = LinearModel {
+                fold: Some(fold.clone()),
+                intercept: model.intercept,
+                strengths: model.strengths.clone(),
+                is_standardized: model.is_standardized,
+                ..LinearModel::with_loss(model.data, model.loss.clone(), model.family)
+            };
+            Ok((training, fold))
         };
-        let weight: f64 = rows.iter().map(|&row| whole.weight(row)).sum();
-        let mut held_out =
-            whole.among(&rows.into_iter().map(|row| (row, 1.0 / n as f64)).collect::<Vec<_>>(), false);
-        held_out.scale = 1.0 / weight;
-        Ok(Split::new(training, weight, move |theta| {
-            held_out.pass(theta, &mut vec![0.0; theta.len()], &mut Curvatures::default(), false)
-        }))
+        chosen.map(part).collect::<Result<_>>().map(Self)
+    }
+}
+
+impl Split for Parts<'_> {
+    fn training(&self, part: usize) -> &dyn FiniteSum {
+        &self.0[part].0
+    }
+
+    fn held_out_weight(&self, part: usize) -> f64 {
+        self.0[part].1.weight
+    }
+
+    fn held_out_loss(&self, part: usize, theta: &[f64]) -> Result<f64> {
+        let (training, fold) = &self.0[part];
+        Ok(fold.outcome(training.prepared()?, theta)?.held_out_loss)
+    }
+
+    fn anticipate(&self, points: &[(usize, &[f64])]) -> Result<()> {
+        let request = |&(part, theta)| {
+            let (training, fold): &(LinearModel<'_>, Arc<Fold>) = &self.0[part];
+            Ok(fold_pass::Request { sum: training.prepared()?, fold, theta })
+        };
+        fold_pass::together(&points.iter().map(request).collect::<Result<Vec<_>>>()?).map(drop)
     }
 }
 

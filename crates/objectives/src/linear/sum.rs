@@ -8,6 +8,7 @@ use newsamp_solver::internal::check_length;
 use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
 
 use super::design::Design;
+use super::fold_pass::Fold;
 
 /// Every row is scored as if it had this share of the mean curvature on top of its own. A rare row
 /// then stays in the sample while its own curvature is small for the moment.
@@ -31,6 +32,8 @@ pub(super) struct Sum<'a> {
     pub(super) y: Cow<'a, [f64]>,
     pub(super) weights: Option<Cow<'a, [f64]>>,
     pub(super) offsets: Option<Cow<'a, [f64]>>,
+    /// The rows that `weights` leaves out for cross-validation.
+    fold: Option<Arc<Fold>>,
     /// The factor that turns a weighted sum into the mean.
     pub(super) scale: f64,
     /// Each row's relative weight times its squared norm in standardised columns.
@@ -40,7 +43,7 @@ pub(super) struct Sum<'a> {
 }
 
 impl<'a> Sum<'a> {
-    pub(super) fn new(design: Design<'a>, weights: Option<Cow<'a, [f64]>>) -> Self {
+    pub(super) fn new(design: Design<'a>, weights: Option<Cow<'a, [f64]>>, fold: Option<Arc<Fold>>) -> Self {
         let (data, weight) = (design.data, design.profile.weight());
         Self {
             design: Arc::new(design),
@@ -48,6 +51,7 @@ impl<'a> Sum<'a> {
             y: data.y.into(),
             weights,
             offsets: data.offsets.map(Cow::from),
+            fold,
             scale: if weight > 0.0 { 1.0 / weight } else { 0.0 },
             leverages: OnceLock::new(),
             curvatures: Mutex::default(),
@@ -64,18 +68,22 @@ impl<'a> Sum<'a> {
         self.weights.as_ref().map_or(1.0, |weights| weights[member])
     }
 
-    /// Exchanges the cache, so that no lock is held while the pool works.
-    fn swap_curvatures(&self, with: Curvatures) -> Curvatures {
-        std::mem::replace(&mut self.curvatures.lock().unwrap_or_else(PoisonError::into_inner), with)
+    /// Empties the cache, so that no lock is held while the pool works.
+    pub(super) fn take_curvatures(&self) -> Curvatures {
+        std::mem::take(&mut self.curvatures.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub(super) fn keep_curvatures(&self, curvatures: Curvatures) {
+        *self.curvatures.lock().unwrap_or_else(PoisonError::into_inner) = curvatures;
     }
 
     fn with_curvatures<T>(&self, theta: &[f64], action: impl FnOnce(&Curvatures, &[f32]) -> T) -> Result<T> {
-        let mut curvatures = self.swap_curvatures(Curvatures::default());
+        let mut curvatures = self.take_curvatures();
         if curvatures.theta != theta || self.leverages.get().is_none() {
             self.pass(theta, &mut vec![0.0; theta.len()], &mut curvatures, true)?;
         }
         let result = action(&curvatures, self.leverages.get().map_or(&[], Vec::as_slice));
-        self.swap_curvatures(curvatures);
+        self.keep_curvatures(curvatures);
         Ok(result)
     }
 
@@ -94,7 +102,7 @@ impl<'a> Sum<'a> {
     }
 
     /// The estimate of this sum from the `drawn` members, each with its share of the mean.
-    pub(super) fn among(&self, drawn: &[(usize, f64)], keeps_leverages: bool) -> Self {
+    fn among(&self, drawn: &[(usize, f64)], keeps_leverages: bool) -> Self {
         // How many of this sum's rows a member stands for.
         let stands_for = |share: f64| share * self.rows() as f64;
         let gather = |values: &[f64]| drawn.iter().map(|&(member, _)| values[member]).collect::<Vec<f64>>();
@@ -114,6 +122,7 @@ impl<'a> Sum<'a> {
             y: gather(&self.y).into(),
             weights: Some(weights.into()),
             offsets: self.offsets.as_deref().map(|offsets| gather(offsets).into()),
+            fold: None,
             scale: self.scale,
             leverages: leverages.map_or_else(OnceLock::new, OnceLock::from),
             curvatures: Mutex::default(),
@@ -123,6 +132,7 @@ impl<'a> Sum<'a> {
     /// Whether the solver is sure to sample, so that the first pass should measure the leverages too.
     fn will_sample(&self) -> bool {
         self.dim() <= SURELY_SAMPLED
+            && !self.design.is_seldom_sampled
             && self.rows() > 20 * self.dim()
             && self.rows() as f64 * self.design.profile.costs().1 > 3e5
     }
@@ -139,9 +149,16 @@ impl FiniteSum for Sum<'_> {
 
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         check_length("the gradient", self.dim(), gradient.len())?;
-        let mut curvatures = self.swap_curvatures(Curvatures::default());
-        let value = self.pass(theta, gradient, &mut curvatures, self.will_sample())?;
-        self.swap_curvatures(curvatures);
+        let value = if let Some(fold) = &self.fold {
+            let outcome = fold.outcome(self, theta)?;
+            gradient.copy_from_slice(&outcome.gradient);
+            outcome.value
+        } else {
+            let mut curvatures = self.take_curvatures();
+            let value = self.pass(theta, gradient, &mut curvatures, self.will_sample())?;
+            self.keep_curvatures(curvatures);
+            value
+        };
         // An underflow must not pass for a minimum of 0.
         let value = if value == 0.0 && self.design.is_never_zero { f64::MIN_POSITIVE } else { value };
         Ok(value + self.design.penalty.apply(theta, gradient))

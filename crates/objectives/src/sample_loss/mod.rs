@@ -5,8 +5,10 @@ mod operator;
 mod pass;
 mod scatter;
 mod scores;
+mod split;
 mod sum;
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, DVector};
@@ -15,6 +17,7 @@ use newsamp_solver::internal::{check_dense, check_dim, check_length, check_setti
 use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split};
 
 use self::assembly::Ahead;
+use self::split::Parts;
 use self::sum::{Checked, Sum, failed};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
@@ -203,15 +206,8 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for SampleLoss<'_, T, 
         Ok(Some(Box::new(self.sum()?.drawn(theta, sample)?)))
     }
 
-    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
-        let (whole, count) = (self.sum()?, self.samples.len());
-        let (rows, rest) = folds.hold_out(fold, count, self.weights)?;
-        let (training, _) = whole.among((0..count).filter(|&index| rest[index] > 0.0).collect());
-        let (held_out, weight) = whole.among(rows);
-        Ok(Some(Split::new(training, weight, move |theta| {
-            check_length("the parameter vector", held_out.dim(), theta.len())?;
-            held_out.pass(theta, &mut vec![0.0; theta.len()])
-        })))
+    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
+        Ok(Some(Box::new(Parts::new(&self.sum()?, folds, chosen)?)))
     }
 }
 

@@ -18,6 +18,8 @@ const FAR_RATE: f64 = 0.2;
 const THINNEST: f64 = 6.0;
 /// The most rows for each parameter. Beyond this the change of curvature limits a step, not noise.
 const THICKEST: f64 = 2000.0;
+/// Rows for each parameter that are enough to check a gap, whose noise is then about a tenth.
+const AMPLE: f64 = 128.0;
 /// The steps on one model cost about this many factors under an L1 penalty.
 const L1_FACTORS: f64 = 8.0;
 
@@ -44,11 +46,14 @@ pub(super) struct Budget {
     pays_for_scores: bool,
     /// Sums in `f32` have proved too coarse.
     pub(super) needs_double: bool,
+    /// A similar objective has shown the way, which leaves a model little to do but check the gap.
+    #[serde(skip)]
+    pub(super) is_guided: bool,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { growth: 1.0, pays_for_scores: false, needs_double: false }
+        Self { growth: 1.0, pays_for_scores: false, needs_double: false, is_guided: false }
     }
 }
 
@@ -110,15 +115,18 @@ impl Budget {
         let best = (0..4).fold(100.0 * p, improve);
         // Far from the minimum the curvature changes by more than a thinner sample's noise.
         let useful = (3.0 * p / outlook.gap).max(0.5 * best);
-        let size = best.min(useful).clamp(THINNEST * p, THICKEST * p) * self.growth;
+        let thickest = if self.is_guided { AMPLE } else { THICKEST };
+        let size = best.min(useful).clamp(THINNEST * p, thickest * p) * self.growth;
         let takes_all = size + self.scoring_rows(task) > 0.6 * n || is_trivial(task) || is_step_dear(task);
         if takes_all { task.rows } else { size as usize }
     }
 
-    /// |S| for a model that only checks the gap: an eighth of a pass.
+    /// |S| for a model that only checks the gap: at most an eighth of a pass.
     pub(super) fn check_size(&self, task: &Task<'_>, outlook: Outlook) -> usize {
-        let size = (task.rows as f64 / self.row_ratio(task) / 8.0).max(THINNEST * task.dim as f64);
-        ((size * self.growth) as usize).min(self.size(task, outlook, false))
+        let p = task.dim as f64;
+        let size = (task.rows as f64 / self.row_ratio(task) / 8.0).clamp(THINNEST * p, AMPLE * p);
+        let size = if is_step_dear(task) { task.rows } else { (size * self.growth) as usize };
+        size.min(self.size(task, outlook, false))
     }
 
     /// Whether a new model is likely to save more steps than it costs, over one from `old_size` rows.
@@ -173,5 +181,6 @@ pub(crate) fn factor_cost(side: usize) -> f64 {
 
 /// Cycles for a step on a model that is at hand: a pass, and the solves and products around it.
 fn step_cost(task: &Task<'_>) -> f64 {
-    task.pass_cost() + 8.0 * (task.dim as f64).powi(2)
+    let factors = if task.profile.l1.is_active() { 0.25 * L1_FACTORS * factor_cost(task.dim) } else { 0.0 };
+    task.pass_cost() + 8.0 * (task.dim as f64).powi(2) + factors
 }

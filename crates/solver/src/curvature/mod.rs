@@ -152,6 +152,7 @@ impl Curvature {
     /// Learns that a centred `step` will change the centred gradient so.
     pub(crate) fn foresee(&mut self, step: DVector<f64>, change: DVector<f64>) {
         self.secants.push(step, change);
+        self.budget.is_guided = true;
     }
 
     /// Takes over the model of a descent on an estimate of the objective.

@@ -3,13 +3,15 @@
 //! An objective's value includes the penalty, and its gradient has strengthⱼ·sign(θⱼ), which is 0 at a
 //! kink. While no sign changes the objective is thus smooth, and a parameter at 0 is like one on a bound.
 
+mod members;
 mod orthant;
 mod step;
 mod working_set;
 
+pub(crate) use members::pulls;
 pub(crate) use orthant::Orthant;
 pub(crate) use step::minimise;
-pub(crate) use working_set::{WorkingSet, pulls};
+pub(crate) use working_set::WorkingSet;
 
 use std::sync::Arc;
 
@@ -22,6 +24,12 @@ use crate::sums::sum;
 #[inline(always)]
 pub(crate) fn sign(x: f64) -> f64 {
     f64::from(x > 0.0) - f64::from(x < 0.0)
+}
+
+/// The `slope` at `x`, less what a kink of this `strength` can hold.
+#[inline(always)]
+pub(crate) fn unheld(slope: f64, x: f64, strength: f64) -> f64 {
+    slope - f64::from(x == 0.0) * slope.max(-strength).min(strength)
 }
 
 /// A strength for each parameter, or none at all if the objective is smooth.
@@ -74,7 +82,7 @@ impl L1 {
     /// The `gradient` at `theta`, less what its kinks can hold. It is 0 at a minimum.
     pub(crate) fn unheld_part(&self, theta: &DVector<f64>, mut gradient: DVector<f64>) -> DVector<f64> {
         for ((slope, &x), &strength) in gradient.iter_mut().zip(theta).zip(&*self.0) {
-            *slope -= if x == 0.0 { slope.clamp(-strength, strength) } else { 0.0 };
+            *slope = unheld(*slope, x, strength);
         }
         gradient
     }

@@ -6,7 +6,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use super::orthant::TIE;
+use super::members::{self, Members};
 use crate::descent::Descent;
 use crate::error::check_setting;
 use crate::point::Point;
@@ -16,17 +16,7 @@ use crate::task::{Task, Work};
 use crate::verdict::{self, Evidence};
 use crate::{FiniteSum, Result};
 
-/// At first, one parameter may enter for this many rows, between the two limits.
-const ROWS_EACH: usize = 32;
-const FIRST_ROOM: (usize, usize) = (32, 256);
-/// So many that are not yet pulled off 0 come along, and one more for this many that are not 0.
-const SPARES: (usize, usize) = (12, 8);
-/// A pull below this share of the penalty makes no spare.
-const FAINT: f64 = 0.1;
-/// Where room is short, one parameter in this many is taken, and that run has working sets of its own.
-/// Its rounds then read only those columns.
-const SHORTLIST: usize = 16;
-/// The tolerance of a round that has no room for all who would enter, and so cannot be the last.
+/// The relative gap at which a provisional round ends.
 const ROUGH: f64 = 1e-4;
 /// A round that needs more iterations hands over to a descent on all parameters, whose limits the user sets.
 const MOST_ITERATIONS: usize = 200;
@@ -61,17 +51,9 @@ struct Outcome {
     /// Relative to its scale.
     gap: f64,
     evidence: Option<Evidence>,
+    /// It has that evidence, or the rough gap that was asked of it.
+    has_ended: bool,
     report: Report,
-}
-
-/// Each penalised parameter that is 0, with the slope that pulls it to a side where it has room.
-pub(crate) fn pulls(task: &Task<'_>, point: &Point) -> impl Iterator<Item = (usize, f64)> {
-    let gradient = task.net_gradient(point);
-    let penalised = point.l1.strengths().iter().zip(point.theta.as_slice()).enumerate();
-    penalised.filter(|&(_, (&strength, &x))| x == 0.0 && strength > 0.0).map(move |(j, _)| {
-        let (slope, (lower, upper)) = (gradient[j], task.region().limits(j));
-        (j, (slope * f64::from(lower < 0.0)).max(-slope * f64::from(upper > 0.0)))
-    })
 }
 
 impl WorkingSet {
@@ -81,16 +63,16 @@ impl WorkingSet {
 
     /// One round. The `descent` only holds its points.
     pub(crate) fn iterate(&mut self, task: &Task<'_>, descent: &mut Descent) -> Result<Option<Evidence>> {
-        let (wanted, has_all) = self.choose(task, &descent.point);
-        let tolerance = if has_all { task.settings.tolerance } else { task.settings.tolerance.max(ROUGH) };
+        let Members { list: wanted, lacked_room, is_provisional } =
+            members::choose(task, &descent.point, &self.kept, self.shortfalls)?;
         let mut outcome = None;
         if 2 * wanted.len() <= task.dim {
             task.objective.restrict(&wanted, &mut |members, small| {
-                outcome = Some(solve(task, &descent.point, members, small, tolerance)?);
+                outcome = Some(solve(task, &descent.point, members, small, is_provisional)?);
                 Ok(())
             })?;
         }
-        let Some(Outcome { members, theta, next_target, gap, evidence, report }) = outcome else {
+        let Some(Outcome { members, theta, next_target, gap, evidence, has_ended, report }) = outcome else {
             (self.is_abandoned, self.report) = (true, None);
             return Ok(None);
         };
@@ -102,41 +84,17 @@ impl WorkingSet {
         if !point.is_finite() {
             return Err(task.not_finite("loss or its gradient", &point.theta));
         }
-        let is_pulled = |&(j, pull): &(usize, f64)| pull > (1.0 + TIE) * point.l1.at(j);
-        let is_complete =
-            pulls(task, point).filter(is_pulled).all(|(j, _)| members.binary_search(&j).is_ok());
-        let evidence_for_all = verdict::extend_to_all(evidence, has_all && is_complete);
+        let evidence_for_all = verdict::extend_to_all(evidence, members::are_complete(task, point, &members));
         let gap =
             if evidence_for_all.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
         (descent.step.target, descent.step.gap) = (next_target, gap);
         *self = Self {
-            kept: if has_all { members } else { Vec::new() },
-            shortfalls: self.shortfalls.saturating_add(u32::from(!has_all)),
-            is_abandoned: evidence.is_none(),
-            report: evidence.map(|_| report),
+            kept: if lacked_room { Vec::new() } else { members },
+            shortfalls: self.shortfalls.saturating_add(u32::from(lacked_room)),
+            is_abandoned: !has_ended,
+            report: has_ended.then_some(report),
         };
         Ok(evidence_for_all)
-    }
-
-    /// The next members in order, and whether all that are pulled off 0 are among them.
-    fn choose(&self, task: &Task<'_>, point: &Point) -> (Vec<usize>, bool) {
-        let mut members: Vec<usize> =
-            (0..task.dim).filter(|&j| point.theta[j] != 0.0 || point.l1.at(j) == 0.0).collect();
-        let shares = pulls(task, point).map(|(j, pull)| (pull / point.l1.at(j), j));
-        let mut ranked: Vec<(f64, usize)> = shares.filter(|&(share, _)| share > FAINT).collect();
-        let first_room = (task.rows / ROWS_EACH).clamp(FIRST_ROOM.0, FIRST_ROOM.1);
-        let room = (first_room << self.shortfalls.min(20)).max(members.len());
-        let pulled = ranked.iter().filter(|&&(share, _)| share > 1.0 + TIE).count();
-        let shortlist = if pulled > room { task.dim / SHORTLIST } else { 0 };
-        let count = (pulled.min(room) + SPARES.0 + members.len() / SPARES.1).max(shortlist);
-        if count < ranked.len() {
-            ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        }
-        members.extend(ranked.iter().take(count).map(|&(_, j)| j).chain(self.kept.iter().copied()));
-        members.extend(members.is_empty().then_some(0));
-        members.sort_unstable();
-        members.dedup();
-        (members, pulled <= count)
     }
 
     /// Whether a working set that was read from a file suits so many parameters.
@@ -145,13 +103,13 @@ impl WorkingSet {
     }
 }
 
-/// Runs from `point` on the `small` objective of these `members`.
+/// Runs from `point` on the `small` objective of these `members`. A run that `is_rough` needs no verdict.
 fn solve(
     task: &Task<'_>,
     point: &Point,
     members: &[usize],
     small: &dyn FiniteSum,
-    tolerance: f64,
+    is_rough: bool,
 ) -> Result<Outcome> {
     let is_sound = members.is_sorted_by(|a, b| a < b) && members.last().is_some_and(|&last| last < task.dim);
     check_setting(
@@ -163,7 +121,7 @@ fn solve(
     let profile = small.profile()?;
     profile.check(small.dim(), small.rows())?;
     let settings = Settings {
-        tolerance,
+        tolerance: task.settings.tolerance,
         seed: task.settings.seed,
         region: task.region().among(members),
         ..Settings::default()
@@ -172,10 +130,11 @@ fn solve(
     // An objective may answer with more than was wanted, and nesting must end.
     inner.prefers_working_set &= 2 * members.len() <= task.dim;
     let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
-    let mut evidence = None;
+    let (mut evidence, mut has_ended) = (None, false);
     for _ in 0..MOST_ITERATIONS {
         evidence = run.iterate_safeguarded(&inner)?;
-        if evidence.is_some() {
+        has_ended = evidence.is_some() || is_rough && run.descent.relative_gap() <= ROUGH;
+        if has_ended {
             break;
         }
     }
@@ -198,6 +157,7 @@ fn solve(
         next_target: among_all(&descent.step.target),
         gap: descent.relative_gap(),
         evidence,
+        has_ended,
         report: Report { summary: (progress.rank, progress.threshold, progress.sample_size), undetermined },
     })
 }

@@ -96,14 +96,22 @@ impl Frame {
     }
 
     /// A plain gradient, in centred coordinates.
-    pub fn centre_gradient(&self, mut gradient: DVector<f64>) -> DVector<f64> {
-        self.links().for_each(|(j, intercept, centre)| gradient[j] -= centre * gradient[intercept]);
-        gradient
+    pub fn centre_gradient(&self, gradient: DVector<f64>) -> DVector<f64> {
+        self.shift_slopes(gradient, -1.0)
     }
 
     /// A centred gradient, in plain coordinates.
-    pub fn uncentre_gradient(&self, mut gradient: DVector<f64>) -> DVector<f64> {
-        self.links().for_each(|(j, intercept, centre)| gradient[j] += centre * gradient[intercept]);
+    pub fn uncentre_gradient(&self, gradient: DVector<f64>) -> DVector<f64> {
+        self.shift_slopes(gradient, 1.0)
+    }
+
+    /// Moves each coefficient's slope by `sign` times its centre and its intercept's slope.
+    fn shift_slopes(&self, mut gradient: DVector<f64>, sign: f64) -> DVector<f64> {
+        let slopes = gradient.as_mut_slice();
+        for Block { intercept, centres, .. } in &self.blocks {
+            let shift = sign * slopes[*intercept];
+            centres.iter().for_each(|&(j, centre)| slopes[j] += centre * shift);
+        }
         gradient
     }
 

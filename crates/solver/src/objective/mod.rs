@@ -17,6 +17,8 @@ pub(crate) use sample::Scheme;
 pub use sample::{Sample, Sampling};
 pub use split::Split;
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 use crate::{Error, Folds, Result};
@@ -140,12 +142,12 @@ pub trait FiniteSum {
         Ok(())
     }
 
-    /// This objective without the rows of one `fold`, and the loss on those. Cross-validation needs it.
+    /// This objective without the rows of each `chosen` fold, and the loss on those. Cross-validation needs it.
     ///
     /// # Errors
     /// [`Error::Fold`] if what is left cannot be fitted, and if `folds` has another number of rows.
-    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
-        let _ = (folds, fold);
+    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
+        let _ = (folds, chosen);
         Ok(None)
     }
 
@@ -224,8 +226,8 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
         (**self).restrict(wanted, action)
     }
 
-    fn split(&self, folds: &Folds, fold: usize) -> Result<Option<Split<'_>>> {
-        (**self).split(folds, fold)
+    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
+        (**self).split(folds, chosen)
     }
 
     fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {

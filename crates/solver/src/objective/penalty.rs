@@ -4,14 +4,14 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use crate::l1::sign;
-use crate::sums::STRETCH;
+use crate::sums::{STRETCH, nonzeros};
 
 /// Σ l1ⱼ·|θⱼ| + ½ Σ l2ⱼ·θⱼ².
 #[derive(Clone, Debug, Default)]
 pub struct Penalty {
     /// Empty if all are 0.
     pub l1: Vec<f64>,
-    /// One for each parameter.
+    /// One for each parameter. Only a lasso path leaves it empty.
     pub l2: Vec<f64>,
 }
 
@@ -44,25 +44,26 @@ impl Penalty {
 
     /// Adds the gradient, and returns the value.
     pub fn apply(&self, theta: &[f64], gradient: &mut [f64]) -> f64 {
+        self.apply_times(1.0, theta, gradient)
+    }
+
+    /// The same for a `multiple` of the penalty.
+    pub(crate) fn apply_times(&self, multiple: f64, theta: &[f64], gradient: &mut [f64]) -> f64 {
         let mut value = 0.0;
-        for ((strength, x), entry) in self.l2.iter().zip(theta).zip(&mut *gradient) {
-            *entry += strength * x;
-            value += 0.5 * strength * x * x;
-        }
-        for ((strength, &x), entry) in
-            self.l1.iter().zip(theta).zip(gradient).filter(|((_, x), _)| **x != 0.0)
-        {
-            *entry += strength * sign(x);
-            value += strength * x.abs();
-        }
-        value
+        nonzeros(theta).for_each(|(j, x)| {
+            let [l1, l2] = [&self.l1, &self.l2].map(|strengths| strengths.get(j).copied().unwrap_or(0.0));
+            gradient[j] += multiple * (l2 * x + l1 * sign(x));
+            value += 0.5 * l2 * x * x + l1 * x.abs();
+        });
+        multiple * value
     }
 
     /// Adds its Hessian times `vector`.
     pub fn add_product(&self, vector: &[f64], product: &mut [f64]) {
-        product.par_chunks_mut(STRETCH).enumerate().for_each(|(stretch, product)| {
-            let terms = vector[stretch * STRETCH..].iter().zip(&self.l2[stretch * STRETCH..]);
-            product.iter_mut().zip(terms).for_each(|(sum, (x, strength))| *sum += strength * x);
+        let stretches =
+            (product.par_chunks_mut(STRETCH), vector.par_chunks(STRETCH), self.l2.par_chunks(STRETCH));
+        stretches.into_par_iter().for_each(|(product, vector, l2)| {
+            product.iter_mut().zip(vector).zip(l2).for_each(|((sum, x), strength)| *sum += strength * x);
         });
     }
 

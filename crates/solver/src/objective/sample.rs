@@ -223,26 +223,28 @@ fn draw_by_probability(
     probability: impl Fn(usize) -> f64,
     rng: &mut impl Rng,
 ) -> Vec<(usize, f64)> {
-    // Lengths are counted in 2⁻³² of a unit, and the loop has no branch that depends on chance.
+    // Lengths are counted in 2⁻³² of a unit.
     const UNIT: f64 = (1u64 << 32) as f64;
-    let points: [u32; 256] = std::array::from_fn(|_| rng.random());
-    let (mut drawn, mut reach, mut hits) = (Vec::new(), 0u64, [0; 2 * RUN + 2]);
-    let passed = |reach: u64| {
-        (reach >> 32) as usize + usize::from(reach as u32 > points[(reach >> 32) as usize % 256])
-    };
+    let offsets: [u32; 256] = std::array::from_fn(|_| rng.random());
+    let mut points = (0..).map(|unit: u64| unit << 32 | u64::from(offsets[unit as usize % 256])).peekable();
+    let (mut hits, mut reach, mut ends, mut is_certain) = (Vec::new(), 0, [0; RUN], [false; RUN]);
     for start in rows.clone().step_by(RUN) {
-        let (before, mut found, mut certain) = (passed(reach), 0, 0);
-        for row in start..rows.end.min(start + RUN) {
+        let (run, before) = (start..rows.end.min(start + RUN), hits.len());
+        // Nothing in this loop branches on chance, or stores to a place that depends on it.
+        for ((row, end), is_certain) in run.clone().zip(&mut ends).zip(&mut is_certain) {
             let probability = probability(row);
-            // One row can lie under two points.
-            hits[found..found + 2].fill(row);
             reach += u64::from(if probability < 1.0 { (probability * UNIT) as u32 } else { 0 });
-            certain += usize::from(probability >= 1.0);
-            found = passed(reach) - before + certain;
+            (*end, *is_certain) = (reach, probability >= 1.0);
         }
-        drawn.extend(hits[..found].iter().map(|&row| (row, 1.0 / (n as f64 * probability(row).min(1.0)))));
+        while let Some(point) = points.next_if(|&point| point < reach) {
+            hits.push(start + ends[..run.len()].partition_point(|&end| end <= point));
+        }
+        if is_certain.contains(&true) {
+            hits.extend(run.filter(|row| is_certain[row - start]));
+            hits[before..].sort();
+        }
     }
-    drawn
+    hits.into_iter().map(|row| (row, 1.0 / (n as f64 * probability(row).min(1.0)))).collect()
 }
 
 fn stratified(n: usize, size: usize, rng: &mut impl Rng) -> Vec<(usize, f64)> {

@@ -1,33 +1,28 @@
-//! An objective in two parts, for one fold of a cross-validation.
+//! An objective without each of a few folds, for cross-validation.
 
 use crate::{FiniteSum, Result};
 
-type Loss<'a> = Box<dyn Fn(&[f64]) -> Result<f64> + 'a>;
+/// What [`FiniteSum::split`] returns. It has a `part` for each of the chosen folds, counted from 0.
+pub trait Split {
+    /// The objective over the rows outside that fold.
+    fn training(&self, part: usize) -> &dyn FiniteSum;
 
-/// What [`FiniteSum::split`] returns.
-pub struct Split<'a> {
-    pub(crate) training: Box<dyn FiniteSum + 'a>,
-    pub(crate) held_out_weight: f64,
-    pub(crate) held_out_loss: Loss<'a>,
-}
+    /// The total weight of the fold's own rows.
+    fn held_out_weight(&self, part: usize) -> f64;
 
-impl<'a> Split<'a> {
-    /// `training` is the objective over the rows outside the fold. The fold's own rows have this total
-    /// `weight`, and `loss` gives their weighted mean loss at a point, without any penalty.
-    pub fn new(
-        training: impl FiniteSum + 'a,
-        weight: f64,
-        loss: impl Fn(&[f64]) -> Result<f64> + 'a,
-    ) -> Self {
-        Self { training: Box::new(training), held_out_weight: weight, held_out_loss: Box::new(loss) }
-    }
-}
+    /// Their weighted mean loss, without any penalty. `theta` is mostly where the training part's last pass was.
+    ///
+    /// # Errors
+    /// Any error ends the cross-validation.
+    fn held_out_loss(&self, part: usize, theta: &[f64]) -> Result<f64>;
 
-impl std::fmt::Debug for Split<'_> {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter
-            .debug_struct("Split")
-            .field("held_out_weight", &self.held_out_weight)
-            .finish_non_exhaustive()
+    /// Tells at which point each of these parts will next be evaluated, so that one read of the data
+    /// may serve them all. Ignoring it is always correct.
+    ///
+    /// # Errors
+    /// Any error ends the cross-validation.
+    fn anticipate(&self, points: &[(usize, &[f64])]) -> Result<()> {
+        let _ = points;
+        Ok(())
     }
 }

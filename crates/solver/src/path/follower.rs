@@ -3,8 +3,6 @@
 //! A new penalty changes the value and the gradient by known amounts, and the losses' curvature not at
 //! all. So each point begins without a pass, and its first step is the path's tangent.
 
-use nalgebra::DVector;
-
 use super::penalised::{Penalised, joint_l1};
 use super::{PathPoint, Watch};
 use crate::accelerators::Tilt;
@@ -15,6 +13,7 @@ use crate::objective::Penalty;
 use crate::point::Point;
 use crate::run::Run;
 use crate::settings::Settings;
+use crate::sums::nonzeros;
 use crate::task::Task;
 use crate::{FiniteSum, Profile, Result, Status};
 
@@ -54,7 +53,8 @@ pub(super) struct Follower<'a> {
     shape: Penalty,
     /// What the latest fit added to the objective.
     penalty: Penalty,
-    run: Option<Run>,
+    run: Run,
+    /// Those of the runs before it.
     passes: f64,
     /// Each point without the path's penalty, where a matrix could make use of them.
     marks: Vec<Point>,
@@ -86,7 +86,7 @@ impl<'a> Follower<'a> {
             own_l1,
             shape,
             penalty,
-            run: None,
+            run: Run::default(),
             passes: 0.0,
             marks: Vec::new(),
         })
@@ -98,7 +98,7 @@ impl<'a> Follower<'a> {
     }
 
     pub(super) fn passes(&self) -> f64 {
-        self.passes
+        self.passes + self.run.work.passes
     }
 
     /// Whether there are fewer rows than penalised parameters for each predictor.
@@ -109,21 +109,19 @@ impl<'a> Follower<'a> {
 
     /// The latest fit's objective without the path's penalty.
     pub(super) fn loss(&self) -> f64 {
-        self.run.as_ref().map_or(f64::INFINITY, |run| self.unpenalised(&run.descent.point).value)
+        self.unpenalised(self.run.descent.point.clone()).value
     }
 
-    fn unpenalised(&self, point: &Point) -> Point {
-        let mut part = DVector::zeros(point.theta.len());
-        let value = point.value - self.penalty.apply(point.theta.as_slice(), part.as_mut_slice());
-        Point { theta: point.theta.clone(), value, gradient: &point.gradient - part, l1: self.own_l1.clone() }
+    fn unpenalised(&self, mut point: Point) -> Point {
+        point.value += self.penalty.apply_times(-1.0, point.theta.as_slice(), point.gradient.as_mut_slice());
+        Point { l1: self.own_l1.clone(), ..point }
     }
 
     /// Keeps the latest point to guide the folds.
     pub(super) fn leave_mark(&mut self) {
-        let has_matrix =
-            |run: &&Run| run.descent.curvature.has_model() && !run.descent.curvature.is_matrix_free();
-        let mark = self.run.as_ref().filter(has_matrix).map(|run| self.unpenalised(&run.descent.point));
-        self.marks.push(mark.unwrap_or_default());
+        let Descent { point, curvature, .. } = &self.run.descent;
+        let has_matrix = curvature.has_model() && !curvature.is_matrix_free();
+        self.marks.push(if has_matrix { self.unpenalised(point.clone()) } else { Point::default() });
     }
 
     /// A mark for each point. Some or all may be empty.
@@ -141,13 +139,14 @@ impl<'a> Follower<'a> {
         held.iter().for_each(|&j| (strengths[j], self.profile.start[j]) = (IMMOVABLE, 0.0));
         let settings =
             Settings { tolerance: plan.settings.tolerance.min(EMPTY_TOLERANCE), ..plan.settings.clone() };
-        let mut point = self.solve(Penalty::new(strengths, vec![0.0; dim]), &settings, None, watch)?;
-
-        let Some(run) = self.run.as_ref().filter(|_| point.status == Status::Converged) else {
+        self.change_penalty(Penalty::new(strengths, Vec::new()), &settings, None)?;
+        let mut point = self.solve(&settings, watch)?;
+        if point.status != Status::Converged {
             return Ok(Empty { largest_lambda: 0.0, point: Some(point) });
-        };
+        }
+
         let task = Task::new(self.objective, &self.profile, &settings);
-        let needs = l1::pulls(&task, &run.descent.point)
+        let needs = l1::pulls(&task, &self.run.descent.point, 0.0)
             .filter(|&(j, _)| self.shape.l1[j] > 0.0)
             .map(|(j, pull)| (pull - self.own_l1.at(j)) / self.shape.l1[j]);
         point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
@@ -156,61 +155,71 @@ impl<'a> Follower<'a> {
         Ok(Empty { largest_lambda: point.lambda, point: is_first.then_some(point) })
     }
 
-    /// Fits the next λ. A `guide` is the same move along the path of similar data.
-    pub(super) fn fit(
-        &mut self,
-        lambda: f64,
-        guide: Option<&[Point; 2]>,
-        watch: &mut Watch<'_>,
-    ) -> Result<PathPoint> {
+    /// Plans the first step for the next λ. A `guide` is the same move along the path of similar data.
+    pub(super) fn begin(&mut self, lambda: f64, guide: Option<&[Point; 2]>) -> Result<()> {
         let (plan, shape) = (self.plan, &self.shape);
         let times = |strengths: &[f64], share: f64| {
+            let strengths = if share > 0.0 { strengths } else { &[] };
             strengths.iter().map(|strength| (lambda * share * strength).min(f64::MAX)).collect()
         };
         let penalty = Penalty::new(times(&shape.l1, plan.l1_ratio), times(&shape.l2, 1.0 - plan.l1_ratio));
-        Ok(PathPoint { lambda, ..self.solve(penalty, &plan.settings, guide, watch)? })
+        self.change_penalty(penalty, &plan.settings, guide)
     }
 
-    fn solve(
+    /// Where that step leads, if it is all but sure to be the next point that is evaluated.
+    pub(super) fn next_trial(&self) -> Option<&[f64]> {
+        let descent = &self.run.descent;
+        let moves = descent.step.target != descent.point.theta;
+        (descent.relative_gap() < NEAR && moves).then_some(descent.step.target.as_slice())
+    }
+
+    /// Fits the λ that was begun.
+    pub(super) fn finish(&mut self, lambda: f64, watch: &mut Watch<'_>) -> Result<PathPoint> {
+        Ok(PathPoint { lambda, ..self.solve(&self.plan.settings, watch)? })
+    }
+
+    /// Begins a run under this `penalty`, where the last one ended.
+    fn change_penalty(
         &mut self,
         penalty: Penalty,
         settings: &Settings,
         guide: Option<&[Point; 2]>,
-        watch: &mut Watch<'_>,
-    ) -> Result<PathPoint> {
-        // A run that has lost its way is no place to go on from.
-        let last = self.run.take().filter(|run| run.status != Some(Status::NoMinimum));
-        let last = last.map(|run| (self.unpenalised(&run.descent.point), run.descent));
+    ) -> Result<()> {
+        let mut last = std::mem::take(&mut self.run);
+        self.passes += last.work.passes;
+        let mut point = self.unpenalised(std::mem::take(&mut last.descent.point));
         let has_same_hessian = !penalty.has_curvature() && !self.penalty.has_curvature();
         (self.profile.l1, self.penalty) = (joint_l1(&self.own_l1, &penalty), penalty);
         let objective = Penalised::new(self.objective, &self.penalty);
         let task = Task::new(&objective, &self.profile, settings);
-        let mut run = match last {
-            None => Run::start(&task, None)?,
-            Some((mut point, descent)) => {
-                point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
-                point.l1 = self.profile.l1.clone();
-                let descent = self.carry_over(&task, descent, point, has_same_hessian, guide)?;
-                let tilt = if descent.relative_gap() < NEAR { Tilt::needless() } else { Tilt::default() };
-                Run { rows: task.rows, descent, tilt, work: task.work.get(), ..Run::default() }
-            }
-        };
+        // A run that has lost its way is no place to go on from.
+        if point.theta.is_empty() || last.status == Some(Status::NoMinimum) {
+            self.run = Run::start(&task, None)?;
+            return Ok(());
+        }
+        point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
+        point.l1 = self.profile.l1.clone();
+        let descent = self.carry_over(&task, last.descent, point, has_same_hessian, guide)?;
+        let tilt = if descent.relative_gap() < NEAR { Tilt::needless() } else { Tilt::default() };
+        self.run = Run { rows: task.rows, descent, tilt, work: task.work.get(), ..Run::default() };
+        Ok(())
+    }
+
+    fn solve(&mut self, settings: &Settings, watch: &mut Watch<'_>) -> Result<PathPoint> {
+        let objective = Penalised::new(self.objective, &self.penalty);
+        let task = Task::new(&objective, &self.profile, settings);
         let mut iterations = 0..self.plan.max_iters;
         let status = loop {
-            match run.status {
+            match self.run.status {
                 Some(status) => break status,
                 None if watch.wants_to_stop() => break Status::Interrupted,
                 None if iterations.next().is_none() => break Status::MaxIters,
-                None => run.iterate(&task)?,
+                None => self.run.iterate(&task)?,
             }
         };
-        let point = &run.descent.point;
-        let nonzero = point.theta.iter().copied().enumerate().filter(|&(_, x)| x != 0.0).collect();
-        let point =
-            PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None };
-        self.passes += run.work.passes;
-        self.run = Some(run);
-        Ok(point)
+        let point = &self.run.descent.point;
+        let nonzero = nonzeros(point.theta.as_slice()).collect();
+        Ok(PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None })
     }
 
     /// The descent from `point`, which is where the `last` one ended, but under the new penalty.

@@ -210,7 +210,7 @@ fn follow(follower: &mut Follower<'_>, grid: &Grid, watch: &mut Watch<'_>) -> Re
     for lambda in lambdas {
         let point = match first.take() {
             Some(point) => point,
-            None => follower.fit(lambda, None, watch)?,
+            None => follower.begin(lambda, None).and_then(|()| follower.finish(lambda, watch))?,
         };
         follower.leave_mark();
         watch.done += 1;

@@ -1,18 +1,39 @@
 //! Cross-validation: the path again without each fold, and its loss on that fold.
 
+use std::ops::Range;
+
 use super::follower::{Follower, Plan};
 use super::{Folds, PathFit, Watch};
 use crate::point::Point;
 use crate::{Error, FiniteSum, Result, Split, Status};
 
-fn split<'a>(objective: &'a dyn FiniteSum, folds: &Folds, fold: usize) -> Result<Split<'a>> {
+/// Folds that go down the path side by side, at most. More would gain little from sharing a pass.
+const MOST_TOGETHER: usize = 8;
+/// Each has a few numbers for every row, which is little beside this many columns.
+const COLUMNS_EACH: usize = 4;
+/// With more parameters, each has matrices or vectors that are worth saving.
+const MOST_PARAMETERS: usize = 1000;
+
+fn split<'a>(
+    objective: &'a dyn FiniteSum,
+    folds: &Folds,
+    chosen: Range<usize>,
+) -> Result<Box<dyn Split + 'a>> {
     let with = "an objective that cannot split its rows, such as one over MPI ranks";
-    objective.split(folds, fold)?.ok_or(Error::Unsupported { what: "cross-validation", with })
+    objective.split(folds, chosen)?.ok_or(Error::Unsupported { what: "cross-validation", with })
+}
+
+/// The folds, in groups of about equal size that are fitted together.
+fn groups(objective: &dyn FiniteSum, folds: &Folds) -> impl Iterator<Item = Range<usize>> {
+    let (dim, count) = (objective.dim(), folds.count());
+    let most = if dim > MOST_PARAMETERS { 1 } else { (dim / COLUMNS_EACH).clamp(1, MOST_TOGETHER) };
+    let size = count.div_ceil(count.div_ceil(most));
+    (0..count).step_by(size).map(move |first| first..count.min(first + size))
 }
 
 /// Refuses, before any fit, folds that would fail later.
 pub(super) fn check(objective: &dyn FiniteSum, folds: &Folds) -> Result<()> {
-    (0..folds.count()).try_for_each(|fold| split(objective, folds, fold).map(drop))
+    groups(objective, folds).try_for_each(|chosen| split(objective, folds, chosen).map(drop))
 }
 
 /// One fold's weight, and its mean loss at each point.
@@ -31,44 +52,51 @@ pub(super) fn run(
     watch: &mut Watch<'_>,
 ) -> Result<()> {
     let mut all = Vec::new();
-    for fold in 0..folds.count() {
-        let split = split(objective, folds, fold)?;
-        if split.held_out_weight > 0.0 {
-            all.push(follow(&split, plan, guide, fit, watch)?);
-        }
+    for chosen in groups(objective, folds) {
+        let (count, split) = (chosen.len(), split(objective, folds, chosen)?);
+        all.extend(follow(&*split, count, plan, guide, fit, watch)?);
         if fit.status == Status::Interrupted {
             return Ok(());
         }
     }
-    // Each point's held-out losses have read every row once.
-    fit.passes += fit.points.len() as f64;
     for (k, point) in fit.points.iter_mut().enumerate() {
         point.held_out = Some(summarise(&all, k));
     }
     Ok(())
 }
 
+/// Follows the paths of a split's `count` parts in step. A fold without weight has nothing to measure.
 fn follow(
-    split: &Split<'_>,
+    split: &dyn Split,
+    count: usize,
     plan: &Plan,
     guide: &[Point],
     fit: &mut PathFit,
     watch: &mut Watch<'_>,
-) -> Result<Losses> {
-    let mut follower = Follower::new(&*split.training, plan)?;
-    follower.start_at(fit.points[0].params());
-    let mut means = Vec::new();
-    for k in 0..fit.points.len() {
-        let point = follower.fit(fit.points[k].lambda, guide[..=k].last_chunk(), watch)?;
-        fit.note(point.status);
-        if point.status == Status::Interrupted {
-            break;
-        }
-        means.push((split.held_out_loss)(&point.params())?);
-        watch.done += 1;
+) -> Result<Vec<Losses>> {
+    let mut parts = Vec::new();
+    for part in (0..count).filter(|&part| split.held_out_weight(part) > 0.0) {
+        let mut follower = Follower::new(split.training(part), plan)?;
+        follower.start_at(fit.points[0].params());
+        parts.push((part, follower, Losses { weight: split.held_out_weight(part), means: Vec::new() }));
     }
-    fit.passes += follower.passes();
-    Ok(Losses { weight: split.held_out_weight, means })
+    'path: for k in 0..fit.points.len() {
+        let (lambda, guide) = (fit.points[k].lambda, guide[..=k].last_chunk());
+        parts.iter_mut().try_for_each(|(_, follower, _)| follower.begin(lambda, guide))?;
+        let trials = parts.iter().filter_map(|(part, follower, _)| Some((*part, follower.next_trial()?)));
+        split.anticipate(&trials.collect::<Vec<_>>())?;
+        for (part, follower, losses) in &mut parts {
+            let point = follower.finish(lambda, watch)?;
+            fit.note(point.status);
+            if point.status == Status::Interrupted {
+                break 'path;
+            }
+            losses.means.push(split.held_out_loss(*part, &point.params())?);
+            watch.done += 1;
+        }
+    }
+    fit.passes += parts.iter().map(|(_, follower, _)| follower.passes()).sum::<f64>();
+    Ok(parts.into_iter().map(|(_, _, losses)| losses).collect())
 }
 
 /// The weighted mean of the folds' losses at point `k`, and its standard error.

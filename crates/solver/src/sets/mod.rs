@@ -140,10 +140,8 @@ impl Region {
     /// Projects a start, and refuses one that is not finite before or after.
     pub(crate) fn admit(&self, start: DVector<f64>) -> Result<DVector<f64>> {
         let finite = |name: &str, point: &DVector<f64>| {
-            let check = |(j, &x): (usize, &f64)| {
-                check_setting(format_args!("coordinate {j} of {name}"), x, x.is_finite(), "finite")
-            };
-            point.iter().enumerate().try_for_each(check)
+            let Some(j) = point.as_slice().iter().position(|x| !x.is_finite()) else { return Ok(()) };
+            check_setting(format_args!("coordinate {j} of {name}"), point[j], false, "finite")
         };
         finite("the start", &start)?;
         let projected = self.project(start);

@@ -1,0 +1,98 @@
+//! The members of a working set: the parameters that are not 0, and those that are pulled hardest off it.
+
+use super::orthant::TIE;
+use crate::error::check_length;
+use crate::objective::Scheme;
+use crate::point::Point;
+use crate::task::Task;
+use crate::{Result, Sample};
+
+/// At first, one parameter may enter for this many rows, between the two limits.
+const ROWS_EACH: usize = 32;
+const FIRST_ROOM: (usize, usize) = (32, 256);
+/// So many that are not yet pulled off 0 come along, and one more for this many that are not 0.
+const SPARES: (usize, usize) = (12, 8);
+/// The least share of its penalty that a spare's pull must be, and a shortlisted one's prospect.
+const LEAST_SHARE: (f64, f64) = (0.7, 0.2);
+/// Where room is very short, one parameter in this many is taken, and that run has working sets of its own.
+/// Its rounds then read only those columns.
+const SHORTLIST: usize = 16;
+/// A pull may well grow by this many of its standard errors as the others are fitted.
+const SWAY: f64 = 3.0;
+/// Rows from which those errors are estimated.
+const SWAY_ROWS: f64 = 8192.0;
+
+/// The parameters for one round.
+pub(super) struct Members {
+    /// In order.
+    pub(super) list: Vec<usize>,
+    /// More were pulled off 0 than had room.
+    pub(super) lacked_room: bool,
+    /// So many are new that others will follow, and the round will hardly be the last.
+    pub(super) is_provisional: bool,
+}
+
+/// Each parameter that is 0 and has a slope of at least this `share` of its penalty, with the slope that pulls
+/// it to a side where it has room.
+pub(crate) fn pulls(task: &Task<'_>, point: &Point, share: f64) -> impl Iterator<Item = (usize, f64)> {
+    let (gradient, strengths, theta) =
+        (task.net_gradient(point), point.l1.strengths(), point.theta.as_slice());
+    strengths.iter().enumerate().filter_map(move |(j, &strength)| {
+        let slope = gradient.as_slice()[j];
+        (slope.abs() >= share * strength && strength > 0.0 && theta[j] == 0.0).then(|| {
+            let (lower, upper) = task.region().limits(j);
+            (j, (slope * f64::from(lower < 0.0)).max(-slope * f64::from(upper > 0.0)))
+        })
+    })
+}
+
+/// The same pulls, each over its penalty.
+fn shares(task: &Task<'_>, point: &Point, least: f64) -> impl Iterator<Item = (usize, f64)> {
+    pulls(task, point, least).map(|(j, pull)| (j, pull / point.l1.at(j)))
+}
+
+fn is_pulled_off(share: f64) -> bool {
+    share > 1.0 + TIE
+}
+
+/// Whether the `members`, which are in order, include every parameter that is pulled off 0 at `point`.
+pub(super) fn are_complete(task: &Task<'_>, point: &Point, members: &[usize]) -> bool {
+    shares(task, point, 1.0).all(|(j, share)| !is_pulled_off(share) || members.binary_search(&j).is_ok())
+}
+
+/// The shares that the pulls may come to. A frequent word's can be 0 by chance, while a rare word's stays small.
+fn prospects(task: &Task<'_>, point: &Point) -> Result<Vec<(usize, f64)>> {
+    let n = task.rows as f64;
+    let sample = Sample::with_scheme(Scheme::Stratified, SWAY_ROWS / n, task.settings.seed);
+    let squares = task.objective.gradient_squares(point.theta.as_slice(), &sample)?;
+    let squares = squares.unwrap_or_else(|| vec![0.0; task.dim]);
+    check_length("the list of gradient squares", task.dim, squares.len())?;
+    let prospect = |(j, pull): (usize, f64)| (j, (pull + SWAY * (squares[j] / n).sqrt()) / point.l1.at(j));
+    Ok(pulls(task, point, 0.0).map(prospect).filter(|&(_, share)| share > LEAST_SHARE.1).collect())
+}
+
+/// Chooses at `point`. The `kept` ones stay, and each of the `shortfalls` so far doubles the room.
+pub(super) fn choose(task: &Task<'_>, point: &Point, kept: &[usize], shortfalls: u32) -> Result<Members> {
+    let entries = point.theta.as_slice().iter().zip(point.l1.strengths()).enumerate();
+    let mut list: Vec<usize> =
+        entries.filter(|&(_, (&x, &strength))| x != 0.0 || strength == 0.0).map(|(j, _)| j).collect();
+    let first_room = (task.rows / ROWS_EACH).clamp(FIRST_ROOM.0, FIRST_ROOM.1);
+    let room = (first_room << shortfalls.min(20)).max(list.len());
+    let mut ranked: Vec<(usize, f64)> = shares(task, point, LEAST_SHARE.0).collect();
+    let pulled = ranked.iter().filter(|&&(_, share)| is_pulled_off(share)).count();
+
+    let mut count = pulled.min(room) + SPARES.0 + list.len() / SPARES.1;
+    let (lacked_room, mut is_provisional) = (pulled > count, pulled > FIRST_ROOM.0.max(list.len() / 4));
+    if lacked_room && task.dim / SHORTLIST > 8 * room {
+        (ranked, count) = (prospects(task, point)?, task.dim / SHORTLIST);
+        is_provisional = pulled > count;
+    }
+    if count < ranked.len() {
+        ranked.select_nth_unstable_by(count, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+    }
+    list.extend(ranked.iter().take(count).map(|&(j, _)| j).chain(kept.iter().copied()));
+    list.extend(list.is_empty().then_some(0));
+    list.sort_unstable();
+    list.dedup();
+    Ok(Members { list, lacked_room, is_provisional })
+}
