@@ -3,6 +3,7 @@
 use newsamp::{Data, Error, Family, FiniteSum, Folds, LinearModel, PathFit, PenaltyPath, SampleLoss};
 use newsamp_benches::problems::Problem;
 
+use super::case::{Case, LOSSES};
 use crate::support::*;
 
 fn lasso<'a>(data: &'a Data<'a>) -> LinearModel<'a> {
@@ -65,6 +66,35 @@ fn held_out_losses_are_those_of_separate_fits() {
 }
 
 #[test]
+fn folds_that_share_a_pass_agree_with_paths_under_their_own_weights() {
+    for seed in 0..40 {
+        let (n, count) = (if seed < 30 { 300 } else { 5000 }, 3 + seed as usize % 3);
+        let case = Case::new(LOSSES[seed as usize % LOSSES.len()], (n, 17), seed);
+        let path = || PenaltyPath::new().with_solver(case.bounded(tight())).with_lambdas([1e-2, 9e-3, 8e-3]);
+        let folds = Folds::from_groups((0..n).map(|i| i % count)).unwrap();
+        let found = case.with_objective(|objective| path().with_folds(folds).run(objective)).unwrap();
+
+        let mut expected = [0.0; 3];
+        for fold in 0..count {
+            let [mut training, mut held_out] = [(); 2].map(|()| case.clone());
+            (0..n).for_each(|i| {
+                (if i % count == fold { &mut training } else { &mut held_out }).weights[i] = 0.0
+            });
+            held_out.l1.iter_mut().chain(&mut held_out.l2).for_each(|strength| *strength = 0.0);
+            let share = held_out.weights.iter().sum::<f64>() / case.weights.iter().sum::<f64>();
+            let alone = training.with_objective(|objective| path().run(objective)).unwrap();
+            for (sum, point) in expected.iter_mut().zip(alone.points()) {
+                *sum += share * held_out.with_objective(|objective| gradient(&objective, &point.params()).0);
+            }
+        }
+        println!("seed {seed}");
+        assert!(found.converged());
+        let means: Vec<f64> = found.points().iter().filter_map(|point| point.cv_mean()).collect();
+        assert_near(&means, &expected, 1e-6);
+    }
+}
+
+#[test]
 fn a_closure_over_samples_agrees_with_the_linear_model() {
     let problem = logistic(300, 5, 2);
     let weights: Vec<f64> = (0..300).map(|i| f64::from(i % 3)).collect();
@@ -95,7 +125,7 @@ fn the_rules_choose_the_least_loss_and_the_simplest_within_an_error() {
 
 #[test]
 fn every_thread_count_gives_the_same_bits() {
-    let problem = logistic(30_000, 10, 4);
+    let problem = logistic(30_000, 14, 4);
     let (data, folds) = (problem.data(), Folds::random(30_000, 3, 0).unwrap());
     let [one, three] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();

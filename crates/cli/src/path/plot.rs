@@ -29,7 +29,11 @@ const GREY: RGBColor = RGBColor(170, 170, 170);
 /// More curves than this would only fill the panel, and the file.
 const MOST_CURVES: usize = 200;
 /// Characters of a name in the legend.
-const LONGEST_NAME: usize = 24;
+const LONGEST_NAME: usize = 20;
+/// The share of a chart's width that a legend takes, besides its text and for each character of that.
+const LEGEND_WIDTH: (f64, f64) = (0.12, 0.017);
+/// The share of its height that a legend of two lines takes.
+const LEGEND_HEIGHT: f64 = 0.15;
 /// Where the axes end.
 const FARTHEST: f64 = 1e150;
 
@@ -76,14 +80,18 @@ fn coefficients(panel: &Panel<'_>, report: &Report<'_>, points: &[&PathPoint]) -
     };
 
     let heights = largest.iter().flat_map(|&(j, _)| curve(j)).map(|(_, height)| height).chain([0.0]);
-    let mut chart = chart(panel, points, heights, &up)?;
+    let names: Vec<String> =
+        largest.iter().take(COLOURS.len()).map(|&(j, _)| parameter_name(report, j)).collect();
+    let longest = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+    let lambdas = with_room(lambdas(points), LEGEND_WIDTH.0 + LEGEND_WIDTH.1 * longest as f64);
+    let mut chart = chart(panel, lambdas, span(heights), &up)?;
     for &(j, _) in largest.iter().skip(COLOURS.len()) {
         chart.draw_series(LineSeries::new(curve(j), GREY))?;
     }
-    for (&(j, _), colour) in largest.iter().zip(COLOURS) {
+    for ((&(j, _), text), colour) in largest.iter().zip(names).zip(COLOURS) {
         let line = LineSeries::new(curve(j), colour.filled().stroke_width(2))
             .point_size(if points.len() == 1 { 3 } else { 0 });
-        name(chart.draw_series(line)?, parameter_name(report, j), colour);
+        name(chart.draw_series(line)?, text, colour);
     }
     mark(&mut chart, report.chosen, GREY, None)?;
     if largest.is_empty() { Ok(()) } else { legend(&mut chart, SeriesLabelPosition::UpperRight) }
@@ -108,7 +116,12 @@ fn held_out(panel: &Panel<'_>, report: &Report<'_>, points: &[&PathPoint]) -> Re
     let bars: Vec<(f64, f64, f64)> =
         points.iter().filter_map(bar).filter(|(_, mean, error)| mean.abs() + error < FARTHEST).collect();
     let heights = bars.iter().flat_map(|(_, mean, error)| [mean - error, mean + error]);
-    let mut chart = chart(panel, points, heights, "held-out loss, ± one standard error")?;
+    let mut chart = chart(
+        panel,
+        lambdas(points),
+        with_room(span(heights), LEGEND_HEIGHT),
+        "held-out loss, ± one standard error",
+    )?;
     chart.draw_series(
         bars.iter().map(|&(x, mean, error)| PathElement::new([(x, mean - error), (x, mean + error)], GREY)),
     )?;
@@ -130,24 +143,27 @@ fn held_out(panel: &Panel<'_>, report: &Report<'_>, points: &[&PathPoint]) -> Re
 fn sizes(panel: &Panel<'_>, report: &Report<'_>, points: &[&PathPoint]) -> Result<()> {
     let counts: Vec<(f64, f64)> =
         points.iter().map(|point| (across(point), report.features(point).len() as f64)).collect();
-    let mut chart =
-        chart(panel, points, counts.iter().map(|&(_, count)| count).chain([0.0]), "features that are not 0")?;
+    let mut chart = chart(
+        panel,
+        lambdas(points),
+        span(counts.iter().map(|&(_, count)| count).chain([0.0])),
+        "features that are not 0",
+    )?;
     chart.draw_series(LineSeries::new(counts, INK.filled().stroke_width(2)).point_size(2))?;
     Ok(())
 }
 
-/// Axes that hold these `points` and `heights`.
 fn chart<'a, 'b>(
     panel: &'a Panel<'b>,
-    points: &[&PathPoint],
-    heights: impl Iterator<Item = f64>,
+    lambdas: Range<f64>,
+    heights: Range<f64>,
     up: &str,
 ) -> Result<Chart<'a, 'b>> {
     let mut chart = ChartBuilder::on(panel)
         .margin(16)
         .x_label_area_size(44)
         .y_label_area_size(76)
-        .build_cartesian_2d(span(points.iter().map(|point| across(point))), span(heights))?;
+        .build_cartesian_2d(lambdas, heights)?;
     chart
         .configure_mesh()
         .x_desc("log₁₀ λ")
@@ -159,6 +175,15 @@ fn chart<'a, 'b>(
         .y_label_formatter(&|&y| tick(y))
         .draw()?;
     Ok(chart)
+}
+
+fn lambdas(points: &[&PathPoint]) -> Range<f64> {
+    span(points.iter().map(|point| across(point)))
+}
+
+/// Extends a `range` so that this `share` at its end is free for a legend, which then hides no curve.
+fn with_room(range: Range<f64>, share: f64) -> Range<f64> {
+    range.start..range.start + (range.end - range.start) / (1.0 - share)
 }
 
 /// A range with a margin around these `values`, even if they are all the same.
