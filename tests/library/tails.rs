@@ -86,3 +86,31 @@ fn a_decay_is_found_from_zero() {
         assert_near(converge(NewSamp::new(), &decay).params(), &[height, rate, floor], 1e-9);
     }
 }
+
+/// The limit of such a row is a bound: its coefficient may not be positive.
+#[test]
+fn codes_in_several_columns_do_not_fake_convergence() {
+    let (n, mut failures) = (200, Vec::new());
+    for seed in 0..300 {
+        let clean = logistic(n, 5, seed);
+        let mut dirty = clean.clone();
+        for column in [0, 1, 3] {
+            dirty.x.extend((0..5).map(|j| if j == column { 999_999_999.0 } else { 0.0 }));
+            dirty.y.push(0.0);
+        }
+        let (share, inf) = (n as f64 / (n + 3) as f64, f64::INFINITY);
+        let signs = Bounds::new([-inf; 6], [0.0, 0.0, inf, 0.0, inf, inf]).unwrap();
+        for (l1, l2) in [(0.03, 0.0), (0.0, 0.03)] {
+            let fit = |problem: &Problem, solver, factor: f64| {
+                let data = problem.data();
+                let model = LinearModel::from_family(&data, Family::logistic()).with_intercept();
+                factor * converge(solver, &model.with_l1(l1 / factor).with_l2(l2 / factor)).objective()
+            };
+            let gap = fit(&dirty, NewSamp::new(), 1.0)
+                / fit(&clean, tight().with_projection(signs.clone()), share)
+                - 1.0;
+            failures.extend((gap.abs() > 1e-7).then_some((seed, l1, gap)));
+        }
+    }
+    assert_eq!(failures, []);
+}

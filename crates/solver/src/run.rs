@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use crate::accelerators::{self, Tilt};
+use crate::accelerators::{self, Tilt, continuation};
 use crate::curvature::Curvature;
 use crate::descent::{Attempt, Descent};
 use crate::error::check_length;
@@ -12,6 +12,20 @@ use crate::paper::Paper;
 use crate::task::{Task, Work};
 use crate::verdict::{self, Evidence, Verdict};
 use crate::{Profile, Progress, Result, Status};
+
+/// The relative gap at which a rough run ends.
+const ROUGH: f64 = 1e-4;
+/// A run that serves another and needs more iterations hands back to that one, whose limits the user sets.
+const MOST_INNER_ITERATIONS: usize = 200;
+
+/// How a run that serves another has ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Ending {
+    Verdict(Evidence),
+    /// It was rough, and is near enough.
+    Near,
+    Unfinished,
+}
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -34,20 +48,35 @@ impl Run {
         let theta = given.unwrap_or_else(|| DVector::from_column_slice(&task.profile.start));
         check_length("the start", task.dim, theta.len())?;
         let (theta, seed) = (task.region().admit(theta)?, task.settings.seed);
-        let descent = match is_chosen || task.prefers_working_set {
+        let mut descent = match is_chosen || task.prefers_working_set {
             true => Descent::new(task.evaluate(theta)?, Curvature::new(task, seed)),
             false => accelerators::start(task, theta, seed)?,
         };
         if !descent.point.is_finite() {
             return Err(task.not_finite("loss or its gradient", &descent.point.theta));
         }
-        Ok(Self {
-            rows: task.rows,
-            descent,
-            paper: Paper::new(seed),
-            work: task.work.get(),
-            ..Self::default()
-        })
+        if let Some(lower) = continuation::improve(task, &descent.point)? {
+            descent = descent.branch(lower);
+        }
+        Ok(Self::new(task, descent))
+    }
+
+    /// A run that has come as far as this `descent`.
+    pub(crate) fn new(task: &Task<'_>, descent: Descent) -> Self {
+        let (paper, work) = (Paper::new(task.settings.seed), task.work.get());
+        Self { rows: task.rows, descent, paper, work, ..Self::default() }
+    }
+
+    /// Iterates a run that serves another. If it `is_rough`, a small gap ends it without a verdict.
+    pub(crate) fn complete(&mut self, task: &Task<'_>, is_rough: bool) -> Result<Ending> {
+        for _ in 0..MOST_INNER_ITERATIONS {
+            match self.iterate_safeguarded(task)? {
+                Some(evidence) => return Ok(Ending::Verdict(evidence)),
+                None if is_rough && self.descent.relative_gap() <= ROUGH => return Ok(Ending::Near),
+                None => {}
+            }
+        }
+        Ok(Ending::Unfinished)
     }
 
     /// One iteration of either preset. It sets the status if the run ends with it.
@@ -62,7 +91,7 @@ impl Run {
         Ok(())
     }
 
-    pub(crate) fn iterate_safeguarded(&mut self, task: &Task<'_>) -> Result<Option<Evidence>> {
+    fn iterate_safeguarded(&mut self, task: &Task<'_>) -> Result<Option<Evidence>> {
         let descent = &mut self.descent;
         if self.working_set.is_in_use(task) {
             return self.working_set.iterate(task, descent);

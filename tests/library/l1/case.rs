@@ -81,6 +81,7 @@ pub struct Case {
     pub l2: Vec<f64>,
     /// One for each parameter.
     pub limits: Vec<(f64, f64)>,
+    units: Vec<f64>,
     codes: Vec<u32>,
     levels: usize,
     is_sparse: bool,
@@ -135,9 +136,16 @@ impl Case {
             rows,
             y,
             intercept,
+            units,
             codes,
             is_sparse,
         }
+    }
+
+    /// The same with this L1 penalty on a column of unit size.
+    pub fn with_strength(mut self, strength: f64) -> Self {
+        self.l1 = self.units.iter().map(|unit| strength * unit).collect();
+        self
     }
 
     /// The `solver` within this case's bounds.

@@ -7,7 +7,7 @@ use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::normal;
 use newsamp_benches::wide::Text;
 
-use super::case::{Case, LOSSES};
+use super::case::{Case, LOSSES, Loss};
 use crate::support::*;
 
 /// A fit to the last digit is optimal, and one on default settings is within its tolerance of that.
@@ -49,8 +49,27 @@ fn working_sets_lead_to_the_minimum_over_all_columns() {
 }
 
 #[test]
+fn shortlists_lead_to_the_minimum_over_all_columns() {
+    check((30, 4500), 0..9, false);
+}
+
+#[test]
 fn products_lead_to_the_minimum() {
     check((200, 20), 0..200, true);
+}
+
+#[test]
+fn a_faint_penalty_on_wide_data_is_reached_in_few_iterations() {
+    for (seed, columns) in (0..12).zip([60, 150].into_iter().cycle()) {
+        let loss = [Loss::SquaredHinge, Loss::Logistic, Loss::Huber][seed as usize % 3];
+        let case = Case::new(loss, (40, columns), seed).with_strength(1e-5);
+        let fit = case.with_objective(|objective| converge(case.bounded(tight()), &objective));
+        assert!(
+            case.violation(fit.params()) < 1e-7 && fit.progress().iterations < 60,
+            "{seed}: {:?}",
+            fit.progress()
+        );
+    }
 }
 
 #[test]

@@ -3,7 +3,9 @@
 use std::ops::ControlFlow;
 
 use newsamp::nalgebra::{DMatrix, DVector};
-use newsamp::{Ball, Data, Family, LinearModel, Model, NewSamp, PathPoint, PenaltyPath, SampleLoss, Status};
+use newsamp::{
+    Ball, Bounds, Data, Family, LinearModel, Model, NewSamp, PathPoint, PenaltyPath, SampleLoss, Status,
+};
 use newsamp_benches::by_products::ByProducts;
 
 use super::case::{Case, LOSSES};
@@ -128,6 +130,28 @@ fn separated_classes_end_an_automatic_grid_and_not_a_given_one() {
     assert!(path.converged() && path.is_saturated() && path.points().len() < 50);
     let given = PenaltyPath::new().with_lambdas([1e-2, 1e-6, 1e-10]).run(&model).unwrap();
     assert!(given.converged() && !given.is_saturated() && given.points().len() == 3);
+}
+
+#[test]
+fn one_strong_column_does_not_end_the_grid_before_the_weak_ones() {
+    let mut problem = logistic(200, 3, 5);
+    problem.y = problem.x.chunks(3).map(|x| 100.0 * x[0] + x[1] - x[2]).collect();
+    let data = problem.data();
+    let path = PenaltyPath::new().run(&LinearModel::from_family(&data, Family::least_squares())).unwrap();
+    assert!(!path.is_saturated());
+    assert_near(&path.points()[99].params(), &[100.0, 1.0, -1.0], 0.1);
+}
+
+#[test]
+fn the_grid_begins_at_bounds_that_exclude_zero() {
+    // The loss is ½(θ₀ − 3)² + ½(θ₁ + 5)², so θ₀ leaves its bound below λ = 2, and θ₁ below 4.5.
+    let bowl = SampleLoss::new(&[(0, 3.0), (1, -5.0)], 2, |w, &(k, y)| (w[k] - y).powi(2));
+    let solver = tight().with_projection(Bounds::new([1.0, -9.0], [9.0, -0.5]).unwrap());
+    let path =
+        PenaltyPath::new().with_solver(solver).with_count(3).with_min_ratio(1.0 / 9.0).run(&bowl).unwrap();
+    let found: Vec<f64> =
+        path.points().iter().flat_map(|point| [vec![point.lambda()], point.params()].concat()).collect();
+    assert_near(&found, &[4.5, 1.0, -0.5, 1.5, 1.5, -3.5, 0.5, 2.5, -4.5], 1e-9);
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::support::*;
 
 /// Sampled Hessians, and working sets.
 fn tall_and_wide() -> [Case; 2] {
-    [(20_000, 12), (300, 2000)].map(|shape| Case::new(Loss::Logistic, shape, 3))
+    [(20_000, 12), (300, 2000)].map(|shape| Case::new(Loss::Logistic, shape, 3).with_strength(0.01))
 }
 
 #[test]

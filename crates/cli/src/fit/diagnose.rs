@@ -20,6 +20,7 @@ pub fn warnings(
     fit: &Fit,
     errors: Option<&StdErrors>,
     separating: &[usize],
+    is_lasso: bool,
 ) -> Vec<String> {
     let mut warnings = reading_warnings(rows);
     match fit.status() {
@@ -43,11 +44,18 @@ pub fn warnings(
         undetermined.retain(|&j| !is_free_intercept(j) && !separates[j]);
         if !undetermined.is_empty() {
             let most = if undetermined.len() <= MOST_NAMES { MOST_NAMES } else { EXAMPLES };
-            warnings.push(format!(
-                "ill-conditioned: the data does not determine the coefficients of {}, because these columns are constant, aliased \
-                 (collinear) or nearly so; other values fit as well. Leave some out with --drop, or add --l2",
-                names::of_parameters(&rows.schema, layout, &undetermined, most)
-            ));
+            let names = names::of_parameters(&rows.schema, layout, &undetermined, most);
+            warnings.push(if is_lasso && has_free_shift(family) && layout.predictors.is_multiple_of(2) {
+                format!(
+                    "other coefficients of {names} fit as well: with an even number of classes, the lasso may shift a feature's \
+                     coefficients together at no cost, or else these columns are collinear. Add a little --l2 to make them unique"
+                )
+            } else {
+                format!(
+                    "ill-conditioned: the data does not determine the coefficients of {names}, because these columns are constant, aliased \
+                     (collinear) or nearly so; other values fit as well. Leave some out with --drop, or add --l2"
+                )
+            });
         }
         if fit.converged() && !separating.is_empty() {
             warnings.push(format!(

@@ -74,7 +74,15 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         rows: objective.rows(),
         dropped_rows: rows.dropped_rows,
         fit_seconds,
-        warnings: diagnose::warnings(&rows, family, layout, &fit, errors.as_ref(), &separating),
+        warnings: diagnose::warnings(
+            &rows,
+            family,
+            layout,
+            &fit,
+            errors.as_ref(),
+            &separating,
+            arguments.l1 > 0.0,
+        ),
     };
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
     // Neither a failure to print nor one to save may lose the other result.

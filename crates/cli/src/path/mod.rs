@@ -61,7 +61,8 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     let objective = job::join(team, &rows, || setup::model(common, &data, family))?;
     let fit = follow(team, arguments, &rows, layout, &objective)?;
     let fit_seconds = started.elapsed().as_secs_f64();
-    let status = ExitCode::from(u8::from(!fit.converged()));
+    let has_no_choice = fit.points()[0].cv_mean().is_some() && fit.best().is_none();
+    let status = ExitCode::from(u8::from(!fit.converged() || has_no_choice));
     if !team.leads() {
         return Ok(status);
     }
@@ -77,6 +78,7 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
         family,
         layout,
         l1_ratio,
+        is_automatic: arguments.lambdas.is_empty(),
         fit: &fit,
         chosen,
         rows: objective.rows(),

@@ -90,7 +90,7 @@ fn coefficients(panel: &Panel<'_>, report: &Report<'_>, points: &[&PathPoint]) -
     }
     for ((&(j, _), text), colour) in largest.iter().zip(names).zip(COLOURS) {
         let line = LineSeries::new(curve(j), colour.filled().stroke_width(2))
-            .point_size(if points.len() == 1 { 3 } else { 0 });
+            .point_size(if is_lone(points) { 3 } else { 0 });
         name(chart.draw_series(line)?, text, colour);
     }
     mark(&mut chart, report.chosen, GREY, None)?;
@@ -177,8 +177,14 @@ fn chart<'a, 'b>(
     Ok(chart)
 }
 
+/// Whether the `points`, which are in order, have only one λ.
+fn is_lone(points: &[&PathPoint]) -> bool {
+    points.first().map(|point| point.lambda()) == points.last().map(|point| point.lambda())
+}
+
 fn lambdas(points: &[&PathPoint]) -> Range<f64> {
-    span(points.iter().map(|point| across(point)))
+    let places = points.iter().map(|point| across(point));
+    if is_lone(points) { span(places.flat_map(|x| [x - 0.5, x + 0.5])) } else { span(places) }
 }
 
 /// Extends a `range` so that this `share` at its end is free for a legend, which then hides no curve.

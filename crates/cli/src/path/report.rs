@@ -12,6 +12,8 @@ pub struct Report<'a> {
     pub family: Family,
     pub layout: Layout,
     pub l1_ratio: f64,
+    /// The values of λ were not given.
+    pub is_automatic: bool,
     pub fit: &'a PathFit,
     /// The point that the rule has chosen, or the only one that was asked for.
     pub chosen: Option<&'a PathPoint>,
@@ -58,8 +60,8 @@ impl Report<'_> {
             Status::Interrupted => warnings.push("not converged: interrupted; the points so far are shown".into()),
             Status::MaxIters => warnings.push(format!("not converged {place}: stopped at the limit on iterations; raise --max-iters")),
             Status::NoMinimum => warnings.push(format!(
-                "not converged {place}: the fit improves without limit as the parameters grow; keep lambda above 0, \
-                 and check for a response of all zeros"
+                "not converged {place}: the fit improves without limit as the parameters grow; check for a response \
+                 of all zeros or of one class, and for a 0 in --lambdas"
             )),
             other => warnings.push(format!("not converged {place}: {other}")),
         }
@@ -71,6 +73,20 @@ impl Report<'_> {
             };
             warnings.push(format!(
                 "the path ends after {} values of lambda: {cause}, with 99.9% of the loss explained",
+                fit.points().len()
+            ));
+        }
+        if self.is_automatic && fit.converged() && fit.points()[0].lambda() == 0.0 {
+            warnings.push(
+                "no feature explains any of the response, so no penalty matters; check for constant columns"
+                    .into(),
+            );
+        }
+        let overflows = fit.points().iter().filter(|point| point.cv_mean() == Some(f64::INFINITY)).count();
+        if overflows > 0 {
+            warnings.push(format!(
+                "the held-out loss overflows at {overflows} of {} values of lambda, so those are not chosen; look for a row with a \
+                 far outlier among its features",
                 fit.points().len()
             ));
         }

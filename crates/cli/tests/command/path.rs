@@ -117,6 +117,26 @@ fn separable_classes_end_the_path_cleanly() {
 }
 
 #[test]
+fn a_path_without_a_choice_says_why() {
+    let rows: String = (0..40).map(|i| format!("{},{}\n", i % 8, i % 8)).collect();
+    let folder = Folder::with(&[("far", &format!("x,y\n{rows}1e9,1\n")), ("flat", "x,y\n1,2\n1,3\n")]);
+    let outcome = folder.run("path far --loss poisson --lambdas 0.1,0.01 --folds 3 --model m");
+    assert!(outcome.code == Some(1) && outcome.err.contains("overflows at 2 of 2"), "{}", outcome.err);
+    assert!(!folder.path("m").exists());
+    assert!(
+        folder.follow("flat --loss poisson")["warnings"][0].as_str().unwrap().contains("no penalty matters")
+    );
+}
+
+#[test]
+fn a_lasso_on_an_even_number_of_classes_is_not_blamed_on_the_columns() {
+    let fit = survey().fit("anes96.csv --target vote --loss multinomial --l1 0.001");
+    let logistic = survey().fit("anes96.csv --target vote --loss logistic --l1 0.001");
+    assert_digits(&numbers(&fit["objective"]), &numbers(&logistic["objective"]), 8);
+    assert!(!fit["warnings"].to_string().contains("--drop"));
+}
+
+#[test]
 fn standard_errors_are_withheld_after_selection() {
     let fit = survey().fit(&format!("{SURVEY} --l1 0.02 --std-errors robust"));
     assert_eq!(fit["std_errors"], json!(vec![Value::Null; 9]));

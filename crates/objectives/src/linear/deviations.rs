@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use newsamp_solver::Result;
+use newsamp_solver::internal::check_setting;
 
 use crate::{Data, parallel};
 
@@ -28,6 +29,15 @@ pub(super) fn measure(
             let shift = sums[j] / total;
             (means[j], variances[j]) = (means[j] + shift, sums[p + j] / total - shift * shift);
         }
+    }
+    if let Some(j) = variances.iter().position(|variance| !variance.is_finite()) {
+        data.check_features()?;
+        check_setting(
+            format_args!("the variance of column {j}"),
+            f64::INFINITY,
+            false,
+            "finite: keep values below 1e150",
+        )?;
     }
     let scale = |(mean, variance): (&f64, &f64)| match variance.max(0.0).sqrt() {
         deviation if deviation > CONSTANT * mean.abs() => deviation,

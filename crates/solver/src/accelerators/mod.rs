@@ -1,8 +1,9 @@
 //! Shortcuts. They propose points, and have no say in the verdict.
 //!
-//! They need [`FiniteSum::subset`](crate::FiniteSum::subset) or [`guess`](crate::FiniteSum::guess).
+//! Most need [`FiniteSum::subset`](crate::FiniteSum::subset) or [`guess`](crate::FiniteSum::guess).
 //! Without those a fit is only slower.
 
+pub(crate) mod continuation;
 mod fraction;
 mod guess;
 mod tilt;

@@ -138,12 +138,10 @@ impl Curvature {
 
     /// Carries the model over to a neighbouring objective at the same `point`, if it `has_same_hessian`,
     /// and else only the experience.
-    pub(crate) fn carry_over(&mut self, task: &Task<'_>, point: &Point, has_same_hessian: bool) {
+    pub(crate) fn carry_over(&mut self, point: &Point, has_same_hessian: bool) {
         self.keeps_spread = self.spread.is_finite() && self.scale(point) == point.value.abs();
         self.budget = self.budget.for_estimate();
-        if task.prefers_products && !self.is_matrix_free() {
-            *self = Self::new(task, self.rng.random());
-        } else if !has_same_hessian || self.is_matrix_free() || self.is_frozen() {
+        if !has_same_hessian || self.is_matrix_free() || self.is_frozen() {
             self.discard();
         }
         self.matrix_free.iter_mut().for_each(|state| state.is_certain = false);

@@ -47,7 +47,7 @@ pub(crate) fn pulls(task: &Task<'_>, point: &Point, share: f64) -> impl Iterator
 }
 
 /// The same pulls, each over its penalty.
-fn shares(task: &Task<'_>, point: &Point, least: f64) -> impl Iterator<Item = (usize, f64)> {
+pub(crate) fn shares(task: &Task<'_>, point: &Point, least: f64) -> impl Iterator<Item = (usize, f64)> {
     pulls(task, point, least).map(|(j, pull)| (j, pull / point.l1.at(j)))
 }
 

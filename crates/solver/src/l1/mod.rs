@@ -8,7 +8,7 @@ mod orthant;
 mod step;
 mod working_set;
 
-pub(crate) use members::pulls;
+pub(crate) use members::{pulls, shares};
 pub(crate) use orthant::Orthant;
 pub(crate) use step::minimise;
 pub(crate) use working_set::WorkingSet;

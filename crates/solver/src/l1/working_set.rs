@@ -10,16 +10,11 @@ use super::members::{self, Members};
 use crate::descent::Descent;
 use crate::error::check_setting;
 use crate::point::Point;
-use crate::run::Run;
+use crate::run::{Ending, Run};
 use crate::settings::Settings;
 use crate::task::{Task, Work};
 use crate::verdict::{self, Evidence};
 use crate::{FiniteSum, Result};
-
-/// The relative gap at which a provisional round ends.
-const ROUGH: f64 = 1e-4;
-/// A round that needs more iterations hands over to a descent on all parameters, whose limits the user sets.
-const MOST_ITERATIONS: usize = 200;
 
 /// What the rounds remember.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -31,6 +26,8 @@ pub(crate) struct WorkingSet {
     shortfalls: u32,
     /// The run goes on with all parameters.
     is_abandoned: bool,
+    /// It does so because a round would have most of them, or because the objective has no smaller form.
+    is_outgrown: bool,
     /// What the last round's own run reported.
     pub(crate) report: Option<Report>,
 }
@@ -50,15 +47,18 @@ struct Outcome {
     next_target: DVector<f64>,
     /// Relative to its scale.
     gap: f64,
-    evidence: Option<Evidence>,
-    /// It has that evidence, or the rough gap that was asked of it.
-    has_ended: bool,
+    ending: Ending,
     report: Report,
 }
 
 impl WorkingSet {
     pub(crate) fn is_in_use(&self, task: &Task<'_>) -> bool {
         task.prefers_working_set && !self.is_abandoned
+    }
+
+    /// The start of a run under a weaker penalty, which has no use for rounds if this one has outgrown them.
+    pub(crate) fn for_weaker_penalty(&self) -> Self {
+        Self { is_abandoned: self.is_outgrown, is_outgrown: self.is_outgrown, ..Self::default() }
     }
 
     /// One round. The `descent` only holds its points.
@@ -72,8 +72,8 @@ impl WorkingSet {
                 Ok(())
             })?;
         }
-        let Some(Outcome { members, theta, next_target, gap, evidence, has_ended, report }) = outcome else {
-            (self.is_abandoned, self.report) = (true, None);
+        let Some(Outcome { members, theta, next_target, gap, ending, report }) = outcome else {
+            *self = Self { is_abandoned: true, is_outgrown: true, ..Self::default() };
             return Ok(None);
         };
         let before = descent.point.value;
@@ -84,15 +84,21 @@ impl WorkingSet {
         if !point.is_finite() {
             return Err(task.not_finite("loss or its gradient", &point.theta));
         }
-        let evidence_for_all = verdict::extend_to_all(evidence, members::are_complete(task, point, &members));
+        let evidence_for_all = match ending {
+            Ending::Verdict(evidence) => {
+                verdict::extend_to_all(evidence, members::are_complete(task, point, &members))
+            }
+            Ending::Near | Ending::Unfinished => None,
+        };
         let gap =
             if evidence_for_all.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
         (descent.step.target, descent.step.gap) = (next_target, gap);
         *self = Self {
             kept: if lacked_room { Vec::new() } else { members },
             shortfalls: self.shortfalls.saturating_add(u32::from(lacked_room)),
-            is_abandoned: !has_ended,
-            report: has_ended.then_some(report),
+            is_abandoned: ending == Ending::Unfinished,
+            is_outgrown: false,
+            report: (ending != Ending::Unfinished).then_some(report),
         };
         Ok(evidence_for_all)
     }
@@ -130,14 +136,7 @@ fn solve(
     // An objective may answer with more than was wanted, and nesting must end.
     inner.prefers_working_set &= 2 * members.len() <= task.dim;
     let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
-    let (mut evidence, mut has_ended) = (None, false);
-    for _ in 0..MOST_ITERATIONS {
-        evidence = run.iterate_safeguarded(&inner)?;
-        has_ended = evidence.is_some() || is_rough && run.descent.relative_gap() <= ROUGH;
-        if has_ended {
-            break;
-        }
-    }
+    let ending = run.complete(&inner, is_rough)?;
     let spent = inner.work.get();
     task.count(Work {
         passes: spent.passes * (inner.pass_cost() / task.pass_cost()).min(1.0),
@@ -156,8 +155,7 @@ fn solve(
         theta: among_all(&descent.point.theta),
         next_target: among_all(&descent.step.target),
         gap: descent.relative_gap(),
-        evidence,
-        has_ended,
+        ending,
         report: Report { summary: (progress.rank, progress.threshold, progress.sample_size), undetermined },
     })
 }

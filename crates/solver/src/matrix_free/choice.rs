@@ -14,6 +14,8 @@ use crate::{MAX_DENSE_PARAMETERS, Profile, Result, Sampling};
 const CHEAP_MATRIX: f64 = 3e7;
 /// Products in a typical solve.
 const TYPICAL_SOLVE: f64 = 10.0;
+/// An L1 penalty makes that this many times as many, since a solve begins again when signs change.
+const L1_SOLVES: f64 = 3.0;
 /// Rows for each parameter in a typical sampled Hessian.
 const TYPICAL_SAMPLE: f64 = 10.0;
 /// The solves may cost this many matrices, which is about what a run by matrices takes.
@@ -54,7 +56,8 @@ pub(crate) fn check_size(settings: &Settings, dim: usize) -> Result<()> {
 
 /// Whether a run should begin with products.
 pub(crate) fn is_cheaper(profile: &Profile, settings: &Settings, rows: usize, dim: usize) -> bool {
-    let solve = TYPICAL_SOLVE * product_cost(profile.product_cost(), rows, dim);
+    let products = TYPICAL_SOLVE * if profile.l1.is_active() { L1_SOLVES } else { 1.0 };
+    let solve = products * product_cost(profile.product_cost(), rows, dim);
     let is_dear = matrix_cost(profile, rows, dim) > solve.max(CHEAP_MATRIX);
     dim > MAX_DENSE_PARAMETERS || is_dear && needs_matrix(settings).is_none()
 }

@@ -3,6 +3,7 @@
 mod frame;
 mod inference;
 mod operator;
+mod penalised;
 mod penalty;
 mod profile;
 mod sample;
@@ -11,6 +12,7 @@ mod split;
 pub use frame::Frame;
 pub use inference::Inference;
 pub use operator::HessianOperator;
+pub(crate) use penalised::{Penalised, joint_l1};
 pub use penalty::Penalty;
 pub use profile::Profile;
 pub(crate) use sample::Scheme;

@@ -11,7 +11,7 @@ use crate::sums::{STRETCH, nonzeros};
 pub struct Penalty {
     /// Empty if all are 0.
     pub l1: Vec<f64>,
-    /// One for each parameter. Only a lasso path leaves it empty.
+    /// One for each parameter. Only a lasso that the solver adds may leave it empty.
     pub l2: Vec<f64>,
 }
 

@@ -3,19 +3,19 @@
 //! A new penalty changes the value and the gradient by known amounts, and the losses' curvature not at
 //! all. So each point begins without a pass, and its first step is the path's tangent.
 
-use super::penalised::{Penalised, joint_l1};
 use super::{PathPoint, Watch};
-use crate::accelerators::Tilt;
+use crate::accelerators::{Tilt, continuation};
 use crate::descent::Descent;
 use crate::error::{check_length, check_not_negative};
 use crate::l1::{self, L1};
-use crate::objective::Penalty;
+use crate::objective::{Penalised, Penalty, joint_l1};
 use crate::point::Point;
 use crate::run::Run;
+use crate::sets::Region;
 use crate::settings::Settings;
 use crate::sums::nonzeros;
 use crate::task::Task;
-use crate::{FiniteSum, Profile, Result, Status};
+use crate::{Bounds, FiniteSum, Profile, Result, Status};
 
 /// An L1 penalty that holds a parameter at 0 against any slope.
 const IMMOVABLE: f64 = 1e200;
@@ -35,7 +35,7 @@ pub(super) struct Plan {
     pub(super) max_iters: u64,
 }
 
-/// The fit in which every penalised parameter is 0.
+/// The fit in which every penalised parameter is 0, or as near to it as its bounds allow.
 pub(super) struct Empty {
     /// Where an automatic grid begins. It is 0 if the fit has failed.
     pub(super) largest_lambda: f64,
@@ -112,6 +112,18 @@ impl<'a> Follower<'a> {
         self.unpenalised(self.run.descent.point.clone()).value
     }
 
+    /// Whether the latest fit can only grow: it has a parameter for most rows, or it has separated
+    /// classes, whose loss is still less at twice the parameters.
+    pub(super) fn has_explained_all(&mut self) -> Result<bool> {
+        let theta = &self.run.descent.point.theta;
+        if 2 * nonzeros(theta.as_slice()).count() >= self.objective.rows() {
+            return Ok(true);
+        }
+        self.passes += 1.0;
+        let task = Task::new(self.objective, &self.profile, &self.plan.settings);
+        Ok(task.evaluate_near(theta * 2.0)?.value < self.loss())
+    }
+
     fn unpenalised(&self, mut point: Point) -> Point {
         point.value += self.penalty.apply_times(-1.0, point.theta.as_slice(), point.gradient.as_mut_slice());
         Point { l1: self.own_l1.clone(), ..point }
@@ -132,13 +144,25 @@ impl<'a> Follower<'a> {
     /// Fits the parameters that have no penalty, and finds the λ below which another joins them.
     pub(super) fn fit_empty(&mut self, watch: &mut Watch<'_>) -> Result<Empty> {
         let (plan, dim) = (self.plan, self.objective.dim());
-        let may_be_zero =
-            |j: usize| plan.settings.region.limits(j).0 <= 0.0 && plan.settings.region.limits(j).1 >= 0.0;
-        let held: Vec<usize> = (0..dim).filter(|&j| self.shape.l1[j] > 0.0 && may_be_zero(j)).collect();
-        let mut strengths = vec![0.0; dim];
-        held.iter().for_each(|&j| (strengths[j], self.profile.start[j]) = (IMMOVABLE, 0.0));
-        let settings =
+        // Each is held at 0 by a penalty, or else at the nearest value that its bounds allow.
+        let (mut strengths, mut limits) =
+            (vec![0.0; dim], Vec::from_iter((0..dim).map(|j| plan.settings.region.limits(j))));
+        let mut pinned = Vec::new();
+        for j in (0..dim).filter(|&j| self.shape.l1[j] > 0.0) {
+            let (nearest, has_room) = (0f64.clamp(limits[j].0, limits[j].1), limits[j].0 < limits[j].1);
+            self.profile.start[j] = nearest;
+            if nearest == 0.0 {
+                strengths[j] = IMMOVABLE;
+            } else if has_room {
+                limits[j] = (nearest, nearest);
+                pinned.push(j);
+            }
+        }
+        let mut settings =
             Settings { tolerance: plan.settings.tolerance.min(EMPTY_TOLERANCE), ..plan.settings.clone() };
+        if !pinned.is_empty() {
+            settings.region = Region::Bounds(Bounds::from_limits(limits.into_iter()));
+        }
         self.change_penalty(Penalty::new(strengths, Vec::new()), &settings, None)?;
         let mut point = self.solve(&settings, watch)?;
         if point.status != Status::Converged {
@@ -146,9 +170,11 @@ impl<'a> Follower<'a> {
         }
 
         let task = Task::new(self.objective, &self.profile, &settings);
-        let needs = l1::pulls(&task, &self.run.descent.point, 0.0)
-            .filter(|&(j, _)| self.shape.l1[j] > 0.0)
-            .map(|(j, pull)| (pull - self.own_l1.at(j)) / self.shape.l1[j]);
+        let (empty, gradient) = (&self.run.descent.point, task.net_gradient(&self.run.descent.point));
+        let off_zero = l1::pulls(&task, empty, 0.0).map(|(j, pull)| (j, pull - self.own_l1.at(j)));
+        let off_bounds = pinned.into_iter().map(|j| (j, -l1::sign(empty.theta[j]) * gradient[j]));
+        let penalised = off_zero.chain(off_bounds).filter(|&(j, _)| self.shape.l1[j] > 0.0);
+        let needs = penalised.map(|(j, pull)| pull / self.shape.l1[j]);
         point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
         let is_first =
             plan.l1_ratio >= LEAST_L1_RATIO && point.nonzero.iter().all(|&(j, _)| self.shape.l1[j] == 0.0);
@@ -199,9 +225,19 @@ impl<'a> Follower<'a> {
         }
         point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
         point.l1 = self.profile.l1.clone();
-        let descent = self.carry_over(&task, last.descent, point, has_same_hessian, guide)?;
+        if continuation::stages(&task, &point) > 0 {
+            self.run = Run::start(&task, Some(point.theta))?;
+            return Ok(());
+        }
+        let working_set = last.working_set.for_weaker_penalty();
+        let mut descent = Descent::new(point, last.descent.curvature);
+        descent.first_value = last.descent.first_value.max(descent.point.value);
+        descent.curvature.carry_over(&descent.point, has_same_hessian && !working_set.is_in_use(&task));
+        if !working_set.is_in_use(&task) && !descent.curvature.is_matrix_free() {
+            self.plan_first_step(&task, &mut descent, guide)?;
+        }
         let tilt = if descent.relative_gap() < NEAR { Tilt::needless() } else { Tilt::default() };
-        self.run = Run { rows: task.rows, descent, tilt, work: task.work.get(), ..Run::default() };
+        self.run = Run { tilt, working_set, ..Run::new(&task, descent) };
         Ok(())
     }
 
@@ -222,22 +258,13 @@ impl<'a> Follower<'a> {
         Ok(PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None })
     }
 
-    /// The descent from `point`, which is where the `last` one ended, but under the new penalty.
-    fn carry_over(
+    /// Plans on the model that a `descent` has taken over from the last λ, or on a new one if that is of no use.
+    fn plan_first_step(
         &self,
         task: &Task<'_>,
-        last: Descent,
-        point: Point,
-        has_same_hessian: bool,
+        descent: &mut Descent,
         guide: Option<&[Point; 2]>,
-    ) -> Result<Descent> {
-        let mut descent = Descent::new(point, last.curvature);
-        descent.first_value = last.first_value.max(descent.point.value);
-        descent.curvature.carry_over(task, &descent.point, has_same_hessian);
-        if task.prefers_working_set || descent.curvature.is_matrix_free() {
-            descent.curvature.discard();
-            return Ok(descent);
-        }
+    ) -> Result<()> {
         if descent.curvature.is_urgent() {
             descent.refresh(task, task.settings.tolerance)?;
         }
@@ -247,7 +274,6 @@ impl<'a> Follower<'a> {
             self.penalty.add_product(step.as_slice(), change.as_mut_slice());
             descent.curvature.foresee(task.frame().centre_step(step), task.frame().centre_gradient(change));
         }
-        descent.plan(task)?;
-        Ok(descent)
+        descent.plan(task)
     }
 }

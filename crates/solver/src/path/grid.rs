@@ -11,7 +11,7 @@ const MIN_RATIO: f64 = 1e-4;
 const WIDE_MIN_RATIO: f64 = 1e-2;
 /// A ridge path has no zeros, and this many parameters in all its points take 3.2 GB.
 const MOST_DENSE_ENTRIES: usize = 200_000_000;
-/// A model that leaves less than this share of the empty model's loss has nothing more to explain.
+/// A model that leaves less than this share of the empty model's loss may have nothing more to explain.
 const SATURATED: f64 = 1e-3;
 
 #[derive(Clone, Debug)]

@@ -4,7 +4,6 @@ mod folds;
 mod follower;
 mod grid;
 mod outcome;
-mod penalised;
 mod validation;
 
 pub use folds::Folds;
@@ -217,8 +216,9 @@ fn follow(follower: &mut Follower<'_>, grid: &Grid, watch: &mut Watch<'_>) -> Re
         let status = point.status;
         fit.push(point);
         let has_no_end = status == Status::NoMinimum && saturation.is_some();
-        fit.is_saturated =
+        let leaves_little =
             saturation.as_mut().is_some_and(|saturation| saturation.is_reached(follower.loss()));
+        fit.is_saturated = leaves_little && status == Status::Converged && follower.has_explained_all()?;
         if status == Status::Interrupted || has_no_end || fit.is_saturated {
             break;
         }

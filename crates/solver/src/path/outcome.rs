@@ -102,7 +102,7 @@ impl PathFit {
     }
 
     /// Whether the automatic grid has ended because less than a thousandth of the empty model's loss was
-    /// left, as when the classes separate. Smaller penalties would only make the parameters grow.
+    /// left, and the classes had separated or there was a parameter for every other row. Smaller penalties would only make the parameters grow.
     pub fn is_saturated(&self) -> bool {
         self.is_saturated
     }

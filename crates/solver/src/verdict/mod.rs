@@ -67,8 +67,8 @@ pub(crate) fn status(outcome: Result<Option<Evidence>>) -> Result<Option<Status>
 
 /// What the `evidence` of a run on a working set shows of all parameters. The set `is_complete` if
 /// no parameter outside it is pulled off 0 where it ended.
-pub(crate) fn extend_to_all(evidence: Option<Evidence>, is_complete: bool) -> Option<Evidence> {
-    evidence.filter(|&evidence| is_complete || evidence == Evidence::FallsWithoutEnd)
+pub(crate) fn extend_to_all(evidence: Evidence, is_complete: bool) -> Option<Evidence> {
+    (is_complete || evidence == Evidence::FallsWithoutEnd).then_some(evidence)
 }
 
 /// The status of a run that argmin's executor has stopped.

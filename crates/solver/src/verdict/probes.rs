@@ -6,6 +6,7 @@ use nalgebra::DVector;
 
 use super::{CHEAP_PASS, HIDDEN};
 use crate::Result;
+use crate::curvature::KEPT_PROMISE;
 use crate::descent::Descent;
 use crate::point::Point;
 use crate::search::Line;
@@ -19,10 +20,11 @@ const STILL_MOVING: f64 = 0.02;
 const BARELY_MOVING: f64 = 2e-3;
 /// So many steps ahead, a parameter that has curvature shows it.
 const AHEAD: f64 = 30.0;
-/// Steps in which a scout must have found a lower point.
+/// Steps in which a scout must have found a lower point. Only those count that gain what a matrix has promised,
+/// since each other outlier that it runs into costs it a few.
 const SCOUT_STEPS: usize = 4;
-/// Steps by products are rougher.
-const ROUGH_SCOUT_STEPS: usize = 40;
+/// Steps of any kind.
+const MOST_SCOUT_STEPS: usize = 40;
 /// The shares of their size at which parameters are tried on the way in to zero.
 pub(super) const INWARD: [f64; 9] = [0.5, 0.25, 0.1, 0.03, 1e-2, 1e-4, 1e-8, 1e-16, 0.0];
 /// Each try along a direction is an eighth as long as the last, so these span twice the digits of `f64`.
@@ -215,9 +217,11 @@ impl<'a> Probes<'a> {
     fn behind_tail(&self, descent: &mut Descent) -> Result<Option<Point>> {
         let ahead = self.task.evaluate_near(&descent.point.theta + descent.way() * LOOK_AHEAD)?;
         let mut height = self.rise(&descent.point, &ahead) + ahead.digits();
-        let mut scout = descent.branch(ahead);
-        for _ in 0..if scout.curvature.is_matrix_free() { ROUGH_SCOUT_STEPS } else { SCOUT_STEPS } {
-            if height < -self.margin || !height.is_finite() || !scout.refresh(self.task, 0.0)? {
+        let (mut scout, mut good_steps) = (descent.branch(ahead), 0);
+        let is_rough = scout.curvature.is_matrix_free();
+        for _ in 0..MOST_SCOUT_STEPS {
+            let has_ended = height < -self.margin || !height.is_finite() || good_steps == SCOUT_STEPS;
+            if has_ended || !scout.refresh(self.task, 0.0)? {
                 break;
             }
             // The model from there is trusted to see at least half of the gap, unless its solve was cut short.
@@ -226,9 +230,10 @@ impl<'a> Probes<'a> {
             if is_whole && height - 2.0 * scout.step.gap > -self.margin {
                 break;
             }
-            let target = scout.target(self.task)?;
+            let (target, promise) = (scout.target(self.task)?, scout.step.gap);
             let Some(gain) = scout.advance(self.task, target)?.gain else { break };
             height -= gain;
+            good_steps += usize::from(!is_rough && gain >= KEPT_PROMISE * promise);
         }
         Ok((height < -self.margin && scout.point.value <= descent.point.value + self.noise)
             .then_some(scout.point))

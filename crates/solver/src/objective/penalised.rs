@@ -1,4 +1,4 @@
-//! Any objective, plus the penalty of one point of a path.
+//! Any objective, plus a penalty of the solver's choosing, such as that of one point of a path.
 
 use nalgebra::DMatrix;
 
@@ -7,19 +7,19 @@ use crate::l1::L1;
 use crate::objective::Penalty;
 use crate::{Error, FiniteSum, HessianOperator, Profile, Restricted, Result, Sample};
 
-pub(super) struct Penalised<'a> {
+pub(crate) struct Penalised<'a> {
     inner: Box<dyn FiniteSum + 'a>,
     penalty: &'a Penalty,
 }
 
 impl<'a> Penalised<'a> {
-    pub(super) fn new(objective: &'a dyn FiniteSum, penalty: &'a Penalty) -> Self {
+    pub(crate) fn new(objective: &'a dyn FiniteSum, penalty: &'a Penalty) -> Self {
         Self { inner: Box::new(objective), penalty }
     }
 }
 
 /// The L1 penalty of an objective that has its `own`, and this `penalty` on top.
-pub(super) fn joint_l1(own: &L1, penalty: &Penalty) -> L1 {
+pub(crate) fn joint_l1(own: &L1, penalty: &Penalty) -> L1 {
     match penalty.has_kinks() {
         true => L1::new(penalty.l1.iter().enumerate().map(|(j, strength)| strength + own.at(j)).collect()),
         false => own.clone(),

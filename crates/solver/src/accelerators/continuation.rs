@@ -1,0 +1,57 @@
+//! The start under a weak L1 penalty on many parameters: from the fits under stronger ones.
+//!
+//! Newton's first step would use all parameters to fit the rows exactly. From there only the penalty
+//! leads on, and it has no curvature to steer by. A strong penalty keeps each fit sparse on the way.
+
+use crate::Result;
+use crate::curvature::Curvature;
+use crate::descent::Descent;
+use crate::l1;
+use crate::objective::{Penalised, Penalty, joint_l1};
+use crate::point::Point;
+use crate::run::{Ending, Run};
+use crate::task::Task;
+use crate::verdict::Evidence;
+
+/// A penalty is weak if some parameter is pulled off 0 by this many times as much.
+const WEAK: f64 = 300.0;
+/// Each stage has this many times less than the last.
+const STRIDE: f64 = 10.0;
+/// No data has digits for more stages.
+const MOST_STAGES: i32 = 16;
+
+/// The number of stronger penalties to go through from `point`.
+pub(crate) fn stages(task: &Task<'_>, point: &Point) -> i32 {
+    // They would draw a start away from the minimum that it was chosen for, if there may be several.
+    let may_leave = || task.profile.is_convex || !point.l1.drops_any(&point.theta, &(&point.theta * 0.0));
+    if !point.l1.is_active() || 2 * task.dim < task.rows || !may_leave() {
+        return 0;
+    }
+    let share = l1::shares(task, point, WEAK).map(|(_, share)| share).fold(0.0, f64::max);
+    if share < WEAK { 0 } else { (share.log(STRIDE).round() as i32).min(MOST_STAGES) - 1 }
+}
+
+/// The fit under the weakest of those penalties, if that is lower than `point`.
+pub(crate) fn improve(task: &Task<'_>, point: &Point) -> Result<Option<Point>> {
+    let mut theta = None;
+    for stage in (1..=stages(task, point)).rev() {
+        let extra = point.l1.strengths().iter().map(|strength| strength * (STRIDE.powi(stage) - 1.0));
+        let (penalty, mut profile) = (Penalty::new(extra.collect(), Vec::new()), task.profile.clone());
+        profile.l1 = joint_l1(&point.l1, &penalty);
+        let objective = Penalised::new(task.objective, &penalty);
+        let inner = Task::new(&objective, &profile, task.settings);
+        let start = inner.evaluate(theta.take().unwrap_or_else(|| point.theta.clone()))?;
+        if !start.is_finite() {
+            break;
+        }
+        let mut run = Run::new(&inner, Descent::new(start, Curvature::new(&inner, task.settings.seed)));
+        let ending = run.complete(&inner, true)?;
+        task.count(inner.work.get());
+        if ending == Ending::Verdict(Evidence::FallsWithoutEnd) {
+            break;
+        }
+        theta = Some(run.descent.point.theta);
+    }
+    let found = theta.map(|theta| task.evaluate(theta)).transpose()?;
+    Ok(found.filter(|found| found.is_finite() && found.value < point.value))
+}
