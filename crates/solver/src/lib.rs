@@ -54,4 +54,5 @@ pub mod internal {
     pub use crate::matrix_free::Inverse;
     pub use crate::objective::{Frame, Penalty};
     pub use crate::status::Findings;
+    pub use crate::sums::nonzeros;
 }

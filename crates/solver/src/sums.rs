@@ -7,8 +7,8 @@ use rayon::prelude::*;
 const LANES: usize = 4;
 /// Entries that one thread sums at a time. Fixed, so that the thread count changes nothing.
 pub(crate) const STRETCH: usize = 1 << 15;
-/// Entries that are tested for 0 at once.
-const RUN: usize = 32;
+/// Entries that are tested at once.
+const RUN: usize = 16;
 
 /// Σⱼ term(the entries j of these equally long vectors).
 pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64 + Sync) -> f64 {
@@ -38,11 +38,28 @@ pub(crate) fn along(gradient: &DVector<f64>, from: &DVector<f64>, to: &DVector<f
     sum([gradient.as_slice(), from.as_slice(), to.as_slice()], |[slope, a, b]| slope * (b - a))
 }
 
+/// The positions, in order, whose entries in these equally long vectors pass a `test`. It is quick where
+/// few do, if the test has no branch.
+pub(crate) fn find<const N: usize>(
+    vectors: [&[f64]; N],
+    test: impl Fn([f64; N]) -> bool + Copy,
+) -> impl Iterator<Item = usize> {
+    let (length, runs) = (vectors[0].len(), vectors.map(|vector| vector.as_chunks::<RUN>().0));
+    let may_pass = move |&run: &usize| {
+        run == runs[0].len() || {
+            let entries = runs.map(|runs| &runs[run]);
+            (0..RUN).fold(false, |any, at| any | test(std::array::from_fn(|k| entries[k][at])))
+        }
+    };
+    let candidates = (0..length.div_ceil(RUN))
+        .filter(may_pass)
+        .flat_map(move |run| run * RUN..length.min((run + 1) * RUN));
+    candidates.filter(move |&j| test(std::array::from_fn(|k| vectors[k][j])))
+}
+
 /// The entries that are not 0, with their positions. Long runs of zeros cost next to nothing.
-pub(crate) fn nonzeros(vector: &[f64]) -> impl Iterator<Item = (usize, f64)> {
-    let runs = vector.chunks(RUN).zip((0..).step_by(RUN));
-    let filled = runs.filter(|(run, _)| run.iter().fold(0, |bits, x| bits | x.to_bits()) != 0);
-    filled.flat_map(|(run, start)| (start..).zip(run.iter().copied())).filter(|&(_, x)| x != 0.0)
+pub fn nonzeros(vector: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+    find([vector], |[x]| x != 0.0).map(|j| (j, vector[j]))
 }
 
 pub(crate) fn is_finite(vector: &[f64]) -> bool {
@@ -53,11 +70,14 @@ pub(crate) fn is_finite(vector: &[f64]) -> bool {
 #[cfg(test)]
 mod tests {
     #[test]
-    fn it_sums_every_entry_once() {
+    fn it_sums_and_tests_every_entry_once() {
         for length in [0, 3, 4, 9, 100_001] {
             let counts: Vec<f64> = (0..length).map(f64::from).collect();
             let n = f64::from(length);
             assert_eq!(super::sum([&counts, &counts], |[a, b]| a + b), n * (n - 1.0));
+            let is_chosen = |count: f64| count % 97.0 == 2.0 || count == n - 1.0;
+            let expected = (0..counts.len()).filter(|&j| is_chosen(counts[j]));
+            assert!(super::find([&counts], |[count]| is_chosen(count)).eq(expected));
         }
     }
 }

@@ -4,11 +4,16 @@ use std::borrow::Cow;
 
 use nalgebra::DVectorView;
 use newsamp_solver::Result;
-use newsamp_solver::internal::check_length;
+use newsamp_solver::internal::{check_length, nonzeros};
 
 use super::design::Design;
 use crate::kernels::{Block, Strided};
 use crate::parallel;
+
+/// From this many columns on, a row is too long to stay in the first-level cache between two reads of its block.
+const WIDE: usize = 1024;
+/// Picking one entry from a row costs about as much as sweeping so many.
+const COLUMNS_EACH: usize = 64;
 
 /// The parameters as the kernels take them.
 #[derive(Default)]
@@ -16,6 +21,8 @@ pub(super) struct Coefficients<'a> {
     /// One packed stretch for each predictor.
     pub(super) slopes: Cow<'a, [f64]>,
     pub(super) intercepts: Vec<f64>,
+    /// One predictor's slopes that are not 0, if they are so few that it pays to pick them from a dense row.
+    pub(super) few: Option<Vec<(usize, f64)>>,
 }
 
 /// Sums of that shape.
@@ -70,11 +77,11 @@ impl Design<'_> {
             |stretch: &[f64]| shift(stretch.get(columns).copied().unwrap_or(0.0), &stretch[..columns]);
         let intercepts = vector.chunks(self.width).map(intercept).collect();
         if self.is_verbatim() {
-            return Coefficients { slopes: vector[..columns].into(), intercepts };
+            return Coefficients { slopes: vector[..columns].into(), intercepts, few: None };
         }
         let mut slopes = Vec::with_capacity(self.predictors * self.stride());
         vector.chunks(self.width).for_each(|stretch| self.rows.pack(&stretch[..columns], &mut slopes));
-        Coefficients { slopes: slopes.into(), intercepts }
+        Coefficients { slopes: slopes.into(), intercepts, few: None }
     }
 
     /// Writes the sum of the pieces' sums, in order, as a vector over the parameters.
@@ -98,10 +105,18 @@ impl Design<'_> {
     /// Plain parameters.
     pub(super) fn coefficients<'v>(&self, theta: &'v [f64]) -> Result<Coefficients<'v>> {
         check_length("the parameter vector", self.dim(), theta.len())?;
-        Ok(self.pack(theta, |intercept, slopes| match self.centred_passes {
+        let packed = self.pack(theta, |intercept, slopes| match self.centred_passes {
             true => exact_dot(intercept, &self.centres, slopes),
             false => intercept,
-        }))
+        });
+        Ok(Coefficients { few: self.few_slopes(theta), ..packed })
+    }
+
+    fn few_slopes(&self, theta: &[f64]) -> Option<Vec<(usize, f64)>> {
+        let columns = self.data.columns();
+        let is_plain = self.predictors == 1 && !self.centred_passes && self.data.as_dense().is_some();
+        let most = (is_plain && columns >= WIDE).then_some(columns / COLUMNS_EACH)?;
+        Some(nonzeros(&theta[..columns]).take(most + 1).collect::<Vec<_>>()).filter(|few| few.len() <= most)
     }
 
     /// A vector in centred coordinates.
@@ -153,7 +168,14 @@ impl Design<'_> {
         offsets: Option<&[f64]>,
         z: &mut [f64],
     ) {
-        self.rows.dots(block, Strided(&at.slopes, self.stride()), z);
+        if let Some((few, values)) = at.few.as_ref().zip(self.data.as_dense()) {
+            for (z, row) in z.iter_mut().zip(block.rows) {
+                let row = &values[row * self.data.columns()..];
+                *z = few.iter().map(|&(j, slope)| slope * row[j]).sum();
+            }
+        } else {
+            self.rows.dots(block, Strided(&at.slopes, self.stride()), z);
+        }
         for (z, intercept) in z.chunks_mut(block.rows.len()).zip(&at.intercepts) {
             z.iter_mut().for_each(|z| *z += intercept);
         }

@@ -153,9 +153,11 @@ impl<'a> Design<'a> {
         parallel::wide_piece_length(rows, self.profile.costs().0, (self.predictors * self.stride()) as f64)
     }
 
-    /// The same for a pass that interleaves its rows, if the storage gains from that.
-    pub(super) fn pass_piece_length(&self, rows: usize) -> usize {
-        self.piece_length(rows).next_multiple_of(if self.rows.gains_from_streams() { WEAVE } else { 1 })
+    /// The same for a pass `at` these coefficients, which interleaves its rows if the storage gains from that.
+    pub(super) fn pass_piece_length(&self, rows: usize, at: &Coefficients<'_>) -> usize {
+        let row_cost = self.profile.costs().0 * if at.few.is_some() { 0.5 } else { 1.0 };
+        let length = parallel::wide_piece_length(rows, row_cost, (self.predictors * self.stride()) as f64);
+        length.next_multiple_of(if self.rows.gains_from_streams() { WEAVE } else { 1 })
     }
 
     /// The loss, if it has several predictors.

@@ -77,10 +77,11 @@ pub(super) fn together(requests: &[Request<'_, '_>]) -> Result<Vec<Arc<Outcome>>
         let own = design.coefficients(request.theta)?;
         at.slopes.to_mut().extend(&*own.slopes);
         at.intercepts.extend(own.intercepts);
+        at.few = own.few.filter(|_| requests.len() == 1);
     }
     let mut caches: Vec<Curvatures> = requests.iter().map(|request| request.sum.take_curvatures()).collect();
     caches.iter_mut().for_each(|cache| cache.sizes.resize(n, 0.0));
-    let length = design.pass_piece_length(n);
+    let length = design.pass_piece_length(n, &at);
     let mut sizes: Vec<_> = caches.iter_mut().map(|cache| cache.sizes.chunks_mut(length)).collect();
     let with_sizes = |rows| (rows, sizes.iter_mut().filter_map(Iterator::next).collect());
     let pieces =

@@ -175,7 +175,7 @@ impl Sum<'_> {
             curvatures.sizes = vec![0.0; n];
         }
         let mut leverages = (with_leverages && self.leverages.get().is_none()).then(|| vec![0.0; n]);
-        let length = design.pass_piece_length(n);
+        let length = design.pass_piece_length(n, &at);
         let probes = leverages.is_some().then(|| design.probes());
         let mut leverage_pieces = leverages.iter_mut().flat_map(|leverages| leverages.chunks_mut(length));
         let pieces = parallel::ranges(n, length).into_iter().zip(curvatures.sizes.chunks_mut(length));

@@ -15,6 +15,8 @@ use crate::verdict::Evidence;
 
 /// A penalty is weak if some parameter is pulled off 0 by this many times as much.
 const WEAK: f64 = 300.0;
+/// That multiple must also exceed the rows over this, since many rows are slow to be fitted exactly.
+const ROWS_EACH: f64 = 10.0;
 /// Each stage has this many times less than the last.
 const STRIDE: f64 = 10.0;
 /// No data has digits for more stages.
@@ -27,8 +29,9 @@ pub(crate) fn stages(task: &Task<'_>, point: &Point) -> i32 {
     if !point.l1.is_active() || 2 * task.dim < task.rows || !may_leave() {
         return 0;
     }
-    let share = l1::shares(task, point, WEAK).map(|(_, share)| share).fold(0.0, f64::max);
-    if share < WEAK { 0 } else { (share.log(STRIDE).round() as i32).min(MOST_STAGES) - 1 }
+    let weak = WEAK.max(task.rows as f64 / ROWS_EACH);
+    let share = l1::shares(task, point, weak).map(|(_, share)| share).fold(0.0, f64::max);
+    if share < weak { 0 } else { (share.log(STRIDE).round() as i32).min(MOST_STAGES) - 1 }
 }
 
 /// The fit under the weakest of those penalties, if that is lower than `point`.

@@ -12,7 +12,7 @@ pub(crate) use tilt::Tilt;
 
 use nalgebra::DVector;
 
-use crate::curvature::factor_cost;
+use crate::curvature::{factor_cost, l1_step_cost};
 use crate::descent::Descent;
 use crate::task::Task;
 use crate::{Error, Result, Sampling};
@@ -48,7 +48,8 @@ impl Subset {
             && settings.sampling == Sampling::Importance;
         let size = (n / self.divisor).min((self.enough * p).max(n / self.divisor.powi(2)));
         // A step on the subset saves a pass, but not the factoring of its matrix.
-        let overhead = if task.prefers_products { WORTHWHILE } else { factor_cost(task.dim).max(WORTHWHILE) };
+        let factors = factor_cost(task.dim).max(l1_step_cost(task.profile, task.dim));
+        let overhead = if task.prefers_products { WORTHWHILE } else { factors.max(WORTHWHILE) };
         (self_tuning && size >= self.fewest * p && task.pass_cost() > overhead).then_some(size)
     }
 }

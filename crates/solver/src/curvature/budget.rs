@@ -5,8 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Sampling;
 use crate::task::Task;
+use crate::{Profile, Sampling};
 
 /// Cycles below which an exact Hessian is cheaper than deciding against one.
 const TRIVIAL_COST: f64 = 2e5;
@@ -20,8 +20,10 @@ const THINNEST: f64 = 6.0;
 const THICKEST: f64 = 2000.0;
 /// Rows for each parameter that are enough to check a gap, whose noise is then about a tenth.
 const AMPLE: f64 = 128.0;
-/// The steps on one model cost about this many factors under an L1 penalty.
-const L1_FACTORS: f64 = 8.0;
+/// Under an L1 penalty, each step takes about this many factors of its own.
+const L1_FACTORS: f64 = 2.0;
+/// Steps on one model, typically.
+const STEPS_EACH: f64 = 4.0;
 
 /// How far a descent has come, for planning the rest.
 #[derive(Clone, Copy, Debug)]
@@ -158,9 +160,9 @@ fn is_trivial(task: &Task<'_>) -> bool {
     exact_cost(task) < TRIVIAL_COST
 }
 
-/// Whether the factors of an L1 step cost about as much as the Hessian of all rows.
+/// Whether the factors of the L1 steps on a model cost about as much as the Hessian of all rows.
 fn is_step_dear(task: &Task<'_>) -> bool {
-    task.profile.l1.is_active() && exact_cost(task) < L1_FACTORS * factor_cost(task.dim)
+    exact_cost(task) < l1_model_cost(task.profile, task.dim)
 }
 
 /// Whether to take every Hessian. A loss that is not known to be convex may bend in any way, so it gets more.
@@ -179,8 +181,17 @@ pub(crate) fn factor_cost(side: usize) -> f64 {
     p * p * (p / 20.0 + 40.0)
 }
 
+/// Cycles for the factors that a step takes under the L1 penalty of this `profile`, if it has one.
+pub(crate) fn l1_step_cost(profile: &Profile, dim: usize) -> f64 {
+    if profile.l1.is_active() { L1_FACTORS * factor_cost(dim) } else { 0.0 }
+}
+
+/// The same for all steps on one model.
+pub(crate) fn l1_model_cost(profile: &Profile, dim: usize) -> f64 {
+    STEPS_EACH * l1_step_cost(profile, dim)
+}
+
 /// Cycles for a step on a model that is at hand: a pass, and the solves and products around it.
 fn step_cost(task: &Task<'_>) -> f64 {
-    let factors = if task.profile.l1.is_active() { 0.25 * L1_FACTORS * factor_cost(task.dim) } else { 0.0 };
-    task.pass_cost() + 8.0 * (task.dim as f64).powi(2) + factors
+    task.pass_cost() + 8.0 * (task.dim as f64).powi(2) + l1_step_cost(task.profile, task.dim)
 }

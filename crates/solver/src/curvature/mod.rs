@@ -13,7 +13,7 @@ mod spread;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use budget::{Outlook, factor_cost};
+pub(crate) use budget::{Outlook, factor_cost, l1_model_cost, l1_step_cost};
 pub use factor::Factor;
 pub(crate) use history::History;
 pub(crate) use spectrum::Spectrum;

@@ -4,6 +4,7 @@ use super::orthant::TIE;
 use crate::error::check_length;
 use crate::objective::Scheme;
 use crate::point::Point;
+use crate::sums::find;
 use crate::task::Task;
 use crate::{Result, Sample};
 
@@ -11,7 +12,7 @@ use crate::{Result, Sample};
 const ROWS_EACH: usize = 32;
 const FIRST_ROOM: (usize, usize) = (32, 256);
 /// So many that are not yet pulled off 0 come along, and one more for this many that are not 0.
-const SPARES: (usize, usize) = (12, 8);
+const SPARES: (usize, usize) = (8, 8);
 /// The least share of its penalty that a spare's pull must be, and a shortlisted one's prospect.
 const LEAST_SHARE: (f64, f64) = (0.7, 0.2);
 /// Where room is very short, one parameter in this many is taken, and that run has working sets of its own.
@@ -34,21 +35,24 @@ pub(super) struct Members {
 
 /// Each parameter that is 0 and has a slope of at least this `share` of its penalty, with the slope that pulls
 /// it to a side where it has room.
-pub(crate) fn pulls(task: &Task<'_>, point: &Point, share: f64) -> impl Iterator<Item = (usize, f64)> {
-    let (gradient, strengths, theta) =
-        (task.net_gradient(point), point.l1.strengths(), point.theta.as_slice());
-    strengths.iter().enumerate().filter_map(move |(j, &strength)| {
-        let slope = gradient.as_slice()[j];
-        (slope.abs() >= share * strength && strength > 0.0 && theta[j] == 0.0).then(|| {
-            let (lower, upper) = task.region().limits(j);
-            (j, (slope * f64::from(lower < 0.0)).max(-slope * f64::from(upper > 0.0)))
-        })
-    })
+pub(crate) fn pulls(task: &Task<'_>, point: &Point, share: f64) -> Vec<(usize, f64)> {
+    if !point.l1.is_active() {
+        return Vec::new();
+    }
+    let gradient = task.net_gradient(point);
+    let entries = [gradient.as_slice(), point.l1.strengths(), point.theta.as_slice()];
+    let is_steep =
+        |[slope, strength, x]: [f64; 3]| (slope.abs() >= share * strength) & (strength > 0.0) & (x == 0.0);
+    let pull = |j: usize| {
+        let (slope, (lower, upper)) = (gradient[j], task.region().limits(j));
+        (j, (slope * f64::from(lower < 0.0)).max(-slope * f64::from(upper > 0.0)))
+    };
+    find(entries, is_steep).map(pull).collect()
 }
 
 /// The same pulls, each over its penalty.
 pub(crate) fn shares(task: &Task<'_>, point: &Point, least: f64) -> impl Iterator<Item = (usize, f64)> {
-    pulls(task, point, least).map(|(j, pull)| (j, pull / point.l1.at(j)))
+    pulls(task, point, least).into_iter().map(|(j, pull)| (j, pull / point.l1.at(j)))
 }
 
 fn is_pulled_off(share: f64) -> bool {
@@ -68,14 +72,17 @@ fn prospects(task: &Task<'_>, point: &Point) -> Result<Vec<(usize, f64)>> {
     let squares = squares.unwrap_or_else(|| vec![0.0; task.dim]);
     check_length("the list of gradient squares", task.dim, squares.len())?;
     let prospect = |(j, pull): (usize, f64)| (j, (pull + SWAY * (squares[j] / n).sqrt()) / point.l1.at(j));
-    Ok(pulls(task, point, 0.0).map(prospect).filter(|&(_, share)| share > LEAST_SHARE.1).collect())
+    Ok(pulls(task, point, 0.0)
+        .into_iter()
+        .map(prospect)
+        .filter(|&(_, share)| share > LEAST_SHARE.1)
+        .collect())
 }
 
 /// Chooses at `point`. The `kept` ones stay, and each of the `shortfalls` so far doubles the room.
 pub(super) fn choose(task: &Task<'_>, point: &Point, kept: &[usize], shortfalls: u32) -> Result<Members> {
-    let entries = point.theta.as_slice().iter().zip(point.l1.strengths()).enumerate();
-    let mut list: Vec<usize> =
-        entries.filter(|&(_, (&x, &strength))| x != 0.0 || strength == 0.0).map(|(j, _)| j).collect();
+    let entries = [point.theta.as_slice(), point.l1.strengths()];
+    let mut list: Vec<usize> = find(entries, |[x, strength]| (x != 0.0) | (strength == 0.0)).collect();
     let first_room = (task.rows / ROWS_EACH).clamp(FIRST_ROOM.0, FIRST_ROOM.1);
     let room = (first_room << shortfalls.min(20)).max(list.len());
     let mut ranked: Vec<(usize, f64)> = shares(task, point, LEAST_SHARE.0).collect();

@@ -3,7 +3,7 @@
 //! How many products a solve needs is unknown until it is tried. So products are chosen where a matrix
 //! is dear, and are given up as soon as all solves together have cost more than a few matrices.
 
-use crate::curvature::factor_cost;
+use crate::curvature::{factor_cost, l1_model_cost};
 use crate::error::check_dense;
 use crate::sets::Region;
 use crate::settings::Settings;
@@ -58,7 +58,8 @@ pub(crate) fn check_size(settings: &Settings, dim: usize) -> Result<()> {
 pub(crate) fn is_cheaper(profile: &Profile, settings: &Settings, rows: usize, dim: usize) -> bool {
     let products = TYPICAL_SOLVE * if profile.l1.is_active() { L1_SOLVES } else { 1.0 };
     let solve = products * product_cost(profile.product_cost(), rows, dim);
-    let is_dear = matrix_cost(profile, rows, dim) > solve.max(CHEAP_MATRIX);
+    let matrix = matrix_cost(profile, rows, dim);
+    let is_dear = matrix > CHEAP_MATRIX && matrix + l1_model_cost(profile, dim) > solve;
     dim > MAX_DENSE_PARAMETERS || is_dear && needs_matrix(settings).is_none()
 }
 
@@ -76,6 +77,7 @@ pub(crate) fn has_fallback(task: &Task<'_>) -> bool {
 /// The products after which a matrix would have been the better choice, unless there can be none.
 /// So many cycles have been `spent` on products already.
 pub(super) fn products_worth_a_matrix(task: &Task<'_>, spent: f64, product_cost: f64) -> Option<usize> {
-    let products = (GRACE * matrix_cost(task.profile, task.rows, task.dim) - spent) / product_cost;
+    let matrix = matrix_cost(task.profile, task.rows, task.dim) + l1_model_cost(task.profile, task.dim);
+    let products = (GRACE * matrix - spent) / product_cost;
     has_fallback(task).then_some(products as usize)
 }

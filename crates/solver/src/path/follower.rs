@@ -171,7 +171,8 @@ impl<'a> Follower<'a> {
 
         let task = Task::new(self.objective, &self.profile, &settings);
         let (empty, gradient) = (&self.run.descent.point, task.net_gradient(&self.run.descent.point));
-        let off_zero = l1::pulls(&task, empty, 0.0).map(|(j, pull)| (j, pull - self.own_l1.at(j)));
+        let off_zero =
+            l1::pulls(&task, empty, 0.0).into_iter().map(|(j, pull)| (j, pull - self.own_l1.at(j)));
         let off_bounds = pinned.into_iter().map(|j| (j, -l1::sign(empty.theta[j]) * gradient[j]));
         let penalised = off_zero.chain(off_bounds).filter(|&(j, _)| self.shape.l1[j] > 0.0);
         let needs = penalised.map(|(j, pull)| pull / self.shape.l1[j]);

@@ -23,6 +23,7 @@ use self::drift::Drift;
 use self::plain::Course;
 use self::probes::Probes;
 use self::records::Records;
+use crate::curvature::l1_step_cost;
 use crate::descent::{Attempt, CRAWL, Descent};
 use crate::point::Point;
 use crate::task::Task;
@@ -166,7 +167,7 @@ impl Verdict {
             // Its gap is from all rows at this very point, so only a cautious model needs another.
             return Ok(descent.curvature.is_current());
         }
-        if task.pass_cost() < CHEAP_PASS {
+        if task.pass_cost() + l1_step_cost(task.profile, task.dim) < CHEAP_PASS {
             return Ok(false);
         }
         let outlook = descent.outlook(task.settings.tolerance);
