@@ -155,6 +155,14 @@ fn the_grid_begins_at_bounds_that_exclude_zero() {
 }
 
 #[test]
+fn a_huge_penalty_leaves_no_trace_in_the_next_point() {
+    let bowl = SampleLoss::new(&[0.3], 1, |w, y| (w[0] - y).powi(2));
+    let solver = NewSamp::new().with_projection(Bounds::new([1.0], [9.0]).unwrap());
+    let path = PenaltyPath::new().with_solver(solver).with_lambdas([1e17, 0.1]).run(&bowl).unwrap();
+    assert_near(&[path.points()[1].objective()], &[0.49 + 0.1], 1e-12);
+}
+
+#[test]
 fn a_loss_without_a_minimum_is_not_called_converged() {
     // The slope is −2, so there is a minimum only while λ is at least 2.
     let falling = SampleLoss::new(&X8, 1, |w, _| 1.0 - 2.0 * w[0]);

@@ -147,10 +147,10 @@ impl Curvature {
         self.matrix_free.iter_mut().for_each(|state| state.is_certain = false);
     }
 
-    /// Learns that a centred `step` will change the centred gradient so.
+    /// Learns that a centred `step` will change the centred gradient so. That is hearsay, and only steers.
     pub(crate) fn foresee(&mut self, step: DVector<f64>, change: DVector<f64>) {
         self.secants.push(step, change);
-        self.budget.is_guided = true;
+        (self.budget.is_guided, self.source.can_judge) = (true, false);
     }
 
     /// Takes over the model of a descent on an estimate of the objective.

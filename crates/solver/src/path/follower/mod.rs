@@ -3,28 +3,25 @@
 //! A new penalty changes the value and the gradient by known amounts, and the losses' curvature not at
 //! all. So each point begins without a pass, and its first step is the path's tangent.
 
+mod ends;
+
 use super::{PathPoint, Watch};
 use crate::accelerators::{Tilt, continuation};
 use crate::descent::Descent;
 use crate::error::{check_length, check_not_negative};
-use crate::l1::{self, L1};
+use crate::l1::L1;
 use crate::objective::{Penalised, Penalty, joint_l1};
 use crate::point::Point;
 use crate::run::Run;
-use crate::sets::Region;
 use crate::settings::Settings;
 use crate::sums::nonzeros;
 use crate::task::Task;
-use crate::{Bounds, FiniteSum, Profile, Result, Status};
+use crate::{FiniteSum, Profile, Result, Status};
 
-/// An L1 penalty that holds a parameter at 0 against any slope.
-const IMMOVABLE: f64 = 1e200;
-/// The first λ follows the error of the empty model, which is the root of its gap.
-const EMPTY_TOLERANCE: f64 = 1e-13;
-/// No ridge makes a parameter 0, so its grid begins as if it had this much L1.
-const LEAST_L1_RATIO: f64 = 1e-3;
 /// Within this relative gap, two Newton steps reach the next point.
 const NEAR: f64 = 1e-2;
+/// Taking off a penalty that is this many times the rest would lose the rest's digits.
+const SWAMPING: f64 = 1e3;
 
 /// What the fits of the whole data and of each fold have in common.
 #[derive(Clone, Debug)]
@@ -33,14 +30,6 @@ pub(super) struct Plan {
     pub(super) l1_ratio: f64,
     pub(super) factors: Option<Vec<f64>>,
     pub(super) max_iters: u64,
-}
-
-/// The fit in which every penalised parameter is 0, or as near to it as its bounds allow.
-pub(super) struct Empty {
-    /// Where an automatic grid begins. It is 0 if the fit has failed.
-    pub(super) largest_lambda: f64,
-    /// The fit itself, if it is that λ's.
-    pub(super) point: Option<PathPoint>,
 }
 
 pub(super) struct Follower<'a> {
@@ -101,27 +90,9 @@ impl<'a> Follower<'a> {
         self.passes + self.run.work.passes
     }
 
-    /// Whether there are fewer rows than penalised parameters for each predictor.
-    pub(super) fn is_wide(&self) -> bool {
-        let penalised = self.shape.l1.iter().filter(|&&strength| strength > 0.0).count();
-        self.objective.rows() < penalised / self.profile.frame.intercepts().count().max(1)
-    }
-
     /// The latest fit's objective without the path's penalty.
     pub(super) fn loss(&self) -> f64 {
         self.unpenalised(self.run.descent.point.clone()).value
-    }
-
-    /// Whether the latest fit can only grow: it has a parameter for most rows, or it has separated
-    /// classes, whose loss is still less at twice the parameters.
-    pub(super) fn has_explained_all(&mut self) -> Result<bool> {
-        let theta = &self.run.descent.point.theta;
-        if 2 * nonzeros(theta.as_slice()).count() >= self.objective.rows() {
-            return Ok(true);
-        }
-        self.passes += 1.0;
-        let task = Task::new(self.objective, &self.profile, &self.plan.settings);
-        Ok(task.evaluate_near(theta * 2.0)?.value < self.loss())
     }
 
     fn unpenalised(&self, mut point: Point) -> Point {
@@ -139,47 +110,6 @@ impl<'a> Follower<'a> {
     /// A mark for each point. Some or all may be empty.
     pub(super) fn into_guide(self) -> Vec<Point> {
         self.marks
-    }
-
-    /// Fits the parameters that have no penalty, and finds the λ below which another joins them.
-    pub(super) fn fit_empty(&mut self, watch: &mut Watch<'_>) -> Result<Empty> {
-        let (plan, dim) = (self.plan, self.objective.dim());
-        // Each is held at 0 by a penalty, or else at the nearest value that its bounds allow.
-        let (mut strengths, mut limits) =
-            (vec![0.0; dim], Vec::from_iter((0..dim).map(|j| plan.settings.region.limits(j))));
-        let mut pinned = Vec::new();
-        for j in (0..dim).filter(|&j| self.shape.l1[j] > 0.0) {
-            let (nearest, has_room) = (0f64.clamp(limits[j].0, limits[j].1), limits[j].0 < limits[j].1);
-            self.profile.start[j] = nearest;
-            if nearest == 0.0 {
-                strengths[j] = IMMOVABLE;
-            } else if has_room {
-                limits[j] = (nearest, nearest);
-                pinned.push(j);
-            }
-        }
-        let mut settings =
-            Settings { tolerance: plan.settings.tolerance.min(EMPTY_TOLERANCE), ..plan.settings.clone() };
-        if !pinned.is_empty() {
-            settings.region = Region::Bounds(Bounds::from_limits(limits.into_iter()));
-        }
-        self.change_penalty(Penalty::new(strengths, Vec::new()), &settings, None)?;
-        let mut point = self.solve(&settings, watch)?;
-        if point.status != Status::Converged {
-            return Ok(Empty { largest_lambda: 0.0, point: Some(point) });
-        }
-
-        let task = Task::new(self.objective, &self.profile, &settings);
-        let (empty, gradient) = (&self.run.descent.point, task.net_gradient(&self.run.descent.point));
-        let off_zero =
-            l1::pulls(&task, empty, 0.0).into_iter().map(|(j, pull)| (j, pull - self.own_l1.at(j)));
-        let off_bounds = pinned.into_iter().map(|j| (j, -l1::sign(empty.theta[j]) * gradient[j]));
-        let penalised = off_zero.chain(off_bounds).filter(|&(j, _)| self.shape.l1[j] > 0.0);
-        let needs = penalised.map(|(j, pull)| pull / self.shape.l1[j]);
-        point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
-        let is_first =
-            plan.l1_ratio >= LEAST_L1_RATIO && point.nonzero.iter().all(|&(j, _)| self.shape.l1[j] == 0.0);
-        Ok(Empty { largest_lambda: point.lambda, point: is_first.then_some(point) })
     }
 
     /// Plans the first step for the next λ. A `guide` is the same move along the path of similar data.
@@ -214,6 +144,7 @@ impl<'a> Follower<'a> {
     ) -> Result<()> {
         let mut last = std::mem::take(&mut self.run);
         self.passes += last.work.passes;
+        let last_value = last.descent.point.value;
         let mut point = self.unpenalised(std::mem::take(&mut last.descent.point));
         let has_same_hessian = !penalty.has_curvature() && !self.penalty.has_curvature();
         (self.profile.l1, self.penalty) = (joint_l1(&self.own_l1, &penalty), penalty);
@@ -226,7 +157,8 @@ impl<'a> Follower<'a> {
         }
         point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
         point.l1 = self.profile.l1.clone();
-        if continuation::stages(&task, &point) > 0 {
+        let is_swamped = last_value.abs() > SWAMPING * point.value.abs();
+        if is_swamped || continuation::stages(&task, &point) > 0 {
             self.run = Run::start(&task, Some(point.theta))?;
             return Ok(());
         }
