@@ -45,16 +45,27 @@ pub(crate) fn find<const N: usize>(
     test: impl Fn([f64; N]) -> bool + Copy,
 ) -> impl Iterator<Item = usize> {
     let (length, runs) = (vectors[0].len(), vectors.map(|vector| vector.as_chunks::<RUN>().0));
-    let may_pass = move |&run: &usize| {
-        run == runs[0].len() || {
+    // A bit for each entry of a run that passes.
+    let passes = move |run: usize| match run < runs[0].len() {
+        true => {
             let entries = runs.map(|runs| &runs[run]);
-            (0..RUN).fold(false, |any, at| any | test(std::array::from_fn(|k| entries[k][at])))
+            let passes = |at: usize| test(std::array::from_fn(|k| entries[k][at]));
+            let any = (0..RUN).fold(false, |any, at| any | passes(at));
+            if any { (0..RUN).fold(0, |bits, at| bits | u32::from(passes(at)) << at) } else { 0 }
         }
+        false => (run * RUN..length)
+            .fold(0, |bits, j| bits | u32::from(test(std::array::from_fn(|k| vectors[k][j]))) << (j % RUN)),
     };
-    let candidates = (0..length.div_ceil(RUN))
-        .filter(may_pass)
-        .flat_map(move |run| run * RUN..length.min((run + 1) * RUN));
-    candidates.filter(move |&j| test(std::array::from_fn(|k| vectors[k][j])))
+    let (mut run, mut bits) = (0, 0u32);
+    std::iter::from_fn(move || {
+        while bits == 0 {
+            bits = (run * RUN < length).then(|| passes(run))?;
+            run += 1;
+        }
+        let at = bits.trailing_zeros() as usize;
+        bits &= bits - 1;
+        Some((run - 1) * RUN + at)
+    })
 }
 
 /// The entries that are not 0, with their positions. Long runs of zeros cost next to nothing.

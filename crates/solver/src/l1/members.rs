@@ -40,14 +40,13 @@ pub(crate) fn pulls(task: &Task<'_>, point: &Point, share: f64) -> Vec<(usize, f
         return Vec::new();
     }
     let gradient = task.net_gradient(point);
-    let entries = [gradient.as_slice(), point.l1.strengths(), point.theta.as_slice()];
-    let is_steep =
-        |[slope, strength, x]: [f64; 3]| (slope.abs() >= share * strength) & (strength > 0.0) & (x == 0.0);
+    let is_steep = |[slope, strength]: [f64; 2]| slope.abs() >= share * strength;
+    let is_held = |&j: &usize| point.l1.at(j) > 0.0 && point.theta[j] == 0.0;
     let pull = |j: usize| {
         let (slope, (lower, upper)) = (gradient[j], task.region().limits(j));
         (j, (slope * f64::from(lower < 0.0)).max(-slope * f64::from(upper > 0.0)))
     };
-    find(entries, is_steep).map(pull).collect()
+    find([gradient.as_slice(), point.l1.strengths()], is_steep).filter(is_held).map(pull).collect()
 }
 
 /// The same pulls, each over its penalty.

@@ -17,8 +17,16 @@ struct Block {
     coefficients: Range<usize>,
     /// How many centres were given.
     count: usize,
-    /// The coefficients whose centre is not 0, with that centre. Sparse columns have none.
-    centres: Vec<(usize, f64)>,
+    /// The stretches of coefficients whose centres are not 0, each as its first and those centres.
+    /// Sparse columns have none.
+    runs: Vec<(usize, Vec<f64>)>,
+}
+
+impl Block {
+    /// Each of those coefficients, with its centre.
+    fn centres(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.runs.iter().flat_map(|(first, centres)| (*first..).zip(centres.iter().copied()))
+    }
 }
 
 /// The change between plain parameters and centred ones.
@@ -29,9 +37,12 @@ pub struct Frame {
 
 impl Frame {
     pub(super) fn push(&mut self, intercept: usize, coefficients: Range<usize>, centres: Vec<f64>) {
-        let count = centres.len();
-        let centres = coefficients.clone().zip(centres).filter(|&(_, centre)| centre != 0.0).collect();
-        self.blocks.push(Block { intercept, coefficients, count, centres });
+        let (mut runs, mut first) = (Vec::new(), coefficients.start);
+        for run in centres.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)) {
+            runs.extend((run[0] != 0.0).then(|| (first, run.to_vec())));
+            first = first.saturating_add(run.len());
+        }
+        self.blocks.push(Block { intercept, coefficients, count: centres.len(), runs });
     }
 
     pub(super) fn check(&self, dim: usize) -> Result<()> {
@@ -50,9 +61,7 @@ impl Frame {
 
     /// Each coefficient's position, its intercept's position, and its centre.
     fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        self.blocks
-            .iter()
-            .flat_map(|block| block.centres.iter().map(|&(j, centre)| (j, block.intercept, centre)))
+        self.blocks.iter().flat_map(|block| block.centres().map(|(j, centre)| (j, block.intercept, centre)))
     }
 
     /// The positions of the intercepts.
@@ -67,15 +76,15 @@ impl Frame {
 
     /// Whether centred coordinates are the plain ones.
     pub(crate) fn is_trivial(&self) -> bool {
-        self.blocks.iter().all(|block| block.centres.is_empty())
+        self.blocks.iter().all(|block| block.runs.is_empty())
     }
 
     /// Moves each intercept by `sign` times the dot product of its centres and coefficients.
     fn shift_intercepts(&self, mut step: DVector<f64>, sign: f64) -> DVector<f64> {
         let entries = step.as_mut_slice();
-        for Block { intercept, centres, .. } in &self.blocks {
-            let shift = |sum: f64, &(j, centre): &(usize, f64)| sum + sign * centre * entries[j];
-            entries[*intercept] = centres.iter().fold(entries[*intercept], shift);
+        for block in &self.blocks {
+            let shift = |sum: f64, (j, centre): (usize, f64)| sum + sign * centre * entries[j];
+            entries[block.intercept] = block.centres().fold(entries[block.intercept], shift);
         }
         step
     }
@@ -108,9 +117,11 @@ impl Frame {
     /// Moves each coefficient's slope by `sign` times its centre and its intercept's slope.
     fn shift_slopes(&self, mut gradient: DVector<f64>, sign: f64) -> DVector<f64> {
         let slopes = gradient.as_mut_slice();
-        for Block { intercept, centres, .. } in &self.blocks {
+        for Block { intercept, runs, .. } in &self.blocks {
             let shift = sign * slopes[*intercept];
-            centres.iter().for_each(|&(j, centre)| slopes[j] += centre * shift);
+            for (first, centres) in runs {
+                slopes[*first..].iter_mut().zip(centres).for_each(|(slope, centre)| *slope += centre * shift);
+            }
         }
         gradient
     }

@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{DenseRows, GROUP, prefetch};
+use super::{DenseRows, GROUP};
 use crate::kernels::{Block, Strided};
 
 /// Predictors that share each load of a row. With a group of rows, their sums nearly fill 32 registers.
@@ -54,7 +54,7 @@ impl<const CENTRE: bool> Dots<'_, CENTRE> {
             let upcoming = matrix.upcoming(block, index * GROUP / 2);
             let mut sums = [[simd.splat_f64s(0.0); GROUP]; K];
             for vector in 0..centres.len() {
-                prefetch(&upcoming, vector * S::F64_LANES);
+                upcoming.fetch::<S>(vector);
                 for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
                     for k in 0..K {
@@ -166,7 +166,7 @@ impl<const CENTRE: bool, const SQUARE: bool> AddScaled<'_, CENTRE, SQUARE> {
                 }
             }
             for vector in 0..centres.len() {
-                prefetch(&upcoming, vector * S::F64_LANES);
+                upcoming.fetch::<S>(vector);
                 let mut totals = [centres[vector]; K];
                 for k in 0..K {
                     totals[k] = sums[k][vector];

@@ -19,6 +19,8 @@ const BLOCK_BYTES: usize = 14 << 10;
 /// How far ahead rows are fetched into the second-level cache. A shorter lead, or fetching into the
 /// first level, halves the bandwidth.
 const LEAD_BYTES: usize = 40 << 10;
+/// Rows this long would push one another out of that cache, and the processor follows them unaided.
+const LONG: usize = 4096;
 
 pub(crate) struct DenseRows<'a> {
     arch: Arch,
@@ -86,18 +88,26 @@ impl<'a> DenseRows<'a> {
         })
     }
 
-    /// Where half of the rows that come next begin. The two phases of a pass fetch one half each,
-    /// which keeps the memory busy throughout.
+    /// Where half of the rows that come next begin, if they are worth fetching. The two phases of a pass
+    /// fetch one half each, which keeps the memory busy throughout.
     #[inline(always)]
-    fn upcoming(&self, block: Block<'_>, first: usize) -> [*const f64; GROUP / 2] {
-        let mut starts = [self.values.as_ptr(); GROUP / 2];
-        if let Some(rows) = block.ahead.get(first..first + GROUP / 2) {
-            starts
-                .iter_mut()
-                .zip(rows)
-                .for_each(|(start, row)| *start = start.wrapping_add(row * self.columns));
+    fn upcoming(&self, block: Block<'_>, first: usize) -> Upcoming {
+        let rows = block.ahead.get(first..).and_then(<[usize]>::first_chunk).filter(|_| self.columns < LONG);
+        Upcoming(rows.map(|rows| rows.map(|row| self.values.as_ptr().wrapping_add(row * self.columns))))
+    }
+}
+
+/// The starts of the rows that a loop over a group fetches on its way.
+struct Upcoming(Option<[*const f64; GROUP / 2]>);
+
+impl Upcoming {
+    /// Fetches the cache line that vector number `vector` of each row begins, if it begins one.
+    #[inline(always)]
+    fn fetch<S: Simd>(&self, vector: usize) {
+        let entry = vector * S::F64_LANES;
+        if let Some(starts) = self.0.as_ref().filter(|_| entry.is_multiple_of(8)) {
+            prefetch(starts, entry);
         }
-        starts
     }
 }
 
