@@ -21,6 +21,13 @@ pub enum Error {
          keep variables inside the closure that received them, and pass `.value()` out"
     )]
     ForeignVariable,
+    /// A closure on [`Batch`](crate::Batch) has too many operations.
+    #[error("it has more than {limit} operations; write it as a `SampleLoss`")]
+    #[non_exhaustive]
+    TooLong {
+        /// The most that it may have.
+        limit: usize,
+    },
     /// A claimed derivative disagrees with finite differences.
     #[error("coordinate {coordinate} of the gradient is {claimed}, but finite differences give {measured}")]
     #[non_exhaustive]

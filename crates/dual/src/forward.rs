@@ -1,9 +1,11 @@
 //! Forward mode: a number that carries its own two derivatives.
 
+use std::cell::Cell;
 use std::ops::{Add, Mul, Sub};
 
 use crate::error::{Error, check_length};
 use crate::functions::binary::Partials;
+use crate::functions::times;
 use crate::methods::{chained, shared_methods};
 
 /// A value with its first and second derivative by one variable.
@@ -14,20 +16,23 @@ pub struct Dual {
     value: f64,
     slope: f64,
     curvature: f64,
+    /// Names the variable, among calls within calls: an inner one has a higher level.
+    /// In a loop over rows all levels are 0, and the compiler drops them.
+    level: u64,
 }
 
-/// A partial derivative times a change. No change has no effect, even at an infinite slope.
-#[inline(always)]
-fn effect(partial: f64, change: f64) -> f64 {
-    // Adding −0 is the identity, so the compiler drops the terms that it knows to be absent.
-    if change == 0.0 { -0.0 } else { partial * change }
+/// A level above all earlier ones of this thread.
+fn inner_level() -> u64 {
+    thread_local!(static LAST: Cell<u64> = const { Cell::new(0) });
+    LAST.set(LAST.get() + 1);
+    LAST.get()
 }
 
 impl Dual {
     /// The variable to differentiate by, at `value`. For a constant, use `Dual::from`.
     #[inline(always)]
     pub const fn variable(value: f64) -> Self {
-        Self { value, slope: 1.0, curvature: 0.0 }
+        Self { value, slope: 1.0, curvature: 0.0, level: 0 }
     }
 
     /// The plain value.
@@ -53,27 +58,41 @@ impl Dual {
         self.slope == 0.0 && self.curvature == 0.0
     }
 
+    /// This number as the variable of some `level` sees it, to which an outer one is a constant.
+    #[inline(always)]
+    fn seen_from(self, level: u64) -> Self {
+        if self.level == level { self } else { Self { level, ..self.value.into() } }
+    }
+
+    /// Both numbers, as the inner of their variables sees them.
+    #[inline(always)]
+    fn meet(self, other: Self) -> (Self, Self) {
+        let level = self.level.max(other.level);
+        (self.seen_from(level), other.seen_from(level))
+    }
+
     #[inline(always)]
     fn chain(self, [value, slope, curvature]: [f64; 3]) -> Self {
         Self {
             value,
-            slope: effect(slope, self.slope),
-            curvature: effect(curvature * self.slope, self.slope) + effect(slope, self.curvature),
+            slope: times(slope, self.slope),
+            curvature: times(times(curvature, self.slope), self.slope) + times(slope, self.curvature),
+            ..self
         }
     }
 
     #[inline(always)]
     pub(crate) fn chain2(self, other: Self, Partials { value, first, second }: Partials) -> Self {
-        let a = self.chain([value, first[0], second[0]]);
-        let b = other.chain([value, first[1], second[2]]);
-        let mixed = effect(2.0 * second[1], self.slope * other.slope);
-        Self { value, slope: a.slope + b.slope, curvature: a.curvature + b.curvature + mixed }
+        let (a, b) = self.meet(other);
+        let mixed = times(2.0 * second[1], times(a.slope, b.slope));
+        let (a, b) = (a.chain([value, first[0], second[0]]), b.chain([value, first[1], second[2]]));
+        Self { slope: a.slope + b.slope, curvature: a.curvature + b.curvature + mixed, ..a }
     }
 
     /// The image under a linear function with this value and slope.
     #[inline(always)]
     pub(crate) fn linear(self, value: f64, slope: f64) -> Self {
-        Self { value, slope: slope * self.slope, curvature: effect(slope, self.curvature) }
+        self.chain([value, slope, 0.0])
     }
 
     shared_methods!();
@@ -82,7 +101,7 @@ impl Dual {
 impl From<f64> for Dual {
     #[inline(always)]
     fn from(value: f64) -> Self {
-        Self { value, slope: 0.0, curvature: 0.0 }
+        Self { value, slope: 0.0, curvature: 0.0, level: 0 }
     }
 }
 
@@ -90,8 +109,8 @@ impl Add for Dual {
     type Output = Self;
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        let (value, slope) = (self.value + other.value, self.slope + other.slope);
-        Self { value, slope, curvature: self.curvature + other.curvature }
+        let (a, b) = self.meet(other);
+        Self { value: a.value + b.value, slope: a.slope + b.slope, curvature: a.curvature + b.curvature, ..a }
     }
 }
 
@@ -99,8 +118,8 @@ impl Sub for Dual {
     type Output = Self;
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        let (value, slope) = (self.value - other.value, self.slope - other.slope);
-        Self { value, slope, curvature: self.curvature - other.curvature }
+        let (a, b) = self.meet(other);
+        Self { value: a.value - b.value, slope: a.slope - b.slope, curvature: a.curvature - b.curvature, ..a }
     }
 }
 
@@ -108,23 +127,23 @@ impl Mul for Dual {
     type Output = Self;
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        let (a, b) = (self, other);
-        Self {
-            value: a.value * b.value,
-            slope: a.slope * b.value + a.value * b.slope,
-            curvature: a.curvature * b.value + 2.0 * a.slope * b.slope + a.value * b.curvature,
-        }
+        let (a, b) = (self.value, other.value);
+        self.chain2(other, Partials { value: a * b, first: [b, a], second: [0.0, 1.0, 0.0] })
     }
 }
 
 /// The value, slope and curvature of `f` at `x`.
+///
+/// A [`Dual`] that `f` captures from an outer differentiation is a constant to it. The results are plain
+/// numbers, and so constants to the outer one.
 ///
 /// ```
 /// assert_eq!(newsamp_dual::derivatives(|x| x.powi(3), -2.0), (-8.0, 12.0, -12.0));
 /// ```
 #[inline]
 pub fn derivatives(f: impl FnOnce(Dual) -> Dual, x: f64) -> (f64, f64, f64) {
-    let result = f(Dual::variable(x));
+    let level = inner_level();
+    let result = f(Dual { level, ..Dual::variable(x) }).seen_from(level);
     (result.value, result.slope, result.curvature)
 }
 
@@ -144,7 +163,8 @@ pub fn directional(
     direction: &[f64],
 ) -> Result<(f64, f64, f64), Error> {
     check_length("the direction", point.len(), direction.len())?;
-    let seed = |(&value, &slope): (&f64, &f64)| Dual { value, slope, curvature: 0.0 };
-    let result = f(&point.iter().zip(direction).map(seed).collect::<Vec<Dual>>());
+    let level = inner_level();
+    let seed = |(&value, &slope): (&f64, &f64)| Dual { value, slope, curvature: 0.0, level };
+    let result = f(&point.iter().zip(direction).map(seed).collect::<Vec<Dual>>()).seen_from(level);
     Ok((result.value, result.slope, result.curvature))
 }

@@ -4,6 +4,7 @@
 //! |---|---|---|
 //! | [`Dual`] | forward, to second order | [`derivatives`], [`directional`] |
 //! | [`Var`] | reverse, and forward over reverse | [`gradient`], [`jacobian`], [`hessian`], [`hessian_vector`], [`Tape`] |
+//! | [`Batch`] | reverse, on many rows at once | newsamp's `TableLoss` |
 //!
 //! ```
 //! let (value, slope, curvature) = newsamp_dual::derivatives(|z| z.softplus(), 0.0);
@@ -14,8 +15,9 @@
 //! # Ok::<(), newsamp_dual::Error>(())
 //! ```
 //!
-//! Both numbers are `Copy`, mix with `f64` on either side of an operator or a comparison, and
+//! `Dual` and `Var` are `Copy`, mix with `f64` on either side of an operator or a comparison, and
 //! implement [`num_traits::Float`], [`Real`] and approx's traits. Comparisons look at values only.
+//! nalgebra's norms, rotations and quaternions take them as they are, and its factorisations as an [`Entry`].
 //!
 //! # Where there is no derivative
 //!
@@ -24,25 +26,35 @@
 //! - `abs` at 0 is the identity, and `max` and `min` at a tie return their receiver. Taking one whole
 //!   branch keeps smooth compositions right: `x.abs().powi(2)` has curvature 2 at 0.
 //! - `hypot` and [`norm`] have zero derivatives at the origin, which is their minimum.
-//! - A constant stays a constant, even under a function with an infinite slope there.
+//! - A constant stays a constant, even under a function with an infinite slope there. A function that has
+//!   levelled off has zero derivatives, even of an infinite argument: `(f64::INFINITY - z).normal_cdf()` is 1.
 //! - `floor`, `ceil`, `round`, `trunc` and `signum` are constants.
 //! - A power with a constant exponent accepts a zero or negative base wherever `f64` does.
 
+mod batch;
 mod check;
 mod error;
+mod fields;
 mod forward;
 mod functions;
 mod methods;
 mod operators;
 mod real;
 mod reverse;
+mod simd;
 mod traits;
 
+pub use batch::{Batch, BatchParams, Mask};
 pub use check::check_gradient;
 pub use error::Error;
+pub use fields::Entry;
 pub use forward::{Dual, derivatives, directional};
 pub use real::{Real, log_sum_exp, norm};
 pub use reverse::{Params, Tape, Var, gradient, hessian, hessian_vector, jacobian};
 
 #[doc(hidden)]
-pub use reverse::{HessianSink, Span};
+pub use {
+    batch::{Evaluator, LANES, Program},
+    reverse::{HessianSink, Shape, Span},
+    simd::{instructions, vectorised},
+};

@@ -6,7 +6,7 @@ use std::iter::{Product, Sum};
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Rem, RemAssign, Sub, SubAssign};
 
 use crate::functions::binary;
-use crate::{Dual, Var};
+use crate::{Batch, Dual, Var};
 
 /// Implements one operator for each listed pair of operand types.
 macro_rules! operator {
@@ -65,42 +65,14 @@ macro_rules! comparison {
     };
 }
 
-macro_rules! operators {
+/// All that follows from the four operations and negation.
+macro_rules! arithmetic_forms {
     ($number:ty) => {
-        operator! {
-            Add::add(a: $number, b: f64) -> $number { a.linear(a.value() + b, 1.0) }
-            Add::add(a: f64, b: $number) -> $number { b.linear(a + b.value(), 1.0) }
-            Sub::sub(a: $number, b: f64) -> $number { a.linear(a.value() - b, 1.0) }
-            Sub::sub(a: f64, b: $number) -> $number { b.linear(a - b.value(), -1.0) }
-            Mul::mul(a: $number, b: f64) -> $number { a.linear(a.value() * b, b) }
-            Mul::mul(a: f64, b: $number) -> $number { b.linear(a * b.value(), a) }
-            Div::div(a: $number, b: $number) -> $number { a.chain2(b, binary::quotient(a.value(), b.value())) }
-            Div::div(a: $number, b: f64) -> $number { a.linear(a.value() / b, 1.0 / b) }
-            Div::div(a: f64, b: $number) -> $number { <$number>::from(a) / b }
-            Rem::rem(a: $number, b: $number) -> $number {
-                let value = a.value() % b.value();
-                (a - b * ((a.value() - value) / b.value()).round()).linear(value, 1.0)
-            }
-            Rem::rem(a: $number, b: f64) -> $number { a.linear(a.value() % b, 1.0) }
-            Rem::rem(a: f64, b: $number) -> $number { <$number>::from(a) % b }
-        }
         derived_forms! { $number:
             Add::add, AddAssign::add_assign;
             Sub::sub, SubAssign::sub_assign;
             Mul::mul, MulAssign::mul_assign;
             Div::div, DivAssign::div_assign;
-            Rem::rem, RemAssign::rem_assign;
-        }
-        comparison!($number, $number);
-        comparison!($number, f64);
-        comparison!(f64, $number);
-
-        impl Neg for $number {
-            type Output = Self;
-            #[inline(always)]
-            fn neg(self) -> Self {
-                self.linear(-self.value(), -1.0)
-            }
         }
 
         impl Neg for &$number {
@@ -130,6 +102,41 @@ macro_rules! operators {
                 factors.fold(Self::from(1.0), |product, factor| product * factor)
             }
         }
+    };
+}
+
+macro_rules! operators {
+    ($number:ty) => {
+        operator! {
+            Add::add(a: $number, b: f64) -> $number { a.linear(a.value() + b, 1.0) }
+            Add::add(a: f64, b: $number) -> $number { b.linear(a + b.value(), 1.0) }
+            Sub::sub(a: $number, b: f64) -> $number { a.linear(a.value() - b, 1.0) }
+            Sub::sub(a: f64, b: $number) -> $number { b.linear(a - b.value(), -1.0) }
+            Mul::mul(a: $number, b: f64) -> $number { a.linear(a.value() * b, b) }
+            Mul::mul(a: f64, b: $number) -> $number { b.linear(a * b.value(), a) }
+            Div::div(a: $number, b: $number) -> $number { a.chain2(b, binary::quotient(a.value(), b.value())) }
+            Div::div(a: $number, b: f64) -> $number { a.linear(a.value() / b, 1.0 / b) }
+            Div::div(a: f64, b: $number) -> $number { <$number>::from(a) / b }
+            Rem::rem(a: $number, b: $number) -> $number {
+                let value = a.value() % b.value();
+                (a - b * ((a.value() - value) / b.value()).round()).linear(value, 1.0)
+            }
+            Rem::rem(a: $number, b: f64) -> $number { a.linear(a.value() % b, 1.0) }
+            Rem::rem(a: f64, b: $number) -> $number { <$number>::from(a) % b }
+        }
+        arithmetic_forms!($number);
+        derived_forms!($number: Rem::rem, RemAssign::rem_assign;);
+        comparison!($number, $number);
+        comparison!($number, f64);
+        comparison!(f64, $number);
+
+        impl Neg for $number {
+            type Output = Self;
+            #[inline(always)]
+            fn neg(self) -> Self {
+                self.linear(-self.value(), -1.0)
+            }
+        }
 
         impl fmt::Display for $number {
             fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -141,3 +148,15 @@ macro_rules! operators {
 
 operators!(Dual);
 operators!(Var);
+
+operator! {
+    Add::add(a: Batch, b: f64) -> Batch { a + Batch::from(b) }
+    Add::add(a: f64, b: Batch) -> Batch { Batch::from(a) + b }
+    Sub::sub(a: Batch, b: f64) -> Batch { a - Batch::from(b) }
+    Sub::sub(a: f64, b: Batch) -> Batch { Batch::from(a) - b }
+    Mul::mul(a: Batch, b: f64) -> Batch { a * Batch::from(b) }
+    Mul::mul(a: f64, b: Batch) -> Batch { Batch::from(a) * b }
+    Div::div(a: Batch, b: f64) -> Batch { a / Batch::from(b) }
+    Div::div(a: f64, b: Batch) -> Batch { Batch::from(a) / b }
+}
+arithmetic_forms!(Batch);

@@ -38,6 +38,14 @@ macro_rules! on_value {
     )*};
 }
 
+/// `n` itself, if it is a `Number`. A cast to its own type must keep a variable's derivatives.
+#[inline(always)]
+#[allow(unsafe_code)]
+fn same<T, Number: Copy + 'static>(n: &T) -> Option<Number> {
+    // SAFETY: the types are equal up to lifetimes, and neither number type has any.
+    (typeid::of::<T>() == typeid::of::<Number>()).then(|| unsafe { std::mem::transmute_copy(n) })
+}
+
 macro_rules! number_traits {
     ($number:ty) => {
         impl Zero for $number {
@@ -69,7 +77,7 @@ macro_rules! number_traits {
         }
 
         impl NumCast for $number {
-            fn from<T: ToPrimitive>(n: T) -> Option<Self> { n.to_f64().map(Into::into) }
+            fn from<T: ToPrimitive>(n: T) -> Option<Self> { same(&n).or_else(|| n.to_f64().map(Into::into)) }
         }
 
         impl Signed for $number {

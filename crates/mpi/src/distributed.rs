@@ -112,6 +112,14 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
         Ok(self.profile.clone())
     }
 
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        let terms = |local: &dyn FiniteSum| {
+            Ok(local.costs_at(theta)?.map_or(vec![0.0; 3], |(pass, curvature)| vec![pass, curvature, 1.0]))
+        };
+        let means = self.shard().mean("costs", theta, 3, terms)?;
+        Ok((means[2] > 0.0).then(|| (means[0] / means[2], means[1] / means[2])))
+    }
+
     fn hessian_operator(
         &self,
         theta: &[f64],

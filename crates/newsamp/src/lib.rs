@@ -40,7 +40,9 @@ pub use std_errors::{Covariance, StdErrors};
 
 #[doc(inline)]
 pub use newsamp_dual as dual;
-pub use newsamp_objectives::{ColumnIndex, Data, Family, LinearModel, MAX_LEVELS, SampleLoss};
+pub use newsamp_objectives::{
+    ColumnIndex, Data, Family, LinearModel, MAX_LEVELS, SampleLoss, TableLoss, WithPenalty,
+};
 pub use newsamp_solver::{
     Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,
     MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Profile,

@@ -4,18 +4,15 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use argmin::core::{CostFunction, Error, Gradient, Hessian};
+use argmin::core::Error;
 use nalgebra::{DMatrix, DVector};
-use newsamp_dual::{Params, Var};
 use newsamp_solver::{FiniteSum, Sample};
 
-use crate::{LinearModel, SampleLoss};
-
 #[derive(Clone)]
-struct Evaluation {
+pub(crate) struct Evaluation {
     theta: DVector<f64>,
-    value: f64,
-    gradient: DVector<f64>,
+    pub(crate) value: f64,
+    pub(crate) gradient: DVector<f64>,
 }
 
 /// The last evaluation. argmin asks for cost and gradient separately, and one pass gives both.
@@ -23,7 +20,11 @@ struct Evaluation {
 pub(crate) struct LastPoint(Mutex<Option<Evaluation>>);
 
 impl LastPoint {
-    fn evaluate(&self, objective: &dyn FiniteSum, theta: &DVector<f64>) -> Result<Evaluation, Error> {
+    pub(crate) fn evaluate(
+        &self,
+        objective: &dyn FiniteSum,
+        theta: &DVector<f64>,
+    ) -> Result<Evaluation, Error> {
         let lock = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let first = match &*lock() {
             Some(last) if last.theta == *theta => return Ok(last.clone()),
@@ -42,43 +43,47 @@ impl LastPoint {
     }
 }
 
-fn check_smooth(has_kinks: bool) -> newsamp_solver::Result<()> {
+pub(crate) fn check_smooth(has_kinks: bool) -> newsamp_solver::Result<()> {
     let with = "a solver that asks for argmin's `Gradient` or `Hessian`; use `NewSamp`";
     if has_kinks { Err(newsamp_solver::Error::Unsupported { what: "an L1 penalty", with }) } else { Ok(()) }
 }
 
+/// The Hessian of all rows, in plain coordinates.
+pub(crate) fn hessian(objective: &dyn FiniteSum, theta: &DVector<f64>) -> Result<DMatrix<f64>, Error> {
+    Ok(objective.profile()?.frame().uncentre_hessian(objective.curvature(theta.as_slice(), &Sample::all())?))
+}
+
+/// Implements argmin's traits for an objective that has the methods `last_point` and `has_kinks`.
 macro_rules! argmin_problem {
     ([$($generics:tt)*] $objective:ty) => {
-        impl<$($generics)*> CostFunction for $objective {
-            type Param = DVector<f64>;
+        impl<$($generics)*> argmin::core::CostFunction for $objective {
+            type Param = nalgebra::DVector<f64>;
             type Output = f64;
 
-            fn cost(&self, theta: &DVector<f64>) -> Result<f64, Error> {
-                Ok(self.last.evaluate(self, theta)?.value)
+            fn cost(&self, theta: &Self::Param) -> Result<f64, argmin::core::Error> {
+                Ok(self.last_point().evaluate(self, theta)?.value)
             }
         }
 
-        impl<$($generics)*> Gradient for $objective {
-            type Param = DVector<f64>;
-            type Gradient = DVector<f64>;
+        impl<$($generics)*> argmin::core::Gradient for $objective {
+            type Param = nalgebra::DVector<f64>;
+            type Gradient = nalgebra::DVector<f64>;
 
-            fn gradient(&self, theta: &DVector<f64>) -> Result<DVector<f64>, Error> {
-                check_smooth(self.has_kinks()?)?;
-                Ok(self.last.evaluate(self, theta)?.gradient)
+            fn gradient(&self, theta: &Self::Param) -> Result<Self::Gradient, argmin::core::Error> {
+                crate::interop::check_smooth(self.has_kinks()?)?;
+                Ok(self.last_point().evaluate(self, theta)?.gradient)
             }
         }
 
-        impl<$($generics)*> Hessian for $objective {
-            type Param = DVector<f64>;
-            type Hessian = DMatrix<f64>;
+        impl<$($generics)*> argmin::core::Hessian for $objective {
+            type Param = nalgebra::DVector<f64>;
+            type Hessian = nalgebra::DMatrix<f64>;
 
-            fn hessian(&self, theta: &DVector<f64>) -> Result<DMatrix<f64>, Error> {
-                check_smooth(self.has_kinks()?)?;
-                Ok(self.profile()?.frame().uncentre_hessian(self.curvature(theta.as_slice(), &Sample::all())?))
+            fn hessian(&self, theta: &Self::Param) -> Result<Self::Hessian, argmin::core::Error> {
+                crate::interop::check_smooth(self.has_kinks()?)?;
+                crate::interop::hessian(self, theta)
             }
         }
     };
 }
-
-argmin_problem!([] LinearModel<'_>);
-argmin_problem!([T: Sync, F: Fn(&Params, &T) -> Var + Sync] SampleLoss<'_, T, F>);
+pub(crate) use argmin_problem;

@@ -6,16 +6,18 @@
 
 mod categorical;
 mod data;
+mod general;
 mod interop;
 mod kernels;
 mod linear;
 mod losses;
+mod outside;
 mod parallel;
 mod penalty;
-mod sample_loss;
 
 pub use categorical::MAX_LEVELS;
 pub use data::{ColumnIndex, Data};
+pub use general::{SampleLoss, TableLoss};
 pub use linear::LinearModel;
 pub use losses::Family;
-pub use sample_loss::SampleLoss;
+pub use outside::WithPenalty;

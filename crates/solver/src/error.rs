@@ -68,6 +68,19 @@ pub enum Error {
         /// Why.
         cause: Box<dyn std::error::Error + Send + Sync>,
     },
+    /// The closure of a term outside the sum could not be differentiated.
+    #[error("the penalty cannot be differentiated: {cause}")]
+    Penalty {
+        /// Why.
+        cause: Box<dyn std::error::Error + Send + Sync>,
+    },
+    /// No point meets all constraints.
+    #[error("no point meets all constraints: {constraint} contradicts the others")]
+    #[non_exhaustive]
+    EmptySet {
+        /// One that cannot be met together with the rest.
+        constraint: String,
+    },
     /// Holding out one fold leaves nothing to fit, or none of some class. Folds count from 0.
     #[error("outside fold {fold} there is no row{} with a positive weight; choose other folds",
             class.map(|class| format!(" of class {class}")).unwrap_or_default())]

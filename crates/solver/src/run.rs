@@ -9,9 +9,10 @@ use crate::descent::{Attempt, Descent};
 use crate::error::check_length;
 use crate::l1::WorkingSet;
 use crate::paper::Paper;
+use crate::sets::Region;
 use crate::task::{Task, Work};
 use crate::verdict::{self, Evidence, Verdict};
-use crate::{Profile, Progress, Result, Status};
+use crate::{FiniteSum, Profile, Progress, Result, Status};
 
 /// The relative gap at which a rough run ends.
 const ROUGH: f64 = 1e-4;
@@ -31,6 +32,8 @@ pub(crate) enum Ending {
 #[serde(default)]
 pub(crate) struct Run {
     pub(crate) rows: usize,
+    /// What the objective measured at the start, which a resumed run must go on with.
+    pub(crate) costs: Option<(f64, f64)>,
     pub(crate) descent: Descent,
     pub(crate) tilt: Tilt,
     pub(crate) working_set: WorkingSet,
@@ -41,6 +44,16 @@ pub(crate) struct Run {
 }
 
 impl Run {
+    /// The costs that `objective` measures at the first point of a run from `start`.
+    pub(crate) fn measure(
+        objective: &dyn FiniteSum,
+        region: &Region,
+        start: &[f64],
+    ) -> Result<Option<(f64, f64)>> {
+        check_length("the start", objective.dim(), start.len())?;
+        objective.costs_at(region.admit(DVector::from_column_slice(start))?.as_slice())
+    }
+
     /// Begins a run at `given`, or at the objective's own start.
     pub(crate) fn start(task: &Task<'_>, given: Option<DVector<f64>>) -> Result<Self> {
         // A point that the user chose may be better than any that a fraction of the rows can find.

@@ -110,9 +110,12 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
         mut state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
         let objective = objective(problem)?;
-        let profile = self.checked_profile(objective)?;
+        let mut profile = self.checked_profile(objective)?;
+        let start = state.param.as_ref().map_or(profile.start(), DVector::as_slice);
+        let costs = Run::measure(objective, &self.settings.region, start)?;
+        profile.adopt_costs(costs);
         let task = Task::new(objective, &profile, &self.settings);
-        self.run = Some(Run::start(&task, state.param.take())?);
+        self.run = Some(Run { costs, ..Run::start(&task, state.param.take())? });
         self.profile = Some(profile);
         Ok(self.publish(problem, state))
     }
@@ -124,7 +127,8 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
         let objective = objective(problem)?;
         if self.profile.is_none() {
-            let profile = self.checked_profile(objective)?;
+            let mut profile = self.checked_profile(objective)?;
+            profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs));
             self.resume(objective, &profile)?;
             self.profile = Some(profile);
         }

@@ -33,8 +33,9 @@ pub(crate) fn power(a: f64, b: f64) -> Partials {
 #[inline]
 pub(crate) fn hypot(a: f64, b: f64) -> Partials {
     let value = a.hypot(b);
-    if value == 0.0 {
-        return Partials { value, first: [0.0; 2], second: [0.0; 3] };
+    if value == 0.0 || value.is_infinite() {
+        let slope = |x: f64| if x.is_infinite() { x.signum() } else { 0.0 };
+        return Partials { value, first: [slope(a), slope(b)], second: [0.0; 3] };
     }
     let (u, v) = (a / value, b / value);
     Partials { value, first: [u, v], second: [v * v / value, -u * v / value, u * u / value] }
@@ -43,6 +44,6 @@ pub(crate) fn hypot(a: f64, b: f64) -> Partials {
 #[inline]
 pub(crate) fn atan2(a: f64, b: f64) -> Partials {
     let radius = a.hypot(b);
-    let (u, v) = (a / radius / radius, b / radius / radius);
+    let [u, v] = [a, b].map(|x| if radius.is_infinite() { 0.0 } else { x / radius / radius });
     Partials { value: a.atan2(b), first: [v, -u], second: [-2.0 * u * v, u * u - v * v, 2.0 * u * v] }
 }

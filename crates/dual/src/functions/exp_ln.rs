@@ -36,7 +36,7 @@ const LN_SERIES: [f64; 7] = [
     0.1461703754879165,
 ];
 
-/// Splits eˣ into a factor near 1 and a power of two, whose exponent is in the low bits.
+/// Splits eˣ into a factor near 1, less that 1, and a power of two, whose exponent is in the low bits.
 #[inline(always)]
 fn split_exp(x: f64) -> (f64, u64) {
     let rounded = x * LOG2_E + ROUNDER;
@@ -47,7 +47,7 @@ fn split_exp(x: f64) -> (f64, u64) {
     let low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r);
     let middle = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r);
     let series = low + r4 * (middle + r4 * (c[8] + c[9] * r));
-    (1.0 + (r + r2 * series), rounded.to_bits())
+    (r + r2 * series, rounded.to_bits())
 }
 
 #[inline(always)]
@@ -59,18 +59,25 @@ fn power_of_two(biased_exponent: u64) -> f64 {
 #[inline(always)]
 pub(super) fn exp(x: f64) -> f64 {
     let x = if x < -746.0 { -746.0 } else { x };
-    let (factor, k) = split_exp(if x > 710.0 { 710.0 } else { x });
+    let (excess, k) = split_exp(if x > 710.0 { 710.0 } else { x });
     // Two half powers reach both the subnormal numbers and infinity.
     let half = k >> 1;
-    factor * power_of_two(half.wrapping_add(1023)) * power_of_two((k - half).wrapping_add(1023))
+    (1.0 + excess) * power_of_two(half.wrapping_add(1023)) * power_of_two((k - half).wrapping_add(1023))
 }
 
 /// e^(−|x|), which cannot overflow and so needs fewer instructions.
 #[inline(always)]
 pub(super) fn decay(x: f64) -> f64 {
+    decay_and_less_one(x).0
+}
+
+/// The same, and that less 1, which keeps its digits near 0.
+#[inline(always)]
+pub(super) fn decay_and_less_one(x: f64) -> (f64, f64) {
     let size = x.abs();
-    let (factor, k) = split_exp(if size > 746.0 { -746.0 } else { -size });
-    factor * power_of_two(k.wrapping_add(1023 + 64)) * power_of_two(1023 - 64)
+    let (excess, k) = split_exp(if size > 746.0 { -746.0 } else { -size });
+    let (high, low) = (power_of_two(k.wrapping_add(1023 + 64)), power_of_two(1023 - 64));
+    ((1.0 + excess) * high * low, excess * (high * low) + (high * low - 1.0))
 }
 
 /// ln(1 + f) for 1 + f between √½ and √2.
@@ -123,6 +130,7 @@ mod tests {
         for x in (-400_000..400_000).map(|i| f64::from(i) * 0.001_913).chain(edges) {
             assert_close(exp(x), x.exp(), x);
             assert_close(decay(x), (-x.abs()).exp(), x);
+            assert_close(decay_and_less_one(x * 1e-2).1, (-(x * 1e-2).abs()).exp_m1() + 0.0, x);
             for y in [x, x.exp(), 1.0 + x * 1e-4] {
                 assert_close(ln(y), y.ln(), y);
             }

@@ -2,6 +2,8 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
+use super::{exp_ln, times};
+
 /// ln √(2π).
 const LN_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
 /// The Bernoulli numbers B₂ to B₁₄: enough for full precision from [`ASYMPTOTIC_FROM`].
@@ -34,7 +36,7 @@ pub(super) fn polygamma(x: f64) -> (f64, f64) {
 
 /// The standard normal density.
 pub(super) fn normal_density(x: f64) -> f64 {
-    (-0.5 * x * x - LN_ROOT_TAU).exp()
+    exp_ln::exp(-0.5 * x * x - LN_ROOT_TAU)
 }
 
 /// The standard normal distribution function Φ.
@@ -53,5 +55,5 @@ pub(super) fn ln_normal_cdf(x: f64) -> [f64; 3] {
     let tail = normal_cdf(-x.abs());
     let (cdf, value) = if x > 0.0 { (1.0 - tail, (-tail).ln_1p()) } else { (tail, tail.ln()) };
     let slope = normal_density(x) / cdf;
-    [value, slope, -slope * (x + slope)]
+    [value, slope, -times(slope, x + slope)]
 }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E};
 
-use super::{exp_ln, special};
+use super::{exp_ln, special, times};
 
 #[inline(always)]
 fn logarithm(value: f64, x: f64, factor: f64) -> [f64; 3] {
@@ -123,7 +123,7 @@ pub(crate) fn acos(x: f64) -> [f64; 3] {
 #[inline(always)]
 pub(crate) fn atan(x: f64) -> [f64; 3] {
     let slope = 1.0 / (1.0 + x * x);
-    [x.atan(), slope, -2.0 * (x * slope) * slope]
+    [x.atan(), slope, -2.0 * times(x, slope) * slope]
 }
 
 #[inline(always)]
@@ -138,20 +138,22 @@ pub(crate) fn cosh(x: f64) -> [f64; 3] {
 
 #[inline(always)]
 pub(crate) fn tanh(x: f64) -> [f64; 3] {
-    let (tanh, slope) = (x.tanh(), 4.0 * sigmoid(2.0 * x)[1]);
+    let (decay, less_one) = exp_ln::decay_and_less_one(2.0 * x);
+    let r = 1.0 / (1.0 + decay);
+    let (tanh, slope) = ((less_one * r).copysign(x), 4.0 * decay * r * r);
     [tanh, slope, -2.0 * tanh * slope]
 }
 
 #[inline(always)]
 pub(crate) fn asinh(x: f64) -> [f64; 3] {
     let slope = 1.0 / x.hypot(1.0);
-    [x.asinh(), slope, -x * slope.powi(3)]
+    [x.asinh(), slope, -times(x, slope.powi(3))]
 }
 
 #[inline(always)]
 pub(crate) fn acosh(x: f64) -> [f64; 3] {
     let slope = 1.0 / ((x - 1.0).sqrt() * (x + 1.0).sqrt());
-    [x.acosh(), slope, -x * slope.powi(3)]
+    [x.acosh(), slope, -times(x, slope.powi(3))]
 }
 
 #[inline(always)]
@@ -195,7 +197,7 @@ pub(crate) fn ln_gamma(x: f64) -> [f64; 3] {
 #[inline(always)]
 pub(crate) fn erf(x: f64) -> [f64; 3] {
     let slope = FRAC_2_SQRT_PI * (-x * x).exp();
-    [libm::erf(x), slope, -2.0 * x * slope]
+    [libm::erf(x), slope, -2.0 * times(x, slope)]
 }
 
 #[inline(always)]
@@ -207,7 +209,7 @@ pub(crate) fn erfc(x: f64) -> [f64; 3] {
 #[inline(always)]
 pub(crate) fn normal_cdf(x: f64) -> [f64; 3] {
     let density = special::normal_density(x);
-    [special::normal_cdf(x), density, -x * density]
+    [special::normal_cdf(x), density, -times(x, density)]
 }
 
 #[inline(always)]

@@ -6,7 +6,7 @@
 use std::array::from_fn;
 
 use super::recording::Recording;
-use super::second_order::HessianSink;
+use super::sink::HessianSink;
 
 /// Emits the Hessian and returns true, unless the recording has more than `N` leaves, or an infinity that
 /// the general sweeps must keep apart from zeros. `tangents` is room for the nodes' gradients.

@@ -1,15 +1,17 @@
 //! Reverse mode: record a closure's operations, then sweep them backwards.
 
+mod diagonal;
 mod few_leaves;
 mod params;
 mod recording;
 mod second_order;
+mod sink;
 mod tape;
 mod var;
 
 pub use params::Params;
-pub use second_order::{HessianSink, Span};
-pub use tape::Tape;
+pub use sink::{HessianSink, Span};
+pub use tape::{Shape, Tape};
 pub use var::Var;
 
 use crate::Error;
@@ -26,7 +28,7 @@ use crate::Error;
 /// # Ok::<(), newsamp_dual::Error>(())
 /// ```
 pub fn gradient(f: impl FnOnce(&Params) -> Var, point: &[f64]) -> Result<(f64, Vec<f64>), Error> {
-    let (_, value, gradient) = first_order(f, point)?;
+    let (_, value, gradient) = first_order(f, Tape::for_gradients(point), point)?;
     Ok((value, gradient))
 }
 
@@ -41,7 +43,7 @@ pub fn gradient(f: impl FnOnce(&Params) -> Var, point: &[f64]) -> Result<(f64, V
 /// # Ok::<(), newsamp_dual::Error>(())
 /// ```
 pub fn jacobian(f: impl FnOnce(&Params) -> Vec<Var>, point: &[f64]) -> Result<(Vec<f64>, Vec<f64>), Error> {
-    let mut tape = Tape::new(point);
+    let mut tape = Tape::for_gradients(point);
     let outputs = tape.run(f)?;
     let mut jacobian = vec![0.0; outputs.len() * point.len()];
     for (row, &output) in outputs.iter().enumerate() {
@@ -62,7 +64,7 @@ pub fn jacobian(f: impl FnOnce(&Params) -> Vec<Var>, point: &[f64]) -> Result<(V
 /// # Ok::<(), newsamp_dual::Error>(())
 /// ```
 pub fn hessian(f: impl FnOnce(&Params) -> Var, point: &[f64]) -> Result<(f64, Vec<f64>, Vec<f64>), Error> {
-    let (mut tape, value, gradient) = first_order(f, point)?;
+    let (mut tape, value, gradient) = first_order(f, Tape::new(point), point)?;
     let mut hessian = vec![0.0; point.len() * point.len()];
     tape.add_hessian(1.0, &mut hessian)?;
     Ok((value, gradient, hessian))
@@ -90,8 +92,11 @@ pub fn hessian_vector(
     Ok(product)
 }
 
-fn first_order(f: impl FnOnce(&Params) -> Var, point: &[f64]) -> Result<(Tape, f64, Vec<f64>), Error> {
-    let mut tape = Tape::new(point);
+fn first_order(
+    f: impl FnOnce(&Params) -> Var,
+    mut tape: Tape,
+    point: &[f64],
+) -> Result<(Tape, f64, Vec<f64>), Error> {
     let value = tape.record(f)?;
     let mut gradient = vec![0.0; point.len()];
     tape.add_gradient(1.0, &mut gradient)?;

@@ -2,9 +2,10 @@
 
 use std::ops::Deref;
 
-use super::recording::{DOT, Dot, Node, with_active};
+use super::recording::{DOT, Dot, Node, Recording, with_active};
 use super::var::Var;
 use crate::Error;
+use crate::simd::{dot, dot_and_copy};
 
 /// The parameters of a closure: a slice of [`Var`] that also has fast dot products.
 #[derive(Debug, Default)]
@@ -39,20 +40,30 @@ impl Params {
         let Some(values) = self.values.get(start..).and_then(|rest| rest.get(..row.len())) else {
             return wrong_length(self.len().saturating_sub(start), row.len());
         };
-        let place = with_active(|on| {
-            on.knows(self.tag).then(|| {
-                let node = Node { operands: [on.dots.len() as u32, DOT], first: [0.0; 2], second: [0.0; 3] };
-                on.dots.push(Dot {
-                    node: on.nodes.len(),
-                    start,
-                    row: on.rows.len()..on.rows.len() + row.len(),
-                });
-                on.rows.extend_from_slice(row);
-                on.push(node)
-            })
-        });
-        Var::new(dot(values, row), place)
+        let recorded = with_active(
+            #[inline(always)]
+            |on| on.knows(self.tag).then(|| record_dot(on, start, values, row)),
+        );
+        recorded.unwrap_or_else(|| Var::new(dot(values, row), None))
     }
+}
+
+/// The dot product of `row` with the `values` of the parameters from `start` on.
+#[inline(always)]
+fn record_dot(on: &mut Recording, start: usize, values: &[f64], row: &[f64]) -> Var {
+    let (used, source) = (on.dots.last().map_or(0, |last| last.row.end), row.as_ptr_range());
+    let (copy, source) = (used..used + row.len(), source.start.addr()..source.end.addr());
+    if on.rows.len() < copy.end {
+        on.rows.resize(copy.end, 0.0);
+    }
+    on.source = match on.dots.is_empty() {
+        true => source,
+        false => on.source.start.min(source.start)..on.source.end.max(source.end),
+    };
+    let value = dot_and_copy(values, row, &mut on.rows[copy.clone()]);
+    let node = Node { operands: [on.dots.len() as u32, DOT], first: [0.0; 2], second: [0.0; 3] };
+    on.dots.push(Dot { node: on.nodes.len(), start, row: copy });
+    Var::new(value, Some(on.push(node)))
 }
 
 #[cold]
@@ -74,22 +85,5 @@ impl<'a> IntoIterator for &'a Params {
     type IntoIter = std::slice::Iter<'a, Var>;
     fn into_iter(self) -> Self::IntoIter {
         self.variables.iter()
-    }
-}
-
-/// Eight running sums hide the latency of addition and let the compiler vectorise.
-pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    a_rest.iter().zip(b_rest).fold(sums.iter().sum(), |sum, (a, b)| sum + a * b)
-}
-
-#[inline]
-pub(super) fn add_scaled(target: &mut [f64], scale: f64, row: &[f64]) {
-    for (target, x) in target.iter_mut().zip(row) {
-        *target += scale * x;
     }
 }

@@ -1,6 +1,7 @@
 //! The operations of one call, and the thread's slot that receives them.
 
 use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::Error;
@@ -9,6 +10,8 @@ use crate::Error;
 pub(super) const CONSTANT: u32 = 0;
 /// The tag of anything computed from a variable that the active recording does not know.
 pub(super) const FOREIGN: u32 = 1;
+/// This bit is set in the tags of a recording that keeps second derivatives.
+pub(super) const SECOND_ORDER: u32 = 1 << 31;
 /// Threads reserve tags in runs of this length, so that they rarely touch the shared counter.
 const TAG_RUN: u32 = 1 << 10;
 /// Stands for the second operand of a dot product, whose first operand indexes `dots`.
@@ -35,7 +38,10 @@ pub(super) struct Dot {
 pub(super) struct Recording {
     pub(super) nodes: Vec<Node>,
     pub(super) dots: Vec<Dot>,
+    /// It only grows. The dots say which part is in use.
     pub(super) rows: Vec<f64>,
+    /// Where in memory those rows came from.
+    pub(super) source: std::ops::Range<usize>,
     pub(super) parameters: u32,
     /// Marks the parameters, which outlive a recording.
     pub(super) parameter_tag: u32,
@@ -45,19 +51,21 @@ pub(super) struct Recording {
 }
 
 thread_local! {
-    static ACTIVE: RefCell<Option<Box<Recording>>> = const { RefCell::new(None) };
+    /// Empty between calls. With nothing to drop, it is reached without a test or a call.
+    static ACTIVE: RefCell<ManuallyDrop<Option<Box<Recording>>>> = const { RefCell::new(ManuallyDrop::new(None)) };
     static LAST_TAG: Cell<u32> = const { Cell::new(TAG_RUN - 1) };
 }
 
-/// A tag that no recent recording, on any thread, has.
-pub(super) fn fresh_tag() -> u32 {
+/// A tag that no recent recording, on any thread, has. Its bit for the order is `order`'s.
+#[inline]
+pub(super) fn fresh_tag(order: u32) -> u32 {
     static NEXT_RUN: AtomicU32 = AtomicU32::new(0);
     let mut tag = LAST_TAG.get().wrapping_add(1);
     if tag.is_multiple_of(TAG_RUN) {
         tag = NEXT_RUN.fetch_add(TAG_RUN, Ordering::Relaxed) + FOREIGN + 1;
     }
     LAST_TAG.set(tag);
-    tag
+    tag & !SECOND_ORDER | order & SECOND_ORDER
 }
 
 /// Runs `action` on this thread's active recording, if it has one.
@@ -66,22 +74,26 @@ pub(super) fn with_active<T>(action: impl FnOnce(&mut Recording) -> Option<T>) -
     ACTIVE
         .try_with(
             #[inline(always)]
-            |active| action(active.borrow_mut().as_deref_mut()?),
+            |active| action(active.try_borrow_mut().ok()?.as_deref_mut()?),
         )
         .ok()?
 }
 
 /// Runs `action` while `recording` is active. The earlier one returns afterwards, even on a panic.
-#[inline]
+#[inline(always)]
 pub(super) fn activate<T>(recording: &mut Option<Box<Recording>>, action: impl FnOnce() -> T) -> T {
+    #[inline(always)]
+    fn exchange(recording: &mut Option<Box<Recording>>) {
+        ACTIVE.with_borrow_mut(|active| std::mem::swap(&mut **active, recording));
+    }
     struct Restore<'a>(&'a mut Option<Box<Recording>>);
     impl Drop for Restore<'_> {
-        #[inline]
+        #[inline(always)]
         fn drop(&mut self) {
-            *self.0 = ACTIVE.replace(self.0.take());
+            exchange(self.0);
         }
     }
-    *recording = ACTIVE.replace(recording.take());
+    exchange(recording);
     let _restore = Restore(recording);
     action()
 }
@@ -91,14 +103,13 @@ impl Recording {
     pub(super) fn restart(&mut self) {
         self.nodes.clear();
         self.dots.clear();
-        self.rows.clear();
-        self.tag = fresh_tag();
+        self.tag = fresh_tag(self.parameter_tag);
         self.fault = None;
     }
 
     #[inline(always)]
     pub(super) fn knows(&self, tag: u32) -> bool {
-        tag == self.tag || tag == self.parameter_tag
+        (tag == self.tag) | (tag == self.parameter_tag)
     }
 
     /// Appends a node and returns its tag and operand number.
@@ -107,5 +118,11 @@ impl Recording {
         let index = self.parameters + self.nodes.len() as u32;
         self.nodes.extend(std::iter::once(node));
         (self.tag, index)
+    }
+
+    /// The copy of a dot product's row.
+    #[inline(always)]
+    pub(super) fn row(&self, dot: &Dot) -> &[f64] {
+        &self.rows[dot.row.clone()]
     }
 }

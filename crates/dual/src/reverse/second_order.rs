@@ -2,50 +2,16 @@
 //!
 //! The leaves of a recording are its dot products and the parameters that it uses directly. The
 //! sweeps find the small Hessian by the leaves, which is then spread over the parameters. A loss of
-//! one dot product therefore costs one scalar sweep and one outer product, whatever p is.
+//! one dot product therefore costs one scalar sweep and one outer product, whatever p is. Where the
+//! dot products far outnumber the parameters, the sweeps go by those instead.
 
 use super::few_leaves;
-use super::params::{add_scaled, dot};
 use super::recording::{DOT, Recording};
+use super::sink::{HessianSink, Span};
+use crate::simd::{add_scaled, dot, vectorised};
 
-/// A vector that is zero outside the stretch that begins at `start`.
-#[derive(Clone, Copy, Debug)]
-pub struct Span<'a> {
-    /// The position of the first entry.
-    pub start: usize,
-    /// The entries.
-    pub values: &'a [f64],
-}
-
-/// Receives a Hessian as terms whose sum is symmetric. Not part of the stable interface.
-pub trait HessianSink {
-    /// Adds to one entry.
-    fn add_entry(&mut self, row: usize, column: usize, amount: f64);
-    /// Adds `scale` times the outer product of `left` and `right`.
-    fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>);
-    /// Whether it wants many short spans, and none as long as all parameters.
-    fn is_sparse(&self) -> bool {
-        false
-    }
-}
-
-pub(super) struct FlatHessian<'a> {
-    pub(super) side: usize,
-    pub(super) entries: &'a mut [f64],
-}
-
-impl HessianSink for FlatHessian<'_> {
-    #[inline(always)]
-    fn add_entry(&mut self, row: usize, column: usize, amount: f64) {
-        self.entries[column * self.side + row] += amount;
-    }
-
-    fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>) {
-        for (column, x) in (left.start..).zip(left.values) {
-            add_scaled(&mut self.entries[column * self.side + right.start..], scale * x, right.values);
-        }
-    }
-}
+/// Directions in the widest sweep.
+const WIDEST: usize = 16;
 
 /// Scratch space. A slot is a node, or after the nodes a parameter that is used directly.
 #[derive(Debug, Default)]
@@ -75,6 +41,7 @@ fn accumulate<const W: usize>(target: &mut [f64; W], scale: f64, source: &[f64; 
 }
 
 impl Sweeps {
+    #[inline(always)]
     fn link(&mut self, recording: &Recording) {
         let (parameters, nodes) = (recording.parameters as usize, recording.nodes.len());
         self.slot_of.resize(parameters, 0);
@@ -99,6 +66,7 @@ impl Sweeps {
         }
     }
 
+    #[inline(always)]
     fn clear(&mut self, width: usize) {
         for buffer in [&mut self.tangents, &mut self.responses] {
             buffer.clear();
@@ -107,6 +75,7 @@ impl Sweeps {
     }
 
     /// Carries W directions, seeded in the leaves' tangents, to the change of each leaf's adjoint.
+    #[inline(always)]
     fn sweep<const W: usize>(&mut self, recording: &Recording, adjoints: &[f64]) {
         let (tangents, responses) =
             (self.tangents.as_chunks_mut::<W>().0, self.responses.as_chunks_mut::<W>().0);
@@ -150,23 +119,23 @@ impl Sweeps {
             self.tangents[slot] = vector[parameter];
         }
         for leaf in &recording.dots {
-            self.tangents[leaf.node] =
-                dot(&vector[leaf.start..][..leaf.row.len()], &recording.rows[leaf.row.clone()]);
+            self.tangents[leaf.node] = dot(&vector[leaf.start..][..leaf.row.len()], recording.row(leaf));
         }
         self.sweep::<1>(recording, adjoints);
-        self.spread(recording, 1, 0, true, product);
+        self.spread(recording, (1, 0), 0, product);
     }
 
-    /// Adds one lane of the leaves' responses to a vector over the parameters.
-    fn spread(&self, recording: &Recording, width: usize, lane: usize, direct: bool, target: &mut [f64]) {
+    /// Adds one `lane` of the leaves' responses to a vector over the parameters. Those before `first` may miss terms.
+    #[inline(always)]
+    fn spread(&self, recording: &Recording, (width, lane): (usize, usize), first: usize, target: &mut [f64]) {
         for leaf in &recording.dots {
             let response = self.responses[leaf.node * width + lane];
-            add_scaled(&mut target[leaf.start..], response, &recording.rows[leaf.row.clone()]);
-        }
-        if direct {
-            for (slot, &parameter) in (self.links.len()..).zip(&self.direct) {
-                target[parameter] += self.responses[slot * width + lane];
+            if response != 0.0 && leaf.start + leaf.row.len() > first {
+                add_scaled(&mut target[leaf.start..], response, recording.row(leaf));
             }
+        }
+        for (slot, &parameter) in (self.links.len()..).zip(&self.direct) {
+            target[parameter] += self.responses[slot * width + lane];
         }
     }
 
@@ -177,7 +146,7 @@ impl Sweeps {
         of_nodes.clear();
         of_nodes.resize(recording.nodes.len(), 0.0);
         for leaf in &recording.dots {
-            let entries = recording.rows[leaf.row.clone()].iter().zip(&variances[leaf.start..]);
+            let entries = recording.row(leaf).iter().zip(&variances[leaf.start..]);
             of_nodes[leaf.node] = entries.map(|(x, variance)| x * x * variance).sum();
         }
         let mut size = 0.0;
@@ -198,22 +167,56 @@ impl Sweeps {
         size
     }
 
+    #[inline]
     pub(super) fn hessian(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
-        if sink.is_sparse()
-            && (few_leaves::emit::<2>(recording, adjoints, &mut self.tangents, sink)
-                || few_leaves::emit::<4>(recording, adjoints, &mut self.tangents, sink))
-        {
+        let is_done = few_leaves::emit::<2>(recording, adjoints, &mut self.tangents, sink)
+            || few_leaves::emit::<4>(recording, adjoints, &mut self.tangents, sink);
+        if is_done {
             return;
         }
-        self.link(recording);
-        match recording.dots.len() + self.direct.len() {
-            0..=1 => self.hessian_by::<1>(recording, adjoints, sink),
-            2..=8 => self.hessian_by::<4>(recording, adjoints, sink),
-            _ => self.hessian_by::<16>(recording, adjoints, sink),
+        vectorised(
+            #[inline(always)]
+            || {
+                self.link(recording);
+                if recording.dots.len() > WIDEST.max(recording.parameters as usize) {
+                    return self.by_parameters(recording, adjoints, sink);
+                }
+                match recording.dots.len() + self.direct.len() {
+                    0..=4 => self.by_leaves::<4>(recording, adjoints, sink),
+                    5..=8 => self.by_leaves::<8>(recording, adjoints, sink),
+                    _ => self.by_leaves::<WIDEST>(recording, adjoints, sink),
+                }
+            },
+        );
+    }
+
+    /// Finds a few columns of the Hessian in each sweep.
+    #[inline(never)]
+    fn by_parameters(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
+        const W: usize = 8;
+        let parameters = recording.parameters as usize;
+        for first in (0..parameters).step_by(W) {
+            let batch = first..parameters.min(first + W);
+            self.clear(W);
+            for (slot, parameter) in (self.links.len()..).zip(&self.direct).filter(|(_, j)| batch.contains(j))
+            {
+                self.tangents[slot * W + parameter - first] = 1.0;
+            }
+            for leaf in &recording.dots {
+                for j in first.max(leaf.start)..batch.end.min(leaf.start + leaf.row.len()) {
+                    self.tangents[leaf.node * W + j - first] = recording.row(leaf)[j - leaf.start];
+                }
+            }
+            self.sweep::<W>(recording, adjoints);
+            for j in batch {
+                self.emit_combined(recording, (W, j - first), Span { start: j, values: &[1.0] }, sink);
+            }
         }
     }
 
-    fn hessian_by<const W: usize>(
+    /// Finds the responses to a few leaves in each sweep.
+    #[inline(always)]
+    fn by_leaves<const W: usize>(
         &mut self,
         recording: &Recording,
         adjoints: &[f64],
@@ -221,6 +224,7 @@ impl Sweeps {
     ) {
         let (dots, nodes) = (recording.dots.len(), self.links.len());
         let leaves = dots + self.direct.len();
+        let is_dense = dots > 1 && !sink.is_sparse();
         for first in (0..leaves).step_by(W) {
             let batch = first..leaves.min(first + W);
             self.clear(W);
@@ -230,47 +234,54 @@ impl Sweeps {
             }
             self.sweep::<W>(recording, adjoints);
             for (lane, leaf) in batch.enumerate() {
-                if leaf < dots {
-                    self.emit_dot(recording, leaf, W, lane, sink);
-                    continue;
-                }
-                let column = self.direct[leaf - dots];
-                for (slot, &row) in (nodes..).zip(&self.direct) {
-                    sink.add_entry(row, column, self.responses[slot * W + lane]);
+                let columns = match recording.dots.get(leaf) {
+                    Some(dot) => Span { start: dot.start, values: recording.row(dot) },
+                    None => Span { start: self.direct[leaf - dots], values: &[1.0] },
+                };
+                match is_dense {
+                    true => self.emit_combined(recording, (W, lane), columns, sink),
+                    false => self.emit_each(recording, (W, lane), columns, sink),
                 }
             }
         }
     }
 
-    /// Emits every term that involves one dot product, from the responses to it.
-    fn emit_dot(
+    /// Emits the terms of a leaf that has these `columns` as one product, from the responses to it in a `lane`.
+    #[inline(always)]
+    fn emit_combined(
         &mut self,
         recording: &Recording,
-        leaf: usize,
-        width: usize,
-        lane: usize,
+        lane: (usize, usize),
+        columns: Span<'_>,
         sink: &mut impl HessianSink,
     ) {
-        let leaf = &recording.dots[leaf];
-        let span = Span { start: leaf.start, values: &recording.rows[leaf.row.clone()] };
-        if recording.dots.len() == 1 || sink.is_sparse() {
-            for other in &recording.dots {
-                let right = Span { start: other.start, values: &recording.rows[other.row.clone()] };
-                sink.add_outer(self.responses[other.node * width + lane], span, right);
-            }
-        } else {
-            let mut combined = std::mem::take(&mut self.combined);
-            combined.clear();
-            combined.resize(recording.parameters as usize, 0.0);
-            self.spread(recording, width, lane, false, &mut combined);
-            sink.add_outer(1.0, span, Span { start: 0, values: &combined });
-            self.combined = combined;
+        let (mut combined, start) = (std::mem::take(&mut self.combined), columns.start);
+        combined.resize(recording.parameters as usize, 0.0);
+        combined[start..].fill(0.0);
+        self.spread(recording, lane, start, &mut combined);
+        sink.add_outer(1.0, columns, Span { start, values: &combined[start..] });
+        self.combined = combined;
+    }
+
+    /// The same as a product with each leaf.
+    #[inline(always)]
+    fn emit_each(
+        &self,
+        recording: &Recording,
+        (width, lane): (usize, usize),
+        columns: Span<'_>,
+        sink: &mut impl HessianSink,
+    ) {
+        for other in &recording.dots {
+            let rows = Span { start: other.start, values: recording.row(other) };
+            sink.add_outer(self.responses[other.node * width + lane], columns, rows);
         }
-        for (slot, &parameter) in (self.links.len()..).zip(&self.direct) {
+        for (slot, &row) in (self.links.len()..).zip(&self.direct) {
             let response = self.responses[slot * width + lane];
-            for (other, x) in (span.start..).zip(span.values) {
-                sink.add_entry(parameter, other, response * x);
-                sink.add_entry(other, parameter, response * x);
+            if response != 0.0 {
+                (columns.start..=row)
+                    .zip(columns.values)
+                    .for_each(|(j, x)| sink.add_entry(row, j, response * x));
             }
         }
     }

@@ -1,10 +1,15 @@
 //! The reusable tape, and its first-order sweep.
 
-use super::params::{Params, add_scaled};
-use super::recording::{DOT, Recording, activate, fresh_tag};
-use super::second_order::{FlatHessian, HessianSink, Sweeps};
+use std::ops::Range;
+
+use super::params::Params;
+use super::recording::{DOT, Recording, SECOND_ORDER, activate, fresh_tag};
+use super::second_order::Sweeps;
+use super::sink::{Diagonal, FlatHessian, HessianSink};
 use super::var::Var;
 use crate::error::{Error, check_length};
+use crate::functions::times_alone;
+use crate::simd::{add_scaled, vectorised};
 
 /// Differentiates many closures at one point, and stops allocating once it has seen the longest.
 ///
@@ -25,17 +30,42 @@ pub struct Tape {
     params: Params,
     /// Absent only while it is the thread's active recording.
     recording: Option<Box<Recording>>,
-    /// The operand number of the result, unless that is a constant.
-    output: Option<usize>,
+    /// The operand number of the result and its slope by that, unless it is a constant.
+    output: Option<(usize, f64)>,
+    /// [`SECOND_ORDER`] or 0.
+    order: u32,
     adjoints: Vec<f64>,
     sweeps: Sweeps,
+}
+
+/// The size of a recording. Not part of the stable interface.
+#[derive(Clone, Debug, Default)]
+pub struct Shape {
+    /// Operations.
+    pub nodes: usize,
+    /// Those that are dot products.
+    pub dots: usize,
+    /// The entries of their rows.
+    pub entries: usize,
+    /// The addresses between which those rows lay.
+    pub source: Range<usize>,
 }
 
 impl Tape {
     /// A tape whose parameters are `point`.
     pub fn new(point: &[f64]) -> Self {
+        Self::with_order(point, SECOND_ORDER)
+    }
+
+    /// A faster tape, on which all second derivatives are 0. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn for_gradients(point: &[f64]) -> Self {
+        Self::with_order(point, 0)
+    }
+
+    fn with_order(point: &[f64], order: u32) -> Self {
         let (params, sweeps) = Default::default();
-        let mut tape = Self { params, recording: None, output: None, adjoints: Vec::new(), sweeps };
+        let mut tape = Self { params, recording: None, output: None, order, adjoints: Vec::new(), sweeps };
         tape.set_point(point);
         tape
     }
@@ -44,7 +74,7 @@ impl Tape {
     #[inline]
     pub fn set_point(&mut self, point: &[f64]) {
         let recording = self.recording.get_or_insert_default();
-        recording.parameter_tag = fresh_tag();
+        recording.parameter_tag = fresh_tag(self.order);
         recording.parameters = point.len() as u32;
         self.params.assign(point, recording.parameter_tag);
         self.output = None;
@@ -72,7 +102,7 @@ impl Tape {
     #[inline]
     pub(super) fn select(&mut self, output: Var) -> Result<(), Error> {
         let known = self.recording.get_or_insert_default().knows(output.tag());
-        self.output = known.then_some(output.index() as usize);
+        self.output = known.then_some((output.index() as usize, output.scale()));
         if known || output.is_constant() { Ok(()) } else { Err(Error::ForeignVariable) }
     }
 
@@ -80,6 +110,7 @@ impl Tape {
     ///
     /// # Errors
     /// If `gradient` is not as long as the point.
+    #[inline]
     pub fn add_gradient(&mut self, weight: f64, gradient: &mut [f64]) -> Result<(), Error> {
         check_length("the gradient", self.params.len(), gradient.len())?;
         let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(()) };
@@ -110,12 +141,24 @@ impl Tape {
     /// # Ok::<(), newsamp_dual::Error>(())
     /// ```
     pub fn parameters_used(&self) -> impl Iterator<Item = usize> {
-        self.recording.iter().zip(self.output).flat_map(|(recording, output)| {
+        self.recording.iter().zip(self.output).flat_map(|(recording, (output, _))| {
             let operations = recording.nodes.iter().filter(|node| node.operands[1] != DOT);
             let operands = operations.flat_map(|node| node.operands).map(|operand| operand as usize);
             let direct = operands.chain([output]).filter(|&operand| operand < recording.parameters as usize);
             direct.chain(recording.dots.iter().flat_map(|dot| dot.start..dot.start + dot.row.len()))
         })
+    }
+
+    /// The last recording's size. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn shape(&self) -> Shape {
+        let Some(recording) = &self.recording else { return Shape::default() };
+        Shape {
+            nodes: recording.nodes.len(),
+            dots: recording.dots.len(),
+            entries: recording.dots.last().map_or(0, |last| last.row.end),
+            source: if recording.dots.is_empty() { 0..0 } else { recording.source.clone() },
+        }
     }
 
     /// Adds `weight` times the last recording's Hessian to `hessian`, a flat p × p matrix.
@@ -160,10 +203,24 @@ impl Tape {
 
     /// Hands the Hessian to `sink` term by term. Not part of the stable interface.
     #[doc(hidden)]
+    #[inline]
     pub fn emit_hessian(&mut self, weight: f64, sink: &mut impl HessianSink) {
         if let (Some(output), Some(recording)) = (self.output, &self.recording) {
             fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
             self.sweeps.hessian(recording, &self.adjoints, sink);
+        }
+    }
+
+    /// Hands the terms of the Hessian's diagonal to `add`, at a cost that follows the length of a recording
+    /// whose operations each depend on few parameters. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn emit_diagonal(&mut self, weight: f64, add: &mut dyn FnMut(usize, f64)) {
+        if let (Some(output), Some(recording)) = (self.output, &self.recording) {
+            fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
+            match super::diagonal::terms(recording, &self.adjoints) {
+                Some(terms) => terms.into_iter().for_each(|(j, term)| add(j, term)),
+                None => self.sweeps.hessian(recording, &self.adjoints, &mut Diagonal(add)),
+            }
         }
     }
 
@@ -202,9 +259,17 @@ impl Tape {
 /// Adds the part of the gradient that comes through dot products.
 #[inline(always)]
 fn add_dots(recording: &Recording, adjoints: &[f64], gradient: &mut [f64]) {
-    for dot in recording.dots.iter().filter(|dot| adjoints[dot.node] != 0.0) {
-        add_scaled(&mut gradient[dot.start..], adjoints[dot.node], &recording.rows[dot.row.clone()]);
+    if recording.dots.is_empty() {
+        return;
     }
+    vectorised(
+        #[inline(always)]
+        || {
+            for dot in recording.dots.iter().filter(|dot| adjoints[dot.node] != 0.0) {
+                add_scaled(&mut gradient[dot.start..], adjoints[dot.node], recording.row(dot));
+            }
+        },
+    );
 }
 
 /// The backward sweep: the derivative of `weight` times the output by each node. What reaches a
@@ -212,7 +277,7 @@ fn add_dots(recording: &Recording, adjoints: &[f64], gradient: &mut [f64]) {
 #[inline(always)]
 fn fill_adjoints(
     recording: &Recording,
-    output: usize,
+    (output, scale): (usize, f64),
     weight: f64,
     adjoints: &mut Vec<f64>,
     mut to_parameter: impl FnMut(usize, f64),
@@ -224,7 +289,7 @@ fn fill_adjoints(
         Some(node) => adjoints[node] += amount,
         None => to_parameter(operand, amount),
     };
-    add(adjoints, output, weight);
+    add(adjoints, output, times_alone(weight, scale));
     for (index, node) in recording.nodes.iter().enumerate().rev() {
         let adjoint = adjoints[index];
         // Skipping zeros keeps the NaN of a branch that was computed but not taken out of the result.

@@ -2,8 +2,9 @@
 
 use std::ops::{Add, Mul, Sub};
 
-use super::recording::{CONSTANT, FOREIGN, Node, with_active};
+use super::recording::{CONSTANT, FOREIGN, Node, SECOND_ORDER, with_active};
 use crate::functions::binary::Partials;
+use crate::functions::times_alone;
 use crate::methods::{chained, shared_methods};
 
 /// A value whose operations are recorded, so that one backward sweep gives every derivative.
@@ -15,8 +16,10 @@ use crate::methods::{chained, shared_methods};
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Var {
     value: f64,
+    /// Its slope by the operand at `place`. A function of one variable only changes this, and so needs no
+    /// node, unless it has curvature that is asked for.
+    scale: f64,
     /// The recording's tag in the high half, and the operand number in the low half.
-    /// One word, so that a `Var` travels in two registers.
     place: u64,
 }
 
@@ -24,7 +27,7 @@ impl Var {
     #[inline(always)]
     pub(super) fn new(value: f64, place: Option<(u32, u32)>) -> Self {
         let (tag, index) = place.unwrap_or((FOREIGN, 0));
-        Self { value, place: u64::from(tag) << 32 | u64::from(index) }
+        Self { value, scale: 1.0, place: u64::from(tag) << 32 | u64::from(index) }
     }
 
     /// The plain value.
@@ -49,63 +52,88 @@ impl Var {
     }
 
     #[inline(always)]
-    fn record(self, other: Self, Partials { value, first, second }: Partials) -> Self {
-        Self {
-            value,
-            place: push(self.place, other.place, first[0], first[1], second[0], second[1], second[2]),
-        }
+    pub(super) fn scale(self) -> f64 {
+        self.scale
     }
 
     #[inline(always)]
-    fn chain(self, [value, slope, curvature]: [f64; 3]) -> Self {
-        if self.is_constant() {
-            return value.into();
-        }
-        self.record(self, Partials { value, first: [slope, 0.0], second: [curvature, 0.0, 0.0] })
+    fn is_second_order(self) -> bool {
+        self.tag() & SECOND_ORDER != 0
     }
 
-    #[inline(always)]
-    pub(crate) fn chain2(self, other: Self, partials: Partials) -> Self {
-        let Partials { value, first, second } = partials;
+    #[inline]
+    pub(crate) fn chain(self, [value, slope, curvature]: [f64; 3]) -> Self {
+        if !self.is_second_order() || curvature == 0.0 {
+            return self.linear(value, slope);
+        }
+        Self { value, scale: 1.0, place: push_curved(self.place, self.scale, slope, curvature) }
+    }
+
+    #[inline]
+    pub(crate) fn chain2(self, other: Self, Partials { value, first, second }: Partials) -> Self {
         if other.is_constant() {
-            self.chain([value, first[0], second[0]])
+            return self.chain([value, first[0], second[0]]);
         } else if self.is_constant() {
-            other.chain([value, first[1], second[2]])
-        } else {
-            self.record(other, partials)
+            return other.chain([value, first[1], second[2]]);
         }
+        let (a, b) = (self.scale, other.scale);
+        let (by_a, by_b) = (times_alone(first[0], a), times_alone(first[1], b));
+        let place = match self.is_second_order() && second != [0.0; 3] {
+            true => push_bent(self.place, other.place, [by_a, by_b], second, [a, b]),
+            false => push_straight(self.place, other.place, by_a, by_b),
+        };
+        Self { value, scale: 1.0, place }
     }
 
     /// The image under a linear function with this value and slope.
     #[inline(always)]
     pub(crate) fn linear(self, value: f64, slope: f64) -> Self {
-        // A shift changes no derivative, so it needs no node.
-        if slope == 1.0 { Self { value, ..self } } else { self.chain([value, slope, 0.0]) }
+        Self { value, scale: if slope == 1.0 { self.scale } else { times_alone(slope, self.scale) }, ..self }
     }
 
     shared_methods!();
 }
 
 /// Records an operation on the variables at two places, and returns its own place.
-/// It takes plain numbers and stays out of line, so that they arrive in registers.
-#[inline(never)]
-fn push(a: u64, b: u64, by_a: f64, by_b: f64, by_aa: f64, by_ab: f64, by_bb: f64) -> u64 {
-    let [a, b] = [a, b].map(|place| Var { value: 0.0, place });
+#[inline(always)]
+fn push(a: u64, b: u64, first: [f64; 2], second: [f64; 3]) -> u64 {
+    let [a, b] = [a, b].map(|place| Var { place, ..Var::default() });
     let place = with_active(
         #[inline(always)]
         move |on| {
-            let node =
-                Node { operands: [a.index(), b.index()], first: [by_a, by_b], second: [by_aa, by_ab, by_bb] };
-            (on.knows(a.tag()) && on.knows(b.tag())).then(|| on.push(node))
+            let node = Node { operands: [a.index(), b.index()], first, second };
+            (on.knows(a.tag()) & on.knows(b.tag())).then(|| on.push(node))
         },
     );
     Var::new(0.0, place).place
 }
 
+// The three kinds of node stay out of line, so that a closure is small and quick to compile.
+
+/// A node without second derivatives.
+#[inline(never)]
+fn push_straight(a: u64, b: u64, by_a: f64, by_b: f64) -> u64 {
+    push(a, b, [by_a, by_b], [0.0; 3])
+}
+
+/// A function with this `slope` and `curvature` by a variable that has this `scale`.
+#[inline(never)]
+fn push_curved(place: u64, scale: f64, slope: f64, curvature: f64) -> u64 {
+    let second = times_alone(times_alone(curvature, scale), scale);
+    push(place, place, [times_alone(slope, scale), 0.0], [second, 0.0, 0.0])
+}
+
+/// A function with these `second` derivatives by two variables that have these `scales`.
+#[inline(never)]
+fn push_bent(a: u64, b: u64, first: [f64; 2], second: [f64; 3], scales: [f64; 2]) -> u64 {
+    let scaled = |k: usize| times_alone(times_alone(second[k], scales[k / 2]), scales[k.div_ceil(2)]);
+    push(a, b, first, [scaled(0), scaled(1), scaled(2)])
+}
+
 impl From<f64> for Var {
     #[inline(always)]
     fn from(value: f64) -> Self {
-        Self::new(value, Some((CONSTANT, 0)))
+        Self { value, ..Self::default() }
     }
 }
 

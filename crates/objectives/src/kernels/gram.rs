@@ -3,6 +3,8 @@
 //! Scaled rows are packed into a panel, and one triangle of the panel's product with itself is added
 //! to `f64` sums. That is half the work of a general `gemm`, and in `f32` a quarter.
 
+use std::ops::Range;
+
 use bytemuck::Pod;
 use newsamp_dual::Span;
 use pulp::{Arch, Simd, WithSimd};
@@ -12,6 +14,8 @@ use super::products::{ALIGN, Products};
 
 /// Rows in a panel. More would lose digits in `f32` and outgrow the second-level cache.
 const PANEL: usize = 256;
+/// Rows in the panel of a band, of which there may be many.
+const BAND_PANEL: usize = 64;
 /// From this side on, threads also share the columns of one product.
 const WIDE: usize = 512;
 
@@ -60,6 +64,12 @@ struct Line([u8; 64]);
 pub(crate) struct Gram {
     arch: Arch,
     single: bool,
+    /// The only columns of the sums that it adds to.
+    columns: Range<usize>,
+    /// The position at which a packed row begins. No earlier row of those columns is read.
+    base: usize,
+    /// Lines in a full panel.
+    capacity: usize,
     /// Lines in a packed row: an odd number, so that the rows spread over all cache sets.
     lines: usize,
     left: Vec<Line>,
@@ -69,8 +79,19 @@ pub(crate) struct Gram {
 
 impl Gram {
     pub(crate) fn new(arch: Arch, side: usize, single: bool) -> Self {
-        let lines = (side.next_multiple_of(ALIGN) * if single { 4 } else { 8 } / 64) | 1;
-        Self { arch, single, lines, left: Vec::new(), right: Vec::new() }
+        Self::band(arch, side, single, 0..side)
+    }
+
+    /// For products whose left factors are zero outside these `columns`.
+    pub(crate) fn band(arch: Arch, side: usize, single: bool, columns: Range<usize>) -> Self {
+        let base = columns.start / ALIGN * ALIGN;
+        let lines = ((side - base).next_multiple_of(ALIGN) * if single { 4 } else { 8 } / 64) | 1;
+        let capacity = lines * if columns.len() < side { BAND_PANEL } else { PANEL };
+        Self { arch, single, columns, base, capacity, lines, left: Vec::new(), right: Vec::new() }
+    }
+
+    pub(crate) fn columns(&self) -> &Range<usize> {
+        &self.columns
     }
 
     /// Adds scale·v·vᵀ for each row, where v is the row minus `centres`, then a 1 if there is room.
@@ -102,10 +123,10 @@ impl Gram {
         self.flush(products);
     }
 
-    /// Adds scale·left·rightᵀ. The sum of all such terms must be symmetric.
+    /// Adds scale·right·leftᵀ, on and below the diagonal.
     pub(crate) fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>, products: &mut Products) {
         let square = scale > 0.0 && left.start == right.start && std::ptr::eq(left.values, right.values);
-        let root = scale.abs().sqrt();
+        let (root, base) = (scale.abs().sqrt(), self.base);
         self.arch.dispatch(
             #[inline(always)]
             || {
@@ -116,7 +137,8 @@ impl Gram {
                     |packed, is_right| {
                         let (span, factor) =
                             if is_right { (right, root.copysign(scale)) } else { (left, root) };
-                        packed.fill(span.start, span.values.iter().map(|x| x * factor));
+                        let values = span.values.get(base.saturating_sub(span.start)..).unwrap_or_default();
+                        packed.fill(span.start.saturating_sub(base), values.iter().map(|x| x * factor));
                     },
                 );
             },
@@ -128,7 +150,7 @@ impl Gram {
     fn push(&mut self, square: bool, products: &mut Products, pack: impl Fn(&mut Packed<'_>, bool)) {
         let start = self.left.len();
         if start == 0 {
-            self.left.reserve_exact(PANEL * self.lines);
+            self.left.reserve_exact(self.capacity);
         }
         self.left.resize(start + self.lines, Line([0; 64]));
         pack(&mut Packed { lines: &mut self.left[start..], single: self.single }, false);
@@ -137,7 +159,7 @@ impl Gram {
             self.right.resize(start + self.lines, Line([0; 64]));
             pack(&mut Packed { lines: &mut self.right[start..], single: self.single }, true);
         }
-        if self.left.len() == PANEL * self.lines {
+        if self.left.len() == self.capacity {
             self.flush(products);
         }
     }
@@ -154,14 +176,20 @@ impl Gram {
             (&self.left[..], if self.right.is_empty() { &self.left[..] } else { &self.right[..] });
         let (side, stride) = (products.side, products.stride());
         let strip = |(index, sums): (usize, &mut [f64])| {
-            let strip = Strip { left, right, lines: self.lines, first: index * ALIGN, side, stride, sums };
+            let first = index * ALIGN;
+            let columns = self.columns.start.max(first)..self.columns.end.min(first + ALIGN);
+            if columns.is_empty() {
+                return;
+            }
+            let strip =
+                Strip { left, right, lines: self.lines, base: self.base, first, columns, side, stride, sums };
             if self.single {
                 self.arch.dispatch(Multiply(strip, 0f32))
             } else {
                 self.arch.dispatch(Multiply(strip, 0f64))
             }
         };
-        if side >= WIDE {
+        if self.columns.len() >= WIDE {
             products.entries.par_chunks_mut(ALIGN * stride).enumerate().for_each(strip);
         } else {
             products.entries.chunks_mut(ALIGN * stride).enumerate().for_each(strip);
@@ -199,7 +227,10 @@ struct Strip<'a> {
     left: &'a [Line],
     right: &'a [Line],
     lines: usize,
+    base: usize,
     first: usize,
+    /// Those that have terms.
+    columns: Range<usize>,
     side: usize,
     stride: usize,
     sums: &'a mut [f64],
@@ -232,7 +263,8 @@ impl Strip<'_> {
                 4 => 2,
                 left => left.min(3),
             };
-            for column in (0..ALIGN.min(self.side - self.first)).step_by(COLUMNS) {
+            let wanted = self.columns.start - self.first..self.columns.end - self.first;
+            for column in (wanted.start / COLUMNS * COLUMNS..wanted.end).step_by(COLUMNS) {
                 match height {
                     3 => self.tile::<S, T, COLUMNS, 3>(simd, column, vector),
                     2 => self.tile::<S, T, COLUMNS, 2>(simd, column, vector),
@@ -253,8 +285,9 @@ impl Strip<'_> {
         let lanes = size_of::<T::Vector<S>>() / size_of::<T>();
         let mut sums = [[T::splat(simd, T::round(0.0)); HEIGHT]; COLUMNS];
         for (left, right) in self.left.chunks_exact(self.lines).zip(self.right.chunks_exact(self.lines)) {
-            let across = &bytemuck::cast_slice::<Line, T>(left)[self.first + column..][..COLUMNS];
-            let down = &bytemuck::cast_slice::<Line, T::Vector<S>>(right)[vector..][..HEIGHT];
+            let across = &bytemuck::cast_slice::<Line, T>(left)[self.first + column - self.base..][..COLUMNS];
+            let down =
+                &bytemuck::cast_slice::<Line, T::Vector<S>>(right)[vector - self.base / lanes..][..HEIGHT];
             for c in 0..COLUMNS {
                 let factor = T::splat(simd, across[c]);
                 for h in 0..HEIGHT {

@@ -10,7 +10,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use dense::DenseRows;
+pub(crate) use dense::{DenseRows, fetch};
 pub(crate) use gram::Gram;
 pub(crate) use narrow::NarrowRows;
 pub(crate) use products::Products;
@@ -18,26 +18,7 @@ pub use sparse::Csr;
 pub(crate) use sparse::SparseRows;
 pub(crate) use table::table_rows;
 
-use std::sync::LazyLock;
-
-use pulp::Arch;
-
-/// The widest instructions that this processor has, unless `NEWSAMP_SIMD` asks for narrower ones.
-pub(crate) fn instructions() -> Arch {
-    static CHOSEN: LazyLock<Arch> = LazyLock::new(|| match std::env::var("NEWSAMP_SIMD").as_deref() {
-        Ok("portable") => Arch::Scalar,
-        #[cfg(target_arch = "x86_64")]
-        Ok("avx2") => pulp::x86::V3::try_new().map_or(Arch::Scalar, Arch::V3),
-        _ => Arch::new(),
-    });
-    *CHOSEN
-}
-
-/// Runs `work`, compiled for the chosen instructions. It must be marked `#[inline(always)]`.
-#[inline(always)]
-pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    instructions().dispatch(work)
-}
+pub(crate) use newsamp_dual::{instructions, vectorised};
 
 /// A few rows that fit in the first-level cache, and those that come after them.
 #[derive(Clone, Copy)]

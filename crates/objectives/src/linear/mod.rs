@@ -31,10 +31,10 @@ use self::design::Design;
 use self::fold_pass::Fold;
 use self::split::Parts;
 use self::sum::Sum;
-use crate::interop::LastPoint;
+use crate::interop::{LastPoint, argmin_problem};
 use crate::losses::{BlockLoss, ManyPredictors, OnePredictor};
 use crate::penalty::{Strength, Strengths};
-use crate::{Data, Family};
+use crate::{Data, Family, WithPenalty};
 
 /// The weighted mean of a loss of linear predictors, with optional penalties:
 ///
@@ -64,7 +64,7 @@ pub struct LinearModel<'a> {
     strengths: Strengths,
     is_standardized: bool,
     prepared: OnceLock<Sum<'a>>,
-    pub(crate) last: LastPoint,
+    last: LastPoint,
 }
 
 impl<'a> LinearModel<'a> {
@@ -185,6 +185,11 @@ impl<'a> LinearModel<'a> {
         self.changed(|model| model.is_standardized = true)
     }
 
+    /// Adds a `term` of all parameters to the mean loss, such as a prior or a smoothness penalty.
+    pub fn with_penalty(self, term: impl Fn(&Params) -> Var + Send + Sync + 'a) -> WithPenalty<'a, Self> {
+        WithPenalty::new(self, term)
+    }
+
     /// The built-in loss, if this is not a closure.
     pub fn family(&self) -> Option<Family> {
         self.family
@@ -206,7 +211,11 @@ impl<'a> LinearModel<'a> {
         Ok(Sum::new(Design::new(self, weights.as_deref(), sum)?, weights, self.fold.clone()))
     }
 
-    pub(crate) fn has_kinks(&self) -> Result<bool> {
+    fn last_point(&self) -> &LastPoint {
+        &self.last
+    }
+
+    fn has_kinks(&self) -> Result<bool> {
         Ok(self.prepared()?.design.penalty.has_kinks())
     }
 
@@ -302,6 +311,8 @@ impl Inference for LinearModel<'_> {
         self.prepared().is_ok_and(|prepared| prepared.design.penalty.is_active())
     }
 }
+
+argmin_problem!([] LinearModel<'_>);
 
 impl std::fmt::Debug for LinearModel<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {

@@ -126,11 +126,21 @@ impl Frame {
         gradient
     }
 
+    /// A plain Hessian, in centred coordinates.
+    pub fn centre_hessian(&self, hessian: DMatrix<f64>) -> DMatrix<f64> {
+        self.shift_hessian(hessian, -1.0)
+    }
+
     /// A centred Hessian, in plain coordinates.
-    pub fn uncentre_hessian(&self, mut hessian: DMatrix<f64>) -> DMatrix<f64> {
+    pub fn uncentre_hessian(&self, hessian: DMatrix<f64>) -> DMatrix<f64> {
+        self.shift_hessian(hessian, 1.0)
+    }
+
+    fn shift_hessian(&self, mut hessian: DMatrix<f64>, sign: f64) -> DMatrix<f64> {
         for _side in 0..2 {
             for mut column in hessian.column_iter_mut() {
-                self.links().for_each(|(j, intercept, centre)| column[j] += centre * column[intercept]);
+                self.links()
+                    .for_each(|(j, intercept, centre)| column[j] += sign * centre * column[intercept]);
             }
             hessian.transpose_mut();
         }

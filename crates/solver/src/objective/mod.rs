@@ -89,6 +89,15 @@ pub trait FiniteSum {
         Ok(Profile::new(self.dim(), self.rows() as f64))
     }
 
+    /// The costs of [`Profile::with_costs`], if they are better known at a point. The solver asks once, at its start.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        let _ = theta;
+        Ok(None)
+    }
+
     /// The Hessian of all rows at `theta`, as products with vectors. The solver asks for it in place of
     /// [`curvature`](Self::curvature) where a p × p matrix would be dear. Of `sample` only the advice
     /// applies, such as [`Sample::caution`].
@@ -202,6 +211,10 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
 
     fn profile(&self) -> Result<Profile> {
         (**self).profile()
+    }
+
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        (**self).costs_at(theta)
     }
 
     fn hessian_operator(

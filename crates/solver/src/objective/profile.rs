@@ -171,6 +171,20 @@ impl Profile {
         self
     }
 
+    /// Takes back what was declared of the objective's shape, since a term has been added to it.
+    /// Not part of the stable interface.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_unknown_shape(self) -> Self {
+        Self { is_convex: false, shifting_stretches: 1, ..self }
+    }
+
+    /// Whether there is an L1 penalty. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn has_l1(&self) -> bool {
+        self.l1.is_active()
+    }
+
     /// The sum of the rows' weights.
     pub fn weight(&self) -> f64 {
         self.weight
@@ -197,6 +211,17 @@ impl Profile {
     #[doc(hidden)]
     pub fn frame(&self) -> &Frame {
         &self.frame
+    }
+
+    /// Takes the `costs` that the objective has measured, if any. Scoring keeps its ratio to a pass, but
+    /// looks at curvature, and so is not far cheaper than that.
+    pub(crate) fn adopt_costs(&mut self, costs: Option<(f64, f64)>) {
+        let Some((pass, curvature)) = costs.filter(|costs| costs.0.is_normal() && costs.1.is_normal()) else {
+            return;
+        };
+        self.scoring_cost =
+            (self.scoring_cost * pass.abs() / self.pass_cost).max(self.scoring_cost.min(0.1 * curvature));
+        (self.pass_cost, self.curvature_cost) = (pass.abs(), curvature.abs());
     }
 
     pub(crate) fn product_cost(&self) -> f64 {

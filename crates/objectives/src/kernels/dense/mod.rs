@@ -149,6 +149,13 @@ fn prefetch(starts: &[*const f64], entry: usize) {
     let _ = (starts, entry);
 }
 
+/// Starts loading so many `bytes` from memory. Any `address` will do.
+#[inline(always)]
+pub(crate) fn fetch(address: usize, bytes: usize) {
+    let start = [std::ptr::without_provenance(address & !63)];
+    (0..(address % 64 + bytes).div_ceil(64)).for_each(|line| prefetch(&start, 8 * line));
+}
+
 impl Rows for DenseRows<'_> {
     fn costs(&self) -> (f64, f64) {
         let p = self.columns as f64;
@@ -173,10 +180,8 @@ impl Rows for DenseRows<'_> {
     }
 
     fn fetch(&self, rows: &[usize]) {
-        for row in rows {
-            let start = [self.values.as_ptr().wrapping_add(row * self.columns)];
-            (0..self.columns + 7).step_by(8).for_each(|entry| prefetch(&start, entry));
-        }
+        rows.iter()
+            .for_each(|row| fetch(self.values.as_ptr().addr() + 8 * row * self.columns, 8 * self.columns));
     }
 
     fn dots(&self, block: Block<'_>, coefficients: Strided<&[f64]>, dots: &mut [f64]) {

@@ -51,10 +51,11 @@ pub(super) struct Follower<'a> {
 
 impl<'a> Follower<'a> {
     pub(super) fn new(objective: &'a dyn FiniteSum, plan: &'a Plan) -> Result<Self> {
-        let (profile, dim) = (objective.profile()?, objective.dim());
+        let (mut profile, dim) = (objective.profile()?, objective.dim());
         profile.check(dim, objective.rows())?;
         plan.settings.check_for_l1("a path")?;
         plan.settings.check(dim)?;
+        profile.adopt_costs(Run::measure(objective, &plan.settings.region, profile.start())?);
         let mut factors = plan.factors.clone().unwrap_or_else(|| vec![1.0; dim]);
         let scales = profile.penalty_scales.as_deref().unwrap_or_default();
         check_length("the list of penalty factors, which includes any intercept,", dim, factors.len())?;

@@ -2,24 +2,23 @@
 
 use std::ops::Range;
 
-use newsamp_dual::{Params, Var};
 use newsamp_solver::internal::check_length;
 use newsamp_solver::{FiniteSum, Folds, Result, Split};
 
 use super::sum::Sum;
 
-struct Part<'s, T, F> {
-    training: Sum<'s, T, F>,
-    held_out: Sum<'s, T, F>,
+struct Part<'s> {
+    training: Sum<'s>,
+    held_out: Sum<'s>,
     held_out_weight: f64,
 }
 
-pub(super) struct Parts<'s, T, F>(Vec<Part<'s, T, F>>);
+pub(super) struct Parts<'s>(Vec<Part<'s>>);
 
-impl<'s, T: Sync, F: Fn(&Params, &T) -> Var + Sync> Parts<'s, T, F> {
-    pub(super) fn new(whole: &Sum<'s, T, F>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
+impl<'s> Parts<'s> {
+    pub(super) fn new(whole: &Sum<'s>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
         let part = |fold: usize| {
-            let (rows, rest) = folds.hold_out(fold, whole.rows(), whole.owner.weights)?;
+            let (rows, rest) = folds.hold_out(fold, whole.rows(), whole.setup.weights)?;
             let (training, _) = whole.among((0..rest.len()).filter(|&index| rest[index] > 0.0).collect());
             let (held_out, held_out_weight) = whole.among(rows);
             Ok(Part { training, held_out, held_out_weight })
@@ -28,7 +27,7 @@ impl<'s, T: Sync, F: Fn(&Params, &T) -> Var + Sync> Parts<'s, T, F> {
     }
 }
 
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Split for Parts<'_, T, F> {
+impl Split for Parts<'_> {
     fn training(&self, part: usize) -> &dyn FiniteSum {
         &self.0[part].training
     }

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
+use newsamp_dual::Tape;
 use newsamp_solver::internal::check_length;
 use newsamp_solver::{FiniteSum, Result, Sample, Sampling};
 
@@ -22,28 +22,10 @@ const EVEN_SHARE: f64 = 0.25;
 /// Stands for the inverse of a curvature of zero.
 const UNSEEN: f64 = 1e100;
 
-/// Sums the sizes of the terms on a Hessian's diagonal.
-struct Diagonal(Vec<f64>);
-
-impl HessianSink for Diagonal {
-    fn add_entry(&mut self, row: usize, column: usize, amount: f64) {
-        if row == column {
-            self.0[row] += amount.abs();
-        }
-    }
-
-    fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>) {
-        let end = |span: Span<'_>| span.start + span.values.len();
-        for j in left.start.max(right.start)..end(left).min(end(right)) {
-            self.0[j] += (scale * left.values[j - left.start] * right.values[j - right.start]).abs();
-        }
-    }
-}
-
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
-    /// Cycles to score a sample: a pass, and one more sweep of the tape.
+impl Sum<'_> {
+    /// Cycles to score a sample: a pass that keeps second derivatives, and one more sweep of the tape.
     pub(super) fn scoring_cost(&self) -> f64 {
-        1.3 * self.costs().0
+        2.0 * self.typical_costs().0
     }
 
     /// The members that `sample` draws, with their weights. `keep_flat` admits those without curvature.
@@ -67,23 +49,22 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
 
     /// The inverse of each parameter's curvature in the pilot.
     fn variances(&self, theta: &[f64], pilot: &[(usize, f64)]) -> Result<Vec<f64>> {
-        let mut diagonal = Diagonal(self.checked.penalty.l2.clone());
-        self.visit(theta, pilot, |tape, _, weight| tape.emit_hessian(weight, &mut diagonal))?;
-        Ok(diagonal.0.iter().map(|&entry| if entry.is_normal() { 1.0 / entry } else { UNSEEN }).collect())
+        let mut diagonal = self.checked.penalty.l2.clone();
+        self.visit(theta, pilot, |tape, _, weight| {
+            tape.emit_diagonal(weight, &mut |j, term| diagonal[j] += term.abs())
+        })?;
+        Ok(diagonal.iter().map(|&entry| if entry.is_normal() { 1.0 / entry } else { UNSEEN }).collect())
     }
 
     /// The weighted size of each member's Hessian.
     fn sizes(&self, theta: &[f64], variances: &[f64]) -> Result<Vec<f64>> {
         let measure = |members: Range<usize>| {
-            let mut tape = Tape::new(theta);
-            let size = |(index, weight): (usize, f64)| {
-                if weight == 0.0 {
-                    return Ok(0.0);
-                }
-                self.record(&mut tape, index)?;
-                Ok(weight * tape.curvature_size(variances).map_err(failed(index))?)
-            };
-            members.map(|member| self.member(member)).map(size).collect::<Result<Vec<f64>>>()
+            let (mut sizes, member) = (vec![0.0; members.len()], |at: usize| self.member(members.start + at));
+            self.walk(&mut Tape::new(theta), members.len(), member, |tape, at, _, weight| {
+                sizes[at] = weight * tape.curvature_size(variances).map_err(failed(member(at).0))?;
+                Ok(())
+            })?;
+            Ok(sizes)
         };
         let pieces = parallel::ranges(self.rows(), parallel::piece_length(self.rows(), self.scoring_cost()));
         Ok(parallel::map(pieces, measure).into_iter().collect::<Result<Vec<_>>>()?.concat())

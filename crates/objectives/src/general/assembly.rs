@@ -13,6 +13,8 @@ use crate::parallel;
 
 /// The most entries below one sample's diagonal that are kept: those of eight parameters.
 const MOST_ENTRIES: usize = 28;
+/// A sample with so many operations is replayed without a look at its entries, which may take quadratic time.
+const LONG: usize = 512;
 /// Cycles to record a sample and sweep it twice, and for each term of its Hessian's diagonal on top.
 const REPLAY_COST: (f64, f64) = (400.0, 6.0);
 /// Passes after an operator that assemble the next one on their way. A search seldom takes more.
@@ -57,7 +59,12 @@ impl Assembler {
     pub(super) fn add(&mut self, tape: &mut Tape, index: usize, weight: f64) {
         let (entries, pending) = (self.piece.entries.len(), self.diagonals[0].pending.len());
         self.room = Some(MOST_ENTRIES);
-        tape.emit_hessian(weight, self);
+        if tape.shape().nodes < LONG {
+            tape.emit_hessian(weight, self);
+        } else {
+            self.room = None;
+            tape.emit_diagonal(weight, &mut |j, term| self.add_entry(j, j, term));
+        }
         let [kept, replayed] = &mut self.diagonals;
         if self.room.is_none() {
             self.piece.entries.truncate(entries);
@@ -90,20 +97,17 @@ impl HessianSink for Assembler {
         self.keep(row, column, amount);
     }
 
-    fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>) {
+    fn add_outer(&mut self, scale: f64, columns: Span<'_>, rows: Span<'_>) {
         if scale == 0.0 {
             return;
         }
         self.terms += 1;
-        let end = |span: Span<'_>| span.start + span.values.len();
-        let term = |j: usize| (j as u32, scale * left.values[j - left.start] * right.values[j - right.start]);
-        self.diagonals[0].pending.extend((left.start.max(right.start)..end(left).min(end(right))).map(term));
-        self.room = self.room.filter(|_| left.values.len() * right.values.len() <= 3 * MOST_ENTRIES);
+        let diagonal = columns.diagonal_with(rows).map(|(j, product)| (j as u32, scale * product));
+        self.diagonals[0].pending.extend(diagonal);
+        self.room = self.room.filter(|_| columns.values.len() * rows.values.len() <= 3 * MOST_ENTRIES);
         if self.room.is_some() {
-            for (row, x) in (left.start..).zip(left.values) {
-                (right.start..)
-                    .zip(right.values)
-                    .for_each(|(column, y)| self.keep(row, column, scale * x * y));
+            for (column, x) in (columns.start..).zip(columns.values) {
+                (rows.start..).zip(rows.values).for_each(|(row, y)| self.keep(row, column, scale * x * y));
             }
         }
     }

@@ -3,9 +3,10 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use newsamp_dual::{Params, Tape, Var};
+use newsamp_dual::{Evaluator, LANES, Params, Program, Tape};
 use newsamp_solver::Result;
 
+use super::Table;
 use super::assembly::{Ahead, Assembler, Assembly};
 use super::scatter::Scatter;
 use super::sum::{Sum, failed};
@@ -30,7 +31,7 @@ struct Totals {
     trail: Trail,
 }
 
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
+impl Sum<'_> {
     /// Returns the mean loss, and writes its gradient.
     pub(super) fn pass(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let assembles = self.ahead().is_some_and(Ahead::begin_pass);
@@ -39,16 +40,19 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
             let assembler = assembles.then(|| Assembler::new(theta.len()));
             let mut totals =
                 Totals { value: 0.0, gradient: Scatter::new(theta.len()), assembler, trail: Vec::new() };
-            match theta.len() <= CACHED {
-                true => self.add_among_few(theta, members, &mut totals),
-                false => self.add_among_many(theta, members, trails.map(|trails| &trails[k]), &mut totals),
+            let tape = || if assembles { Tape::new(theta) } else { Tape::for_gradients(theta) };
+            match self.losses.table() {
+                Some(table) if !assembles => {
+                    totals.value = self.add_in_blocks(table, theta, members, &mut totals.gradient.sums)
+                }
+                _ if theta.len() <= CACHED => self.add_among_few(tape(), members, &mut totals)?,
+                _ => self.add_among_many(tape(), members, trails.map(|trails| &trails[k]), &mut totals)?,
             }
-            .map(|()| totals)
+            Ok(totals)
         });
         gradient.fill(0.0);
         let (mut value, mut assemblers, mut trails) = (0.0, Vec::new(), Vec::new());
-        for totals in pieces {
-            let totals = totals?;
+        for totals in pieces.into_iter().collect::<Result<Vec<Totals>>>()? {
             value += totals.value;
             parallel::add(gradient, &totals.gradient.finish());
             assemblers.extend(totals.assembler);
@@ -63,31 +67,52 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         Ok(value)
     }
 
-    fn add_among_few(&self, theta: &[f64], members: Range<usize>, totals: &mut Totals) -> Result<()> {
-        let mut tape = Tape::new(theta);
-        for (index, weight) in self.weighted(members) {
-            totals.value += weight * self.record(&mut tape, index)?;
-            tape.add_gradient(weight, &mut totals.gradient.sums).map_err(failed(index))?;
-            totals.assembler.iter_mut().for_each(|assembler| assembler.add(&mut tape, index, weight));
+    /// Returns the sum of the `members` of a table, and adds its gradient.
+    fn add_in_blocks(
+        &self,
+        (program, table): (&Program, &dyn Table),
+        theta: &[f64],
+        members: Range<usize>,
+        gradient: &mut [f64],
+    ) -> f64 {
+        let (mut evaluator, mut rows) = (Evaluator::new(program, theta), [&[][..]; LANES]);
+        let (mut indices, mut weights) = ([0; LANES], [0.0; LANES]);
+        for first in members.clone().step_by(LANES) {
+            for (lane, (index, weight)) in indices.iter_mut().zip(&mut weights).enumerate() {
+                // A last block is filled up with its first row, at no weight.
+                let is_real = first + lane < members.end;
+                (*index, *weight) =
+                    if is_real { self.member(first + lane) } else { (self.member(first).0, 0.0) };
+            }
+            table.rows(&indices, &mut rows);
+            evaluator.add(&rows, &weights);
         }
-        Ok(())
+        evaluator.finish(gradient)
+    }
+
+    fn add_among_few(&self, mut tape: Tape, members: Range<usize>, totals: &mut Totals) -> Result<()> {
+        let member = |at: usize| self.member(members.start + at);
+        self.walk(&mut tape, members.len(), member, |tape, at, value, weight| {
+            totals.value += weight * value;
+            totals.assembler.iter_mut().for_each(|assembler| assembler.add(tape, member(at).0, weight));
+            tape.add_gradient(weight, &mut totals.gradient.sums).map_err(|cause| failed(member(at).0)(cause))
+        })
     }
 
     /// The same sums, with the parameters read and their gradient written a run at a time, so that
     /// their misses of the cache overlap.
     fn add_among_many(
         &self,
-        theta: &[f64],
+        mut tape: Tape,
         members: Range<usize>,
         trail: Option<&Trail>,
         totals: &mut Totals,
     ) -> Result<()> {
-        let mut tape = Tape::new(theta);
         for (run, first) in members.clone().step_by(RUN).enumerate() {
             let mut used = Vec::new();
-            if let Some(trail) = trail {
+            if let Some(earlier) = trail.and_then(|trail| trail.get(run)) {
                 let read = |w: &Params| {
-                    black_box(trail[run].iter().map(|&j| w[j as usize].value()).sum::<f64>()).into()
+                    black_box(earlier.iter().map(|&j| w[j as usize].value()).sum::<f64>()).into()
                 };
                 tape.record(read).map_err(failed(first))?;
             }

@@ -3,31 +3,29 @@
 
 use std::ops::Range;
 
-use newsamp_dual::{Params, Tape, Var};
+use newsamp_dual::Tape;
 use newsamp_solver::internal::check_length;
-use newsamp_solver::{FiniteSum, HessianOperator, MAX_DENSE_PARAMETERS, Result, Sample, Sampling};
+use newsamp_solver::{FiniteSum, HessianOperator, MAX_DENSE_PARAMETERS, Result, Sample};
 
 use super::assembly::{Assembler, Assembly, Entry, Piece};
 use super::sum::{Sum, failed};
 use crate::parallel;
 
-/// Samples that show what the closure is like.
-const PILOT: f64 = 32.0;
 /// With more terms than this in a sample's Hessian, even its diagonal is too dear to take from all samples.
 const MOST_TERMS: usize = 4096;
 /// Cycles for a kept entry in a product.
 pub(super) const ENTRY_COST: f64 = 5.0;
 
-struct Operator<'s, T, F> {
+struct Operator<'s> {
     /// The sum over all samples, which records them.
-    sum: Sum<'s, T, F>,
+    sum: Sum<'s>,
     /// The members of the sum that this is the Hessian of.
     rows: usize,
     is_gauss_newton: bool,
     assembly: Assembly,
 }
 
-impl<'s, T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'s, T, F> {
+impl<'s> Sum<'s> {
     /// The operator, unless a matrix from a few samples is possible and far cheaper.
     pub(super) fn operator(
         &self,
@@ -46,8 +44,7 @@ impl<'s, T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'s, T, F> {
     }
 
     fn has_many_terms(&self, theta: &[f64]) -> Result<bool> {
-        let pilot = Sample::new(Sampling::Importance, PILOT / self.rows() as f64, 0).rows(self.rows());
-        let mut assembler = Assembler::new(self.dim());
+        let (pilot, mut assembler) = (self.pilot(), Assembler::new(self.dim()));
         self.visit(theta, &pilot, |tape, _, weight| assembler.add(tape, 0, weight))?;
         Ok(assembler.terms > MOST_TERMS * pilot.len())
     }
@@ -75,7 +72,7 @@ impl<'s, T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'s, T, F> {
     }
 }
 
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Operator<'_, T, F> {
+impl Operator<'_> {
     fn apply_piece(&self, piece: &Piece, vector: &[f64]) -> Result<Vec<f64>> {
         let mut product = vec![0.0; vector.len()];
         for &Entry { row, column, amount } in &piece.entries {
@@ -91,7 +88,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Operator<'_, T, F> {
     }
 }
 
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> HessianOperator for Operator<'_, T, F> {
+impl HessianOperator for Operator<'_> {
     fn diagonal(&self) -> &[f64] {
         &self.assembly.diagonal
     }

@@ -4,18 +4,16 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
-use newsamp_dual::{HessianSink, Params, Span, Tape, Var};
+use newsamp_dual::Tape;
 use newsamp_solver::internal::{Penalty, check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
 use super::assembly::Ahead;
 use super::pass::Trail;
-use super::{SampleLoss, operator};
-use crate::kernels::{Gram, Products, instructions};
+use super::setup::Setup;
+use super::sink::Sink;
+use super::{Losses, operator};
 use crate::parallel;
-
-/// Cycles to record and sweep a closure of a few operations.
-const LEAST_COST: f64 = 150.0;
 
 /// What follows from valid settings, and what passes leave for later ones.
 pub(super) struct Checked {
@@ -28,8 +26,9 @@ pub(super) struct Checked {
 }
 
 /// The sum over all samples, or over a weighted subset of them.
-pub(super) struct Sum<'s, T, F> {
-    pub(super) owner: &'s SampleLoss<'s, T, F>,
+pub(super) struct Sum<'s> {
+    pub(super) setup: &'s Setup<'s>,
+    pub(super) losses: &'s dyn Losses,
     pub(super) checked: &'s Checked,
     /// For a subset, each member's sample and how many samples it stands for.
     pub(super) members: Option<Vec<(usize, f64)>>,
@@ -47,63 +46,12 @@ fn visit_gradient(tape: &mut Tape, zeros: &mut [f64], mut visit: impl FnMut(usiz
     }
 }
 
-/// Sends single entries straight to the sums, and outer products through the matrix product.
-struct Sink<'a> {
-    gram: Gram,
-    products: &'a mut Products,
-    gradient: Vec<f64>,
-}
-
-impl Sink<'_> {
-    /// Adds `scale` times g·gᵀ, for the gradient g of the last recording.
-    fn add_gradient_square(&mut self, tape: &mut Tape, scale: f64) {
-        self.gradient.fill(0.0);
-        if tape.add_gradient(1.0, &mut self.gradient).is_ok() {
-            let span = Span { start: 0, values: &self.gradient };
-            self.gram.add_outer(scale, span, span, self.products);
-        }
-    }
-}
-
-impl HessianSink for Sink<'_> {
-    #[inline(always)]
-    fn add_entry(&mut self, row: usize, column: usize, amount: f64) {
-        self.products.column_mut(column)[row] += amount;
-    }
-
-    fn add_outer(&mut self, scale: f64, left: Span<'_>, right: Span<'_>) {
-        if scale != 0.0 {
-            self.gram.add_outer(scale, left, right, self.products);
-        }
-    }
-}
-
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
-    /// Cycles for a sample in a pass and in a Hessian, for a typical closure. The real one cannot be
-    /// measured, since no point is known to be in its domain before the run.
-    pub(super) fn costs(&self) -> (f64, f64) {
-        let p = self.dim() as f64;
-        (2.0 * p + LEAST_COST, p * p / 24.0 + 6.0 * p + 400.0)
-    }
-
-    /// The members in pieces for the threads. Each piece copies the parameters to its tape, which
-    /// must be little beside its samples, even if each touches only a few.
-    pub(super) fn pieces(&self) -> Vec<Range<usize>> {
-        let (row_cost, dim) = (self.costs().0, self.dim() as f64);
-        let sums = 8.0 * dim * row_cost / LEAST_COST;
-        parallel::ranges(self.rows(), parallel::wide_piece_length(self.rows(), row_cost, sums))
-    }
-
-    /// With few parameters the tape costs more than the products, and `f32` would save nothing.
-    pub(super) fn gains_from_single(&self) -> bool {
-        self.dim() >= 32
-    }
-
+impl Sum<'_> {
     /// A member's sample, and its weight in the mean.
-    #[inline]
+    #[inline(always)]
     pub(super) fn member(&self, member: usize) -> (usize, f64) {
         let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
-        let weight = self.owner.weights.map_or(1.0, |weights| weights[index]);
+        let weight = self.setup.weights.map_or(1.0, |weights| weights[index]);
         (index, if weight > 0.0 { weight * stands_for / self.checked.total } else { 0.0 })
     }
 
@@ -118,15 +66,10 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         self.members.is_none().then_some(&self.checked.ahead)
     }
 
-    #[inline]
-    pub(super) fn record(&self, tape: &mut Tape, index: usize) -> Result<f64> {
-        tape.record(|theta| (self.owner.loss)(theta, &self.owner.samples[index])).map_err(failed(index))
-    }
-
     /// The mean over these samples alone, and their total weight.
     pub(super) fn among(&self, indices: Vec<usize>) -> (Self, f64) {
         let weight: f64 =
-            indices.iter().map(|&index| self.owner.weights.map_or(1.0, |weights| weights[index])).sum();
+            indices.iter().map(|&index| self.setup.weights.map_or(1.0, |weights| weights[index])).sum();
         let members = Some(indices.into_iter().map(|index| (index, self.checked.total / weight)).collect());
         (Self { members, ..*self }, weight)
     }
@@ -149,15 +92,15 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         drawn: &[(usize, f64)],
         mut visit: impl FnMut(&mut Tape, f64, f64),
     ) -> Result<()> {
-        let mut tape = Tape::new(theta);
-        for &(member, share) in drawn {
+        let sample = |position: usize| {
+            let (member, share) = drawn[position];
             let (index, weight) = self.member(member);
-            if weight > 0.0 {
-                let value = self.record(&mut tape, index)?;
-                visit(&mut tape, value, weight * share * self.rows() as f64);
-            }
-        }
-        Ok(())
+            (index, weight * share * self.rows() as f64)
+        };
+        self.walk(&mut Tape::new(theta), drawn.len(), sample, |tape, _, value, weight| {
+            visit(tape, value, weight);
+            Ok(())
+        })
     }
 
     /// Sums what `add` makes of each drawn sample's recording and weight.
@@ -173,15 +116,11 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
         let sums = parallel::sum_products(
             &self.draw(theta, sample, false)?,
             (1, dim),
-            self.costs().1,
+            self.typical_costs().1,
             |piece, products| {
-                let mut sink = Sink {
-                    gram: Gram::new(instructions(), dim, single),
-                    products: &mut products[0],
-                    gradient: vec![0.0; dim],
-                };
+                let mut sink = Sink::new(&mut products[0], single);
                 self.visit(theta, piece, |tape, value, weight| add(tape, value, weight, &mut sink))?;
-                sink.gram.flush(sink.products);
+                sink.finish();
                 Ok(())
             },
         )?;
@@ -223,13 +162,13 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> Sum<'_, T, F> {
     }
 }
 
-impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
+impl FiniteSum for Sum<'_> {
     fn dim(&self) -> usize {
-        self.owner.dim
+        self.setup.dim
     }
 
     fn rows(&self) -> usize {
-        self.members.as_ref().map_or(self.owner.samples.len(), Vec::len)
+        self.members.as_ref().map_or(self.losses.count(), Vec::len)
     }
 
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
@@ -253,7 +192,7 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
     }
 
     fn profile(&self) -> Result<Profile> {
-        let (pass, curvature) = self.costs();
+        let (pass, curvature) = self.typical_costs();
         let mut profile = Profile::new(self.dim(), self.checked.total)
             .with_costs(pass, curvature)
             // It is taken to be sparse until its operator says otherwise.
@@ -263,7 +202,12 @@ impl<T: Sync, F: Fn(&Params, &T) -> Var + Sync> FiniteSum for Sum<'_, T, F> {
         if self.gains_from_single() {
             profile = profile.with_single_precision();
         }
-        Ok(self.owner.start.iter().cloned().fold(profile, Profile::with_start))
+        Ok(self.setup.start.iter().cloned().fold(profile, Profile::with_start))
+    }
+
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        check_length("the parameter vector", self.dim(), theta.len())?;
+        Ok(self.measured_costs(theta))
     }
 
     fn hessian_operator(

@@ -1,0 +1,201 @@
+//! Any per-sample function of all parameters.
+//!
+//! Only the call of a user's closure is generic. All loops see it as [`Losses`], so they are compiled once,
+//! and not again after each edit of the closure.
+
+mod assembly;
+mod costs;
+mod operator;
+mod pass;
+mod sample_loss;
+mod scatter;
+mod scores;
+mod setup;
+mod sink;
+mod split;
+mod sum;
+mod table_loss;
+mod walk;
+
+pub use sample_loss::SampleLoss;
+pub use table_loss::TableLoss;
+
+use newsamp_dual::{Params, Program, Var};
+use newsamp_solver::Result;
+
+/// The samples, each with its loss.
+trait Losses: Sync {
+    fn count(&self) -> usize;
+
+    /// The address of the first sample, and the bytes in each.
+    fn layout(&self) -> (usize, usize);
+
+    fn loss(&self, theta: &Params, index: usize) -> Var;
+
+    /// Refuses samples that the loss cannot take.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The same losses, if they can be evaluated many at once.
+    fn table(&self) -> Option<(&Program, &dyn Table)> {
+        None
+    }
+}
+
+/// Rows of numbers.
+trait Table: Sync {
+    /// Sets `rows` to those of these `indices`.
+    fn rows<'t>(&'t self, indices: &[usize], rows: &mut [&'t [f64]]);
+}
+
+/// The builders and traits of an objective that has a `setup` and its `losses`.
+macro_rules! general_objective {
+    ([$a:lifetime, $($generics:tt)*] $objective:ty) => {
+        impl<$a, $($generics)*> $objective {
+            fn changed(mut self, change: impl FnOnce(&mut Setup<$a>)) -> Self {
+                change(&mut self.setup);
+                self.setup.forget();
+                self
+            }
+
+            /// Weighs each sample. Weights count repeats: weight 2 is the sample twice, and weight 0 leaves it out.
+            #[must_use]
+            pub fn with_weights(self, weights: &$a [f64]) -> Self {
+                self.changed(|setup| setup.weights = Some(weights))
+            }
+
+            /// Adds l1·‖θ‖₁ to the mean loss, which makes some parameters exactly 0.
+            #[must_use]
+            pub fn with_l1(self, l1: f64) -> Self {
+                self.changed(|setup| setup.strengths.l1 = Strength::Common(l1))
+            }
+
+            /// Gives each parameter its own L1 penalty. An intercept or a scale usually gets 0.
+            #[must_use]
+            pub fn with_l1_each(self, l1: impl AsRef<[f64]>) -> Self {
+                self.changed(|setup| setup.strengths.l1 = Strength::Each(l1.as_ref().to_vec()))
+            }
+
+            /// Adds l2/2·‖θ‖² to the mean loss.
+            #[must_use]
+            pub fn with_l2(self, l2: f64) -> Self {
+                self.changed(|setup| setup.strengths.l2 = Strength::Common(l2))
+            }
+
+            /// Gives each parameter its own L2 penalty.
+            #[must_use]
+            pub fn with_l2_each(self, l2: impl AsRef<[f64]>) -> Self {
+                self.changed(|setup| setup.strengths.l2 = Strength::Each(l2.as_ref().to_vec()))
+            }
+
+            /// Starts here instead of at zero. A non-convex loss descends to a minimum near its start.
+            #[must_use]
+            pub fn with_start(mut self, start: impl AsRef<[f64]>) -> Self {
+                self.setup.start = Some(start.as_ref().to_vec());
+                self
+            }
+
+            /// Adds a `term` of the parameters alone to the mean loss, such as a prior or a smoothness penalty.
+            pub fn with_penalty(self, term: impl Fn(&Params) -> Var + Send + Sync + $a) -> WithPenalty<$a, Self> {
+                WithPenalty::new(self, term)
+            }
+
+            fn sum(&self) -> Result<Sum<'_>> {
+                self.setup.sum(&self.losses)
+            }
+
+            fn last_point(&self) -> &LastPoint {
+                &self.setup.last
+            }
+
+            fn has_kinks(&self) -> Result<bool> {
+                Ok(self.sum()?.checked.penalty.has_kinks())
+            }
+        }
+
+        impl<$a, $($generics)*> FiniteSum for $objective {
+            fn dim(&self) -> usize {
+                self.setup.dim
+            }
+
+            fn rows(&self) -> usize {
+                self.losses.count()
+            }
+
+            fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+                self.sum()?.value_gradient(theta, gradient)
+            }
+
+            fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
+                self.sum()?.curvature(theta, sample)
+            }
+
+            fn profile(&self) -> Result<Profile> {
+                self.sum()?.profile()
+            }
+
+            fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+                self.sum()?.costs_at(theta)
+            }
+
+            fn hessian_operator(
+                &self,
+                theta: &[f64],
+                sample: &Sample,
+            ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
+                self.sum()?.operator(theta, sample)
+            }
+
+            fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
+                self.sum()?.gradient_squares(theta, sample)
+            }
+
+            fn explain(&self, theta: &[f64]) -> Option<Error> {
+                self.sum().and_then(|sum| sum.check_samples(theta)).err()
+            }
+
+            fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
+                Ok(Some(Box::new(self.sum()?.drawn(theta, sample)?)))
+            }
+
+            fn split(&self, folds: &Folds, chosen: std::ops::Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
+                Ok(Some(Box::new(Parts::new(&self.sum()?, folds, chosen)?)))
+            }
+        }
+
+        impl<$a, $($generics)*> Inference for $objective {
+            fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
+                self.sum()?.gradient_products(theta)
+            }
+
+            fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
+                self.sum()?.gradient_products_times(theta, vector)
+            }
+
+            fn is_penalised(&self) -> bool {
+                self.sum().is_ok_and(|sum| sum.checked.penalty.is_active())
+            }
+        }
+
+        argmin_problem!([$a, $($generics)*] $objective);
+    };
+}
+use general_objective;
+
+/// What that macro refers to.
+mod prelude {
+    pub(super) use nalgebra::DMatrix;
+    pub(super) use newsamp_dual::{Params, Var};
+    pub(super) use newsamp_solver::{
+        Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split,
+    };
+
+    pub(super) use super::setup::Setup;
+    pub(super) use super::split::Parts;
+    pub(super) use super::sum::{Sum, failed};
+    pub(super) use super::{Losses, general_objective};
+    pub(super) use crate::WithPenalty;
+    pub(super) use crate::interop::{LastPoint, argmin_problem};
+    pub(super) use crate::penalty::Strength;
+}
