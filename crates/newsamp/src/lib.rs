@@ -15,9 +15,11 @@
 //! | To | Use |
 //! |---|---|
 //! | fit a loss of x·θ, or a GLM or an SVM | [`LinearModel`] on [`Data`], with a closure or a [`Family`] |
-//! | fit any function of all parameters | [`SampleLoss`] |
+//! | fit any function of all parameters | [`SampleLoss`], or [`TableLoss`] on rows of numbers |
+//! | add a prior or a smoothness penalty | [`SampleLoss::with_penalty`], and the same on the other two |
+//! | minimise a plain function | [`minimize_fn`] |
 //! | see what a closure may call | [`dual`] |
-//! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`] or [`ConvexSet`], run by [`Minimizer`] |
+//! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`], [`Polyhedron`] or [`ConvexSet`], run by [`Minimizer`] |
 //! | add a factor with many levels | [`Data::with_categorical`] |
 //! | select features, and cross-validate the penalty | [`LinearModel::with_l1`], or [`PenaltyPath`] with [`Folds`] |
 //! | get standard errors | [`Fit::std_errors`], or [`Fit::std_errors_for`] among many parameters |
@@ -34,7 +36,7 @@ mod std_errors;
 
 pub use checkpoint::AtomicCheckpoint;
 pub use fit::Fit;
-pub use minimize::{Minimizer, minimize};
+pub use minimize::{Minimizer, minimize, minimize_fn};
 pub use model::Model;
 pub use std_errors::{Covariance, StdErrors};
 
@@ -45,8 +47,8 @@ pub use newsamp_objectives::{
 };
 pub use newsamp_solver::{
     Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,
-    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Profile,
-    Progress, Projection, Restricted, Result, Sample, Sampling, Schedule, Split, Status, rates,
+    MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Polyhedron,
+    Profile, Progress, Projection, Restricted, Result, Sample, Sampling, Schedule, Split, Status, rates,
 };
 pub use {argmin, nalgebra};
 

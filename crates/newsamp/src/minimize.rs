@@ -1,23 +1,44 @@
 //! Running the solver without setting up argmin by hand.
 
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
 
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::{Error, Executor, KV, Problem, Solver, TerminationReason, TerminationStatus};
 use nalgebra::DVector;
 
-use crate::{FiniteSum, Fit, NewSamp, NewSampState, Progress, Result};
+use crate::dual::{Params, Var};
+use crate::{FiniteSum, Fit, NewSamp, NewSampState, Progress, Result, SampleLoss};
 
 /// A convex fit takes tens of iterations, and a hard curve fit hundreds.
 const MAX_ITERS: u64 = 2000;
+/// A step over a set that takes longer than this calls the callback meanwhile.
+const LONG_STEP: Duration = Duration::from_millis(250);
 
 /// Minimises an objective on default settings. [`Minimizer`] has the options.
 ///
 /// # Errors
 /// If the data or a setting is invalid, or the loss is not finite at the start. A run that ends
 /// without converging is no error: see [`Fit::status`].
-pub fn minimize(objective: &impl FiniteSum) -> Result<Fit> {
+pub fn minimize(objective: &(impl FiniteSum + ?Sized)) -> Result<Fit> {
     Minimizer::new(NewSamp::new()).run(objective)
+}
+
+/// Minimises a plain function of the parameters, from `start`.
+///
+/// For bounds or other options, give a [`Minimizer`] the sum of one sample: `SampleLoss::new(&[()], dim, |w, _| …)`.
+///
+/// # Errors
+/// As for [`minimize`].
+///
+/// ```
+/// let fit = newsamp::minimize_fn([-1.2, 1.0], |w| 100.0 * (w[1] - w[0] * w[0]).powi(2) + (1.0 - w[0]).powi(2))?;
+/// assert!(fit.converged() && (fit.params()[0] - 1.0).abs() < 1e-9);
+/// # Ok::<(), newsamp::Error>(())
+/// ```
+pub fn minimize_fn(start: impl AsRef<[f64]>, function: impl Fn(&Params) -> Var + Sync) -> Result<Fit> {
+    minimize(&SampleLoss::new(&[()], start.as_ref().len(), |theta, ()| function(theta)).with_start(start))
 }
 
 type Callback<'a> = Box<dyn FnMut(&Progress) -> ControlFlow<()> + 'a>;
@@ -74,6 +95,9 @@ impl<'a> Minimizer<'a> {
     }
 
     /// Calls `callback` at the start and after each iteration. `Break` ends the run at its best point.
+    ///
+    /// While a step over a polyhedron or your own set is solved, it is called again with the last figures,
+    /// four times a second.
     #[must_use]
     pub fn with_callback(mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'a) -> Self {
         self.callback = Box::new(callback);
@@ -84,8 +108,8 @@ impl<'a> Minimizer<'a> {
     ///
     /// # Errors
     /// As for [`minimize`], and if a checkpoint cannot be used or written.
-    pub fn run(self, objective: &impl FiniteSum) -> Result<Fit> {
-        self.run_dyn(objective)
+    pub fn run(self, objective: &(impl FiniteSum + ?Sized)) -> Result<Fit> {
+        self.run_dyn(&objective)
     }
 
     fn run_dyn(mut self, objective: &dyn FiniteSum) -> Result<Fit> {
@@ -126,10 +150,24 @@ struct Watched<'a> {
 }
 
 impl Watched<'_> {
-    fn note(&mut self) {
+    /// Runs one `iteration`, which is handed a way to ask whether to give up, and notes its figures.
+    fn watch<T>(
+        &mut self,
+        iteration: impl FnOnce(&mut NewSamp, &dyn Fn() -> bool) -> Result<T>,
+    ) -> Result<T, Error> {
+        let (before, callback) = (self.solver.progress(), RefCell::new(&mut self.callback));
+        let (last_call, stop) = (Cell::new(Instant::now()), Cell::new(false));
+        let outcome = iteration(&mut self.solver, &|| {
+            if !stop.get() && last_call.get().elapsed() >= LONG_STEP {
+                stop.set(callback.borrow_mut()(&before).is_break());
+                last_call.set(Instant::now());
+            }
+            stop.get()
+        })?;
         let progress = self.solver.progress();
         self.history.push(progress);
-        self.stop = (self.callback)(&progress).is_break();
+        self.stop = stop.get() || (self.callback)(&progress).is_break();
+        Ok(outcome)
     }
 }
 
@@ -143,7 +181,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for Watched<'_> {
         problem: &mut Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), Error> {
-        self.solver.init(problem, state).inspect(|_| self.note())
+        self.watch(|solver, watch| solver.init_watched(problem, state, watch))
     }
 
     fn next_iter(
@@ -151,7 +189,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for Watched<'_> {
         problem: &mut Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), Error> {
-        self.solver.next_iter(problem, state).inspect(|_| self.note())
+        self.watch(|solver, watch| solver.next_iter_watched(problem, state, watch))
     }
 
     fn terminate_internal(&mut self, state: &NewSampState) -> TerminationStatus {

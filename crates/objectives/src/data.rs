@@ -72,6 +72,8 @@ pub struct Data<'a> {
     pub(crate) categories: Vec<Category<'a>>,
     columns: usize,
     pub(crate) y: &'a [f64],
+    /// The further numbers of each response, a column each.
+    pub(crate) more_responses: Vec<&'a [f64]>,
     pub(crate) weights: Option<&'a [f64]>,
     pub(crate) offsets: Option<&'a [f64]>,
 }
@@ -135,6 +137,7 @@ impl<'a> Data<'a> {
             categories,
             columns,
             y,
+            more_responses: Vec::new(),
             weights: None,
             offsets: None,
         })
@@ -179,6 +182,18 @@ impl<'a> Data<'a> {
         Ok(self)
     }
 
+    /// Adds one more number to each row's response, such as an event flag, the trials or the end of an interval.
+    /// The closure of [`LinearModel::general`](crate::LinearModel::general) gets them all, and other losses the first.
+    ///
+    /// # Errors
+    /// If there is not one for each row, or one is NaN. It may be infinite.
+    pub fn with_response(mut self, column: &'a [f64]) -> Result<Self> {
+        check_length("the list of further responses", self.rows(), column.len())?;
+        check_each("further response", column, "a number", |y| !y.is_nan())?;
+        self.more_responses.push(column);
+        Ok(self)
+    }
+
     /// Weighs each row. Weights count repeats: weight 2 is the row twice, and weight 0 leaves it out.
     ///
     /// # Errors
@@ -213,7 +228,8 @@ impl<'a> Data<'a> {
 
     /// The same rows with other `features`, which are valid and have so many `columns`.
     pub(crate) fn with_features(&self, features: Features<'a>, columns: usize) -> Self {
-        Self { features, numeric: columns, positions: Vec::new(), categories: Vec::new(), columns, ..*self }
+        let (positions, categories, more_responses) = (Vec::new(), Vec::new(), self.more_responses.clone());
+        Self { features, numeric: columns, positions, categories, columns, more_responses, ..*self }
     }
 
     /// The matrix, if all columns are dense.

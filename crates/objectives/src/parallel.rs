@@ -95,10 +95,20 @@ pub(crate) fn weighted_sum(values: &[f64], weights: Option<&[f64]>) -> f64 {
 /// Sums `count` matrices of this `side` over the sampled rows. `add` handles one piece of them.
 pub(crate) fn sum_products(
     sample: &[(usize, f64)],
-    (count, side): (usize, usize),
+    shape: (usize, usize),
     row_cost: f64,
     add: impl Fn(&[(usize, f64)], &mut [Products]) -> Result<()> + Sync + Send,
 ) -> Result<Vec<Products>> {
+    sum_products_and(sample, shape, row_cost, add).map(|(total, _)| total)
+}
+
+/// The same, with whatever else `add` has made of each piece.
+pub(crate) fn sum_products_and<T: Send>(
+    sample: &[(usize, f64)],
+    (count, side): (usize, usize),
+    row_cost: f64,
+    add: impl Fn(&[(usize, f64)], &mut [Products]) -> Result<T> + Sync + Send,
+) -> Result<(Vec<Products>, Vec<T>)> {
     let entries = count * side.next_multiple_of(16).pow(2);
     // A piece must also repay clearing and summing its own matrices.
     let worthwhile = sample.len() as f64 * row_cost / (LEAST_WORK + 100.0 * entries as f64);
@@ -108,13 +118,13 @@ pub(crate) fn sum_products(
     let zeros = || (0..count).map(|_| Products::new(side)).collect::<Vec<Products>>();
     let work = |piece: &[(usize, f64)]| {
         let mut products = zeros();
-        add(piece, &mut products).map(|()| products)
+        add(piece, &mut products).map(|more| (products, more))
     };
     let length = sample.len().div_ceil(1 << pieces.ilog2()).max(1);
-    let mut parts = map(sample.chunks(length).collect(), work).into_iter();
-    let mut total = parts.next().unwrap_or_else(|| Ok(zeros()))?;
-    for part in parts {
-        total.iter_mut().zip(&part?).for_each(|(total, part)| total.absorb(part));
-    }
-    Ok(total)
+    let (parts, more): (Vec<Vec<Products>>, Vec<T>) =
+        map(sample.chunks(length).collect(), work).into_iter().collect::<Result<_>>()?;
+    let mut parts = parts.into_iter();
+    let mut total = parts.next().unwrap_or_else(zeros);
+    parts.for_each(|part| total.iter_mut().zip(&part).for_each(|(total, part)| total.absorb(part)));
+    Ok((total, more))
 }

@@ -1,7 +1,7 @@
 //! NewSamp, a sub-sampled Newton method with eigenvalue thresholding, as an argmin solver.
 //!
-//! [`NewSamp`] minimises any [`FiniteSum`] over all of space, [`Bounds`], a [`Ball`] or another
-//! convex set. Most programs use it through the `newsamp` crate, which adds ready objectives.
+//! [`NewSamp`] minimises any [`FiniteSum`] over all of space, [`Bounds`], a [`Ball`], a [`Polyhedron`]
+//! or another convex set. Most programs use it through the `newsamp` crate, which adds ready objectives.
 
 mod accelerators;
 mod curvature;
@@ -34,7 +34,7 @@ pub use error::{Error, Result};
 pub use objective::{FiniteSum, HessianOperator, Inference, Profile, Restricted, Sample, Sampling, Split};
 pub use path::{Folds, PathFit, PathPoint, PenaltyPath};
 pub use schedule::Schedule;
-pub use sets::{Ball, Bounds, ConvexSet, Intersection, Projection};
+pub use sets::{Ball, Bounds, ConvexSet, Intersection, Polyhedron, Projection};
 pub use solver::{NewSamp, NewSampState};
 pub use status::{Progress, Status};
 
@@ -53,6 +53,7 @@ pub mod internal {
     pub use crate::error::{check_dense, check_dim, check_length, check_setting};
     pub use crate::matrix_free::Inverse;
     pub use crate::objective::{Frame, Penalty};
+    pub use crate::sets::Face;
     pub use crate::status::Findings;
     pub use crate::sums::nonzeros;
 }

@@ -57,7 +57,7 @@ impl Settings {
             _ if self.paper => "the paper preset",
             Region::Everywhere | Region::Bounds(_) => return Ok(()),
             Region::Ball(_) => "a ball; use bounds instead",
-            Region::General(_) => "a set other than bounds",
+            Region::General(_) | Region::Polyhedron(_) => "a set other than bounds",
         };
         Err(Error::Unsupported { what, with })
     }

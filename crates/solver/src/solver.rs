@@ -55,9 +55,60 @@ impl NewSamp {
         Findings {
             undetermined: run.undetermined(profile),
             constrained: self.settings.region.active(&descent.point.theta, &descent.point.gradient),
+            ties: self
+                .settings
+                .region
+                .polyhedron()
+                .map_or_else(Vec::new, |set| set.ties(descent.point.theta.as_slice())),
             next_step: descent.way().data.into(),
             is_selected: profile.l1.is_active(),
         }
+    }
+
+    /// argmin's `init`, in which a long step asks `watch` whether to give up. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn init_watched<O: FiniteSum>(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: NewSampState,
+        watch: &dyn Fn() -> bool,
+    ) -> Result<(NewSampState, Option<KV>)> {
+        let objective = objective(problem)?;
+        let mut profile = self.checked_profile(objective)?;
+        let start = state.param.as_ref().map_or(profile.start(), DVector::as_slice);
+        let costs = Run::measure(objective, &self.settings.region, start)?;
+        profile.adopt_costs(costs);
+        let task = Task { watch, ..Task::new(objective, &profile, &self.settings) };
+        self.run = Some(Run { costs, ..Run::start(&task, state.param.take())? });
+        self.profile = Some(profile);
+        Ok(self.publish(problem, state))
+    }
+
+    /// The same for `next_iter`. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn next_iter_watched<O: FiniteSum>(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: NewSampState,
+        watch: &dyn Fn() -> bool,
+    ) -> Result<(NewSampState, Option<KV>)> {
+        let objective = objective(problem)?;
+        if self.profile.is_none() {
+            let mut profile = self.checked_profile(objective)?;
+            profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs));
+            self.resume(objective, &profile)?;
+            self.profile = Some(profile);
+        }
+        if let (Some(run), Some(profile)) = (&mut self.run, &self.profile)
+            && run.status.is_none()
+            && state.iter < state.max_iters
+        {
+            run.iterate(&Task { watch, ..Task::new(objective, profile, &self.settings) })?;
+        } else {
+            // A resumed run that was only checked has taken no step, though the executor counts one.
+            state.iter = state.iter.saturating_sub(1);
+        }
+        Ok(self.publish(problem, state))
     }
 
     fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {
@@ -107,41 +158,17 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
     fn init(
         &mut self,
         problem: &mut Problem<O>,
-        mut state: NewSampState,
+        state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        let objective = objective(problem)?;
-        let mut profile = self.checked_profile(objective)?;
-        let start = state.param.as_ref().map_or(profile.start(), DVector::as_slice);
-        let costs = Run::measure(objective, &self.settings.region, start)?;
-        profile.adopt_costs(costs);
-        let task = Task::new(objective, &profile, &self.settings);
-        self.run = Some(Run { costs, ..Run::start(&task, state.param.take())? });
-        self.profile = Some(profile);
-        Ok(self.publish(problem, state))
+        Ok(self.init_watched(problem, state, &|| false)?)
     }
 
     fn next_iter(
         &mut self,
         problem: &mut Problem<O>,
-        mut state: NewSampState,
+        state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        let objective = objective(problem)?;
-        if self.profile.is_none() {
-            let mut profile = self.checked_profile(objective)?;
-            profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs));
-            self.resume(objective, &profile)?;
-            self.profile = Some(profile);
-        }
-        if let (Some(run), Some(profile)) = (&mut self.run, &self.profile)
-            && run.status.is_none()
-            && state.iter < state.max_iters
-        {
-            run.iterate(&Task::new(objective, profile, &self.settings))?;
-        } else {
-            // A resumed run that was only checked has taken no step, though the executor counts one.
-            state.iter = state.iter.saturating_sub(1);
-        }
-        Ok(self.publish(problem, state))
+        Ok(self.next_iter_watched(problem, state, &|| false)?)
     }
 
     fn terminate(&mut self, _state: &NewSampState) -> TerminationStatus {

@@ -38,6 +38,14 @@ impl Status {
         self.words().0
     }
 
+    /// The status of that [`name`](Self::name).
+    pub fn from_name(name: &str) -> Option<Self> {
+        use Status::*;
+        let all =
+            [Converged, Stalled, NoMinimum, Diverged, MaxIters, TargetCost, Timeout, Interrupted, Plateau];
+        all.into_iter().find(|status| status.name() == name)
+    }
+
     fn words(self) -> (&'static str, &'static str) {
         match self {
             Self::Converged => ("converged", "converged"),
@@ -125,6 +133,8 @@ pub struct Findings {
     pub undetermined: Vec<usize>,
     /// Parameters that a constraint holds.
     pub constrained: Vec<usize>,
+    /// The coefficients of each linear constraint on several parameters that the point lies on.
+    pub ties: Vec<Vec<(usize, f64)>>,
     /// The step that would have come next.
     pub next_step: Vec<f64>,
     /// An L1 penalty has chosen which parameters are not 0.

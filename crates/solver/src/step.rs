@@ -47,7 +47,7 @@ impl Step {
     fn constrained(task: &Task<'_>, point: &Point, matrix: DMatrix<f64>) -> Self {
         match point.l1.is_active() {
             true => l1::minimise(task, point, matrix),
-            false => task.region().minimise(&point.theta, &point.gradient, matrix, task.frame()),
+            false => task.region().minimise(task, point, matrix),
         }
     }
 

@@ -36,6 +36,8 @@ pub(crate) struct Task<'a> {
     /// The run begins with working sets.
     pub(crate) prefers_working_set: bool,
     pub(crate) work: Cell<Work>,
+    /// A long step asks it now and then whether to give up.
+    pub(crate) watch: &'a dyn Fn() -> bool,
 }
 
 impl<'a> Task<'a> {
@@ -52,13 +54,20 @@ impl<'a> Task<'a> {
             prefers_products,
             prefers_working_set,
             work: Cell::default(),
+            watch: &|| false,
         }
+    }
+
+    /// Whether the caller wants the run to end, so that a step need not be finished.
+    pub(crate) fn is_called_off(&self) -> bool {
+        (self.watch)()
     }
 
     /// Runs `action` on an estimate of the objective, and counts its work as a share of this one's.
     pub(crate) fn on<T>(&self, estimate: &dyn FiniteSum, action: impl FnOnce(&Task<'_>) -> T) -> T {
         let inner = Task {
             prefers_products: self.prefers_products,
+            watch: self.watch,
             ..Task::new(estimate, self.profile, self.settings)
         };
         let result = action(&inner);

@@ -1,7 +1,7 @@
 //! The inverse of the whole Hessian.
 
 use nalgebra::{DMatrix, DVector};
-use newsamp_solver::internal::{Factor, check_length};
+use newsamp_solver::internal::{Face, Factor, check_length};
 
 use super::{Inversion, Question};
 use crate::{Error, Result, Sample};
@@ -29,11 +29,23 @@ impl Question<'_> {
             hessian.column_mut(j).fill(0.0);
             hessian[(j, j)] = 1.0;
         }
-        let factor = Factor::new(hessian);
+        let working_gradient = |plain: DVector<f64>| {
+            let mut gradient = if centred { frame.centre_gradient(plain) } else { plain };
+            held.iter().for_each(|&j| gradient[j] = 0.0);
+            gradient
+        };
+        let normals = fit.ties().iter().map(|terms| {
+            let mut normal = DVector::zeros(dim);
+            terms.iter().for_each(|&(j, coefficient)| normal[j] = coefficient);
+            working_gradient(normal)
+        });
+        let face = Face::new(
+            normals,
+            hessian.diagonal().map(|entry| if entry == 0.0 { 1.0 } else { entry.abs().sqrt() }),
+        );
+        let factor = Factor::new(face.confine(hessian));
         let column = |&j: &usize| {
-            let axis = DVector::from_fn(dim, |i, _| f64::from(i == j));
-            let mut right = if centred { frame.centre_gradient(axis) } else { axis };
-            held.iter().for_each(|&j| right[j] = 0.0);
+            let right = face.free_part(working_gradient(DVector::from_fn(dim, |i, _| f64::from(i == j))));
             // Infinite noise leaves null directions out, which gives a generalised inverse.
             factor.solve(&right, f64::INFINITY)
         };
@@ -49,7 +61,7 @@ impl Question<'_> {
         };
         Ok(Inversion {
             matrix: Some(matrix),
-            rank: factor.rank().saturating_sub(held.len()),
+            rank: factor.rank().saturating_sub(held.len() + face.rank()),
             is_rank_rough: false,
             is_indefinite: factor.is_indefinite(),
             undetermined: if factor.is_indefinite() { Vec::new() } else { factor.undetermined(plain) },

@@ -130,6 +130,10 @@ impl StdErrors {
                 !fit.constrained().is_empty(),
                 "a parameter that a constraint holds has no standard error, and the others treat it as known",
             ),
+            (
+                !fit.ties().is_empty(),
+                "the standard errors hold within the linear constraints that the fit lies on",
+            ),
             (!undetermined.is_empty(), "a parameter that the data does not determine has no standard error"),
             (
                 !is_solved,
@@ -186,7 +190,7 @@ impl Question<'_> {
     /// By products where that is cheaper. The matrix steps in, if it can, where they leave something open.
     fn invert(self, chosen: &[usize], needs_rank: bool) -> Result<Inversion> {
         let dim = self.objective.dim();
-        if dim > (FEW + 20 * chosen.len()).min(MAX_DENSE_PARAMETERS) {
+        if self.fit.ties().is_empty() && dim > (FEW + 20 * chosen.len()).min(MAX_DENSE_PARAMETERS) {
             let inversion = self.by_products(chosen)?;
             let is_complete = inversion.matrix.is_some() && !(needs_rank && inversion.is_rank_rough);
             if is_complete || dim > MAX_DENSE_PARAMETERS {

@@ -20,6 +20,7 @@ const COLUMNS_EACH: usize = 64;
 pub(super) struct Coefficients<'a> {
     /// One packed stretch for each predictor.
     pub(super) slopes: Cow<'a, [f64]>,
+    /// Each predictor's, and then the shared scalars, which are predictors without slopes.
     pub(super) intercepts: Vec<f64>,
     /// One predictor's slopes that are not 0, if they are so few that it pays to pick them from a dense row.
     pub(super) few: Option<Vec<(usize, f64)>>,
@@ -28,21 +29,18 @@ pub(super) struct Coefficients<'a> {
 /// Sums of that shape.
 pub(super) struct Sums {
     slopes: Vec<f64>,
+    stride: usize,
     pub(super) intercepts: Vec<f64>,
 }
 
 impl Sums {
-    pub(super) fn zeros(predictors: usize, stride: usize) -> Self {
-        Self { slopes: parallel::zeros(predictors * stride), intercepts: vec![0.0; predictors] }
-    }
-
-    /// Cuts these into sums for so many `predictors` each.
-    pub(super) fn into_parts(self, predictors: usize) -> Vec<Self> {
-        let count = self.intercepts.len() / predictors;
-        let length = self.slopes.len() / count;
+    /// Cuts the sums of `count` models apart.
+    pub(super) fn into_parts(self, count: usize) -> Vec<Self> {
+        let (length, arguments) = (self.slopes.len() / count, self.intercepts.len() / count);
         let part = |k: usize| Self {
             slopes: self.slopes[k * length..][..length].to_vec(),
-            intercepts: self.intercepts[k * predictors..][..predictors].to_vec(),
+            stride: self.stride,
+            intercepts: self.intercepts[k * arguments..][..arguments].to_vec(),
         };
         if count == 1 { vec![self] } else { (0..count).map(part).collect() }
     }
@@ -50,8 +48,16 @@ impl Sums {
     /// The slopes, for a kernel to add to.
     #[inline(always)]
     pub(super) fn slopes(&mut self) -> Strided<&mut [f64]> {
-        let stride = self.slopes.len() / self.intercepts.len();
-        Strided(&mut self.slopes, stride)
+        Strided(&mut self.slopes, self.stride)
+    }
+
+    /// Adds `rows`, each times its scale, to the sums of one `argument`.
+    pub(super) fn add(&mut self, design: &Design<'_>, argument: usize, rows: &[usize], scales: &[f64]) {
+        self.intercepts[argument] += scales.iter().sum::<f64>();
+        if argument < design.predictors {
+            let slopes = &mut self.slopes[argument * self.stride..][..self.stride];
+            design.rows.add_scaled(Block { rows, ahead: &[] }, scales, Strided(slopes, self.stride));
+        }
     }
 
     pub(super) fn clear(&mut self) {
@@ -62,7 +68,19 @@ impl Sums {
 
 impl Design<'_> {
     pub(super) fn zeros(&self) -> Sums {
-        Sums::zeros(self.predictors, self.stride())
+        self.zeros_for(1)
+    }
+
+    /// Sums for so many `models` side by side.
+    pub(super) fn zeros_for(&self, models: usize) -> Sums {
+        let slopes = parallel::zeros(models * self.predictors * self.stride());
+        Sums { slopes, stride: self.stride(), intercepts: vec![0.0; models * self.arguments] }
+    }
+
+    /// Of a stretch for each argument, those of the predictors.
+    #[inline(always)]
+    pub(super) fn of_predictors<'s>(&self, stretches: &'s [f64], length: usize) -> &'s [f64] {
+        &stretches[..stretches.len() - (self.arguments - self.predictors) * length]
     }
 
     /// Whether a vector over the parameters is packed as it is.
@@ -72,10 +90,10 @@ impl Design<'_> {
 
     /// Packs a vector over the parameters. `shift` makes each intercept anew, from it and its slopes.
     fn pack<'v>(&self, vector: &'v [f64], shift: impl Fn(f64, &[f64]) -> f64) -> Coefficients<'v> {
-        let columns = self.data.columns();
+        let (columns, (vector, shared)) = (self.data.columns(), vector.split_at(self.linear()));
         let intercept =
             |stretch: &[f64]| shift(stretch.get(columns).copied().unwrap_or(0.0), &stretch[..columns]);
-        let intercepts = vector.chunks(self.width).map(intercept).collect();
+        let intercepts = vector.chunks(self.width).map(intercept).chain(shared.iter().copied()).collect();
         if self.is_verbatim() {
             return Coefficients { slopes: vector[..columns].into(), intercepts, few: None };
         }
@@ -88,6 +106,10 @@ impl Design<'_> {
     pub(super) fn add_up(&self, parts: &[Sums], vector: &mut [f64]) {
         let (columns, slopes) =
             (self.data.columns(), parts.iter().map(|part| &part.slopes[..]).collect::<Vec<_>>());
+        let (vector, shared) = vector.split_at_mut(self.linear());
+        for (k, sum) in (self.predictors..).zip(shared) {
+            *sum = parts.iter().map(|part| part.intercepts[k]).sum();
+        }
         if self.is_verbatim() {
             parallel::add_up(&slopes, &mut vector[..columns]);
         } else {
@@ -153,13 +175,13 @@ impl Design<'_> {
 
     /// Adds the centres to each predictor's slopes, times its intercept and `sign`.
     fn add_centres(&self, sign: f64, vector: &mut [f64]) {
-        for stretch in vector.chunks_mut(self.width) {
+        for stretch in vector[..self.linear()].chunks_mut(self.width) {
             let factor = sign * stretch[self.width - 1];
             stretch.iter_mut().zip(&self.centres).for_each(|(entry, centre)| *entry += centre * factor);
         }
     }
 
-    /// Sets the block's predictors, a stretch for each. The offsets go to the first.
+    /// Sets the arguments of the block's losses, a stretch for each. The offsets go to the first.
     #[inline(always)]
     pub(super) fn predict(
         &self,
@@ -168,13 +190,15 @@ impl Design<'_> {
         offsets: Option<&[f64]>,
         z: &mut [f64],
     ) {
+        let (linear, shared) = z.split_at_mut(self.of_predictors(z, block.rows.len()).len());
+        shared.fill(0.0);
         if let Some((few, values)) = at.few.as_ref().zip(self.data.as_dense()) {
-            for (z, row) in z.iter_mut().zip(block.rows) {
+            for (z, row) in linear.iter_mut().zip(block.rows) {
                 let row = &values[row * self.data.columns()..];
                 *z = few.iter().map(|&(j, slope)| slope * row[j]).sum();
             }
         } else {
-            self.rows.dots(block, Strided(&at.slopes, self.stride()), z);
+            self.rows.dots(block, Strided(&at.slopes, self.stride()), linear);
         }
         for (z, intercept) in z.chunks_mut(block.rows.len()).zip(&at.intercepts) {
             z.iter_mut().for_each(|z| *z += intercept);

@@ -4,11 +4,11 @@ use nalgebra::DMatrix;
 use newsamp_solver::internal::check_dense;
 use newsamp_solver::{Error, FiniteSum, Result, Sample};
 
-use super::coefficients::Coefficients;
+use super::coefficients::{Coefficients, Sums};
 use super::pass::{Workspace, weigh};
 use super::sum::Sum;
 use crate::Family;
-use crate::kernels::{Block, Gram, instructions};
+use crate::kernels::{Block, Gram, Products, instructions};
 use crate::losses::pairs;
 use crate::parallel;
 
@@ -56,27 +56,32 @@ impl Sum<'_> {
         let design = &*self.design;
         check_dense(design.dim(), "the whole Hessian")?;
         let (at, count, width) = (design.coefficients(theta)?, design.predictors, design.width);
-        let blocks =
-            parallel::sum_products(
-                drawn,
-                (pairs(count).count(), width),
-                design.profile.costs().1,
-                |piece, blocks| {
-                    let (mut gram, mut scales) = (Gram::new(instructions(), width, single), Vec::new());
-                    self.visit(&at, piece, true, |rows, weights, space| {
-                        for ((number, pair), block) in pairs(count).enumerate().zip(&mut *blocks) {
-                            scales.clear();
-                            scales.extend(weights.iter().enumerate().map(|(i, &weight)| {
-                                weigh(weight, entry(space, number, pair, (i, rows.len())))
-                            }));
-                            design.rows.add_products(rows, &scales, &mut gram, block);
-                        }
-                        Ok(())
-                    })
-                },
-            )?;
-        if let [block] = &blocks[..] {
-            return Ok(block.to_matrix());
+        let sum = |piece: &[(usize, f64)], blocks: &mut [Products]| {
+            let (mut gram, mut scales) = (Gram::new(instructions(), width, single), Vec::new());
+            // For each shared scalar, its column of the matrix.
+            let mut borders: Vec<Sums> = (count..design.arguments).map(|_| design.zeros()).collect();
+            self.visit(&at, piece, true, |rows, weights, space| {
+                let mut blocks = blocks.iter_mut();
+                for (number, (k, l)) in pairs(design.arguments).enumerate() {
+                    let term = |(i, &weight): (usize, &f64)| {
+                        weigh(weight, entry(space, number, (k, l), (i, rows.len())))
+                    };
+                    scales.clear();
+                    scales.extend(weights.iter().enumerate().map(term));
+                    if let Some(shared) = l.checked_sub(count) {
+                        borders[shared].add(design, k, rows, &scales);
+                    } else if let Some(block) = blocks.next() {
+                        design.rows.add_products(rows, &scales, &mut gram, block);
+                    }
+                }
+                Ok(())
+            })?;
+            Ok(borders)
+        };
+        let (blocks, borders) =
+            parallel::sum_products_and(drawn, (pairs(count).count(), width), design.profile.costs().1, sum)?;
+        if design.arguments == 1 {
+            return Ok(blocks[0].to_matrix());
         }
         let mut matrix = DMatrix::zeros(design.dim(), design.dim());
         for ((k, l), block) in pairs(count).zip(&blocks) {
@@ -84,6 +89,13 @@ impl Sum<'_> {
             for corner in [(k * width, l * width), (l * width, k * width)] {
                 matrix.view_mut(corner, (width, width)).copy_from(&block);
             }
+        }
+        let mut borders: Vec<_> = borders.into_iter().map(Vec::into_iter).collect();
+        for j in design.linear()..design.dim() {
+            let parts: Vec<Sums> = borders.iter_mut().filter_map(Iterator::next).collect();
+            let mut column = vec![0.0; design.dim()];
+            design.write_centred(&parts, &mut column);
+            (0..=j).for_each(|i| (matrix[(i, j)], matrix[(j, i)]) = (column[i], column[i]));
         }
         Ok(matrix)
     }
@@ -118,14 +130,14 @@ impl Sum<'_> {
         let (mut sums, mut changes) = (design.zeros(), Vec::new());
         self.visit(&design.coefficients(theta)?, &all, false, |rows, weights, space| {
             let (block, length) = (Block { rows, ahead: &[] }, rows.len());
-            changes.resize(design.predictors * length, 0.0);
+            changes.resize(design.arguments * length, 0.0);
             design.predict(&vector, block, None, &mut changes);
             for (i, &weight) in weights.iter().enumerate() {
-                let own = || (i..design.predictors * length).step_by(length);
+                let own = || (i..design.arguments * length).step_by(length);
                 let along: f64 = own().map(|at| space.slope[at] * changes[at]).sum();
                 own().for_each(|at| changes[at] = weigh(weight, along * space.slope[at]));
             }
-            design.rows.add_scaled(block, &changes, sums.slopes());
+            design.rows.add_scaled(block, design.of_predictors(&changes, length), sums.slopes());
             sums.intercepts
                 .iter_mut()
                 .zip(changes.chunks(length))
@@ -147,7 +159,7 @@ impl Sum<'_> {
                 sizes.extend(weights.iter().zip(slopes).map(|(&weight, slope)| weigh(weight, slope * slope)));
                 *sum += sizes[sizes.len() - rows.len()..].iter().sum::<f64>();
             }
-            design.rows.add_squares(rows, &sizes, sums.slopes());
+            design.rows.add_squares(rows, design.of_predictors(&sizes, rows.len()), sums.slopes());
             Ok(())
         })?;
         let mut squares = vec![0.0; design.dim()];
@@ -177,7 +189,7 @@ impl Sum<'_> {
     /// Names the first row whose loss or derivatives are not finite.
     pub(super) fn check_rows(&self, theta: &[f64]) -> Result<()> {
         // A multinomial's many second derivatives are finite wherever its slopes are.
-        let (count, second_order) = (self.design.predictors, !self.design.is_convex);
+        let (count, second_order) = (self.design.arguments, !self.design.is_convex);
         self.visit(
             &self.design.coefficients(theta)?,
             &Sample::all().rows(self.rows()),

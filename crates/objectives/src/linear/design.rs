@@ -19,11 +19,16 @@ use crate::kernels::{DenseRows, NarrowRows, Rows, SparseRows, instructions, tabl
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
 
+/// Each sampled row has a second derivative for every pair of these.
+const MOST_SHARED: usize = 100;
+
 pub(super) struct Design<'a> {
     pub(super) data: &'a Data<'a>,
     pub(super) rows: Box<dyn Rows + 'a>,
     pub(super) loss: Arc<dyn BlockLoss + 'a>,
     pub(super) predictors: usize,
+    /// The arguments of a row's loss: the predictors, and then the shared scalars.
+    pub(super) arguments: usize,
     /// Parameters for each predictor: the columns, and an intercept if there is one.
     pub(super) width: usize,
     /// The loss is known to have one predictor and a least value of 0.
@@ -53,7 +58,16 @@ impl<'a> Design<'a> {
     ) -> Result<Self> {
         let (data, predictors, dim) = (model.data, model.loss.predictors(), model.dim());
         check_dim(dim)?;
-        let (p, width) = (data.columns(), dim / predictors);
+        let (p, width, shared) = (data.columns(), model.width(), model.loss.shared());
+        let (linear, arguments) = (dim - shared.len(), predictors + shared.len());
+        check_setting("the number of coefficients and intercepts", linear as f64, linear > 0, "at least 1")?;
+        let requirement = format_args!("at most {MOST_SHARED}");
+        check_setting(
+            "the number of shared scalars",
+            shared.len() as f64,
+            shared.len() <= MOST_SHARED,
+            requirement,
+        )?;
         model.family.map_or(Ok(()), |family| family.check_responses(data.y))?;
         let weight = weights.map_or(data.rows() as f64, |weights| weighted_sum(weights, None));
         check_setting("the sum of the weights", weight, weight.is_finite(), "finite")?;
@@ -75,7 +89,11 @@ impl<'a> Design<'a> {
         let scales = scales.transpose()?;
         let (rows, centres) = (kernel(data, &columns), &columns.centres);
         let ((pass, product), k) = (rows.costs(), predictors as f64);
-        let tape = model.loss.coupled().filter(|_| predictors > 1).map_or(0.0, Coupled::row_cost);
+        let tape = model
+            .loss
+            .coupled()
+            .filter(|_| arguments > 1 || model.family.is_none())
+            .map_or(0.0, Coupled::row_cost);
         // All shards must name the same groups, and at the same cost.
         let mut work = [1.0, pass, product].map(|cost| cost * data.rows() as f64);
         sum(&mut work)?;
@@ -84,11 +102,17 @@ impl<'a> Design<'a> {
             None => (Groups::dense(p), work[2]),
         };
         let units: Vec<f64> = columns.units().chain([1.0]).take(width).collect();
-        let for_each_predictor = |one: Vec<f64>| if predictors == 1 { one } else { one.repeat(predictors) };
+        let for_all = |one: Vec<f64>, for_shared: f64| {
+            let mut all = if predictors == 1 { one } else { one.repeat(predictors) };
+            all.resize(dim, for_shared);
+            all
+        };
+        let mut start = vec![0.0; dim];
+        start[linear..].copy_from_slice(shared);
         let mut profile = Profile::new(dim, weight)
             .with_costs(k * pass + tape, k * (k + 1.0) / 2.0 * product + tape * (3.0 + k / 8.0))
             .with_blocks(groups.all(predictors, p, width), (block_work / work[0]).max(1.0))
-            .with_units(for_each_predictor(units));
+            .with_units(for_all(units, 1.0));
         if data.as_dense().is_some() {
             profile = profile.with_single_precision();
         }
@@ -100,12 +124,10 @@ impl<'a> Design<'a> {
             profile = profile.with_common_shift(predictors);
         }
         if model.intercept {
-            let mut start = vec![0.0; dim];
             start[p] = model.family.map_or(0.0, |family| {
                 family.first_intercept(totals[1] / totals[0], columns.offset.0, columns.offset.1)
             });
-            profile = profile.with_start(start);
-            for first in (0..dim).step_by(width) {
+            for first in (0..linear).step_by(width) {
                 profile = profile.with_centres(first + p, first..first + p, centres.clone());
                 for Range { start, end } in data.categories.iter().map(Category::columns) {
                     profile = profile.with_factor(first + p, first + start..first + end);
@@ -114,16 +136,18 @@ impl<'a> Design<'a> {
         }
         let for_parameters = |mut one: Vec<f64>| {
             one.resize(width, 0.0);
-            for_each_predictor(one)
+            for_all(one, 0.0)
         };
         let penalty = penalty.scaled(scales.as_deref().unwrap_or_default()).map(for_parameters);
+        let scales = scales.or_else(|| (!shared.is_empty()).then(|| vec![1.0; p]));
         let profile = scales.map(for_parameters).into_iter().fold(profile, Profile::with_penalty_scales);
-        let (loss, profile) = (model.loss.clone(), profile.with_l1(penalty.l1.clone()));
+        let (loss, profile) = (model.loss.clone(), profile.with_start(start).with_l1(penalty.l1.clone()));
         Ok(Self {
             data,
             rows,
             loss,
             predictors,
+            arguments,
             width,
             is_never_zero: model.family.is_some_and(|family| family.is_never_zero()),
             is_deviance: model.family.is_some() && predictors == 1,
@@ -140,6 +164,11 @@ impl<'a> Design<'a> {
     }
 
     pub(super) fn dim(&self) -> usize {
+        self.linear() + self.arguments - self.predictors
+    }
+
+    /// The parameters before the shared scalars.
+    pub(super) fn linear(&self) -> usize {
         self.predictors * self.width
     }
 
@@ -160,14 +189,14 @@ impl<'a> Design<'a> {
         length.next_multiple_of(if self.rows.gains_from_streams() { WEAVE } else { 1 })
     }
 
-    /// The loss, if it has several predictors.
+    /// The loss, if it has several arguments.
     pub(super) fn coupled(&self) -> Option<&dyn Coupled> {
-        self.loss.coupled().filter(|_| self.predictors > 1)
+        self.loss.coupled().filter(|_| self.arguments > 1)
     }
 
     /// The caution of `sample`, if this loss may heed it.
     pub(super) fn caution(&self, sample: &Sample) -> f64 {
-        if self.is_deviance || self.predictors == 1 && sample.is_crawling() { sample.caution() } else { 0.0 }
+        if self.is_deviance || self.arguments == 1 && sample.is_crawling() { sample.caution() } else { 0.0 }
     }
 
     /// Found on first use, and outside the lock, since finding them uses the pool.

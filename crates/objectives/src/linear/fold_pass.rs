@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use newsamp_solver::Result;
 
-use super::coefficients::{Coefficients, Sums};
+use super::coefficients::Coefficients;
 use super::design::Design;
 use super::order::Order;
 use super::pass::{Tally, Totals, failed, weigh};
@@ -72,6 +72,10 @@ impl Fold {
 pub(super) fn together(requests: &[Request<'_, '_>]) -> Result<Vec<Arc<Outcome>>> {
     // The designs differ only in their centres, and any will do for plain parameters.
     let Some(design) = requests.first().map(|first| &*first.sum.design) else { return Ok(Vec::new()) };
+    // Shared scalars would lie between the models' predictors.
+    if design.arguments > design.predictors && requests.len() > 1 {
+        return Ok(requests.chunks(1).map(together).collect::<Result<Vec<_>>>()?.concat());
+    }
     let (n, mut at) = (design.data.rows(), Coefficients::default());
     for request in requests {
         let own = design.coefficients(request.theta)?;
@@ -116,9 +120,9 @@ fn piece(
     rows: Range<usize>,
     mut sizes: Vec<&mut [f32]>,
 ) -> Result<Vec<(Totals, f64)>> {
-    let (data, most, count) = (design.data, design.rows.block_length(), design.predictors);
+    let (data, most, count) = (design.data, design.rows.block_length(), design.arguments);
     let mut tallies: Vec<_> = requests.iter().map(|_| (Tally::new(most, count), vec![0.0; most])).collect();
-    let (mut gradient, mut scratch) = (Sums::zeros(at.intercepts.len(), design.stride()), Scratch::default());
+    let (mut gradient, mut scratch) = (design.zeros_for(requests.len()), Scratch::default());
     let [mut z, mut slope] = [(); 2].map(|()| vec![0.0; at.intercepts.len() * most]);
     let [ones, mut y, mut weights, mut offsets, mut training, mut value, mut curvature] =
         [(); 7].map(|()| vec![1.0; most]);
@@ -143,15 +147,15 @@ fn piece(
             z.iter_mut().zip(offsets).for_each(|(z, offset)| *z += offset);
             design
                 .loss
-                .evaluate(Terms { z, y, value, slope, curvature }, &mut scratch)
+                .evaluate(Terms { z, y, rows: block.rows, value, slope, curvature }, &mut scratch)
                 .map_err(failed(block))?;
             divide(requests[k].fold.label, labels, weights, value, &mut training, held_out);
             tally.add(&training[..length], value, slope, curvature, &mut sizes[k][first..]);
         }
-        design.rows.add_scaled(block, slope, gradient.slopes());
+        design.rows.add_scaled(block, design.of_predictors(slope, length), gradient.slopes());
     }
     sizes.into_iter().for_each(|sizes| order.restore(sizes));
-    let parts = tallies.into_iter().zip(gradient.into_parts(count));
+    let parts = tallies.into_iter().zip(gradient.into_parts(requests.len()));
     Ok(parts.map(|((tally, held_out), gradient)| (tally.total(gradient), held_out.iter().sum())).collect())
 }
 

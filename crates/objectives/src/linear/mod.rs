@@ -32,7 +32,7 @@ use self::fold_pass::Fold;
 use self::split::Parts;
 use self::sum::Sum;
 use crate::interop::{LastPoint, argmin_problem};
-use crate::losses::{BlockLoss, ManyPredictors, OnePredictor};
+use crate::losses::{BlockLoss, OnePredictor, Taped};
 use crate::penalty::{Strength, Strengths};
 use crate::{Data, Family, WithPenalty};
 
@@ -41,7 +41,8 @@ use crate::{Data, Family, WithPenalty};
 /// f(θ, b) = Σ wᵢ·ℓ(xᵢ·θ + b + offsetᵢ, yᵢ) / Σ wᵢ + l1·‖θ‖₁ + l2/2·‖θ‖²
 ///
 /// The parameters are the coefficients θ, then the intercept b if there is one. With several
-/// predictors, each has such a stretch in turn. Invalid settings are reported when the model is used.
+/// predictors, each has such a stretch in turn. Shared scalars come last.
+/// Invalid settings are reported when the model is used.
 ///
 /// ```
 /// # use newsamp_objectives::{Data, LinearModel};
@@ -102,7 +103,38 @@ impl<'a> LinearModel<'a> {
         predictors: usize,
         loss: impl Fn(&Params, f64) -> Var + Send + Sync + 'a,
     ) -> Self {
-        Self::with_loss(data, Arc::new(ManyPredictors(predictors, loss)), None)
+        let closure = Box::new(move |z: &Params, y: &[f64]| loss(z, y[0]));
+        Self::with_loss(
+            data,
+            Arc::new(Taped { predictors, shared: Vec::new(), more_responses: &[], closure }),
+            None,
+        )
+    }
+
+    /// A model whose loss is a closure of the predictor z, all [numbers of the response](Data::with_response),
+    /// and up to 100 scalars that all rows share, such as a dispersion or thresholds.
+    ///
+    /// `shared` has the start of each scalar, and may be empty. They are the last parameters, and are not penalised.
+    ///
+    /// ```
+    /// # use newsamp_objectives::{Data, LinearModel};
+    /// # let (dose, ln_time, died) = ([0.5, 1.5, 2.5], [2.0, 1.1, 0.7], [0.0, 1.0, 1.0]);
+    /// // Weibull survival with right censoring. The scalar is the logarithm of the shape.
+    /// let data = Data::dense(&dose, 1, &ln_time)?.with_response(&died)?;
+    /// let weibull = LinearModel::general(&data, [0.0], |z, y, shared| {
+    ///     let ln_hazard = (y[0] - z) * shared[0].exp();
+    ///     ln_hazard.exp() - y[1] * (ln_hazard + shared[0])
+    /// });
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    pub fn general(
+        data: &'a Data<'a>,
+        shared: impl AsRef<[f64]>,
+        loss: impl Fn(Var, &[f64], &[Var]) -> Var + Send + Sync + 'a,
+    ) -> Self {
+        let closure = Box::new(move |arguments: &Params, y: &[f64]| loss(arguments[0], y, &arguments[1..]));
+        let (shared, more_responses) = (shared.as_ref().to_vec(), &data.more_responses[..]);
+        Self::with_loss(data, Arc::new(Taped { predictors: 1, shared, more_responses, closure }), None)
     }
 
     fn with_loss(data: &'a Data<'a>, loss: Arc<dyn BlockLoss + 'a>, family: Option<Family>) -> Self {
@@ -205,6 +237,11 @@ impl<'a> LinearModel<'a> {
         self.data.columns()
     }
 
+    /// Parameters for each predictor.
+    fn width(&self) -> usize {
+        self.columns() + usize::from(self.intercept)
+    }
+
     fn prepare(&self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<Sum<'a>> {
         let training = self.fold.as_ref().map(|fold| fold.training_weights(self.data.weights));
         let weights = training.map(Cow::from).or(self.data.weights.map(Cow::from));
@@ -231,7 +268,7 @@ impl<'a> LinearModel<'a> {
 
 impl FiniteSum for LinearModel<'_> {
     fn dim(&self) -> usize {
-        self.loss.predictors().saturating_mul(self.data.columns() + usize::from(self.intercept))
+        self.loss.predictors().saturating_mul(self.width()).saturating_add(self.loss.shared().len())
     }
 
     fn rows(&self) -> usize {

@@ -145,14 +145,14 @@ impl Unprepared {
         at: &Coefficients<'_>,
         squares: &mut Sums,
     ) -> Result<()> {
-        let (piece, count, mut scratch) = (&mut self.ready, design.predictors, Scratch::default());
+        let (piece, count, mut scratch) = (&mut self.ready, design.arguments, Scratch::default());
         (piece.kept, piece.own) = (vec![0.0; count * piece.rows.len()], vec![0.0; count * piece.rows.len()]);
         let mut own = vec![0.0; count * design.rows.block_length()];
         for (now, block) in blocks(design, &piece.rows) {
             let (z, own) =
                 (&mut piece.kept[count * now.start..count * now.end], &mut own[..count * now.len()]);
             design.predict(at, block, self.offsets.as_ref().map(|offsets| &offsets[now.clone()]), z);
-            loss.prepare(z, &piece.y[now.clone()], own, &mut scratch).map_err(failed(block))?;
+            loss.prepare(z, (&piece.y[now.clone()], block.rows), own, &mut scratch).map_err(failed(block))?;
             for (k, own) in own.chunks_mut(now.len()).enumerate() {
                 own.iter_mut()
                     .zip(&piece.weights[now.clone()])
@@ -160,7 +160,7 @@ impl Unprepared {
                 piece.own[k * piece.rows.len()..][now.clone()].copy_from_slice(own);
                 squares.intercepts[k] += DVectorView::from_slice(own, own.len()).sum();
             }
-            design.rows.add_squares(block.rows, own, squares.slopes());
+            design.rows.add_squares(block.rows, design.of_predictors(own, now.len()), squares.slopes());
         }
         Ok(())
     }
@@ -170,7 +170,7 @@ impl Piece {
     #[inline(always)]
     fn apply(&self, design: &Design<'_>, vector: &Coefficients<'_>, sums: &mut Sums) -> Result<()> {
         sums.clear();
-        let (count, most, mut scratch) = (design.predictors, design.rows.block_length(), Scratch::default());
+        let (count, most, mut scratch) = (design.arguments, design.rows.block_length(), Scratch::default());
         // A running sum for each position in a block, so that no loop below has a reduction.
         let (mut changes, mut totals) = (vec![0.0; count * most], vec![0.0; count * most]);
         for (now, block) in blocks(design, &self.rows) {
@@ -178,7 +178,8 @@ impl Piece {
             design.predict(vector, block, None, changes);
             if let Some(loss) = design.coupled() {
                 let kept = &self.kept[count * now.start..count * now.end];
-                loss.bend(kept, &self.y[now.clone()], changes, &mut scratch).map_err(failed(block))?;
+                loss.bend(kept, (&self.y[now.clone()], block.rows), changes, &mut scratch)
+                    .map_err(failed(block))?;
             }
             for (changes, totals) in changes.chunks_mut(now.len()).zip(totals.chunks_mut(most)) {
                 for ((change, total), weight) in
@@ -188,7 +189,7 @@ impl Piece {
                     *total += *change;
                 }
             }
-            design.rows.add_scaled(block, changes, sums.slopes());
+            design.rows.add_scaled(block, design.of_predictors(changes, now.len()), sums.slopes());
         }
         sums.intercepts = totals.chunks(most).map(|totals| totals.iter().sum()).collect();
         Ok(())
@@ -231,7 +232,7 @@ impl HessianOperator for Operator<'_> {
     }
 
     fn rank_limit(&self) -> Option<usize> {
-        Some(self.design.predictors * self.pieces.iter().map(|piece| piece.rows.len()).sum::<usize>())
+        Some(self.design.arguments * self.pieces.iter().map(|piece| piece.rows.len()).sum::<usize>())
     }
 
     fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {

@@ -28,9 +28,9 @@ pub(super) struct Workspace {
 }
 
 impl Workspace {
-    /// Room for `length` rows. Without `second_order`, several predictors all get curvature 1.
+    /// Room for `length` rows. Without `second_order`, several arguments get at most a rough size of their curvature.
     pub(super) fn new(design: &Design<'_>, length: usize, second_order: bool) -> Self {
-        let count = design.predictors;
+        let count = design.arguments;
         let pairs = if second_order { count * (count + 1) / 2 } else { 1 };
         let (z, slope) = (vec![0.0; count * length], vec![0.0; count * length]);
         Self {
@@ -53,11 +53,12 @@ impl Workspace {
         y: &[f64],
         offsets: Option<&[f64]>,
     ) -> Result<()> {
-        let (length, count) = (y.len(), design.predictors);
+        let (length, count) = (y.len(), design.arguments);
         design.predict(at, block, offsets, &mut self.z[..count * length]);
         let terms = Terms {
             z: &self.z[..count * length],
             y,
+            rows: block.rows,
             value: &mut self.value[..length],
             slope: &mut self.slope[..count * length],
             curvature: &mut self.curvature[..self.pairs * length],
@@ -204,7 +205,7 @@ impl Sum<'_> {
         mut leverages: Option<(&mut [f32], &Coefficients<'_>)>,
     ) -> Result<Totals> {
         let design = &*self.design;
-        let (most, count) = (design.rows.block_length(), design.predictors);
+        let (most, count) = (design.rows.block_length(), design.arguments);
         let mut space = Workspace::new(design, most, false);
         let (mut gradient, mut tally) = (design.zeros(), Tally::new(most, count));
         let [ones, mut y, mut weights, mut offsets] = [(); 4].map(|()| vec![1.0; most]);
@@ -229,7 +230,7 @@ impl Sum<'_> {
             space.evaluate(design, at, block, y, offsets)?;
 
             tally.add(weights, &mut space.value, &mut space.slope, &space.curvature, &mut sizes[local..]);
-            design.rows.add_scaled(block, &space.slope[..count * length], gradient.slopes());
+            design.rows.add_scaled(block, &space.slope[..design.predictors * length], gradient.slopes());
             if let Some((leverages, probes)) = &mut leverages {
                 leverage::measure(design, probes, rows, &mut space.value[..length], &mut space.z[..length]);
                 for ((leverage, weight), size) in leverages[local..].iter_mut().zip(weights).zip(&space.value)

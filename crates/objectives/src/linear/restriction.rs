@@ -23,7 +23,12 @@ impl LinearModel<'_> {
         let (design, p, dim) = (&*whole.design, self.columns(), self.dim());
         let last = wanted.iter().copied().max().unwrap_or(0);
         check_setting("a wanted parameter", last as f64, last < dim, format_args!("below {dim}"))?;
-        let mut columns: Vec<usize> = wanted.iter().map(|j| j % design.width).filter(|&j| j < p).collect();
+        let mut columns: Vec<usize> = wanted
+            .iter()
+            .filter(|&&j| j < design.linear())
+            .map(|j| j % design.width)
+            .filter(|&j| j < p)
+            .collect();
         columns.sort_unstable();
         columns.dedup();
 
@@ -42,7 +47,14 @@ impl LinearModel<'_> {
             ..LinearModel::with_loss(&data, self.loss.clone(), self.family)
         };
         let stretch = |first: usize| columns.iter().copied().chain(p..design.width).map(move |j| first + j);
-        action(&(0..dim).step_by(design.width).flat_map(stretch).collect::<Vec<_>>(), &small)
+        action(
+            &(0..design.linear())
+                .step_by(design.width)
+                .flat_map(stretch)
+                .chain(design.linear()..dim)
+                .collect::<Vec<_>>(),
+            &small,
+        )
     }
 }
 

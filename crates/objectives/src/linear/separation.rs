@@ -34,14 +34,15 @@ impl LinearModel<'_> {
     #[doc(hidden)]
     pub fn escaping(&self, theta: &[f64], step: &[f64], is_active: bool) -> Vec<usize> {
         let dim = self.dim();
-        if dim == 0
+        if dim == self.loss.shared().len()
             || theta.len() != dim
             || step.len() != dim
             || self.family.is_some_and(|family| !family.can_saturate())
         {
             return Vec::new();
         }
-        let mut escaping = self.blamed(theta, step);
+        let linear = ..dim - self.loss.shared().len();
+        let mut escaping = self.blamed(&theta[linear], &step[linear]);
         if self.intercept && self.family.is_some() && !is_active && !self.is_penalised() {
             let steps = self.data.categories.iter().filter_map(|factor| self.reference_step(theta, factor));
             escaping.extend(steps.flat_map(|step| self.blamed(theta, &step)));
@@ -103,11 +104,6 @@ impl LinearModel<'_> {
             moves.parts[j] = step[j].abs();
         }
         moves
-    }
-
-    /// Parameters for each predictor.
-    fn width(&self) -> usize {
-        self.columns() + usize::from(self.intercept)
     }
 
     fn weighted_rows(&self) -> impl Iterator<Item = usize> {

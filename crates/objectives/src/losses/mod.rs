@@ -6,23 +6,28 @@ mod softmax;
 mod taped;
 
 pub use family::Family;
-pub(crate) use taped::ManyPredictors;
+pub(crate) use taped::Taped;
 
 use newsamp_dual::{Dual, Tape};
 
 use crate::kernels::vectorised;
 
 /// A block's predictors and its losses' derivatives. With several predictors, `z` and `slope` hold
-/// one stretch of the block's length for each.
+/// one stretch of the block's length for each. A shared scalar counts as a predictor here.
 pub(crate) struct Terms<'a> {
     pub(crate) z: &'a [f64],
     pub(crate) y: &'a [f64],
+    /// The block's rows in the data.
+    pub(crate) rows: &'a [usize],
     pub(crate) value: &'a mut [f64],
     pub(crate) slope: &'a mut [f64],
     /// One stretch for each entry of the lower triangle, by columns. Only one predictor's second
     /// derivative comes free; for several it is filled only if it has room.
     pub(crate) curvature: &'a mut [f64],
 }
+
+/// A block's responses, and its rows in the data.
+pub(crate) type Responses<'a> = (&'a [f64], &'a [usize]);
 
 /// A closure's failure, and the position in the block at which it happened.
 pub(crate) type Failure = (usize, newsamp_dual::Error);
@@ -31,13 +36,18 @@ pub(crate) trait BlockLoss: Send + Sync {
     fn predictors(&self) -> usize;
     fn evaluate(&self, terms: Terms<'_>, scratch: &mut Scratch) -> Result<(), Failure>;
 
+    /// The start of each scalar that all rows share. They come after the predictors.
+    fn shared(&self) -> &[f64] {
+        &[]
+    }
+
     fn coupled(&self) -> Option<&dyn Coupled> {
         None
     }
 }
 
 /// A loss of several predictors, whose second derivatives are applied to a vector and never listed.
-/// Slices other than `y` hold a stretch of the block's length for each predictor.
+/// Its slices hold a stretch of the block's length for each predictor.
 pub(crate) trait Coupled: Sync {
     /// Cycles for one row's value and slopes.
     fn row_cost(&self) -> f64;
@@ -46,20 +56,27 @@ pub(crate) trait Coupled: Sync {
     fn prepare(
         &self,
         z: &mut [f64],
-        y: &[f64],
+        responses: Responses<'_>,
         own: &mut [f64],
         scratch: &mut Scratch,
     ) -> Result<(), Failure>;
 
     /// Overwrites a `change` of the predictors with the change of the slopes that it makes.
-    fn bend(&self, kept: &[f64], y: &[f64], change: &mut [f64], scratch: &mut Scratch)
-    -> Result<(), Failure>;
+    fn bend(
+        &self,
+        kept: &[f64],
+        responses: Responses<'_>,
+        change: &mut [f64],
+        scratch: &mut Scratch,
+    ) -> Result<(), Failure>;
 }
 
 /// What a loss of several predictors reuses from row to row.
 #[derive(Default)]
 pub(crate) struct Scratch {
-    tape: Option<Tape>,
+    /// One for gradients alone, and one with second derivatives.
+    tapes: [Option<Tape>; 2],
+    response: Vec<f64>,
     buffer: Vec<f64>,
 }
 

@@ -5,7 +5,7 @@
 
 use newsamp_dual::Dual;
 
-use super::{BlockLoss, Coupled, Failure, Scratch, Terms, pairs};
+use super::{BlockLoss, Coupled, Failure, Responses, Scratch, Terms, pairs};
 use crate::kernels::vectorised;
 
 pub(super) struct Softmax {
@@ -142,7 +142,7 @@ impl Coupled for Softmax {
     fn prepare(
         &self,
         z: &mut [f64],
-        y: &[f64],
+        (y, _): Responses<'_>,
         own: &mut [f64],
         scratch: &mut Scratch,
     ) -> Result<(), Failure> {
@@ -163,7 +163,7 @@ impl Coupled for Softmax {
     fn bend(
         &self,
         kept: &[f64],
-        y: &[f64],
+        (y, _): Responses<'_>,
         change: &mut [f64],
         scratch: &mut Scratch,
     ) -> Result<(), Failure> {

@@ -152,6 +152,16 @@ impl Factor {
         self.substitute_back(x)
     }
 
+    /// A gradient or a normal, in the coordinates in which the matrix is the identity.
+    pub(crate) fn whiten(&self, gradient: &DVector<f64>) -> DVector<f64> {
+        self.substitute_forward(gradient, None)
+    }
+
+    /// A step in those coordinates, in the matrix's own.
+    pub(crate) fn unwhiten(&self, step: DVector<f64>) -> DVector<f64> {
+        self.substitute_back(step)
+    }
+
     fn substitute_forward(&self, right: &DVector<f64>, noise: Option<f64>) -> DVector<f64> {
         let dim = self.order.len();
         let mut x: Vec<f64> = self.order.iter().map(|&j| right[j] * self.scales[j]).collect();

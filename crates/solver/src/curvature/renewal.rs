@@ -1,14 +1,15 @@
 //! From sampled rows to a new model.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use rand::Rng;
 
 use super::model::{Keep, Model, uncouple};
 use super::{Curvature, Factor, History, Outlook, Source, budget, spread};
 use crate::objective::Scheme;
 use crate::point::Point;
+use crate::sets::Face;
 use crate::task::Task;
-use crate::{Result, Sample, Sampling};
+use crate::{Polyhedron, Result, Sample, Sampling};
 
 /// Sums in `f32` are off by about 1e-6 of the diagonal, so smaller pivots than this need `f64`.
 const SINGLE_PIVOT: f64 = 2e-5;
@@ -117,7 +118,10 @@ impl Curvature {
         };
         let magnitude = Some(spread::scale(point, spread)).filter(|scale| scale.is_normal()).unwrap_or(1.0);
         let least_pivot = sample.allows_single().then_some(SINGLE_PIVOT);
-        let hessian = without_binding(task, point, &history, hessian);
+        let hessian = match task.region().polyhedron() {
+            Some(polyhedron) => on_face(task, point, &history, polyhedron, hessian),
+            None => without_binding(task, point, &history, hessian),
+        };
         let model = Model::new(hessian, keep, least_pivot, &history.units, magnitude)?;
         Ok(model.map(|model| Candidate { model, history, spread }))
     }
@@ -136,4 +140,23 @@ fn without_binding(
         binding.into_iter().for_each(|j| uncouple(&mut hessian, j, history.units[j].powi(2)));
     }
     hessian
+}
+
+/// The same for linear constraints. No step leaves an equality, so those always count, and they may
+/// determine a direction that the data does not.
+fn on_face(
+    task: &Task<'_>,
+    point: &Point,
+    history: &History,
+    polyhedron: &Polyhedron,
+    hessian: DMatrix<f64>,
+) -> DMatrix<f64> {
+    let confined = |pressed: Vec<DVector<f64>>| {
+        let normals =
+            polyhedron.equalities(task.dim).chain(pressed).map(|normal| task.frame().centre_gradient(normal));
+        Face::new(normals, history.units.clone()).confine(hessian.clone())
+    };
+    let within_equalities = confined(Vec::new());
+    let bends_down = !task.profile.is_convex && Factor::new(within_equalities.clone()).is_indefinite();
+    if bends_down { confined(polyhedron.pressed(point).collect()) } else { within_equalities }
 }

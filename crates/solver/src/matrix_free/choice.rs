@@ -44,7 +44,10 @@ fn needs_matrix(settings: &Settings) -> Option<&'static str> {
         (settings.rank.is_some(), "a chosen rank"),
         (settings.sample_size.is_some(), "a chosen sample size"),
         (settings.sampling != Sampling::Importance, "a chosen sampling scheme"),
-        (matches!(settings.region, Region::General(_)), "a set other than a box or a ball"),
+        (
+            matches!(settings.region, Region::General(_) | Region::Polyhedron(_)),
+            "a set other than a box or a ball",
+        ),
     ];
     needs.into_iter().find_map(|(is_set, name)| is_set.then_some(name))
 }

@@ -60,7 +60,7 @@ impl Quadratic<'_> {
             _ if point.l1.is_active() => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Bounds(_) => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Ball(set) => ball::minimise(self, downhill, set)?,
-            Region::Everywhere | Region::General(_) => {
+            Region::Everywhere | Region::General(_) | Region::Polyhedron(_) => {
                 let free =
                     system.solve(&system.metric(self.damping), downhill, |now| self.goal.is_met(0.0, now))?;
                 Minimum {

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Projection, Quadratic};
+use super::{Polyhedron, Projection, Quadratic};
 use crate::Result;
 use crate::curvature::Factor;
 use crate::error::{check_length, check_setting};
@@ -41,6 +41,10 @@ impl Bounds {
     /// A box of limits that are known to be valid.
     pub(crate) fn from_limits(limits: impl Iterator<Item = (f64, f64)>) -> Self {
         Self { limits: limits.collect() }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.limits.len()
     }
 
     pub(crate) fn limits(&self, j: usize) -> (f64, f64) {
@@ -106,6 +110,10 @@ impl Projection for Bounds {
             )?;
         }
         Ok(())
+    }
+
+    fn as_polyhedron(&self) -> Option<Polyhedron> {
+        Some(Polyhedron::new().with_bounds(self))
     }
 }
 

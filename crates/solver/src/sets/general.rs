@@ -6,16 +6,22 @@
 
 use std::fmt;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
-use super::bounds::minimise_in_box;
-use super::{Projection, Quadratic, Region};
+use super::nearest::{HalfSpace, Imposed, Nearest};
+use super::{Projection, Quadratic};
 use crate::curvature::Factor;
-use crate::objective::Frame;
 use crate::step::Step;
+use crate::task::Task;
 
 /// The share of the possible decrease that may be left unclaimed. The sampled model is no more exact.
 const SLACK: f64 = 1e-4;
+/// That share grows tenfold with every so many rounds, and this many more for each parameter.
+const PATIENCE: (usize, usize) = (40, 2);
+/// It grows no larger than this.
+const MOST_SLACK: f64 = 0.3;
+/// Cuts that are kept for each parameter, in case they bind again.
+const CUTS_EACH: usize = 4;
 
 /// A convex set from a closure that projects a point onto it, in place.
 ///
@@ -50,87 +56,98 @@ impl<F> fmt::Debug for ConvexSet<F> {
     }
 }
 
-/// The half-space normal·step ≤ room, in centred coordinates.
-struct Cut {
-    normal: DVector<f64>,
-    /// The model's inverse times the normal.
-    response: DVector<f64>,
-    room: f64,
-    multiplier: f64,
+/// The model's minimum within the half-spaces found so far, and the best point of the set.
+struct Planes<'a> {
+    task: &'a Task<'a>,
+    model: &'a Quadratic<'a>,
+    factor: Factor,
+    nearest: Nearest,
+    cuts: Vec<HalfSpace>,
+    best: DVector<f64>,
+    /// The model's gradient there, and its decrease.
+    slope: DVector<f64>,
+    achieved: f64,
 }
 
-pub(super) fn minimise(region: &Region, model: &Quadratic<'_>, frame: &Frame) -> Step {
-    let dim = model.origin.len();
-    let factor = Factor::new(model.matrix.clone());
-    let mut step = -factor.solve(&model.gradient, 0.0);
-    let mut best = Step { target: model.origin.clone(), gap: model.decrease(&step) };
-    let (mut achieved, mut cuts, mut products) = (0.0, Vec::<Cut>::new(), DMatrix::zeros(0, 0));
+pub(super) fn minimise(task: &Task<'_>, model: &Quadratic<'_>) -> Step {
+    let (dim, frame, factor) = (model.origin.len(), task.frame(), Factor::new(model.matrix.clone()));
+    let (nearest, best, slope) =
+        (Nearest::new(-factor.whiten(&model.gradient)), model.origin.clone(), model.gradient.clone());
+    let mut gap = nearest.gain();
+    let mut planes = Planes { task, model, factor, nearest, cuts: Vec::new(), best, slope, achieved: 0.0 };
     let gradient_length = 1.0 / frame.plain_diagonal(&model.matrix).sum();
-    for round in 0..200 + 60 * dim {
+    for round in (0..200 + 60 * dim).take_while(|_| !task.is_called_off()) {
         // Every other probe is a gradient step from the best point. At the minimum it reveals the
         // one half-space that proves it, which the other probes only approach.
         let from_best = round % 2 == 0;
-        let outside = if from_best {
-            let slope = &model.gradient + &model.matrix * frame.centre_step(&best.target - model.origin);
-            &best.target - frame.uncentre_gradient(slope) * gradient_length
-        } else {
-            model.origin + frame.uncentre_step(step.clone())
+        let outside = match from_best {
+            true => &planes.best - frame.uncentre_gradient(planes.slope.clone()) * gradient_length,
+            false => {
+                model.origin + frame.uncentre_step(planes.factor.unwhiten(planes.nearest.point().clone()))
+            }
         };
-        let inside = region.project(outside.clone());
-        let decrease = model.decrease(&frame.centre_step(&inside - model.origin));
-        if decrease > achieved {
-            (achieved, best.target) = (decrease, inside.clone());
-        }
-        let normal = &outside - &inside;
-        let distance = normal.norm();
-        let separated = distance > 4.0 * f64::EPSILON * outside.norm();
-        if achieved >= (1.0 - SLACK) * best.gap || !separated && !from_best {
-            break;
-        } else if !separated {
-            continue;
-        }
-        // From further out along the same normal, its direction is found to full precision.
-        let far = &inside + normal * (inside.norm() / distance).max(1.0);
-        let touch = region.project(far.clone());
-        let normal = (far - &touch).normalize();
-        let room = normal.dot(&(touch - model.origin)).max(0.0);
-        let normal = frame.centre_gradient(normal);
-        if !normal.iter().all(|x| x.is_finite()) {
+        let inside = task.region().project(outside.clone());
+        planes.move_towards(&inside);
+        let slack = (SLACK * 10f64.powf((round / (PATIENCE.0 + PATIENCE.1 * dim)) as f64)).min(MOST_SLACK);
+        if planes.achieved >= (1.0 - slack) * gap {
             break;
         }
-        cuts.push(Cut { response: factor.solve(&normal, 0.0), normal, room, multiplier: 0.0 });
-        if !minimise_within_cuts(&mut cuts, &mut products, &mut step) && !from_best {
+        let has_cut = planes.cut_between(outside, inside).is_some_and(|cut| planes.impose(cut));
+        if !has_cut && !from_best {
             break;
         }
-        // The Lagrangian's minimum bounds the decrease for any multipliers, however inexact.
-        let penalty: f64 = cuts.iter().map(|cut| cut.multiplier * cut.room).sum();
-        best.gap = best.gap.min(0.5 * step.dot(&(&model.matrix * &step)) + penalty).max(achieved);
+        gap = gap.min(planes.nearest.gain());
     }
-    best
+    Step { target: task.region().project(planes.best), gap: gap.max(planes.achieved) }
 }
 
-/// Moves `step` to the model's minimum within the cuts, by solving for the change of their
-/// multipliers, and forgets old idle cuts. `products` holds normal·response for all but the newest.
-/// Returns whether that cut made a difference.
-fn minimise_within_cuts(cuts: &mut Vec<Cut>, products: &mut DMatrix<f64>, step: &mut DVector<f64>) -> bool {
-    let (count, newest) = (cuts.len(), cuts.len() - 1);
-    products.resize_mut(count, count, 0.0);
-    for (k, cut) in cuts.iter().enumerate() {
-        let product = cut.normal.dot(&cuts[newest].response);
-        (products[(k, newest)], products[(newest, k)]) = (product, product);
+impl Planes<'_> {
+    /// Moves the best point to the lowest on the way to another point of the set.
+    fn move_towards(&mut self, inside: &DVector<f64>) {
+        let plain = inside - &self.best;
+        let way = self.task.frame().centre_step(plain.clone());
+        let (change, fall) = (&self.model.matrix * &way, -self.slope.dot(&way));
+        let curvature = way.dot(&change);
+        if fall > 0.0 && curvature.is_finite() {
+            let share = if fall < curvature { fall / curvature } else { 1.0 };
+            self.achieved += share * (fall - 0.5 * share * curvature);
+            self.slope.axpy(share, &change, 1.0);
+            self.best = if share < 1.0 { &self.best + plain * share } else { inside.clone() };
+        }
     }
-    let slack = DVector::from_fn(count, |k, _| cuts[k].room - cuts[k].normal.dot(step));
-    let limits: Vec<(f64, f64)> = cuts.iter().map(|cut| (-cut.multiplier, f64::INFINITY)).collect();
-    let changes = minimise_in_box(products, &slack, &limits, DVector::zeros(count));
-    for (cut, &change) in cuts.iter_mut().zip(&changes) {
-        cut.multiplier += change;
-        step.axpy(-change, &cut.response, 1.0);
+
+    /// The half-space that parts a point `outside` from its projection, if they are apart.
+    fn cut_between(&self, outside: DVector<f64>, inside: DVector<f64>) -> Option<HalfSpace> {
+        let normal = &outside - &inside;
+        let distance =
+            Some(normal.norm()).filter(|&distance| distance > 4.0 * f64::EPSILON * outside.norm())?;
+        // From further out along the same normal, its direction is found to full precision.
+        let far = &inside + normal * (inside.norm() / distance).max(1.0);
+        let touch = self.task.region().project(far.clone());
+        let normal = (far - &touch).normalize();
+        let room = normal.dot(&(touch - self.model.origin)).max(0.0);
+        let normal = self.factor.whiten(&self.task.frame().centre_gradient(normal));
+        let length = Some(normal.norm()).filter(|length| length.is_normal())?;
+        Some(HalfSpace { label: 0, normal: normal / length, room: room / length, is_equality: false })
     }
-    if count > 2 * step.len() + 10
-        && let Some(idle) = cuts.iter().position(|cut| cut.multiplier == 0.0)
-    {
-        cuts.remove(idle);
-        *products = std::mem::take(products).remove_row(idle).remove_column(idle);
+
+    /// Imposes a new `cut`, and then a few older ones that bind again. Returns whether it made a difference.
+    fn impose(&mut self, cut: HalfSpace) -> bool {
+        if self.nearest.impose(&cut) != Imposed::Touched {
+            return false;
+        }
+        if self.cuts.len() == CUTS_EACH * cut.normal.len() {
+            self.cuts.remove(0);
+        }
+        self.cuts.push(cut);
+        for _ in 0..CUTS_EACH {
+            let (point, rounding) = (self.nearest.point(), 1e-12 * self.nearest.point().norm());
+            let excesses = self.cuts.iter().map(|cut| (cut, cut.normal.dot(point) - cut.room));
+            match excesses.max_by(|a, b| a.1.total_cmp(&b.1)) {
+                Some((worst, excess)) if excess > rounding => self.nearest.impose(worst),
+                _ => break,
+            };
+        }
+        true
     }
-    changes[newest] > 0.0
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use super::Projection;
+use super::{Polyhedron, Projection};
 use crate::Result;
 use crate::error::check_setting;
 
@@ -15,7 +15,8 @@ const APART: f64 = 1e-6;
 
 /// The intersection of two convex sets, which may be intersections themselves.
 ///
-/// Its projection is found by iteration, so a point in it may miss the first set by a rounding
+/// If both are boxes or polyhedra, it is solved exactly as one [`Polyhedron`]. Otherwise
+/// its projection is found by iteration, so a point in it may miss the first set by a rounding
 /// error. It always lies in the second. A run on sets that do not meet is refused.
 ///
 /// ```
@@ -45,6 +46,9 @@ impl<A: Projection, B: Projection> Projection for Intersection<A, B> {
     /// The alternating direction method of multipliers. Unlike Dykstra's, it can adapt its weight,
     /// and so takes hardly longer for a far point than for a near one.
     fn project(&self, point: &mut [f64]) {
+        if let Some(both) = self.as_polyhedron() {
+            return both.project(point);
+        }
         let given = DVector::from_column_slice(point);
         let mut second = projected(&self.1, given.clone());
         if projected(&self.0, second.clone()) == second {
@@ -89,9 +93,16 @@ impl<A: Projection, B: Projection> Projection for Intersection<A, B> {
     fn check(&self, dim: usize) -> Result<()> {
         self.0.check(dim)?;
         self.1.check(dim)?;
+        if let Some(both) = self.as_polyhedron() {
+            return both.check(dim);
+        }
         let nearest = projected(self, DVector::zeros(dim));
         let distance = (projected(&self.0, nearest.clone()) - &nearest).norm();
         let meet = distance <= APART * nearest.norm();
         check_setting("the distance between the two sets of an intersection", distance, meet, "0")
+    }
+
+    fn as_polyhedron(&self) -> Option<Polyhedron> {
+        Some(self.0.as_polyhedron()?.intersect(self.1.as_polyhedron()?))
     }
 }

@@ -5,14 +5,19 @@
 
 mod ball;
 mod bounds;
+mod face;
 mod general;
 mod intersection;
+mod nearest;
+mod polyhedron;
 
 pub use ball::Ball;
 pub use bounds::Bounds;
 pub(crate) use bounds::minimise_in_box;
+pub use face::Face;
 pub use general::ConvexSet;
 pub use intersection::Intersection;
+pub use polyhedron::Polyhedron;
 
 use std::any::Any;
 use std::fmt;
@@ -26,10 +31,11 @@ use crate::error::check_setting;
 use crate::objective::Frame;
 use crate::point::Point;
 use crate::step::Step;
+use crate::task::Task;
 
 /// A closed convex set, given by its Euclidean projection.
 ///
-/// [`Bounds`] and [`Ball`] are ready; [`ConvexSet`] makes one from a closure, and
+/// [`Bounds`], [`Ball`] and [`Polyhedron`] are ready; [`ConvexSet`] makes one from a closure, and
 /// [`Intersection`] from two others.
 pub trait Projection {
     /// Moves `point` to the nearest point of the set. A point in the set must stay as it is.
@@ -43,6 +49,11 @@ pub trait Projection {
         let _ = dim;
         Ok(())
     }
+
+    /// The same set as linear constraints, if it is made of those. The solver's steps over it are then exact.
+    fn as_polyhedron(&self) -> Option<Polyhedron> {
+        None
+    }
 }
 
 /// The feasible set C.
@@ -53,6 +64,7 @@ pub(crate) enum Region {
     Bounds(Bounds),
     Ball(Ball),
     General(General),
+    Polyhedron(Polyhedron),
 }
 
 /// A user's set. Code cannot be saved, so it is absent after a checkpoint is read.
@@ -113,7 +125,9 @@ impl Region {
         match (any.downcast_ref::<Bounds>(), any.downcast_ref::<Ball>()) {
             (Some(bounds), _) => Self::Bounds(bounds.clone()),
             (_, Some(ball)) => Self::Ball(ball.clone()),
-            _ => Self::General(General { set: Some(Arc::new(set)) }),
+            _ => set
+                .as_polyhedron()
+                .map_or_else(|| Self::General(General { set: Some(Arc::new(set)) }), Self::Polyhedron),
         }
     }
 
@@ -121,6 +135,7 @@ impl Region {
         match self {
             Self::Bounds(bounds) => Some(bounds),
             Self::Ball(ball) => Some(ball),
+            Self::Polyhedron(polyhedron) => Some(polyhedron),
             Self::General(General { set: Some(set) }) => Some(&**set),
             Self::Everywhere | Self::General(General { set: None }) => None,
         }
@@ -150,7 +165,14 @@ impl Region {
     }
 
     pub(crate) fn contains(&self, point: &DVector<f64>) -> bool {
-        self.set().is_none() || self.project(point.clone()) == *point
+        match self {
+            Self::Polyhedron(polyhedron) => polyhedron.contains(point.as_slice()),
+            _ => self.set().is_none() || self.project(point.clone()) == *point,
+        }
+    }
+
+    pub(crate) fn polyhedron(&self) -> Option<&Polyhedron> {
+        if let Self::Polyhedron(polyhedron) = self { Some(polyhedron) } else { None }
     }
 
     /// The bounds of coordinate `j`, which are infinite unless the set is a box.
@@ -176,7 +198,7 @@ impl Region {
             Self::Everywhere => false,
             Self::Bounds(bounds) => bounds.limits(j) != (-f64::INFINITY, f64::INFINITY),
             Self::Ball(ball) => ball.covers(j),
-            Self::General(_) => true,
+            Self::General(_) | Self::Polyhedron(_) => true,
         })
     }
 
@@ -194,6 +216,7 @@ impl Region {
             Self::Everywhere => Vec::new(),
             Self::Bounds(bounds) => bounds.active(point),
             Self::Ball(ball) => ball.active(point),
+            Self::Polyhedron(polyhedron) => polyhedron.active(point.as_slice()),
             Self::General(_) => {
                 let length = 1e-6 * point.norm().max(f64::MIN_POSITIVE.sqrt());
                 let pushed = point - gradient.try_normalize(0.0).unwrap_or_else(|| gradient.clone()) * length;
@@ -204,20 +227,16 @@ impl Region {
     }
 
     /// Minimises over the set a model whose `matrix` is in centred coordinates.
-    pub(crate) fn minimise(
-        &self,
-        origin: &DVector<f64>,
-        gradient: &DVector<f64>,
-        matrix: DMatrix<f64>,
-        frame: &Frame,
-    ) -> Step {
+    pub(crate) fn minimise(&self, task: &Task<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
+        let (origin, gradient, frame) = (&point.theta, &point.gradient, task.frame());
         let centred = Quadratic { origin, gradient: frame.centre_gradient(gradient.clone()), matrix };
         let (step, gap) = match self {
             Self::Bounds(bounds) => {
                 centred.minimise_by(gradient, frame, self, |model| bounds.minimise(model))
             }
             Self::Ball(ball) => centred.minimise_by(gradient, frame, self, |model| ball.minimise(model)),
-            Self::Everywhere | Self::General(_) => return general::minimise(self, &centred, frame),
+            Self::Everywhere | Self::General(_) => return general::minimise(task, &centred),
+            Self::Polyhedron(polyhedron) => return polyhedron.minimise(task, &centred),
         };
         Step { gap: gap.max(0.0), target: self.land(origin, step) }
     }

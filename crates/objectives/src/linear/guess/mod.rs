@@ -47,7 +47,7 @@ impl Sum<'_> {
     fn derivatives(&self, first: usize, z: &[f64]) -> Result<[[f64; RUN]; 3]> {
         let mut all = [[0.0; RUN]; 3];
         let [value, slope, curvature] = all.each_mut().map(|part| &mut part[..z.len()]);
-        let terms = Terms { z, y: &self.y[first..][..z.len()], value, slope, curvature };
+        let terms = Terms { z, y: &self.y[first..][..z.len()], rows: &[], value, slope, curvature };
         let rows: [usize; RUN] = std::array::from_fn(|i| first + i);
         self.design
             .loss

@@ -1,11 +1,22 @@
 //! The outcome of a run.
 
+mod stored;
+
 use newsamp_solver::internal::Findings;
 
 use crate::{Covariance, Inference, LinearModel, NewSamp, NewSampState, Progress, Result, Status, StdErrors};
 
 /// The best point of a run, and why the run stopped.
-#[derive(Clone, Debug, PartialEq)]
+///
+/// serde stores it whole, in any format.
+///
+/// ```
+/// let fit = newsamp::minimize_fn([0.0], |w| (w[0] - 2.0).cosh())?;
+/// assert_eq!(serde_json::from_str::<newsamp::Fit>(&serde_json::to_string(&fit)?)?, fit);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(into = "stored::Stored", try_from = "stored::Stored")]
 pub struct Fit {
     params: Vec<f64>,
     objective: f64,
@@ -68,9 +79,14 @@ impl Fit {
         &self.findings.undetermined
     }
 
-    /// The parameters that a constraint holds.
+    /// The parameters that a constraint holds. Those that linear constraints only tie to others are not listed.
     pub fn constrained(&self) -> &[usize] {
         &self.findings.constrained
+    }
+
+    /// The coefficients of each linear constraint on several parameters that the fit lies on.
+    pub(crate) fn ties(&self) -> &[Vec<(usize, f64)>] {
+        &self.findings.ties
     }
 
     pub(crate) fn is_selected(&self) -> bool {
