@@ -18,6 +18,7 @@ mod l1;
 mod many_parameters;
 mod models;
 mod paper;
+mod ranks;
 mod sampling;
 mod std_errors;
 mod support;

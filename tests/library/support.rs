@@ -95,3 +95,16 @@ impl FiniteSum for Bowl {
         Ok(self.hessian.clone())
     }
 }
+
+/// Checks the objective's products and their diagonal against its matrix.
+#[allow(dead_code)]
+#[track_caller]
+pub fn assert_operator_is_matrix(objective: &impl FiniteSum, theta: &[f64]) {
+    let matrix = objective.curvature(theta, &Sample::all()).unwrap();
+    let operator = objective.hessian_operator(theta, &Sample::all()).unwrap().unwrap();
+    let (vector, mut product) =
+        (DVector::from_fn(theta.len(), |j, _| (j as f64).cos()), vec![0.0; theta.len()]);
+    operator.apply(vector.as_slice(), &mut product).unwrap();
+    assert_near(&product, (&matrix * vector).as_slice(), 1e-9);
+    assert_near(operator.diagonal(), matrix.diagonal().as_slice(), 1e-9);
+}

@@ -41,6 +41,7 @@ pub enum Error {
     },
 }
 
+#[inline]
 pub(crate) fn check_length(what: &'static str, expected: usize, found: usize) -> Result<(), Error> {
     if expected == found { Ok(()) } else { Err(Error::Length { what, expected, found }) }
 }

@@ -6,6 +6,7 @@ use std::ops::{Add, Mul, Sub};
 use crate::error::{Error, check_length};
 use crate::functions::binary::Partials;
 use crate::functions::times;
+use crate::functions::unary::{Functions, InLoop as Unary};
 use crate::methods::{chained, shared_methods};
 
 /// A value with its first and second derivative by one variable.

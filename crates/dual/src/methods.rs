@@ -1,6 +1,7 @@
 //! The methods that both number types share, so that a closure needs no trait in scope.
 //!
-//! A number type supplies `value`, `is_constant`, `chain` and `chain2`; the rest follows here.
+//! A number type supplies `value`, `is_constant`, `chain` and `chain2`, and names its `Unary` functions.
+//! The rest follows here.
 
 /// Calls `$then!` with the functions of one argument that `f64` has too.
 macro_rules! with_standard_functions {
@@ -56,8 +57,16 @@ macro_rules! chained {
         #[inline(always)]
         #[must_use]
         pub fn $name(self) -> Self {
-            self.chain(crate::functions::unary::$name(self.value()))
+            self.chain(Unary::$name(self.value()))
         }
+    )*};
+}
+
+/// Forwards to the inherent methods of the same names.
+macro_rules! inherent {
+    ($($name:ident: $doc:literal,)*) => {$(
+        #[inline(always)]
+        fn $name(self) -> Self { Self::$name(self) }
     )*};
 }
 
@@ -78,7 +87,7 @@ macro_rules! shared_methods {
         #[inline(always)]
         #[must_use]
         pub fn powi(self, exponent: i32) -> Self {
-            self.chain(crate::functions::unary::powi(self.value(), exponent))
+            self.chain(Unary::powi(self.value(), exponent))
         }
 
         /// A power whose exponent is an `f64` or a number like this one.
@@ -88,7 +97,7 @@ macro_rules! shared_methods {
         pub fn powf(self, exponent: impl Into<Self>) -> Self {
             let exponent: Self = exponent.into();
             if exponent.is_constant() {
-                self.chain(crate::functions::unary::powf(self.value(), exponent.value()))
+                self.chain(Unary::powf(self.value(), exponent.value()))
             } else {
                 self.chain2(exponent, crate::functions::binary::power(self.value(), exponent.value()))
             }
@@ -135,4 +144,4 @@ macro_rules! shared_methods {
     };
 }
 
-pub(crate) use {chained, shared_methods, with_special_functions, with_standard_functions};
+pub(crate) use {chained, inherent, shared_methods, with_special_functions, with_standard_functions};

@@ -4,8 +4,8 @@ use std::ops::{Add, Div, Mul, Sub};
 
 use num_traits::Float;
 
-use crate::functions::unary;
-use crate::methods::with_special_functions;
+use crate::functions::unary::{Functions, InLoop};
+use crate::methods::{inherent, with_special_functions};
 use crate::{Dual, Var};
 
 mod sealed {
@@ -21,7 +21,7 @@ macro_rules! provided {
         #[inline(always)]
         #[must_use]
         fn $name(self) -> Self {
-            self.apply(|x| unary::$name(x).into())
+            self.apply(|x| InLoop::$name(x).into())
         }
     )*};
 }
@@ -86,6 +86,8 @@ macro_rules! real {
             fn apply(self, function: impl FnOnce(f64) -> (f64, f64, f64)) -> Self {
                 <$number>::apply(self, function)
             }
+
+            with_special_functions!(inherent);
         }
     )*};
 }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use pulp::Arch;
 
 /// Shorter rows do not repay the call to wider instructions.
-const SHORT: usize = 12;
+const SHORT: usize = 20;
 
 /// The widest instructions that this processor has, unless `NEWSAMP_SIMD` asks for narrower ones.
 #[inline]
@@ -25,15 +25,20 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     instructions().dispatch(work)
 }
 
-/// Eight running sums hide the latency of addition and let the compiler vectorise.
+/// Σ term(aⱼ, bⱼ). Eight running sums hide the latency of addition and let the compiler vectorise.
 #[inline(always)]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(crate) fn sum_of(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
     let mut sums = [0.0; 8];
     for (a, b) in a.iter().zip(b) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
+        sums = std::array::from_fn(|lane| sums[lane] + term(a[lane], b[lane]));
     }
-    total(sums) + a_rest.iter().zip(b_rest).fold(0.0, |sum, (a, b)| sum + a * b)
+    total(sums) + a_rest.iter().zip(b_rest).fold(0.0, |sum, (&a, &b)| sum + term(a, b))
+}
+
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    sum_of(a, b, |a, b| a * b)
 }
 
 /// The same, and it leaves a copy of the `row`.

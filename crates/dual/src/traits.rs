@@ -5,16 +5,8 @@ use std::num::FpCategory;
 use approx::{AbsDiffEq, RelativeEq, UlpsEq};
 use num_traits::{Float, FloatConst, FromPrimitive, Num, NumCast, One, Signed, ToPrimitive, Zero};
 
-use crate::methods::with_standard_functions;
+use crate::methods::{inherent, with_standard_functions};
 use crate::{Dual, Var};
-
-/// Forwards to the inherent methods of the same names.
-macro_rules! inherent {
-    ($($name:ident: $doc:literal,)*) => {$(
-        #[inline(always)]
-        fn $name(self) -> Self { Self::$name(self) }
-    )*};
-}
 
 macro_rules! inherent_binary {
     ($($name:ident)*) => {$(

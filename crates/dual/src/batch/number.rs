@@ -6,7 +6,7 @@ use super::kernels::{Binary, Unary, kernel};
 use super::program::Operation;
 use super::trace::{self, Source};
 use crate::functions::binary::{self, Partials};
-use crate::functions::unary;
+use crate::functions::unary::{Functions, InLoop};
 use crate::methods::{with_special_functions, with_standard_functions};
 
 /// A number that stands for one value in each of many rows, in the closure of a `TableLoss`.
@@ -29,7 +29,7 @@ macro_rules! traced {
         #[doc = $doc]
         #[must_use]
         pub fn $name(self) -> Self {
-            self.unary(kernel!(Unary, unary::$name))
+            self.unary(kernel!(Unary, InLoop::$name))
         }
     )*};
 }
@@ -86,11 +86,11 @@ impl Batch {
     pub fn powi(self, exponent: i32) -> Self {
         // Only a power that the compiler knows becomes a few products.
         match exponent {
-            2 => self.unary(kernel!(Unary, |x| unary::powi(x, 2))),
-            3 => self.unary(kernel!(Unary, |x| unary::powi(x, 3))),
-            4 => self.unary(kernel!(Unary, |x| unary::powi(x, 4))),
+            2 => self.unary(kernel!(Unary, |x| InLoop::powi(x, 2))),
+            3 => self.unary(kernel!(Unary, |x| InLoop::powi(x, 3))),
+            4 => self.unary(kernel!(Unary, |x| InLoop::powi(x, 4))),
             _ => self.binary(
-                kernel!(Binary, |x, n| of_first(unary::powi(x, n as i32))),
+                kernel!(Binary, |x, n| of_first(InLoop::powi(x, n as i32))),
                 f64::from(exponent).into(),
             ),
         }
@@ -105,7 +105,7 @@ impl Batch {
     fn power(self, exponent: Self) -> Self {
         match exponent.source {
             Source::Constant(_) | Source::Column(_) => {
-                self.binary(kernel!(Binary, |x, k| of_first(unary::powf(x, k))), exponent)
+                self.binary(kernel!(Binary, |x, k| of_first(InLoop::powf(x, k))), exponent)
             }
             _ => self.binary(kernel!(Binary, binary::power), exponent),
         }

@@ -1,6 +1,6 @@
 //! Functions of two arguments, a and b.
 
-use super::unary;
+use super::unary::{Alone, Functions};
 
 /// A value with its partial derivatives.
 #[derive(Clone, Copy, Debug)]
@@ -20,7 +20,7 @@ pub(crate) fn quotient(a: f64, b: f64) -> Partials {
 
 #[inline]
 pub(crate) fn power(a: f64, b: f64) -> Partials {
-    let [value, by_a, by_aa] = unary::powf(a, b);
+    let [value, by_a, by_aa] = Alone::powf(a, b);
     if a == 0.0 && b > 0.0 {
         // The limits from above: every aᵏ·ln a with k > 0 vanishes.
         let mixed = if b > 1.0 { 0.0 } else { f64::NEG_INFINITY };

@@ -41,13 +41,18 @@ const LN_SERIES: [f64; 7] = [
 fn split_exp(x: f64) -> (f64, u64) {
     let rounded = x * LOG2_E + ROUNDER;
     let k = rounded - ROUNDER;
-    let r = x - k * LN_2_HIGH - k * LN_2_LOW;
+    (exp_m1_near_zero(x - k * LN_2_HIGH - k * LN_2_LOW), rounded.to_bits())
+}
+
+/// eʳ − 1 for |r| ≤ ln 2 / 2.
+#[inline(always)]
+pub(super) fn exp_m1_near_zero(r: f64) -> f64 {
     let (c, r2) = (&EXP_SERIES, r * r);
     let r4 = r2 * r2;
     let low = (c[0] + c[1] * r) + r2 * (c[2] + c[3] * r);
     let middle = (c[4] + c[5] * r) + r2 * (c[6] + c[7] * r);
     let series = low + r4 * (middle + r4 * (c[8] + c[9] * r));
-    (r + r2 * series, rounded.to_bits())
+    r + r2 * series
 }
 
 #[inline(always)]
@@ -65,13 +70,7 @@ pub(super) fn exp(x: f64) -> f64 {
     (1.0 + excess) * power_of_two(half.wrapping_add(1023)) * power_of_two((k - half).wrapping_add(1023))
 }
 
-/// e^(−|x|), which cannot overflow and so needs fewer instructions.
-#[inline(always)]
-pub(super) fn decay(x: f64) -> f64 {
-    decay_and_less_one(x).0
-}
-
-/// The same, and that less 1, which keeps its digits near 0.
+/// e^(−|x|), which cannot overflow and so needs fewer instructions, and that less 1, which keeps its digits near 0.
 #[inline(always)]
 pub(super) fn decay_and_less_one(x: f64) -> (f64, f64) {
     let size = x.abs();
@@ -129,7 +128,7 @@ mod tests {
             [0.0, -0.0, 1.0, -1.0, 5e-324, f64::MAX, f64::MIN, f64::INFINITY, -f64::INFINITY, f64::NAN];
         for x in (-400_000..400_000).map(|i| f64::from(i) * 0.001_913).chain(edges) {
             assert_close(exp(x), x.exp(), x);
-            assert_close(decay(x), (-x.abs()).exp(), x);
+            assert_close(decay_and_less_one(x).0, (-x.abs()).exp(), x);
             assert_close(decay_and_less_one(x * 1e-2).1, (-(x * 1e-2).abs()).exp_m1() + 0.0, x);
             for y in [x, x.exp(), 1.0 + x * 1e-4] {
                 assert_close(ln(y), y.ln(), y);

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
-use super::{exp_ln, times};
+use super::times;
 
 /// ln √(2π).
 const LN_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
@@ -36,7 +36,7 @@ pub(super) fn polygamma(x: f64) -> (f64, f64) {
 
 /// The standard normal density.
 pub(super) fn normal_density(x: f64) -> f64 {
-    exp_ln::exp(-0.5 * x * x - LN_ROOT_TAU)
+    (-0.5 * x * x - LN_ROOT_TAU).exp()
 }
 
 /// The standard normal distribution function Φ.

@@ -7,10 +7,11 @@ use std::array::from_fn;
 
 use super::recording::Recording;
 use super::sink::HessianSink;
+use crate::functions::times_alone;
 
 /// Emits the Hessian and returns true, unless the recording has more than `N` leaves, or an infinity that
 /// the general sweeps must keep apart from zeros. `tangents` is room for the nodes' gradients.
-#[inline]
+#[inline(always)]
 pub(super) fn emit<const N: usize>(
     recording: &Recording,
     adjoints: &[f64],
@@ -21,7 +22,9 @@ pub(super) fn emit<const N: usize>(
         return false;
     }
     let (mut leaves, mut count, mut hessian) = ([0; N], 0, [[0.0; N]; N]);
-    tangents.resize(tangents.len().max(N * recording.nodes.len()), 0.0);
+    if tangents.len() < N * recording.nodes.len() {
+        tangents.resize(N * recording.nodes.len(), 0.0);
+    }
     let tangents = tangents.as_chunks_mut::<N>().0;
     for (at, (node, &adjoint)) in recording.nodes.iter().zip(adjoints).enumerate() {
         let mut tangent_of = |operand: u32| {
@@ -33,9 +36,14 @@ pub(super) fn emit<const N: usize>(
             count = count.max(lane + 1);
             Some(from_fn(|other| f64::from(other == lane)))
         };
-        let (Some(a), Some(b)) = (tangent_of(node.operands[0]), tangent_of(node.operands[1])) else {
-            return false;
-        };
+        let Some(a) = tangent_of(node.operands[0]) else { return false };
+        if node.operands[0] == node.operands[1] {
+            let curvature = times_alone(adjoint, node.second[0] + 2.0 * node.second[1] + node.second[2]);
+            tangents[at] = a.map(|slope| (node.first[0] + node.first[1]) * slope);
+            hessian = from_fn(|i| from_fn(|j| hessian[i][j] + curvature * a[i] * a[j]));
+            continue;
+        }
+        let Some(b) = tangent_of(node.operands[1]) else { return false };
         let mix = |by_a: f64, by_b: f64| -> [f64; N] { from_fn(|lane| by_a * a[lane] + by_b * b[lane]) };
         tangents[at] = mix(node.first[0], node.first[1]);
         if adjoint != 0.0 && node.second != [0.0; 3] {
@@ -49,9 +57,15 @@ pub(super) fn emit<const N: usize>(
     if !hessian.as_flattened().iter().all(|entry| entry.is_finite()) {
         return false;
     }
-    for (&row, entries) in leaves[..count].iter().zip(&hessian) {
-        for (&column, &entry) in leaves[..count].iter().zip(entries) {
-            sink.add_entry(row as usize, column as usize, entry);
+    for i in (0..N).filter(|&i| i < count) {
+        sink.add_entry(leaves[i] as usize, leaves[i] as usize, hessian[i][i]);
+        for j in 0..i {
+            // Which is below the diagonal is a matter of chance, and a branch on it would be dear.
+            sink.add_entry(
+                leaves[i].max(leaves[j]) as usize,
+                leaves[i].min(leaves[j]) as usize,
+                hessian[i][j],
+            );
         }
     }
     true

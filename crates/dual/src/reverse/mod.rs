@@ -2,6 +2,8 @@
 
 mod diagonal;
 mod few_leaves;
+mod first_order;
+mod one_bend;
 mod params;
 mod recording;
 mod second_order;
@@ -28,7 +30,7 @@ use crate::Error;
 /// # Ok::<(), newsamp_dual::Error>(())
 /// ```
 pub fn gradient(f: impl FnOnce(&Params) -> Var, point: &[f64]) -> Result<(f64, Vec<f64>), Error> {
-    let (_, value, gradient) = first_order(f, Tape::for_gradients(point), point)?;
+    let (_, value, gradient) = differentiate(f, Tape::for_gradients(point), point)?;
     Ok((value, gradient))
 }
 
@@ -64,7 +66,7 @@ pub fn jacobian(f: impl FnOnce(&Params) -> Vec<Var>, point: &[f64]) -> Result<(V
 /// # Ok::<(), newsamp_dual::Error>(())
 /// ```
 pub fn hessian(f: impl FnOnce(&Params) -> Var, point: &[f64]) -> Result<(f64, Vec<f64>, Vec<f64>), Error> {
-    let (mut tape, value, gradient) = first_order(f, Tape::new(point), point)?;
+    let (mut tape, value, gradient) = differentiate(f, Tape::new(point), point)?;
     let mut hessian = vec![0.0; point.len() * point.len()];
     tape.add_hessian(1.0, &mut hessian)?;
     Ok((value, gradient, hessian))
@@ -92,7 +94,7 @@ pub fn hessian_vector(
     Ok(product)
 }
 
-fn first_order(
+fn differentiate(
     f: impl FnOnce(&Params) -> Var,
     mut tape: Tape,
     point: &[f64],

@@ -109,15 +109,21 @@ impl Recording {
 
     #[inline(always)]
     pub(super) fn knows(&self, tag: u32) -> bool {
-        (tag == self.tag) | (tag == self.parameter_tag)
+        tag == self.tag || tag == self.parameter_tag
     }
 
     /// Appends a node and returns its tag and operand number.
     #[inline(always)]
     pub(super) fn push(&mut self, node: Node) -> (u32, u32) {
         let index = self.parameters + self.nodes.len() as u32;
+        // Unlike `push`, this makes room first, so that the node is written in its place and not copied there.
         self.nodes.extend(std::iter::once(node));
         (self.tag, index)
+    }
+
+    #[inline(always)]
+    pub(super) fn has_room(&self) -> bool {
+        self.nodes.len() < self.nodes.capacity()
     }
 
     /// The copy of a dot product's row.

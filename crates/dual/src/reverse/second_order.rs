@@ -6,9 +6,10 @@
 //! dot products far outnumber the parameters, the sweeps go by those instead.
 
 use super::few_leaves;
+use super::one_bend::OneBend;
 use super::recording::{DOT, Recording};
 use super::sink::{HessianSink, Span};
-use crate::simd::{add_scaled, dot, vectorised};
+use crate::simd::{add_scaled, dot, sum_of, vectorised};
 
 /// Directions in the widest sweep.
 const WIDEST: usize = 16;
@@ -25,6 +26,7 @@ pub(super) struct Sweeps {
     tangents: Vec<f64>,
     responses: Vec<f64>,
     combined: Vec<f64>,
+    one_bend: OneBend,
 }
 
 /// `target += scale * source`, where a zero on either side beats an infinity on the other.
@@ -143,11 +145,13 @@ impl Sweeps {
     /// each operation's own curvature makes of them.
     pub(super) fn size(&mut self, recording: &Recording, adjoints: &[f64], variances: &[f64]) -> f64 {
         let of_nodes = &mut self.tangents;
-        of_nodes.clear();
-        of_nodes.resize(recording.nodes.len(), 0.0);
+        of_nodes.resize(of_nodes.len().max(recording.nodes.len()), 0.0);
         for leaf in &recording.dots {
-            let entries = recording.row(leaf).iter().zip(&variances[leaf.start..]);
-            of_nodes[leaf.node] = entries.map(|(x, variance)| x * x * variance).sum();
+            let (row, variances) = (recording.row(leaf), &variances[leaf.start..][..leaf.row.len()]);
+            of_nodes[leaf.node] = vectorised(
+                #[inline(always)]
+                || sum_of(row, variances, |x, variance| x * x * variance),
+            );
         }
         let mut size = 0.0;
         for (slot, node) in recording.nodes.iter().enumerate() {
@@ -171,7 +175,14 @@ impl Sweeps {
     pub(super) fn hessian(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
         let is_done = few_leaves::emit::<2>(recording, adjoints, &mut self.tangents, sink)
             || few_leaves::emit::<4>(recording, adjoints, &mut self.tangents, sink);
-        if is_done {
+        if !is_done {
+            self.by_sweeps(recording, adjoints, sink);
+        }
+    }
+
+    #[inline(never)]
+    fn by_sweeps(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
+        if self.one_bend.emit(recording, adjoints, sink) {
             return;
         }
         vectorised(

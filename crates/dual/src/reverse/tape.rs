@@ -2,14 +2,13 @@
 
 use std::ops::Range;
 
+use super::first_order::Adjoints;
 use super::params::Params;
 use super::recording::{DOT, Recording, SECOND_ORDER, activate, fresh_tag};
 use super::second_order::Sweeps;
 use super::sink::{Diagonal, FlatHessian, HessianSink};
 use super::var::Var;
 use crate::error::{Error, check_length};
-use crate::functions::times_alone;
-use crate::simd::{add_scaled, vectorised};
 
 /// Differentiates many closures at one point, and stops allocating once it has seen the longest.
 ///
@@ -34,7 +33,7 @@ pub struct Tape {
     output: Option<(usize, f64)>,
     /// [`SECOND_ORDER`] or 0.
     order: u32,
-    adjoints: Vec<f64>,
+    adjoints: Adjoints,
     sweeps: Sweeps,
 }
 
@@ -64,8 +63,8 @@ impl Tape {
     }
 
     fn with_order(point: &[f64], order: u32) -> Self {
-        let (params, sweeps) = Default::default();
-        let mut tape = Self { params, recording: None, output: None, order, adjoints: Vec::new(), sweeps };
+        let (params, adjoints, sweeps) = Default::default();
+        let mut tape = Self { params, recording: None, output: None, order, adjoints, sweeps };
         tape.set_point(point);
         tape
     }
@@ -84,24 +83,28 @@ impl Tape {
     ///
     /// # Errors
     /// If a dot product had a row of the wrong length, or the result uses another call's variable.
-    #[inline]
+    #[inline(always)]
     pub fn record(&mut self, f: impl FnOnce(&Params) -> Var) -> Result<f64, Error> {
         let output = self.run(f)?;
         self.select(output)?;
         Ok(output.value())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn run<T>(&mut self, f: impl FnOnce(&Params) -> T) -> Result<T, Error> {
         self.output = None;
         self.recording.get_or_insert_default().restart();
         let result = activate(&mut self.recording, || f(&self.params));
-        self.recording.get_or_insert_default().fault.take().map_or(Ok(result), Err)
+        match &self.recording.get_or_insert_default().fault {
+            Some(fault) => Err(fault.clone()),
+            None => Ok(result),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn select(&mut self, output: Var) -> Result<(), Error> {
         let known = self.recording.get_or_insert_default().knows(output.tag());
+        self.adjoints.forget();
         self.output = known.then_some((output.index() as usize, output.scale()));
         if known || output.is_constant() { Ok(()) } else { Err(Error::ForeignVariable) }
     }
@@ -110,25 +113,23 @@ impl Tape {
     ///
     /// # Errors
     /// If `gradient` is not as long as the point.
-    #[inline]
+    #[inline(always)]
     pub fn add_gradient(&mut self, weight: f64, gradient: &mut [f64]) -> Result<(), Error> {
         check_length("the gradient", self.params.len(), gradient.len())?;
         let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(()) };
-        fill_adjoints(recording, output, weight, &mut self.adjoints, |j, amount| gradient[j] += amount);
-        add_dots(recording, &self.adjoints, gradient);
+        self.adjoints.sweep(recording, output, weight, |j, term| gradient[j] += term);
+        self.adjoints.add_dots(recording, gradient);
         Ok(())
     }
 
     /// The same, but the terms of parameters that were used directly are appended to `later`.
     /// Not part of the stable interface.
     #[doc(hidden)]
-    #[inline]
+    #[inline(always)]
     pub fn defer_gradient(&mut self, weight: f64, gradient: &mut [f64], later: &mut Vec<(u32, f64)>) {
         if let (Some(output), Some(recording)) = (self.output, &self.recording) {
-            fill_adjoints(recording, output, weight, &mut self.adjoints, |j, term| {
-                later.push((j as u32, term))
-            });
-            add_dots(recording, &self.adjoints, gradient);
+            self.adjoints.sweep(recording, output, weight, |j, term| later.push((j as u32, term)));
+            self.adjoints.add_dots(recording, gradient);
         }
     }
 
@@ -151,6 +152,7 @@ impl Tape {
 
     /// The last recording's size. Not part of the stable interface.
     #[doc(hidden)]
+    #[inline]
     pub fn shape(&self) -> Shape {
         let Some(recording) = &self.recording else { return Shape::default() };
         Shape {
@@ -186,7 +188,7 @@ impl Tape {
     pub fn flatten_inner(&mut self) {
         let Some(recording) = &mut self.recording else { return };
         // A node is marked with 1 once it is known to feed a curved operation.
-        let marks = &mut self.adjoints;
+        let marks = self.adjoints.as_scratch();
         marks.clear();
         marks.resize(recording.nodes.len(), 0.0);
         for (index, node) in recording.nodes.iter_mut().enumerate().rev() {
@@ -206,8 +208,8 @@ impl Tape {
     #[inline]
     pub fn emit_hessian(&mut self, weight: f64, sink: &mut impl HessianSink) {
         if let (Some(output), Some(recording)) = (self.output, &self.recording) {
-            fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
-            self.sweeps.hessian(recording, &self.adjoints, sink);
+            let adjoints = self.adjoints.of(recording, output, weight);
+            self.sweeps.hessian(recording, adjoints, sink);
         }
     }
 
@@ -216,10 +218,10 @@ impl Tape {
     #[doc(hidden)]
     pub fn emit_diagonal(&mut self, weight: f64, add: &mut dyn FnMut(usize, f64)) {
         if let (Some(output), Some(recording)) = (self.output, &self.recording) {
-            fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
-            match super::diagonal::terms(recording, &self.adjoints) {
+            let adjoints = self.adjoints.of(recording, output, weight);
+            match super::diagonal::terms(recording, adjoints) {
                 Some(terms) => terms.into_iter().for_each(|(j, term)| add(j, term)),
-                None => self.sweeps.hessian(recording, &self.adjoints, &mut Diagonal(add)),
+                None => self.sweeps.hessian(recording, adjoints, &mut Diagonal(add)),
             }
         }
     }
@@ -232,8 +234,8 @@ impl Tape {
     pub fn curvature_size(&mut self, variances: &[f64]) -> Result<f64, Error> {
         check_length("the list of variances", self.params.len(), variances.len())?;
         let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(0.0) };
-        fill_adjoints(recording, output, 1.0, &mut self.adjoints, |_, _| {});
-        Ok(self.sweeps.size(recording, &self.adjoints, variances))
+        let adjoints = self.adjoints.of(recording, output, 1.0);
+        Ok(self.sweeps.size(recording, adjoints, variances))
     }
 
     /// Adds `weight` times the last recording's Hessian times `vector` to `product`.
@@ -249,57 +251,9 @@ impl Tape {
         check_length("the vector", self.params.len(), vector.len())?;
         check_length("the product", self.params.len(), product.len())?;
         if let (Some(output), Some(recording)) = (self.output, &self.recording) {
-            fill_adjoints(recording, output, weight, &mut self.adjoints, |_, _| {});
-            self.sweeps.hessian_vector(recording, &self.adjoints, vector, product);
+            let adjoints = self.adjoints.of(recording, output, weight);
+            self.sweeps.hessian_vector(recording, adjoints, vector, product);
         }
         Ok(())
-    }
-}
-
-/// Adds the part of the gradient that comes through dot products.
-#[inline(always)]
-fn add_dots(recording: &Recording, adjoints: &[f64], gradient: &mut [f64]) {
-    if recording.dots.is_empty() {
-        return;
-    }
-    vectorised(
-        #[inline(always)]
-        || {
-            for dot in recording.dots.iter().filter(|dot| adjoints[dot.node] != 0.0) {
-                add_scaled(&mut gradient[dot.start..], adjoints[dot.node], recording.row(dot));
-            }
-        },
-    );
-}
-
-/// The backward sweep: the derivative of `weight` times the output by each node. What reaches a
-/// parameter other than through a dot product goes to `to_parameter`.
-#[inline(always)]
-fn fill_adjoints(
-    recording: &Recording,
-    (output, scale): (usize, f64),
-    weight: f64,
-    adjoints: &mut Vec<f64>,
-    mut to_parameter: impl FnMut(usize, f64),
-) {
-    let parameters = recording.parameters as usize;
-    adjoints.clear();
-    adjoints.resize(recording.nodes.len(), 0.0);
-    let mut add = |adjoints: &mut [f64], operand: usize, amount: f64| match operand.checked_sub(parameters) {
-        Some(node) => adjoints[node] += amount,
-        None => to_parameter(operand, amount),
-    };
-    add(adjoints, output, times_alone(weight, scale));
-    for (index, node) in recording.nodes.iter().enumerate().rev() {
-        let adjoint = adjoints[index];
-        // Skipping zeros keeps the NaN of a branch that was computed but not taken out of the result.
-        if adjoint == 0.0 || node.operands[1] == DOT {
-            continue;
-        }
-        for (operand, partial) in node.operands.into_iter().zip(node.first) {
-            if partial != 0.0 {
-                add(adjoints, operand as usize, adjoint * partial);
-            }
-        }
     }
 }

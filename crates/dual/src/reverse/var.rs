@@ -5,6 +5,7 @@ use std::ops::{Add, Mul, Sub};
 use super::recording::{CONSTANT, FOREIGN, Node, SECOND_ORDER, with_active};
 use crate::functions::binary::Partials;
 use crate::functions::times_alone;
+use crate::functions::unary::{Alone as Unary, Functions};
 use crate::methods::{chained, shared_methods};
 
 /// A value whose operations are recorded, so that one backward sweep gives every derivative.
@@ -61,7 +62,7 @@ impl Var {
         self.tag() & SECOND_ORDER != 0
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn chain(self, [value, slope, curvature]: [f64; 3]) -> Self {
         if !self.is_second_order() || curvature == 0.0 {
             return self.linear(value, slope);
@@ -69,7 +70,7 @@ impl Var {
         Self { value, scale: 1.0, place: push_curved(self.place, self.scale, slope, curvature) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn chain2(self, other: Self, Partials { value, first, second }: Partials) -> Self {
         if other.is_constant() {
             return self.chain([value, first[0], second[0]]);
@@ -79,7 +80,9 @@ impl Var {
         let (a, b) = (self.scale, other.scale);
         let (by_a, by_b) = (times_alone(first[0], a), times_alone(first[1], b));
         let place = match self.is_second_order() && second != [0.0; 3] {
-            true => push_bent(self.place, other.place, [by_a, by_b], second, [a, b]),
+            true => {
+                push_bent((self.place, a), (other.place, b), (by_a, by_b), (second[0], second[2]), second[1])
+            }
             false => push_straight(self.place, other.place, by_a, by_b),
         };
         Self { value, scale: 1.0, place }
@@ -96,19 +99,31 @@ impl Var {
 
 /// Records an operation on the variables at two places, and returns its own place.
 #[inline(always)]
-fn push(a: u64, b: u64, first: [f64; 2], second: [f64; 3]) -> u64 {
-    let [a, b] = [a, b].map(|place| Var { place, ..Var::default() });
-    let place = with_active(
-        #[inline(always)]
-        move |on| {
-            let node = Node { operands: [a.index(), b.index()], first, second };
-            (on.knows(a.tag()) & on.knows(b.tag())).then(|| on.push(node))
-        },
-    );
-    Var::new(0.0, place).place
+fn push(a: u64, b: u64, [by_a, by_b]: [f64; 2], [by_aa, by_ab, by_bb]: [f64; 3]) -> u64 {
+    #[inline(always)]
+    fn attempt(places: [u64; 2], first: [f64; 2], second: [f64; 3], may_grow: bool) -> Option<(u32, u32)> {
+        let [a, b] = places.map(|place| Var { place, ..Var::default() });
+        with_active(
+            #[inline(always)]
+            move |on| {
+                let is_possible = on.knows(a.tag()) && on.knows(b.tag()) && (may_grow || on.has_room());
+                is_possible.then(|| on.push(Node { operands: [a.index(), b.index()], first, second }))
+            },
+        )
+    }
+    // Apart from the usual case, which then makes no call and saves no registers.
+    #[cold]
+    #[inline(never)]
+    fn growing(a: u64, b: u64, by_a: f64, by_b: f64, by_aa: f64, by_ab: f64, by_bb: f64) -> u64 {
+        Var::new(0.0, attempt([a, b], [by_a, by_b], [by_aa, by_ab, by_bb], true)).place
+    }
+    match attempt([a, b], [by_a, by_b], [by_aa, by_ab, by_bb], false) {
+        None => growing(a, b, by_a, by_b, by_aa, by_ab, by_bb),
+        place => Var::new(0.0, place).place,
+    }
 }
 
-// The three kinds of node stay out of line, so that a closure is small and quick to compile.
+// These stay out of line, so that a closure is small and quick to compile. Their arguments travel in registers.
 
 /// A node without second derivatives.
 #[inline(never)]
@@ -123,11 +138,17 @@ fn push_curved(place: u64, scale: f64, slope: f64, curvature: f64) -> u64 {
     push(place, place, [times_alone(slope, scale), 0.0], [second, 0.0, 0.0])
 }
 
-/// A function with these `second` derivatives by two variables that have these `scales`.
+/// A function of two variables, each given by its place and its scale. Its second derivatives, by `each` and
+/// `mixed`, lack those scales.
 #[inline(never)]
-fn push_bent(a: u64, b: u64, first: [f64; 2], second: [f64; 3], scales: [f64; 2]) -> u64 {
-    let scaled = |k: usize| times_alone(times_alone(second[k], scales[k / 2]), scales[k.div_ceil(2)]);
-    push(a, b, first, [scaled(0), scaled(1), scaled(2)])
+fn push_bent(a: (u64, f64), b: (u64, f64), first: (f64, f64), each: (f64, f64), mixed: f64) -> u64 {
+    let scaled = |second: f64, x: f64, y: f64| times_alone(times_alone(second, x), y);
+    push(
+        a.0,
+        b.0,
+        first.into(),
+        [scaled(each.0, a.1, a.1), scaled(mixed, a.1, b.1), scaled(each.1, b.1, b.1)],
+    )
 }
 
 impl From<f64> for Var {

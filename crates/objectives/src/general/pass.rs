@@ -94,8 +94,10 @@ impl Sum<'_> {
         let member = |at: usize| self.member(members.start + at);
         self.walk(&mut tape, members.len(), member, |tape, at, value, weight| {
             totals.value += weight * value;
+            tape.add_gradient(weight, &mut totals.gradient.sums)
+                .map_err(|cause| failed(member(at).0)(cause))?;
             totals.assembler.iter_mut().for_each(|assembler| assembler.add(tape, member(at).0, weight));
-            tape.add_gradient(weight, &mut totals.gradient.sums).map_err(|cause| failed(member(at).0)(cause))
+            Ok(())
         })
     }
 

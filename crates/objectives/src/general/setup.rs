@@ -54,6 +54,7 @@ impl Setup<'_> {
         let total = self.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
         Ok(Checked {
             total,
+            unit: 1.0 / total,
             penalty: self.strengths.resolve(dim, total)?,
             ahead: Ahead::new(dim),
             trails: OnceLock::new(),

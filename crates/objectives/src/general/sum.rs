@@ -19,6 +19,8 @@ use crate::parallel;
 pub(super) struct Checked {
     /// The sum of all samples' weights.
     pub(super) total: f64,
+    /// Its inverse, since a division would hold up every sample.
+    pub(super) unit: f64,
     pub(super) penalty: Penalty,
     pub(super) ahead: Ahead,
     /// One for each piece, once there has been a pass.
@@ -52,7 +54,7 @@ impl Sum<'_> {
     pub(super) fn member(&self, member: usize) -> (usize, f64) {
         let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
         let weight = self.setup.weights.map_or(1.0, |weights| weights[index]);
-        (index, if weight > 0.0 { weight * stands_for / self.checked.total } else { 0.0 })
+        (index, if weight > 0.0 { weight * stands_for * self.checked.unit } else { 0.0 })
     }
 
     /// Those of the `members` that have weight.

@@ -39,7 +39,7 @@ impl Guess {
 }
 
 impl Sum<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&self, tape: &mut Tape, index: usize) -> Result<f64> {
         tape.record(|theta| self.losses.loss(theta, index)).map_err(failed(index))
     }

@@ -171,6 +171,10 @@ impl Curvature {
         }
         let disappoints = found.length < 1.0 || found.gain < KEPT_PROMISE * promise;
         let was_misled = found.length < CUT_HARD || disappoints && promise < CLOSE * self.scale(origin);
+        let is_off = disappoints || found.gain * KEPT_PROMISE > promise;
+        if self.source.is_gauss_newton && is_off && promise < CLOSE * self.scale(origin) {
+            self.recipe.prefers_gauss_newton = false;
+        }
         let was_even = self.lacks_scores(task) && self.source.rows < task.rows;
         let blames_rows = is_new && was_even && found.length < CUT;
         if is_new && was_misled || blames_rows {
@@ -207,7 +211,7 @@ impl Curvature {
 
     /// Puts more into each sample from now on.
     pub(crate) fn enlarge(&mut self, task: &Task<'_>) {
-        self.budget.raise(task, 2.0);
+        self.budget.raise(task, self.source.rows, 2.0);
     }
 
     /// Asks for a new model that can judge the gap.
@@ -226,7 +230,7 @@ impl Curvature {
     pub(crate) fn demand_better(&mut self, task: &Task<'_>) {
         if self.source.age == 0 {
             self.budget.needs_double = true;
-            self.budget.raise(task, 8.0);
+            self.budget.raise(task, self.source.rows, 8.0);
         }
         self.demand_current();
     }

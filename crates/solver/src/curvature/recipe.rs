@@ -19,11 +19,19 @@ pub(super) struct Recipe {
     pub(super) is_crawling: bool,
     /// Gauss and Newton's curvature may be definite where the Hessian is not. It is asked for until it is not.
     pub(super) tries_gauss_newton: bool,
+    /// It has stood in for a sampled Hessian, whose other part is mostly noise where residuals have mean 0.
+    /// So it steers from then on, until one of its steps disappoints near the minimum.
+    pub(super) prefers_gauss_newton: bool,
 }
 
 impl Default for Recipe {
     fn default() -> Self {
-        Self { caution: FIRST_CAUTION, is_crawling: false, tries_gauss_newton: true }
+        Self {
+            caution: FIRST_CAUTION,
+            is_crawling: false,
+            tries_gauss_newton: true,
+            prefers_gauss_newton: false,
+        }
     }
 }
 

@@ -68,31 +68,49 @@ impl Curvature {
         let single = self.budget.allows_single(task);
         let sample = self.draw(task, budget::sampling(task), size as f64).with_single(single);
         let sample = self.recipe.apply(sample, self.history.bends_down);
+        let is_demanded = self.is_urgent && self.has_model();
+        if self.recipe.prefers_gauss_newton && size < task.rows && !is_demanded {
+            let steering = self.candidate(task, point, &sample.clone().for_gauss_newton(), size)?;
+            if let Some(chosen) =
+                steering.filter(|chosen| chosen.model.escape.is_none() && !chosen.model.misses_direction())
+            {
+                self.take_up(
+                    chosen,
+                    Source { rows: size, single, is_gauss_newton: true, ..Source::default() },
+                );
+                return Ok(true);
+            }
+        }
         let Some(mut chosen) = self.candidate(task, point, &sample, size)? else {
             self.budget.needs_double = true;
             return if single { self.sample(task, point, size) } else { Ok(false) };
         };
         if size < task.rows && chosen.model.misses_direction() && self.budget.lacks_scores(task) {
-            self.enlarge(task);
+            self.budget.look_for_rare_rows();
             return self.sample(task, point, size);
         }
 
         let is_indefinite = chosen.model.escape.is_some() && !task.profile.is_convex;
-        let is_demanded = self.is_urgent && self.has_model();
-        let mut can_judge = self.recipe.is_plain();
+        let mut is_gauss_newton = false;
         if is_indefinite && !is_demanded && self.recipe.tries_gauss_newton {
             match self.candidate(task, point, &sample.for_gauss_newton(), size)? {
-                Some(other) if other.model.escape.is_none() => (chosen, can_judge) = (other, false),
+                Some(other) if other.model.escape.is_none() => (chosen, is_gauss_newton) = (other, true),
                 _ => self.recipe.tries_gauss_newton = false,
             }
         }
         chosen.history.bends_down |= is_indefinite;
-        (self.model, self.history, self.spread) = (chosen.model, chosen.history, chosen.spread);
-        self.source = Source { rows: size, single, can_judge, ..Source::default() };
+        self.recipe.prefers_gauss_newton |= is_gauss_newton && size < task.rows;
+        let can_judge = self.recipe.is_plain() && !is_gauss_newton;
+        self.take_up(chosen, Source { rows: size, single, can_judge, is_gauss_newton, ..Source::default() });
+        Ok(true)
+    }
+
+    fn take_up(&mut self, chosen: Candidate, source: Source) {
+        (self.model, self.history, self.spread, self.source) =
+            (chosen.model, chosen.history, chosen.spread, source);
         (self.is_urgent, self.face) = (false, None);
         // They were measured on the way here, where curvature was different.
         self.secants.clear();
-        Ok(true)
     }
 
     /// The model from `sample`, which has `size` rows, unless its Hessian is not finite or too coarse.

@@ -1,0 +1,93 @@
+//! The backward sweep.
+
+use super::recording::{DOT, Recording};
+use crate::functions::times_alone;
+use crate::simd::{add_scaled, vectorised};
+
+/// The derivatives of a multiple of the result by each node.
+#[derive(Debug, Default)]
+pub(super) struct Adjoints {
+    /// It only grows.
+    values: Vec<f64>,
+    /// That multiple, if they are the present result's.
+    weight: Option<f64>,
+}
+
+impl Adjoints {
+    #[inline(always)]
+    pub(super) fn forget(&mut self) {
+        self.weight = None;
+    }
+
+    /// Its room, for another use.
+    pub(super) fn as_scratch(&mut self) -> &mut Vec<f64> {
+        self.forget();
+        &mut self.values
+    }
+
+    /// Those of `weight` times the `output`, which is an operand and the result's slope by it.
+    #[inline(always)]
+    pub(super) fn of(&mut self, recording: &Recording, output: (usize, f64), weight: f64) -> &[f64] {
+        if self.weight != Some(weight) {
+            self.sweep(recording, output, weight, |_, _| {});
+        }
+        &self.values[..recording.nodes.len()]
+    }
+
+    /// Finds them. What reaches a parameter other than through a dot product goes to `to_parameter`.
+    #[inline(always)]
+    pub(super) fn sweep(
+        &mut self,
+        recording: &Recording,
+        (output, scale): (usize, f64),
+        weight: f64,
+        mut to_parameter: impl FnMut(usize, f64),
+    ) {
+        let (parameters, count) = (recording.parameters as usize, recording.nodes.len());
+        // Clearing a fixed few costs less than a call to clear any number.
+        match self.values.first_chunk_mut::<16>().filter(|few| count <= few.len()) {
+            Some(few) => *few = [0.0; 16],
+            None => {
+                self.values.clear();
+                self.values.resize(count.max(16), 0.0);
+            }
+        }
+        self.weight = Some(weight);
+        let adjoints = &mut self.values[..count];
+        let mut add = |adjoints: &mut [f64], operand: usize, term: f64| match adjoints
+            .get_mut(operand.wrapping_sub(parameters))
+        {
+            Some(adjoint) => *adjoint += term,
+            None => to_parameter(operand, term),
+        };
+        add(adjoints, output, times_alone(weight, scale));
+        for (index, node) in recording.nodes.iter().enumerate().rev() {
+            let adjoint = adjoints[index];
+            // Skipping zeros keeps the NaN of a branch that was computed but not taken out of the result.
+            if adjoint == 0.0 || node.operands[1] == DOT {
+                continue;
+            }
+            for (operand, partial) in node.operands.into_iter().zip(node.first) {
+                if partial != 0.0 {
+                    add(adjoints, operand as usize, adjoint * partial);
+                }
+            }
+        }
+    }
+
+    /// Adds the part of the gradient that comes through dot products.
+    #[inline(always)]
+    pub(super) fn add_dots(&self, recording: &Recording, gradient: &mut [f64]) {
+        if recording.dots.is_empty() {
+            return;
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for dot in recording.dots.iter().filter(|dot| self.values[dot.node] != 0.0) {
+                    add_scaled(&mut gradient[dot.start..], self.values[dot.node], recording.row(dot));
+                }
+            },
+        );
+    }
+}
