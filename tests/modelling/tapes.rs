@@ -145,3 +145,27 @@ fn a_long_function_of_many_parameters_is_solved() {
     });
     assert_operator_is_matrix(&chain, &(0..400).map(|j| f64::from(j).sin() + 0.1).collect::<Vec<_>>());
 }
+
+#[test]
+fn a_network_is_steered_past_the_noise_of_its_residuals() {
+    let (rng, (units, width)) = (&mut rng(3), (6, 17));
+    let output = |w: &Params, x: &[f64]| {
+        (0..units).map(|k| w.dot_from(k * width + 1, x).tanh() * w[k * width]).sum::<Var>()
+    };
+    let truth: Vec<f64> =
+        (0..units * width).map(|j| if j % width == 0 { 1.0 } else { 0.3 * normal(rng) }).collect();
+    let mut tape = dual::Tape::new(&truth);
+    let row = |_| {
+        let x: Vec<f64> = (1..width).map(|_| normal(rng)).collect();
+        (tape.record(|w| output(w, &x)).unwrap() + 0.3 * normal(rng), x)
+    };
+    let rows: Vec<(f64, Vec<f64>)> = (0..60_000).map(row).collect();
+    let network =
+        SampleLoss::new(&rows, truth.len(), |w, (y, x)| (output(w, x) - y).powi(2)).with_start(&truth);
+    let fit = converge(newsamp::NewSamp::new(), &network);
+    eprintln!("ZZ {:?}", fit.history());
+    assert!(
+        fit.objective() / newsamp_benches::newton::solve(&network.with_start(fit.params()), 1e-14).1 - 1.0
+            < 1e-8
+    );
+}

@@ -173,7 +173,7 @@ impl Curvature {
         let was_misled = found.length < CUT_HARD || disappoints && promise < CLOSE * self.scale(origin);
         let is_off = disappoints || found.gain * KEPT_PROMISE > promise;
         if self.source.is_gauss_newton && is_off && promise < CLOSE * self.scale(origin) {
-            self.recipe.prefers_gauss_newton = false;
+            self.recipe.prefers_gauss_newton = self.recipe.prefers_gauss_newton.map(|_| false);
         }
         let was_even = self.lacks_scores(task) && self.source.rows < task.rows;
         let blames_rows = is_new && was_even && found.length < CUT;

@@ -19,9 +19,9 @@ pub(super) struct Recipe {
     pub(super) is_crawling: bool,
     /// Gauss and Newton's curvature may be definite where the Hessian is not. It is asked for until it is not.
     pub(super) tries_gauss_newton: bool,
-    /// It has stood in for a sampled Hessian, whose other part is mostly noise where residuals have mean 0.
-    /// So it steers from then on, until one of its steps disappoints near the minimum.
-    pub(super) prefers_gauss_newton: bool,
+    /// Where residuals have mean 0, the rest of a sampled Hessian is only noise. This says whether a few rows have
+    /// shown that, once they have been asked. It ends when a step near the minimum goes other than foreseen.
+    pub(super) prefers_gauss_newton: Option<bool>,
 }
 
 impl Default for Recipe {
@@ -30,7 +30,7 @@ impl Default for Recipe {
             caution: FIRST_CAUTION,
             is_crawling: false,
             tries_gauss_newton: true,
-            prefers_gauss_newton: false,
+            prefers_gauss_newton: None,
         }
     }
 }

@@ -15,6 +15,10 @@ use crate::{Polyhedron, Result, Sample, Sampling};
 const SINGLE_PIVOT: f64 = 2e-5;
 /// With fewer rows for each parameter than this, the spectrum is worth flattening.
 const NOISY: usize = 5;
+/// Rows for each parameter between which a Hessian's noise limits a step, and two thin ones cost little beside it.
+const WORTH_COMPARING: std::ops::Range<usize> = 20..200;
+/// Two diagonals that differ by no more than this share may differ only by noise.
+const ALIKE: f64 = 0.3;
 
 /// A model that has not been taken up yet, with what its Hessian shows.
 struct Candidate {
@@ -69,7 +73,7 @@ impl Curvature {
         let sample = self.draw(task, budget::sampling(task), size as f64).with_single(single);
         let sample = self.recipe.apply(sample, self.history.bends_down);
         let is_demanded = self.is_urgent && self.has_model();
-        if self.recipe.prefers_gauss_newton && size < task.rows && !is_demanded {
+        if !is_demanded && self.prefers_gauss_newton(task, point, &sample, size)? {
             let steering = self.candidate(task, point, &sample.clone().for_gauss_newton(), size)?;
             if let Some(chosen) =
                 steering.filter(|chosen| chosen.model.escape.is_none() && !chosen.model.misses_direction())
@@ -83,7 +87,11 @@ impl Curvature {
         }
         let Some(mut chosen) = self.candidate(task, point, &sample, size)? else {
             self.budget.needs_double = true;
-            return if single { self.sample(task, point, size) } else { Ok(false) };
+            let is_finite = single && self.sample(task, point, size)?;
+            // An indefinite Hessian has small pivots in any precision, so `f32` was not to blame.
+            self.budget.needs_double =
+                !is_finite || !self.source.is_gauss_newton && self.model.escape.is_none();
+            return Ok(is_finite);
         };
         if size < task.rows && chosen.model.misses_direction() && self.budget.lacks_scores(task) {
             self.budget.look_for_rare_rows();
@@ -99,10 +107,35 @@ impl Curvature {
             }
         }
         chosen.history.bends_down |= is_indefinite;
-        self.recipe.prefers_gauss_newton |= is_gauss_newton && size < task.rows;
         let can_judge = self.recipe.is_plain() && !is_gauss_newton;
         self.take_up(chosen, Source { rows: size, single, can_judge, is_gauss_newton, ..Source::default() });
         Ok(true)
+    }
+
+    /// Whether Gauss and Newton's curvature would steer better than the Hessian of a `sample` of this `size`.
+    fn prefers_gauss_newton(
+        &mut self,
+        task: &Task<'_>,
+        point: &Point,
+        sample: &Sample,
+        size: usize,
+    ) -> Result<bool> {
+        if task.profile.is_convex || size >= task.rows || !WORTH_COMPARING.contains(&(size / task.dim)) {
+            return Ok(false);
+        }
+        if self.recipe.prefers_gauss_newton.is_none() {
+            let few = sample
+                .stratified((NOISY * task.dim) as f64 / task.rows as f64)
+                .with_single(sample.allows_single());
+            let both =
+                task.hessian(&point.theta, &few)?.zip(task.hessian(&point.theta, &few.for_gauss_newton())?);
+            let Some((whole, part)) = both else { return Ok(false) };
+            let are_alike =
+                (0..task.dim).all(|j| (whole[(j, j)] - part[(j, j)]).abs() <= ALIKE * part[(j, j)]);
+            // Far from the minimum the residuals have a pattern, which may yet go.
+            self.recipe.prefers_gauss_newton = are_alike.then_some(whole != part);
+        }
+        Ok(self.recipe.prefers_gauss_newton == Some(true))
     }
 
     fn take_up(&mut self, chosen: Candidate, source: Source) {
