@@ -30,12 +30,10 @@ fn a_simplex_given_by_its_projection_takes_few_of_them() {
             counter.fetch_add(1, Ordering::Relaxed);
             project_on_simplex(point);
         });
-        let clock = std::time::Instant::now();
         let fit = run(
             NewSamp::new().with_projection(simplex),
             &SampleLoss::new(&rows, p, |w, row| -w.dot(row).ln()),
         );
-        eprintln!("ZZ own {p} {:?} {calls:?} {:?} {:?}", clock.elapsed(), fit.status(), fit.progress());
         assert!(fit.converged());
         assert_best_mixture(&rows, &fit, 1e-4);
         assert!(calls.load(Ordering::Relaxed) < 2000 * p);

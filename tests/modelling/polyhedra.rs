@@ -124,12 +124,10 @@ pub fn assert_best_mixture(rows: &[Vec<f64>], fit: &Fit, tolerance: f64) {
 fn mixture_weights_meet_their_certificate() {
     for (n, p, seed) in [(5000, 200, 0), (5000, 50, 1), (300, 100, 2), (30, 80, 3)] {
         let rows = mixture(n, p, seed);
-        let clock = std::time::Instant::now();
         let fit = converge(
             NewSamp::new().with_projection(Polyhedron::new().with_simplex(0..p)),
             &SampleLoss::new(&rows, p, |w, row| -w.dot(row).ln()),
         );
-        eprintln!("ZZ {n} {p} {:?} {:?}", clock.elapsed(), fit.progress());
         assert_best_mixture(&rows, &fit, 1e-6);
         assert_eq!(fit.constrained().len(), fit.params().iter().filter(|&&w| w == 0.0).count());
         assert!(fit.constrained().len() > p / 2);

@@ -72,9 +72,7 @@ fn ordered_ratings_agree_with_statsmodels() {
     let data =
         data.with_categorical(3, &student, 2973).unwrap().with_categorical(3, &lecturer, 2161).unwrap();
     let model = LinearModel::general(&data, [1.0, 2.0, 3.0], ordinal).with_intercept().with_l2(1e-4);
-    let clock = std::time::Instant::now();
     let effects = converge(NewSamp::new(), &model);
-    eprintln!("ZZ {:?} {:?}", clock.elapsed(), effects.progress());
     assert!(
         gradient(&model, effects.params()).1.amax() < 1e-4 && effects.objective() < fit.objective() - 0.05
     );

@@ -163,7 +163,6 @@ fn a_network_is_steered_past_the_noise_of_its_residuals() {
     let network =
         SampleLoss::new(&rows, truth.len(), |w, (y, x)| (output(w, x) - y).powi(2)).with_start(&truth);
     let fit = converge(newsamp::NewSamp::new(), &network);
-    eprintln!("ZZ {:?}", fit.history());
     assert!(
         fit.objective() / newsamp_benches::newton::solve(&network.with_start(fit.params()), 1e-14).1 - 1.0
             < 1e-8

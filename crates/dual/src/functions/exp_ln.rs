@@ -1,6 +1,6 @@
-//! `exp` and `ln` without branches, tables or calls, to within 2 units in the last place.
+//! `exp` and `ln` without calls, to within 2 units in the last place.
 //!
-//! A loop over rows that inlines these is vectorised by the compiler, a user's closure included.
+//! All but one have no branch or table either. A loop over rows that inlines those is vectorised by the compiler, a user's closure included.
 //! They avoid fused multiply-adds, which are library calls on a processor without them.
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
@@ -24,6 +24,21 @@ const EXP_SERIES: [f64; 10] = [
     2.7620121717381933e-7,
     2.51004110820149e-8,
 ];
+
+/// Entries in the table of powers of 2.
+const STEPS: usize = 64;
+/// 2 to the power of each multiple of one over that, below 1.
+static POWERS: [f64; STEPS] = {
+    let (mut powers, mut step) = ([0.0; STEPS], 0);
+    while step < STEPS {
+        let (x, mut tail, mut term) = (step as f64 * (LN_2 / STEPS as f64), 0.0, 24);
+        while term > 1 {
+            (tail, term) = ((1.0 + tail) * x / term as f64, term - 1);
+        }
+        (powers[step], step) = (1.0 + (x + x * tail), step + 1);
+    }
+    powers
+};
 
 /// The Chebyshev interpolant of (2 atanh(s) / s − 2) / s² in s², on |s| ≤ 3 − 2√2.
 const LN_SERIES: [f64; 7] = [
@@ -79,6 +94,26 @@ pub(super) fn decay_and_less_one(x: f64) -> (f64, f64) {
     ((1.0 + excess) * high * low, excess * (high * low) + (high * low - 1.0))
 }
 
+/// eˣ by a table, which has its answer sooner but does not vectorise.
+#[inline(always)]
+pub(super) fn exp_by_table(x: f64) -> f64 {
+    #[cold]
+    fn far(x: f64) -> f64 {
+        exp(x)
+    }
+    if x.abs() > 700.0 {
+        return far(x);
+    }
+    let rounded = x * (STEPS as f64 * LOG2_E) + ROUNDER;
+    let (k, bits) = (rounded - ROUNDER, rounded.to_bits());
+    let r = x - k * (LN_2_HIGH / STEPS as f64) - k * (LN_2_LOW / STEPS as f64);
+    let power =
+        f64::from_bits(POWERS[bits as usize % STEPS].to_bits().wrapping_add((bits / STEPS as u64) << 52));
+    let r2 = r * r;
+    let excess = (r + r2 * (0.5 + r * (1.0 / 6.0))) + r2 * r2 * (1.0 / 24.0 + r * (1.0 / 120.0));
+    power + power * excess
+}
+
 /// ln(1 + f) for 1 + f between √½ and √2.
 #[inline(always)]
 fn ln_near_one(f: f64) -> f64 {
@@ -128,6 +163,7 @@ mod tests {
             [0.0, -0.0, 1.0, -1.0, 5e-324, f64::MAX, f64::MIN, f64::INFINITY, -f64::INFINITY, f64::NAN];
         for x in (-400_000..400_000).map(|i| f64::from(i) * 0.001_913).chain(edges) {
             assert_close(exp(x), x.exp(), x);
+            assert_close(exp_by_table(x), x.exp(), x);
             assert_close(decay_and_less_one(x).0, (-x.abs()).exp(), x);
             assert_close(decay_and_less_one(x * 1e-2).1, (-(x * 1e-2).abs()).exp_m1() + 0.0, x);
             for y in [x, x.exp(), 1.0 + x * 1e-4] {

@@ -42,13 +42,13 @@ impl Functions for InLoop {
     }
 }
 
-/// For one number at a time. The system's library uses tables, and so has its answer in half the time.
+/// For one number at a time. Tables have its answer in half the time.
 pub(crate) struct Alone;
 
 impl Functions for Alone {
     #[inline(always)]
     fn plain_exp(x: f64) -> f64 {
-        x.exp()
+        exp_ln::exp_by_table(x)
     }
     #[inline(always)]
     fn plain_ln(x: f64) -> f64 {
@@ -56,7 +56,7 @@ impl Functions for Alone {
     }
     #[inline(always)]
     fn decay_and_less_one(x: f64) -> (f64, f64) {
-        let decay = (-x.abs()).exp();
+        let decay = exp_ln::exp_by_table(-x.abs());
         (decay, select_unpredictable(x.abs() < 0.5 * LN_2, exp_ln::exp_m1_near_zero(-x.abs()), decay - 1.0))
     }
     #[inline(always)]

@@ -62,15 +62,13 @@ impl Adjoints {
         };
         add(adjoints, output, times_alone(weight, scale));
         for (index, node) in recording.nodes.iter().enumerate().rev() {
-            let adjoint = adjoints[index];
-            // Skipping zeros keeps the NaN of a branch that was computed but not taken out of the result.
-            if adjoint == 0.0 || node.operands[1] == DOT {
-                continue;
-            }
-            for (operand, partial) in node.operands.into_iter().zip(node.first) {
-                if partial != 0.0 {
-                    add(adjoints, operand as usize, adjoint * partial);
-                }
+            // A zero keeps the NaN of a branch that was computed but not taken out of the result.
+            let (adjoint, [a, b]) = (adjoints[index], node.operands);
+            if a == b {
+                add(adjoints, a as usize, times_alone(adjoint, node.first[0] + node.first[1]));
+            } else if b != DOT {
+                add(adjoints, a as usize, times_alone(adjoint, node.first[0]));
+                add(adjoints, b as usize, times_alone(adjoint, node.first[1]));
             }
         }
     }

@@ -123,13 +123,13 @@ fn push(a: u64, b: u64, [by_a, by_b]: [f64; 2], [by_aa, by_ab, by_bb]: [f64; 3])
     }
 }
 
-// These stay out of line, so that a closure is small and quick to compile. Their arguments travel in registers.
-
 /// A node without second derivatives.
-#[inline(never)]
+#[inline]
 fn push_straight(a: u64, b: u64, by_a: f64, by_b: f64) -> u64 {
     push(a, b, [by_a, by_b], [0.0; 3])
 }
+
+// The other kinds stay out of line, so that a closure is small and quick to compile. Their arguments travel in registers.
 
 /// A function with this `slope` and `curvature` by a variable that has this `scale`.
 #[inline(never)]

@@ -50,12 +50,18 @@ pub(super) struct Assembler {
 }
 
 impl Assembler {
-    pub(super) fn new(dim: usize) -> Self {
-        Self { piece: Piece::default(), diagonals: [dim; 2].map(Scatter::new), room: None, terms: 0 }
+    /// For about so many `samples` of `dim` parameters.
+    pub(super) fn new(dim: usize, samples: usize) -> Self {
+        Self {
+            piece: Piece { entries: Vec::with_capacity(samples), ..Piece::default() },
+            diagonals: [dim; 2].map(Scatter::new),
+            room: None,
+            terms: 0,
+        }
     }
 
     /// Adds the sample of this `index`, which is the last recording of `tape`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, tape: &mut Tape, index: usize, weight: f64) {
         let (entries, pending) = (self.piece.entries.len(), self.diagonals[0].pending.len());
         self.room = Some(MOST_ENTRIES);

@@ -44,14 +44,14 @@ impl<'s> Sum<'s> {
     }
 
     fn has_many_terms(&self, theta: &[f64]) -> Result<bool> {
-        let (pilot, mut assembler) = (self.pilot(), Assembler::new(self.dim()));
+        let (pilot, mut assembler) = (self.pilot(), Assembler::new(self.dim(), 0));
         self.visit(theta, &pilot, |tape, _, weight| assembler.add(tape, 0, weight))?;
         Ok(assembler.terms > MOST_TERMS * pilot.len())
     }
 
     fn assemble(&self, theta: &[f64], is_gauss_newton: bool) -> Result<Assembly> {
         let assemble = |members: Range<usize>| {
-            let (mut tape, mut assembler) = (Tape::new(theta), Assembler::new(theta.len()));
+            let (mut tape, mut assembler) = (Tape::new(theta), Assembler::new(theta.len(), members.len()));
             for (index, weight) in self.weighted(members) {
                 self.record_as(&mut tape, index, is_gauss_newton)?;
                 assembler.add(&mut tape, index, weight);
@@ -74,11 +74,14 @@ impl<'s> Sum<'s> {
 
 impl Operator<'_> {
     fn apply_piece(&self, piece: &Piece, vector: &[f64]) -> Result<Vec<f64>> {
-        let mut product = vec![0.0; vector.len()];
+        // Side by side, a parameter's entry and its sum cost one miss of the cache.
+        let mut pairs: Vec<[f64; 2]> = vector.iter().map(|&entry| [entry, 0.0]).collect();
         for &Entry { row, column, amount } in &piece.entries {
-            product[row as usize] += amount * vector[column as usize];
-            product[column as usize] += amount * vector[row as usize];
+            let (row, column) = (row as usize, column as usize);
+            pairs[row][1] += amount * pairs[column][0];
+            pairs[column][1] += amount * pairs[row][0];
         }
+        let mut product: Vec<f64> = pairs.into_iter().map(|[_, sum]| sum).collect();
         let mut tape = Tape::new(if piece.replayed.is_empty() { &[] } else { &self.assembly.theta });
         for &(index, weight) in &piece.replayed {
             self.sum.record_as(&mut tape, index, self.is_gauss_newton)?;

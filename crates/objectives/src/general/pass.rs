@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::ops::Range;
 
-use newsamp_dual::{Evaluator, LANES, Params, Program, Tape};
+use newsamp_dual::{Evaluator, LANES, Params, Program, Tape, Var};
 use newsamp_solver::Result;
 
 use super::Table;
@@ -37,13 +37,16 @@ impl Sum<'_> {
         let assembles = self.ahead().is_some_and(Ahead::begin_pass);
         let trails = self.checked.trails.get().filter(|_| self.members.is_none());
         let pieces = parallel::map(self.pieces().into_iter().enumerate().collect(), |(k, members)| {
-            let assembler = assembles.then(|| Assembler::new(theta.len()));
+            let assembler = assembles.then(|| Assembler::new(theta.len(), members.len()));
             let mut totals =
                 Totals { value: 0.0, gradient: Scatter::new(theta.len()), assembler, trail: Vec::new() };
             let tape = || if assembles { Tape::new(theta) } else { Tape::for_gradients(theta) };
             match self.losses.table() {
                 Some(table) if !assembles => {
                     totals.value = self.add_in_blocks(table, theta, members, &mut totals.gradient.sums)
+                }
+                _ if theta.len() <= CACHED && !assembles => {
+                    totals.value = self.add_in_runs(&mut tape(), members, &mut totals.gradient.sums)?
                 }
                 _ if theta.len() <= CACHED => self.add_among_few(tape(), members, &mut totals)?,
                 _ => self.add_among_many(tape(), members, trails.map(|trails| &trails[k]), &mut totals)?,
@@ -113,9 +116,7 @@ impl Sum<'_> {
         for (run, first) in members.clone().step_by(RUN).enumerate() {
             let mut used = Vec::new();
             if let Some(earlier) = trail.and_then(|trail| trail.get(run)) {
-                let read = |w: &Params| {
-                    black_box(earlier.iter().map(|&j| w[j as usize].value()).sum::<f64>()).into()
-                };
+                let read = |w: &Params| earlier.iter().fold(Var::default(), |_, &j| black_box(w[j as usize]));
                 tape.record(read).map_err(failed(first))?;
             }
             for (index, weight) in self.weighted(first..members.end.min(first + RUN)) {
