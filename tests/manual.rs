@@ -12,6 +12,7 @@ pages! {
     readme: "../README.md",
     architecture: "../docs/architecture.md",
     argmin: "../docs/argmin.md",
+    closures: "../docs/closures.md",
     constraints: "../docs/constraints.md",
     many_parameters: "../docs/many-parameters.md",
     losses: "../docs/losses.md",

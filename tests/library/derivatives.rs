@@ -167,9 +167,13 @@ fn tapes_never_mix() {
     )
     .unwrap();
     assert_eq!(dual::gradient(|w| w[0] * stale, &[1.0]), Err(Error::ForeignVariable));
-    let on_another_thread =
-        |w: &dual::Params| std::thread::scope(|scope| scope.spawn(|| w[0].exp()).join().unwrap());
-    assert_eq!(dual::gradient(on_another_thread, &[1.0]), Err(Error::ForeignVariable));
+    fn elsewhere(f: impl FnOnce() -> Var + Send) -> Var {
+        std::thread::scope(|scope| scope.spawn(f).join().unwrap())
+    }
+    assert_eq!(dual::gradient(|w| elsewhere(|| w[0] * w[1]), &[1.0; 2]), Err(Error::ForeignVariable));
+    assert_eq!(dual::hessian(|w| elsewhere(|| w[0].exp()), &[1.0]), Err(Error::ForeignVariable));
+    // Here nothing needs recording, and the answer is right.
+    assert_eq!(dual::gradient(|w| elsewhere(|| w[0].powi(3)), &[2.0]), Ok((8.0, vec![12.0])));
 
     let nested = |w: &dual::Params| w[0] * w[0] * dual::gradient(|v| v[0].powi(2), &[3.0]).unwrap().1[0];
     assert_eq!(dual::gradient(nested, &[2.0]).unwrap().1, [24.0]);

@@ -110,7 +110,8 @@ fn all_modes_agree_on_random_expressions() {
             dual::directional(|w| ours(&expression, w), &point, &direction).unwrap().into();
         assert_near(&forward, &[value, along(&gradient), along(&product)], 1e-11);
         let (_, jacobian) = dual::jacobian(|w| vec![w[0], on_tape(w), 1.0.into()], &point).unwrap();
-        assert_eq!(jacobian[p..2 * p], gradient);
+        assert_eq!(jacobian[p..2 * p], dual::gradient(on_tape, &point).unwrap().1);
+        assert_near(&jacobian[p..2 * p], &gradient, 1e-14);
 
         let plain = |w: &[f64]| ours(&expression, &w.iter().map(|&x| x.into()).collect::<Vec<_>>()).value();
         assert_eq!(dual::check_gradient(plain, &point, &gradient), Ok(()), "seed {seed}");

@@ -2,7 +2,8 @@
 //!
 //! A [`LinearModel`] is a loss of one or more linear predictors over [`Data`]; it reads the data once
 //! for each value and gradient, with vector instructions and all threads. A [`SampleLoss`] is any
-//! function of all parameters over samples of any type. Most programs use them through `newsamp`.
+//! function of all parameters over samples of any type, and a [`TableLoss`] one over rows of numbers.
+//! Most programs use them through `newsamp`.
 
 mod categorical;
 mod data;

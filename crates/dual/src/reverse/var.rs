@@ -12,7 +12,7 @@ use crate::methods::{chained, shared_methods};
 ///
 /// A closure receives these as [`Params`](crate::Params), and makes constants with `Var::from`.
 /// A variable belongs to the call that made it: using it in another call or on another thread
-/// ends in [`Error::ForeignVariable`](crate::Error::ForeignVariable), never in a wrong derivative.
+/// may end in [`Error::ForeignVariable`](crate::Error::ForeignVariable), but never in a wrong derivative.
 /// See the [crate's page](crate) for the rules at kinks.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Var {

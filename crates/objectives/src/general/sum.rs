@@ -15,6 +15,9 @@ use super::sink::Sink;
 use super::{Losses, operator};
 use crate::parallel;
 
+/// Among so few parameters, a sample most likely touches many of them.
+const FEW: usize = 100;
+
 /// What follows from valid settings, and what passes leave for later ones.
 pub(super) struct Checked {
     /// The sum of all samples' weights.
@@ -197,10 +200,12 @@ impl FiniteSum for Sum<'_> {
         let (pass, curvature) = self.typical_costs();
         let mut profile = Profile::new(self.dim(), self.checked.total)
             .with_costs(pass, curvature)
-            // It is taken to be sparse until its operator says otherwise.
-            .with_product_cost(operator::ENTRY_COST)
             .with_scoring_cost(self.scoring_cost())
             .with_l1(self.checked.penalty.l1.clone());
+        if self.dim() > FEW {
+            // It is taken to be sparse until its operator says otherwise.
+            profile = profile.with_product_cost(operator::ENTRY_COST);
+        }
         if self.gains_from_single() {
             profile = profile.with_single_precision();
         }

@@ -20,8 +20,6 @@ const THINNEST: f64 = 6.0;
 const THICKEST: f64 = 2000.0;
 /// Rows for each parameter that are enough to check a gap, whose noise is then about a tenth.
 const AMPLE: f64 = 128.0;
-/// Scores that cost this many samples are not worth their pass until a sample so much larger has misled too.
-const DEAR_SCORES: f64 = 6.0;
 /// Under an L1 penalty, each step takes about this many factors of its own.
 const L1_FACTORS: f64 = 2.0;
 /// Steps on one model, typically.
@@ -75,7 +73,8 @@ impl Budget {
         Self { growth: 1.0, ..self }
     }
 
-    /// Takes over what an estimate of the objective has shown of its rows.
+    /// Takes over what an estimate of the objective has shown of its rows. Far from the minimum any thin
+    /// sample misleads, so that alone is no reason to score all rows.
     pub(super) fn learn_from(&mut self, other: Self) {
         self.needs_double |= other.needs_double;
         if other.has_rare_rows {
@@ -87,16 +86,13 @@ impl Budget {
         (self.pays_for_scores, self.has_rare_rows) = (true, true);
     }
 
-    /// Answers a sample of so many `rows` that has misled: with scores, unless those cost far more than a
-    /// larger sample or are in use, and else with `factor` times the rows.
-    pub(super) fn raise(&mut self, task: &Task<'_>, rows: usize, factor: f64) {
-        let scoring_rows = task.rows as f64 * task.profile.scoring_cost / task.profile.curvature_cost;
-        let factor = match self.lacks_scores(task) {
-            true if scoring_rows < DEAR_SCORES * rows as f64 => return self.pays_for_scores = true,
-            true => factor.max(DEAR_SCORES),
-            false => factor,
-        };
-        self.growth = (self.growth * factor).min(task.rows as f64);
+    /// Answers a sample that has misled: first with scores, and then with `factor` times the rows.
+    pub(super) fn raise(&mut self, task: &Task<'_>, factor: f64) {
+        if self.lacks_scores(task) {
+            self.pays_for_scores = true;
+        } else {
+            self.growth = (self.growth * factor).min(task.rows as f64);
+        }
     }
 
     /// Asks for all rows in `f64` from now on.

@@ -211,7 +211,7 @@ impl Curvature {
 
     /// Puts more into each sample from now on.
     pub(crate) fn enlarge(&mut self, task: &Task<'_>) {
-        self.budget.raise(task, self.source.rows, 2.0);
+        self.budget.raise(task, 2.0);
     }
 
     /// Asks for a new model that can judge the gap.
@@ -230,7 +230,7 @@ impl Curvature {
     pub(crate) fn demand_better(&mut self, task: &Task<'_>) {
         if self.source.age == 0 {
             self.budget.needs_double = true;
-            self.budget.raise(task, self.source.rows, 8.0);
+            self.budget.raise(task, 8.0);
         }
         self.demand_current();
     }

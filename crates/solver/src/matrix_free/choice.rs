@@ -24,7 +24,7 @@ const GRACE: f64 = 6.0;
 const ENDLESS: f64 = 3e14;
 /// A working set saves Hessians and costs copies. It pays where a Hessian costs this many passes.
 const DEAR_MATRIX: f64 = 4.0;
-/// A working set would hold most of so few parameters, and a solve would take about a product for each.
+/// A working set would hold most of so few parameters.
 const FEW_PARAMETERS: usize = 100;
 
 /// Cycles to sample and factor a p × p Hessian.
@@ -62,8 +62,7 @@ pub(crate) fn is_cheaper(profile: &Profile, settings: &Settings, rows: usize, di
     let products = TYPICAL_SOLVE * if profile.l1.is_active() { L1_SOLVES } else { 1.0 };
     let solve = products * product_cost(profile.product_cost(), rows, dim);
     let matrix = matrix_cost(profile, rows, dim);
-    let is_dear =
-        dim > FEW_PARAMETERS && matrix > CHEAP_MATRIX && matrix + l1_model_cost(profile, dim) > solve;
+    let is_dear = matrix > CHEAP_MATRIX && matrix + l1_model_cost(profile, dim) > solve;
     dim > MAX_DENSE_PARAMETERS || is_dear && needs_matrix(settings).is_none()
 }
 

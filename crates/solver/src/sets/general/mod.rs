@@ -20,6 +20,8 @@ const SLACK: f64 = 1e-4;
 const CUTS: usize = 20;
 /// Each round allows ten times the slack of the last, up to this.
 const MOST_SLACK: f64 = 0.3;
+/// With so few parameters, it costs next to nothing to take up the slack.
+const FEW: usize = 32;
 /// A step ends after so many rounds, or after a few that have not halved the distance between the bounds.
 const ROUNDS: (usize, usize) = (60, 4);
 
@@ -67,6 +69,9 @@ pub(super) fn minimise(task: &Task<'_>, model: &Quadratic<'_>) -> Step {
         let open = planes.gap() - inner.decrease();
         record = if open < 0.5 * record.1 { (round, open) } else { record };
         slack = (10.0 * slack).min(MOST_SLACK);
+    }
+    if task.dim <= FEW {
+        inner.descend_by_faces();
     }
     Step { gap: planes.gap().max(inner.decrease()), target: task.region().project(inner.into_point()) }
 }
