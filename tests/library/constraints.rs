@@ -41,6 +41,20 @@ fn simplex(theta: &mut [f64]) {
 }
 
 #[test]
+fn a_start_high_on_an_outliers_exponential_costs_few_passes() {
+    let problem = Problem::new(Design::HeavyTails, Family::poisson(), (40_000, 12), 0.5, 1);
+    let (data, set) = (problem.data(), newsamp::Polyhedron::new().with_simplex(0..12));
+    let fit = |seed| {
+        converge(
+            NewSamp::new().with_seed(seed).with_projection(set.clone()),
+            &model(&data, Family::poisson()),
+        )
+    };
+    let passes: Vec<f64> = (0..16).map(|seed| fit(seed).progress().passes).collect();
+    assert!(passes.iter().sum::<f64>() < 16.0 * 13.0, "{passes:?}");
+}
+
+#[test]
 fn the_minimum_is_not_the_projected_newton_step() {
     let positive = Bounds::new([0.0; 2], [INF; 2]).unwrap();
     for solver in [within(positive.clone()), within(opaque(positive))] {

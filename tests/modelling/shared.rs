@@ -170,6 +170,8 @@ fn paths_and_folds_leave_the_scalars_unpenalised() {
             .flat_map(|point| [point.params(), vec![point.cv_mean().unwrap()]].concat())
             .collect::<Vec<_>>()
     };
+    let empty = converge(NewSamp::new(), &LinearModel::general(&data, [0.0], weibull).with_l1(50.0));
+    assert!(empty.params()[..120] == [0.0; 120] && empty.params()[120] != 0.0);
     let linear = LinearModel::general(&data, [0.0], weibull).with_intercept();
     assert_near(
         &path(&linear, vec![1.0; 122]),

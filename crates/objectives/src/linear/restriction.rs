@@ -31,6 +31,8 @@ impl LinearModel<'_> {
             .collect();
         columns.sort_unstable();
         columns.dedup();
+        // Shared scalars alone are no linear model.
+        columns.extend((columns.is_empty() && !self.intercept).then_some(0));
 
         let features = match self.data.as_dense() {
             Some(values) => dense_columns(values, p, &columns),

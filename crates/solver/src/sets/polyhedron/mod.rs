@@ -60,8 +60,10 @@ impl Polyhedron {
     fn with_row(mut self, coefficients: &[f64], limits: (f64, f64)) -> Self {
         let terms =
             coefficients.iter().copied().enumerate().filter(|&(_, coefficient)| coefficient != 0.0).collect();
-        let number =
-            self.constraints.iter().filter(|earlier| matches!(earlier.origin, Origin::Row(_))).count();
+        let next = |earlier: &Constraint| {
+            if let Origin::Row(number) = earlier.origin { Some(number + 1) } else { None }
+        };
+        let number = self.constraints.iter().rev().find_map(next).unwrap_or(0);
         self.lengths.push(coefficients.len());
         self.constraints.push(Constraint { terms, limits, origin: Origin::Row(number) });
         self
