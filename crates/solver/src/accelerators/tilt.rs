@@ -136,8 +136,9 @@ fn propose(task: &Task<'_>, descent: &mut Descent, size: f64) -> Result<Option<D
     Ok(Some(target))
 }
 
+/// A fall to 0 or below is the tilt's doing, and not that of a loss which has all but vanished.
 fn has_plunged(from: f64, to: f64) -> bool {
-    from - to > MOST_FALL * from.abs()
+    0.0 < to && to < (1.0 - MOST_FALL) * from
 }
 
 /// The subset's own minimum, from a point that a plunge has reached. What it came down from, such as an
