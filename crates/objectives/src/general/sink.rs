@@ -24,7 +24,7 @@ impl<'a> Sink<'a> {
         Self {
             products,
             single,
-            whole: Gram::new(instructions(), side, single).alike_everywhere(side),
+            whole: Gram::new(instructions(), side, single),
             bands: Vec::new(),
             gradient: vec![0.0; side],
         }
@@ -49,7 +49,7 @@ impl<'a> Sink<'a> {
         let mut at = self.bands.iter().position(|gram| *gram.columns() == band);
         if at.is_none() && 2 * band.len() < side && self.bands.len() < MOST_BANDS {
             at = Some(self.bands.len());
-            self.bands.push(Gram::band(instructions(), side, self.single, band).alike_everywhere(side));
+            self.bands.push(Gram::band(instructions(), side, self.single, band));
         }
         at.map_or(&mut self.whole, |at| &mut self.bands[at]).add_outer(scale, columns, rows, self.products);
     }

@@ -16,8 +16,6 @@ use super::products::{ALIGN, Products};
 const PANEL: usize = 256;
 /// Rows in the panel of a band, of which there may be many.
 const BAND_PANEL: usize = 64;
-/// Below this side, a library call for each fused product is affordable.
-const SMALL: usize = 32;
 /// From this side on, threads also share the columns of one product.
 const WIDE: usize = 512;
 
@@ -66,8 +64,6 @@ struct Line([u8; 64]);
 pub(crate) struct Gram {
     arch: Arch,
     single: bool,
-    /// See [`alike_everywhere`](Self::alike_everywhere).
-    fuses_by_hand: bool,
     /// The only columns of the sums that it adds to.
     columns: Range<usize>,
     /// The position at which a packed row begins. No earlier row of those columns is read.
@@ -91,23 +87,7 @@ impl Gram {
         let base = columns.start / ALIGN * ALIGN;
         let lines = ((side - base).next_multiple_of(ALIGN) * if single { 4 } else { 8 } / 64) | 1;
         let capacity = lines * if columns.len() < side { BAND_PANEL } else { PANEL };
-        Self {
-            arch,
-            single,
-            fuses_by_hand: false,
-            columns,
-            base,
-            capacity,
-            lines,
-            left: Vec::new(),
-            right: Vec::new(),
-        }
-    }
-
-    /// Makes a small product in `f64` round without vector instructions as it does with them. Nothing else in a
-    /// general closure's fit depends on those, and its tape costs more than such a product.
-    pub(crate) fn alike_everywhere(self, side: usize) -> Self {
-        Self { fuses_by_hand: matches!(self.arch, Arch::Scalar) && !self.single && side < SMALL, ..self }
+        Self { arch, single, columns, base, capacity, lines, left: Vec::new(), right: Vec::new() }
     }
 
     pub(crate) fn columns(&self) -> &Range<usize> {
@@ -203,9 +183,7 @@ impl Gram {
             }
             let strip =
                 Strip { left, right, lines: self.lines, base: self.base, first, columns, side, stride, sums };
-            if self.fuses_by_hand {
-                strip.multiply_by_hand()
-            } else if self.single {
+            if self.single {
                 self.arch.dispatch(Multiply(strip, 0f32))
             } else {
                 self.arch.dispatch(Multiply(strip, 0f64))
@@ -276,16 +254,6 @@ impl<T: Element> WithSimd for Multiply<'_, T> {
 }
 
 impl Strip<'_> {
-    /// The same sums as the tiles make in `f64` by fused instructions, one at a time.
-    fn multiply_by_hand(self) {
-        let entry = |row: &[Line], at: usize| bytemuck::cast_slice::<Line, f64>(row)[at - self.base];
-        for (column, row) in self.columns.clone().flat_map(|j| (j..self.side).map(move |i| (j, i))) {
-            let panel = self.left.chunks_exact(self.lines).zip(self.right.chunks_exact(self.lines));
-            self.sums[(column - self.first) * self.stride + row] +=
-                panel.fold(0.0, |sum, (left, right)| entry(left, column).mul_add(entry(right, row), sum));
-        }
-    }
-
     #[inline(always)]
     fn multiply<S: Simd, T: Element, const COLUMNS: usize>(&mut self, simd: S) {
         let lanes = size_of::<T::Vector<S>>() / size_of::<T>();
