@@ -277,9 +277,10 @@ fn a_minimum_in_a_kink_is_known_by_the_slopes_on_its_sides() {
 /// Seeds of the hunt, beyond its quick slice, that each need one of the rarer safeguards.
 #[test]
 fn rare_cases_of_the_hunt_stay_mended() {
-    for seed in
-        [1036, 1230, 1262, 1431, 1487, 3318, 3424, 3431, 6331, 6518, 7865, 8285, 8391, 9752, 17839, 19539]
-    {
+    for seed in [
+        1036, 1230, 1262, 1431, 1487, 3318, 3424, 3431, 6331, 6518, 7865, 8285, 8391, 9752, 17839, 19539,
+        3977, 50913, 54288,
+    ] {
         let tally = hunt(seed..seed + 1, Route::Chosen);
         assert!(tally.findings.is_empty(), "{tally}");
     }

@@ -22,7 +22,7 @@ const REACH: f64 = 10.0;
 /// A convex fit that is still cutting its steps after so many is crawling.
 pub(crate) const CRAWL: u64 = 20;
 /// After so many, its Hessians are of no use, and the secants take over.
-const LONG_CRAWL: u64 = 100;
+pub(crate) const LONG_CRAWL: u64 = 100;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]

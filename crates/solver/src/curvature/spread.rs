@@ -6,6 +6,7 @@
 use super::History;
 use crate::error::check_length;
 use crate::point::Point;
+use crate::sets::Region;
 use crate::task::Task;
 use crate::{Result, Sample};
 
@@ -15,6 +16,8 @@ const FEW: f64 = 64.0;
 const PLAUSIBLE: f64 = 4.0;
 /// Below this share of the whole, the rows' curvature is lost beside the penalty's.
 const LOST: f64 = 1e-8;
+/// Parameters that are all noise have this much less effect on a row than the spread, among a million rows.
+const GENEROUS: f64 = 1e3;
 
 /// What a gap at `point` is measured against: its value, unless `spread` shows that to be inflated.
 pub(super) fn scale(point: &Point, spread: f64) -> f64 {
@@ -52,6 +55,17 @@ fn from_sample(
     };
     check_length("the list of gradient squares", task.dim, squares.len())?;
     // A ratio of sums, so that a parameter whose curvature has faded has little say.
-    let squares = history.sum_in_units(&squares);
-    Ok(if curvature > 0.0 { (squares / curvature).min(f64::MAX) } else { 0.0 })
+    let ratio = if curvature > 0.0 { history.sum_in_units(&squares) / curvature } else { 0.0 };
+    Ok(ratio.min(ceiling(task, point, squares)))
+}
+
+/// A set can hold the point where every row is on a linear stretch, and the ratio is then huge. There it is
+/// capped by what the parameters that are free do to a row's loss.
+fn ceiling(task: &Task<'_>, point: &Point, mut squares: Vec<f64>) -> f64 {
+    if matches!(task.region(), Region::Everywhere) {
+        return f64::MAX;
+    }
+    task.region().binding(point).into_iter().for_each(|j| squares[j] = 0.0);
+    let effect: f64 = squares.iter().zip(&point.theta).map(|(square, x)| square.sqrt() * x.abs()).sum();
+    if effect > 0.0 { (GENEROUS * effect).min(f64::MAX) } else { f64::MAX }
 }

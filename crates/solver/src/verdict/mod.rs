@@ -24,7 +24,7 @@ use self::plain::Course;
 use self::probes::Probes;
 use self::records::Records;
 use crate::curvature::l1_step_cost;
-use crate::descent::{Attempt, CRAWL, Descent};
+use crate::descent::{Attempt, CRAWL, Descent, LONG_CRAWL};
 use crate::point::Point;
 use crate::task::Task;
 use crate::{Error, Result, Status};
@@ -233,6 +233,11 @@ impl Verdict {
             && let Some(lower) = Probes::new(task, descent).retreat(descent)?
         {
             return Ok(Some(Finding::Lower(lower)));
+        }
+        // Secants crawl too where the bends are many. After a fresh start, a Hessian sees those that they have led into.
+        let is_among_bends = descent.curvature.is_frozen() && descent.curvature.rank() == task.dim;
+        if is_crawling && is_among_bends && descent.steps.is_multiple_of(2 * LONG_CRAWL) {
+            return Ok(Some(Finding::Lower(descent.point.clone())));
         }
         if !has_stalled {
             return Ok(None);
