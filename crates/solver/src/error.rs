@@ -161,6 +161,11 @@ pub(crate) fn check_not_negative(name: &str, value: f64) -> Result<f64> {
     check_setting(name, value, value >= 0.0 && value.is_finite(), "finite and 0 or more").map(|()| value)
 }
 
+/// Refuses a setting that is not positive and finite.
+pub fn check_positive(name: &str, value: f64) -> Result<()> {
+    check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite")
+}
+
 /// Refuses a number of parameters that the solver does not take.
 pub fn check_dim(dim: usize) -> Result<()> {
     let requirement = format_args!("from 1 to {MAX_PARAMETERS}, besides an intercept");

@@ -50,7 +50,7 @@ pub const MAX_DENSE_PARAMETERS: usize = 10_000;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::curvature::Factor;
-    pub use crate::error::{check_dense, check_dim, check_length, check_setting};
+    pub use crate::error::{check_dense, check_dim, check_length, check_positive, check_setting};
     pub use crate::matrix_free::Inverse;
     pub use crate::objective::{Frame, Penalty};
     pub use crate::sets::Face;

@@ -77,7 +77,7 @@ impl NewSamp {
         let mut profile = self.checked_profile(objective)?;
         let start = state.param.as_ref().map_or(profile.start(), DVector::as_slice);
         let costs = Run::measure(objective, &self.settings.region, start)?;
-        profile.adopt_costs(costs);
+        profile.adopt_costs(costs)?;
         let task = Task { watch, ..Task::new(objective, &profile, &self.settings) };
         self.run = Some(Run { costs, ..Run::start(&task, state.param.take())? });
         self.profile = Some(profile);
@@ -95,7 +95,7 @@ impl NewSamp {
         let objective = objective(problem)?;
         if self.profile.is_none() {
             let mut profile = self.checked_profile(objective)?;
-            profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs));
+            profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs))?;
             self.resume(objective, &profile)?;
             self.profile = Some(profile);
         }

@@ -20,13 +20,13 @@ const LONGEST_RUN: usize = 32;
 
 /// Where the samples' data probably lies: at even steps. A wrong guess only fetches in vain.
 #[derive(Clone, Copy, Default)]
-struct Guess {
+struct Spacing {
     first: usize,
     step: usize,
     bytes: usize,
 }
 
-impl Guess {
+impl Spacing {
     /// From two samples' indices, and the addresses of the rows of their dot products.
     fn through((i, a): (usize, Range<usize>), (j, b): (usize, Range<usize>)) -> Option<Self> {
         let step = b.start.checked_sub(a.start)?.checked_div(j.checked_sub(i)?).filter(|&step| step > 0)?;
@@ -44,8 +44,8 @@ impl Guess {
 
 /// Fetches the samples, and the rows that they point to.
 struct Fetcher {
-    own: Guess,
-    rows: Guess,
+    own: Spacing,
+    rows: Spacing,
 }
 
 impl Fetcher {
@@ -74,9 +74,9 @@ impl Sum<'_> {
             self.record(tape, index)?;
             seen.push((index, tape.shape().source));
         }
-        let rows = seen.pop().zip(seen.pop()).and_then(|(later, earlier)| Guess::through(earlier, later));
+        let rows = seen.pop().zip(seen.pop()).and_then(|(later, earlier)| Spacing::through(earlier, later));
         Ok(Fetcher {
-            own: Guess { first, step, bytes: step.min(MOST_BYTES) },
+            own: Spacing { first, step, bytes: step.min(MOST_BYTES) },
             rows: rows.unwrap_or_default(),
         })
     }

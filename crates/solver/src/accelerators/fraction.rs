@@ -5,7 +5,7 @@
 
 use nalgebra::DVector;
 
-use super::{Subset, forgiving, solve_roughly};
+use super::{Aim, Subset, forgiving, solve_roughly};
 use crate::curvature::Curvature;
 use crate::descent::Descent;
 use crate::objective::Scheme;
@@ -55,7 +55,7 @@ fn fit_fraction(task: &Task<'_>, theta: &DVector<f64>, seed: u64) -> Result<Opti
             return Ok(None);
         }
         // The fraction's own minimum is off by about p/|S|, so solving it further is wasted.
-        let proposal = solve_roughly(inner, &mut coarse, task.dim as f64 / size, f64::INFINITY)?;
+        let proposal = solve_roughly(inner, &mut coarse, Aim::gap(task.dim as f64 / size))?;
         Ok(proposal.map(|proposal| (coarse, proposal)))
     }))
 }

@@ -54,14 +54,26 @@ impl Subset {
     }
 }
 
-/// Descends on a subset to a relative gap of `goal`, and returns the point to propose, if it has a
-/// minimum. It ends early once the subset has fallen by `most_fall` times its first scale.
-fn solve_roughly(
-    task: &Task<'_>,
-    descent: &mut Descent,
+/// How far a descent on a subset goes.
+#[derive(Clone, Copy)]
+struct Aim {
+    /// The relative gap to reach.
     goal: f64,
+    /// It ends early once the subset has fallen by this many times its first scale.
     most_fall: f64,
-) -> Result<Option<DVector<f64>>> {
+    /// Curvature is expected to fade on the way, so that is no sign of a missing minimum.
+    may_fade: bool,
+}
+
+impl Aim {
+    fn gap(goal: f64) -> Self {
+        Self { goal, most_fall: f64::INFINITY, may_fade: false }
+    }
+}
+
+/// Descends on a subset, and returns the point to propose, if it has a minimum.
+fn solve_roughly(task: &Task<'_>, descent: &mut Descent, aim: Aim) -> Result<Option<DVector<f64>>> {
+    let Aim { goal, most_fall, may_fade } = aim;
     let (first_value, mut first_scale) = (descent.point.value, None);
     for _ in 0..MAX_STEPS {
         if !descent.refresh(task, goal)? {
@@ -72,7 +84,8 @@ fn solve_roughly(
         let has_failed = is_open && descent.advance(task, descent.target(task)?)?.gain.is_none();
         let fall = (first_value - descent.point.value) / first_scale;
         let theta = &descent.point.theta;
-        if fall > PLUNGE || descent.curvature.history.has_faded(task, theta, descent.length(task, theta)) {
+        let has_faded = descent.curvature.history.has_faded(task, theta, descent.length(task, theta));
+        if fall > PLUNGE || has_faded && !may_fade {
             return Ok(None);
         }
         if descent.relative_gap() <= goal {

@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{Subset, forgiving, solve_roughly};
+use super::{Aim, Subset, forgiving, solve_roughly};
 use crate::curvature::{Curvature, KEPT_PROMISE};
 use crate::descent::{Attempt, Descent};
 use crate::task::Task;
@@ -22,8 +22,6 @@ const ALMOST: f64 = 10.0;
 
 /// Once the losses have fallen by this share, the tilt that made up for their noise may outweigh them.
 const MOST_FALL: f64 = 0.99;
-/// A subset that does so this often in a row most likely has no minimum.
-const MOST_PLUNGES: u64 = 6;
 
 /// subset(θ) + shift + tilt·(θ − origin).
 struct Tilted<'a> {
@@ -121,9 +119,10 @@ fn propose(task: &Task<'_>, descent: &mut Descent, size: f64) -> Result<Option<D
     let goal = 2.0 * noise * descent.relative_gap().min(2.0 * noise);
     let mut rough = descent.branch(origin);
     rough.step = descent.step.clone();
-    let target = forgiving(task.on(&tilted, |inner| solve_roughly(inner, &mut rough, goal, MOST_FALL)))?;
+    let aim = Aim { most_fall: MOST_FALL, ..Aim::gap(goal) };
+    let target = forgiving(task.on(&tilted, |inner| solve_roughly(inner, &mut rough, aim)))?;
     let Some(mut target) = target else { return Ok(None) };
-    if has_plunged(descent.point.value, rough.point.value) {
+    if has_all_but_vanished(descent.point.value, rough.point.value) {
         target =
             forgiving(task.on(&*subset, |inner| go_on_untilted(inner, &target, noise)))?.unwrap_or(target);
     }
@@ -137,23 +136,14 @@ fn propose(task: &Task<'_>, descent: &mut Descent, size: f64) -> Result<Option<D
 }
 
 /// A fall to 0 or below is the tilt's doing, and not that of a loss which has all but vanished.
-fn has_plunged(from: f64, to: f64) -> bool {
+fn has_all_but_vanished(from: f64, to: f64) -> bool {
     0.0 < to && to < (1.0 - MOST_FALL) * from
 }
 
 /// The subset's own minimum, from a point that a plunge has reached. What it came down from, such as an
 /// outlier's exponential, is in the subset, so that is a far better guess than another tilt would give.
 fn go_on_untilted(task: &Task<'_>, from: &DVector<f64>, goal: f64) -> Result<Option<DVector<f64>>> {
-    let mut theta = from.clone();
-    for stage in 0..MOST_PLUNGES {
-        // Each stage begins afresh, since the fading of that curvature is no sign of a missing minimum.
-        let curvature = Curvature::new(task, task.settings.seed.wrapping_add(stage));
-        let mut descent = Descent::new(task.evaluate(theta)?, curvature);
-        let Some(lower) = solve_roughly(task, &mut descent, goal, MOST_FALL)? else { return Ok(None) };
-        if !has_plunged(descent.first_value, descent.point.value) {
-            return Ok(Some(lower));
-        }
-        theta = lower;
-    }
-    Ok(None)
+    let mut descent = Descent::new(task.evaluate(from.clone())?, Curvature::new(task, task.settings.seed));
+    let lowest = solve_roughly(task, &mut descent, Aim { may_fade: true, ..Aim::gap(goal) })?;
+    Ok(lowest.filter(|_| descent.relative_gap() <= goal))
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Frame;
-use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_setting};
+use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_positive, check_setting};
 use crate::l1::L1;
 use crate::{Error, MAX_PARAMETERS, Result};
 
@@ -215,13 +215,13 @@ impl Profile {
 
     /// Takes the `costs` that the objective has measured, if any. Scoring keeps its ratio to a pass, but
     /// looks at curvature, and so is not far cheaper than that.
-    pub(crate) fn adopt_costs(&mut self, costs: Option<(f64, f64)>) {
-        let Some((pass, curvature)) = costs.filter(|costs| costs.0.is_normal() && costs.1.is_normal()) else {
-            return;
-        };
+    pub(crate) fn adopt_costs(&mut self, costs: Option<(f64, f64)>) -> Result<()> {
+        let Some((pass, curvature)) = costs else { return Ok(()) };
+        [pass, curvature].into_iter().try_for_each(|cost| check_positive("a cost", cost))?;
         self.scoring_cost =
-            (self.scoring_cost * pass.abs() / self.pass_cost).max(self.scoring_cost.min(0.1 * curvature));
-        (self.pass_cost, self.curvature_cost) = (pass.abs(), curvature.abs());
+            (self.scoring_cost * pass / self.pass_cost).max(self.scoring_cost.min(0.1 * curvature));
+        (self.pass_cost, self.curvature_cost) = (pass, curvature);
+        Ok(())
     }
 
     pub(crate) fn product_cost(&self) -> f64 {
@@ -239,7 +239,7 @@ impl Profile {
         let numbers =
             [("the total weight", self.weight)].into_iter().chain(costs.map(|cost| ("a cost", cost)));
         for (name, value) in numbers.chain(self.units.iter().flatten().map(|&unit| ("a unit", unit))) {
-            check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite")?;
+            check_positive(name, value)?;
         }
         check_not_negative("the cost of scoring", self.scoring_cost)?;
         let stretches = self.shifting_stretches;

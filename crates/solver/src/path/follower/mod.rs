@@ -55,7 +55,7 @@ impl<'a> Follower<'a> {
         profile.check(dim, objective.rows())?;
         plan.settings.check_for_l1("a path")?;
         plan.settings.check(dim)?;
-        profile.adopt_costs(Run::measure(objective, &plan.settings.region, profile.start())?);
+        profile.adopt_costs(Run::measure(objective, &plan.settings.region, profile.start())?)?;
         let mut factors = plan.factors.clone().unwrap_or_else(|| vec![1.0; dim]);
         let scales = profile.penalty_scales.as_deref().unwrap_or_default();
         check_length("the list of penalty factors, which includes any intercept,", dim, factors.len())?;
