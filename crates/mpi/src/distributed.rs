@@ -1,9 +1,10 @@
 //! The objective over all ranks' rows.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::check_length;
+use newsamp_solver::internal::{Census, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use crate::link::{Link, describe, fingerprint};
@@ -167,6 +168,36 @@ impl<O: Inference> Inference for Distributed<O> {
 
     fn is_penalised(&self) -> bool {
         self.local.is_penalised()
+    }
+
+    fn census(&self, theta: &[f64]) -> Result<Census> {
+        let own = self.link.agree(fingerprint("census", theta), self.local.census(theta))?;
+        let counts = vec![own.observations, own.within_threshold.unwrap_or(0.0), own.fractions];
+        let shape = (own.weighting, own.clusters, own.within_threshold.is_some());
+        let sums = self.link.sum(describe(&shape), Ok(counts))?;
+        let within_threshold = own.within_threshold.map(|_| sums[1]);
+        Ok(Census { observations: sums[0], within_threshold, fractions: sums[2], ..own })
+    }
+
+    fn cluster_sums(
+        &self,
+        theta: &[f64],
+        clusters: Range<usize>,
+        directions: Option<&DMatrix<f64>>,
+    ) -> Result<DMatrix<f64>> {
+        let (height, count) = (directions.map_or(self.dim(), DMatrix::nrows) + 1, clusters.len());
+        let terms = |_: &dyn FiniteSum| Ok(self.local.cluster_sums(theta, clusters, directions)?.data.into());
+        Ok(DMatrix::from_vec(height, count, self.shard().mean("cluster sums", theta, height * count, terms)?))
+    }
+
+    fn sum_shards(&self, terms: Result<Vec<f64>>) -> Result<Vec<f64>> {
+        self.link.sum(fingerprint("statistics", &[]), terms)
+    }
+}
+
+impl<O> AsRef<O> for Distributed<O> {
+    fn as_ref(&self) -> &O {
+        &self.local
     }
 }
 

@@ -178,7 +178,11 @@ impl Model {
     /// If the data has other columns, a feature is not finite, or a prediction overflows.
     pub fn predict(&self, data: &Data<'_>) -> Result<Vec<f64>> {
         let predictor = |(k, coefficients): (usize, &[f64])| {
-            data.predictor(coefficients, self.intercepts().map_or(0.0, |all| all[k]), k == 0)
+            data.predictor(
+                coefficients,
+                self.intercepts().map_or(0.0, |all| all[k]),
+                (k, self.family.predictors()),
+            )
         };
         let predictors = self.coefficients().enumerate().map(predictor).collect::<Result<Vec<Vec<f64>>>>()?;
         let (mut means, mut z) = (Vec::with_capacity(data.rows()), Vec::new());

@@ -1,13 +1,15 @@
 //! The rows of a linear model, borrowed and checked.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use nalgebra::{Dim, Matrix, RawStorage};
 use newsamp_solver::internal::{check_length, check_setting};
-use newsamp_solver::{Error, MAX_PARAMETERS, Result};
+use newsamp_solver::{Error, MAX_PARAMETERS, Result, Weighting};
 
 use crate::categorical::Category;
 use crate::kernels::{Csr, vectorised};
+use crate::observations::Observations;
 use crate::parallel;
 
 #[derive(Clone, Debug)]
@@ -71,11 +73,15 @@ pub struct Data<'a> {
     pub(crate) positions: Vec<usize>,
     pub(crate) categories: Vec<Category<'a>>,
     columns: usize,
-    pub(crate) y: &'a [f64],
+    y: &'a [f64],
     /// The further numbers of each response, a column each.
     pub(crate) more_responses: Vec<&'a [f64]>,
-    pub(crate) weights: Option<&'a [f64]>,
+    pub(crate) observations: Observations<'a>,
+    /// With trials, each row's share of successes, and its weight times its trials.
+    per_trial: Option<Arc<[Vec<f64>; 2]>>,
     pub(crate) offsets: Option<&'a [f64]>,
+    /// The predictor that they go to.
+    pub(crate) offset_predictor: usize,
 }
 
 impl<'a> Data<'a> {
@@ -138,8 +144,10 @@ impl<'a> Data<'a> {
             columns,
             y,
             more_responses: Vec::new(),
-            weights: None,
+            observations: Observations::default(),
+            per_trial: None,
             offsets: None,
+            offset_predictor: 0,
         })
     }
 
@@ -194,18 +202,69 @@ impl<'a> Data<'a> {
         Ok(self)
     }
 
-    /// Weighs each row. Weights count repeats: weight 2 is the row twice, and weight 0 leaves it out.
+    /// Weighs each row. Weight 0 leaves it out, and weight 2 is the row twice unless
+    /// [`with_weighting`](Self::with_weighting) says otherwise.
     ///
     /// # Errors
     /// If there is not one for each row, or one is negative or not finite.
     pub fn with_weights(mut self, weights: &'a [f64]) -> Result<Self> {
         check_weights(self.rows(), weights)?;
-        self.weights = Some(weights);
-        Ok(self)
+        self.observations.weights = Some(weights);
+        Ok(self.divided_by_trials())
+    }
+
+    /// Says what the weights mean for standard errors and likelihoods.
+    #[must_use]
+    pub fn with_weighting(mut self, weighting: Weighting) -> Self {
+        self.observations.weighting = Some(weighting);
+        self
+    }
+
+    /// Makes each response a count of successes out of so many `trials`. A loss gets their share,
+    /// and is weighed by the trials.
+    ///
+    /// ```
+    /// # use newsamp_objectives::Data;
+    /// let (dose, dead) = ([1.0, 2.0], [3.0, 9.0]);
+    /// assert!(Data::dense(&dose, 1, &dead)?.with_trials(&[20.0, 12.0]).is_ok());
+    /// assert!(Data::dense(&dose, 1, &dead)?.with_trials(&[20.0, 8.0]).is_err());
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If there is not one for each row, or a response is negative or above its trials.
+    pub fn with_trials(mut self, trials: &'a [f64]) -> Result<Self> {
+        check_length("the list of trials", self.rows(), trials.len())?;
+        check_each("number of trials", trials, "finite and 0 or more", |n| (0.0..=f64::MAX).contains(&n))?;
+        if let Some(row) = (0..self.rows()).find(|&row| !(0.0..=trials[row]).contains(&self.y[row])) {
+            let (value, requirement) = (self.y[row], "from 0 to the number of trials");
+            return Err(Error::Data { what: "count of successes", row, column: None, value, requirement });
+        }
+        self.observations.trials = Some(trials);
+        Ok(self.divided_by_trials())
+    }
+
+    fn divided_by_trials(mut self) -> Self {
+        let Observations { trials: Some(trials), weights, .. } = self.observations else { return self };
+        let shares =
+            self.y.iter().zip(trials).map(|(y, &trials)| if trials > 0.0 { y / trials } else { 0.0 });
+        let weights = (0..self.rows()).map(|row| trials[row] * weights.map_or(1.0, |weights| weights[row]));
+        self.per_trial = Some(Arc::new([shares.collect(), weights.collect()]));
+        self
+    }
+
+    /// Gives each row a cluster, from 0 to `count` − 1, for clustered standard errors. Rows of one
+    /// cluster may depend on one another. All shards of a data set must use the same codes and count.
+    ///
+    /// # Errors
+    /// If there is not a code for each row, or one is not below `count`.
+    pub fn with_clusters(mut self, codes: &'a [u32], count: usize) -> Result<Self> {
+        self.observations.clusters = Some((codes, count));
+        self.observations.check_clusters(self.rows()).map(|()| self)
     }
 
     /// Adds a known term to each row's linear predictor, such as the logarithm of an exposure.
-    /// With several predictors, it goes to the first.
+    /// With several predictors, it goes to the first, or to that of [`with_offset_predictor`](Self::with_offset_predictor).
     ///
     /// # Errors
     /// If there is not one for each row, or one is not finite.
@@ -214,6 +273,19 @@ impl<'a> Data<'a> {
         check_each("offset", offsets, "finite", f64::is_finite)?;
         self.offsets = Some(offsets);
         Ok(self)
+    }
+
+    /// Gives the offsets to this one of several predictors, counted from 0.
+    #[must_use]
+    pub fn with_offset_predictor(mut self, predictor: usize) -> Self {
+        self.offset_predictor = predictor;
+        self
+    }
+
+    /// Refuses offsets for a predictor beyond so many.
+    pub(crate) fn check_offset_predictor(&self, predictors: usize) -> Result<()> {
+        let (chosen, requirement) = (self.offset_predictor, format_args!("below {predictors}"));
+        check_setting("the predictor of the offsets", chosen as f64, chosen < predictors.max(1), requirement)
     }
 
     /// The number of rows, n.
@@ -226,10 +298,38 @@ impl<'a> Data<'a> {
         self.columns
     }
 
-    /// The same rows with other `features`, which are valid and have so many `columns`.
-    pub(crate) fn with_features(&self, features: Features<'a>, columns: usize) -> Self {
-        let (positions, categories, more_responses) = (Vec::new(), Vec::new(), self.more_responses.clone());
-        Self { features, numeric: columns, positions, categories, columns, more_responses, ..*self }
+    /// The responses as a loss gets them.
+    #[inline]
+    pub(crate) fn y(&self) -> &[f64] {
+        self.per_trial.as_ref().map_or(self.y, |columns| &columns[0])
+    }
+
+    /// The rows' weights in the mean.
+    #[inline]
+    pub(crate) fn weights(&self) -> Option<&[f64]> {
+        self.per_trial.as_ref().map_or(self.observations.weights, |columns| Some(&columns[1]))
+    }
+
+    /// The same rows, only to be fitted, with other `features`, which are valid and have so many `columns`.
+    pub(crate) fn with_features<'b>(
+        &'b self,
+        features: Features<'b>,
+        columns: usize,
+        weights: Option<&'b [f64]>,
+    ) -> Data<'b> {
+        Data {
+            features,
+            numeric: columns,
+            positions: Vec::new(),
+            categories: Vec::new(),
+            columns,
+            y: self.y(),
+            more_responses: self.more_responses.clone(),
+            observations: Observations { weights, ..Observations::default() },
+            per_trial: None,
+            offsets: self.offsets,
+            offset_predictor: self.offset_predictor,
+        }
     }
 
     /// The matrix, if all columns are dense.
@@ -298,15 +398,23 @@ impl<'a> Data<'a> {
         Err(Error::Data { what: "feature", row, column, value: x[at], requirement: "finite" })
     }
 
-    /// x·`coefficients` + `intercept` + offset for each row. Not part of the stable interface.
+    /// x·`coefficients` + `intercept` + any offset for each row, as predictor `k` of so many `predictors`.
+    /// Not part of the stable interface.
     #[doc(hidden)]
-    pub fn predictor(&self, coefficients: &[f64], intercept: f64, with_offsets: bool) -> Result<Vec<f64>> {
+    pub fn predictor(
+        &self,
+        coefficients: &[f64],
+        intercept: f64,
+        (k, predictors): (usize, usize),
+    ) -> Result<Vec<f64>> {
+        self.check_offset_predictor(predictors)?;
         check_length("a row of the data", coefficients.len(), self.columns)?;
         self.check_features()?;
         let predict = |row: usize| {
             let mut sum = 0.0;
             self.visit_row(row, |j, x| sum += x * coefficients[j]);
-            sum + intercept + self.offsets.filter(|_| with_offsets).map_or(0.0, |offsets| offsets[row])
+            sum + intercept
+                + self.offsets.filter(|_| k == self.offset_predictor).map_or(0.0, |offsets| offsets[row])
         };
         Ok((0..self.rows()).map(predict).collect())
     }

@@ -12,6 +12,7 @@ mod interop;
 mod kernels;
 mod linear;
 mod losses;
+mod observations;
 mod outside;
 mod parallel;
 mod penalty;
@@ -20,5 +21,12 @@ pub use categorical::MAX_LEVELS;
 pub use data::{ColumnIndex, Data};
 pub use general::{SampleLoss, TableLoss};
 pub use linear::LinearModel;
-pub use losses::Family;
+pub use losses::{Family, Link};
 pub use outside::WithPenalty;
+
+/// What the `newsamp` crate's analyses need. Not part of the stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::linear::{Examiner, Fitted};
+    pub use crate::losses::{Traits, negative_binomial_surprise};
+}

@@ -1,7 +1,7 @@
 //! The L1 and L2 penalties as a user states them.
 
 use newsamp_solver::Result;
-use newsamp_solver::internal::{Penalty, check_length, check_setting};
+use newsamp_solver::internal::{Penalty, check_length, check_positive, check_setting};
 
 /// One penalty as the user gave it.
 #[derive(Clone, Debug)]
@@ -29,7 +29,7 @@ impl Strength {
                 each.clone()
             }
             Self::SvmCost(c) => {
-                check_setting("the SVM's C", c, c > 0.0 && c.is_finite(), "positive and finite")?;
+                check_positive("the SVM's C", c)?;
                 vec![if total_weight > 0.0 { 2.0 / (total_weight * c) } else { 0.0 }; count]
             }
         };

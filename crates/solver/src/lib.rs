@@ -31,7 +31,9 @@ mod testing;
 mod verdict;
 
 pub use error::{Error, Result};
-pub use objective::{FiniteSum, HessianOperator, Inference, Profile, Restricted, Sample, Sampling, Split};
+pub use objective::{
+    FiniteSum, HessianOperator, Inference, Profile, Restricted, Sample, Sampling, Split, Weighting,
+};
 pub use path::{Folds, PathFit, PathPoint, PenaltyPath};
 pub use schedule::Schedule;
 pub use sets::{Ball, Bounds, ConvexSet, Intersection, Polyhedron, Projection};
@@ -52,7 +54,7 @@ pub mod internal {
     pub use crate::curvature::Factor;
     pub use crate::error::{check_dense, check_dim, check_length, check_positive, check_setting};
     pub use crate::matrix_free::Inverse;
-    pub use crate::objective::{Frame, Penalty};
+    pub use crate::objective::{Census, Frame, Penalty};
     pub use crate::sets::Face;
     pub use crate::status::Findings;
     pub use crate::sums::nonzeros;

@@ -220,6 +220,19 @@ impl NewSamp {
         Ok(self)
     }
 
+    /// The default preset, with this solver's set and seed. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn untuned(&self) -> Self {
+        let Settings { seed, region, .. } = self.settings.clone();
+        Self { settings: Settings { seed, region, ..Settings::default() }, ..Self::default() }
+    }
+
+    /// Whether it has a set. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn is_constrained(&self) -> bool {
+        !matches!(self.settings.region, Region::Everywhere)
+    }
+
     /// The relative gap at which a run stops: see [`with_tolerance`](Self::with_tolerance).
     ///
     /// ```

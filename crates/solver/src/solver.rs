@@ -54,6 +54,7 @@ impl NewSamp {
         let descent = &run.descent;
         Findings {
             undetermined: run.undetermined(profile),
+            aliased: Vec::new(),
             constrained: self.settings.region.active(&descent.point.theta, &descent.point.gradient),
             ties: self
                 .settings

@@ -131,6 +131,8 @@ impl Progress {
 pub struct Findings {
     /// Parameters that take part in a direction without curvature.
     pub undetermined: Vec<usize>,
+    /// Parameters that are held at 0 because earlier columns make up theirs. The solver itself holds none.
+    pub aliased: Vec<usize>,
     /// Parameters that a constraint holds.
     pub constrained: Vec<usize>,
     /// The coefficients of each linear constraint on several parameters that the point lies on.

@@ -17,6 +17,8 @@ pub(super) struct Stored {
     progress: Figures,
     history: Vec<Figures>,
     undetermined: Vec<usize>,
+    #[serde(default)]
+    aliased: Vec<usize>,
     constrained: Vec<usize>,
     ties: Vec<Vec<(usize, f64)>>,
     next_step: Vec<Number>,
@@ -94,7 +96,7 @@ impl From<Figures> for Progress {
 
 impl From<Fit> for Stored {
     fn from(fit: Fit) -> Self {
-        let Findings { undetermined, constrained, ties, next_step, is_selected } = fit.findings;
+        let Findings { undetermined, aliased, constrained, ties, next_step, is_selected } = fit.findings;
         Self {
             version: VERSION,
             params: fit.params.into_iter().map(Number).collect(),
@@ -103,6 +105,7 @@ impl From<Fit> for Stored {
             progress: fit.last.into(),
             history: fit.history.into_iter().map(Figures::from).collect(),
             undetermined,
+            aliased,
             constrained,
             ties,
             next_step: next_step.into_iter().map(Number).collect(),
@@ -115,12 +118,14 @@ impl TryFrom<Stored> for Fit {
     type Error = String;
 
     fn try_from(stored: Stored) -> Result<Self, String> {
-        let Stored { version, undetermined, constrained, ties, is_selected, .. } = stored;
+        let Stored { version, undetermined, aliased, constrained, ties, is_selected, .. } = stored;
         if version != VERSION {
             return Err(format!("the fit is of version {version}, but this release reads version {VERSION}"));
         }
         let (dim, tied) = (stored.params.len(), ties.iter().flatten().map(|(j, _)| j));
-        if let Some(j) = undetermined.iter().chain(&constrained).chain(tied).find(|&&j| j >= dim) {
+        if let Some(j) =
+            undetermined.iter().chain(&aliased).chain(&constrained).chain(tied).find(|&&j| j >= dim)
+        {
             return Err(format!("the fit names parameter {j}, but has only {dim}"));
         }
         if !undetermined.is_sorted() || !constrained.is_sorted() {
@@ -136,6 +141,7 @@ impl TryFrom<Stored> for Fit {
             history: stored.history.into_iter().map(Progress::from).collect(),
             findings: Findings {
                 undetermined,
+                aliased,
                 constrained,
                 ties,
                 next_step: plain(stored.next_step),

@@ -5,6 +5,7 @@
 
 mod assembly;
 mod costs;
+mod inference;
 mod operator;
 mod pass;
 mod sample_loss;
@@ -59,10 +60,24 @@ macro_rules! general_objective {
                 self
             }
 
-            /// Weighs each sample. Weights count repeats: weight 2 is the sample twice, and weight 0 leaves it out.
+            /// Weighs each sample. Weight 0 leaves it out, and weight 2 is the sample twice unless
+            /// [`with_weighting`](Self::with_weighting) says otherwise.
             #[must_use]
             pub fn with_weights(self, weights: &$a [f64]) -> Self {
-                self.changed(|setup| setup.weights = Some(weights))
+                self.changed(|setup| setup.observations.weights = Some(weights))
+            }
+
+            /// Says what the weights mean for standard errors.
+            #[must_use]
+            pub fn with_weighting(self, weighting: Weighting) -> Self {
+                self.changed(|setup| setup.observations.weighting = Some(weighting))
+            }
+
+            /// Gives each sample a cluster, from 0 to `count` − 1, for clustered standard errors. Samples of one
+            /// cluster may depend on one another. All shards of a data set must use the same codes and count.
+            #[must_use]
+            pub fn with_clusters(self, codes: &$a [u32], count: usize) -> Self {
+                self.changed(|setup| setup.observations.clusters = Some((codes, count)))
             }
 
             /// Adds l1·‖θ‖₁ to the mean loss, which makes some parameters exactly 0.
@@ -176,6 +191,19 @@ macro_rules! general_objective {
             fn is_penalised(&self) -> bool {
                 self.sum().is_ok_and(|sum| sum.checked.penalty.is_active())
             }
+
+            fn census(&self, _: &[f64]) -> Result<Census> {
+                self.sum().map(|sum| self.setup.observations.census(sum.rows()))
+            }
+
+            fn cluster_sums(
+                &self,
+                theta: &[f64],
+                clusters: std::ops::Range<usize>,
+                directions: Option<&DMatrix<f64>>,
+            ) -> Result<DMatrix<f64>> {
+                self.sum()?.cluster_sums(theta, clusters, directions)
+            }
         }
 
         argmin_problem!([$a, $($generics)*] $objective);
@@ -187,8 +215,9 @@ use general_objective;
 mod prelude {
     pub(super) use nalgebra::DMatrix;
     pub(super) use newsamp_dual::{Params, Var};
+    pub(super) use newsamp_solver::internal::Census;
     pub(super) use newsamp_solver::{
-        Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split,
+        Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split, Weighting,
     };
 
     pub(super) use super::setup::Setup;

@@ -10,13 +10,14 @@ use super::assembly::Ahead;
 use super::sum::{Checked, Sum};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
+use crate::observations::Observations;
 use crate::parallel::weighted_sum;
 use crate::penalty::Strengths;
 
 #[derive(Default)]
 pub(super) struct Setup<'a> {
     pub(super) dim: usize,
-    pub(super) weights: Option<&'a [f64]>,
+    pub(super) observations: Observations<'a>,
     pub(super) strengths: Strengths,
     pub(super) start: Option<Vec<f64>>,
     checked: OnceLock<Checked>,
@@ -50,8 +51,9 @@ impl Setup<'_> {
         let (dim, count) = (self.dim, losses.count());
         check_dim(dim)?;
         losses.check()?;
-        self.weights.map_or(Ok(()), |weights| check_weights(count, weights))?;
-        let total = self.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
+        self.observations.weights.map_or(Ok(()), |weights| check_weights(count, weights))?;
+        self.observations.check_clusters(count)?;
+        let total = self.observations.weights.map_or(count as f64, |weights| weighted_sum(weights, None));
         Ok(Checked {
             total,
             unit: 1.0 / total,

@@ -18,7 +18,7 @@ pub(super) struct Parts<'s>(Vec<Part<'s>>);
 impl<'s> Parts<'s> {
     pub(super) fn new(whole: &Sum<'s>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
         let part = |fold: usize| {
-            let (rows, rest) = folds.hold_out(fold, whole.rows(), whole.setup.weights)?;
+            let (rows, rest) = folds.hold_out(fold, whole.rows(), whole.setup.observations.weights)?;
             let (training, _) = whole.among((0..rest.len()).filter(|&index| rest[index] > 0.0).collect());
             let (held_out, held_out_weight) = whole.among(rows);
             Ok(Part { training, held_out, held_out_weight })

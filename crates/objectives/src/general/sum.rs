@@ -45,7 +45,7 @@ pub(super) fn failed(sample: usize) -> impl Fn(newsamp_dual::Error) -> Error {
 
 /// Calls `visit` with the entries of the last recording's gradient, at a cost that does not follow
 /// the number of parameters. `zeros` is as long as they are, and is left as it was.
-fn visit_gradient(tape: &mut Tape, zeros: &mut [f64], mut visit: impl FnMut(usize, f64)) {
+pub(super) fn visit_gradient(tape: &mut Tape, zeros: &mut [f64], mut visit: impl FnMut(usize, f64)) {
     if tape.add_gradient(1.0, zeros).is_ok() {
         tape.parameters_used().for_each(|j| visit(j, std::mem::take(&mut zeros[j])));
     }
@@ -56,7 +56,7 @@ impl Sum<'_> {
     #[inline(always)]
     pub(super) fn member(&self, member: usize) -> (usize, f64) {
         let (index, stands_for) = self.members.as_ref().map_or((member, 1.0), |members| members[member]);
-        let weight = self.setup.weights.map_or(1.0, |weights| weights[index]);
+        let weight = self.setup.observations.weights.map_or(1.0, |weights| weights[index]);
         (index, if weight > 0.0 { weight * stands_for * self.checked.unit } else { 0.0 })
     }
 
@@ -73,8 +73,10 @@ impl Sum<'_> {
 
     /// The mean over these samples alone, and their total weight.
     pub(super) fn among(&self, indices: Vec<usize>) -> (Self, f64) {
-        let weight: f64 =
-            indices.iter().map(|&index| self.setup.weights.map_or(1.0, |weights| weights[index])).sum();
+        let weight: f64 = indices
+            .iter()
+            .map(|&index| self.setup.observations.weights.map_or(1.0, |weights| weights[index]))
+            .sum();
         let members = Some(indices.into_iter().map(|index| (index, self.checked.total / weight)).collect());
         (Self { members, ..*self }, weight)
     }
@@ -108,45 +110,24 @@ impl Sum<'_> {
         })
     }
 
-    /// Sums what `add` makes of each drawn sample's recording and weight.
-    fn products(
+    /// Sums what `add` makes of each `drawn` sample's recording and weight, in `f32` if `single` and that pays.
+    pub(super) fn products(
         &self,
         theta: &[f64],
-        sample: &Sample,
+        drawn: &[(usize, f64)],
+        single: bool,
         add: impl Fn(&mut Tape, f64, f64, &mut Sink<'_>) + Sync,
     ) -> Result<DMatrix<f64>> {
-        let (dim, single) = (self.dim(), sample.allows_single() && self.gains_from_single());
+        let (dim, single) = (self.dim(), single && self.gains_from_single());
         check_length("the parameter vector", dim, theta.len())?;
         check_dense(dim, "the whole Hessian")?;
-        let sums = parallel::sum_products(
-            &self.draw(theta, sample, false)?,
-            (1, dim),
-            self.typical_costs().1,
-            |piece, products| {
-                let mut sink = Sink::new(&mut products[0], single);
-                self.visit(theta, piece, |tape, value, weight| add(tape, value, weight, &mut sink))?;
-                sink.finish();
-                Ok(())
-            },
-        )?;
-        Ok(sums[0].to_matrix())
-    }
-
-    pub(super) fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
-        self.products(theta, &Sample::all(), |tape, _, weight, sink| sink.add_gradient_square(tape, weight))
-    }
-
-    /// [`gradient_products`](Self::gradient_products) times `vector`.
-    pub(super) fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
-        check_length("the parameter vector", self.dim(), theta.len())?;
-        check_length("the vector", self.dim(), vector.len())?;
-        let (mut product, mut gradient) = (vec![0.0; self.dim()], vec![0.0; self.dim()]);
-        self.visit(theta, &Sample::all().rows(self.rows()), |tape, _, weight| {
-            let mut along = 0.0;
-            visit_gradient(tape, &mut gradient, |j, entry| along += entry * vector[j]);
-            visit_gradient(tape, &mut gradient, |j, entry| product[j] += weight * along * entry);
+        let sums = parallel::sum_products(drawn, (1, dim), self.typical_costs().1, |piece, products| {
+            let mut sink = Sink::new(&mut products[0], single);
+            self.visit(theta, piece, |tape, value, weight| add(tape, value, weight, &mut sink))?;
+            sink.finish();
+            Ok(())
         })?;
-        Ok(product)
+        Ok(sums[0].to_matrix())
     }
 
     /// Names the first sample whose loss or derivatives are not finite.
@@ -184,7 +165,8 @@ impl FiniteSum for Sum<'_> {
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
         let caution = if sample.is_crawling() { sample.caution() } else { 0.0 };
-        let hessian = self.products(theta, sample, |tape, value, weight, sink| {
+        let drawn = self.draw(theta, sample, false)?;
+        let hessian = self.products(theta, &drawn, sample.allows_single(), |tape, value, weight, sink| {
             if sample.wants_gauss_newton() {
                 tape.flatten_inner();
             }

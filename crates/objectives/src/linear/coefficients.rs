@@ -181,7 +181,7 @@ impl Design<'_> {
         }
     }
 
-    /// Sets the arguments of the block's losses, a stretch for each. The offsets go to the first.
+    /// Sets the arguments of the block's losses, a stretch for each.
     #[inline(always)]
     pub(super) fn predict(
         &self,
@@ -203,7 +203,13 @@ impl Design<'_> {
         for (z, intercept) in z.chunks_mut(block.rows.len()).zip(&at.intercepts) {
             z.iter_mut().for_each(|z| *z += intercept);
         }
-        z.iter_mut().zip(offsets.unwrap_or_default()).for_each(|(z, offset)| *z += offset);
+        self.add_offsets(offsets.unwrap_or_default(), block.rows.len(), z);
+    }
+
+    /// Adds the `offsets`, if there are any, to their predictor's stretch of this `length`.
+    #[inline(always)]
+    pub(super) fn add_offsets(&self, offsets: &[f64], length: usize, z: &mut [f64]) {
+        z[self.data.offset_predictor * length..].iter_mut().zip(offsets).for_each(|(z, offset)| *z += offset);
     }
 }
 

@@ -1,4 +1,4 @@
-//! Second-order sums over a sample of rows: Hessians, and what standard errors need.
+//! Second-order sums over a sample of rows.
 
 use nalgebra::DMatrix;
 use newsamp_solver::internal::check_dense;
@@ -7,7 +7,6 @@ use newsamp_solver::{Error, FiniteSum, Result, Sample};
 use super::coefficients::{Coefficients, Sums};
 use super::pass::{Workspace, weigh};
 use super::sum::Sum;
-use crate::Family;
 use crate::kernels::{Block, Gram, Products, instructions};
 use crate::losses::pairs;
 use crate::parallel;
@@ -18,7 +17,7 @@ const BATCH: usize = 256;
 impl Sum<'_> {
     /// Differentiates the drawn rows in batches. `visit` gets their rows in the data, their weights in
     /// the mean, and the derivatives.
-    fn visit(
+    pub(super) fn visit(
         &self,
         at: &Coefficients<'_>,
         drawn: &[(usize, f64)],
@@ -46,7 +45,7 @@ impl Sum<'_> {
 
     /// Σ weight·M ⊗ x·xᵀ over the drawn rows. `entry` gives M's entry for a pair of predictors, from
     /// the derivatives, the pair's number, the pair, and the row's position in a batch of some length.
-    fn products(
+    pub(super) fn products(
         &self,
         theta: &[f64],
         drawn: &[(usize, f64)],
@@ -116,39 +115,6 @@ impl Sum<'_> {
         })
     }
 
-    pub(super) fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
-        let all = Sample::all().rows(self.rows());
-        self.products(theta, &all, false, |space, _, (k, l), (i, length)| {
-            space.slope[k * length + i] * space.slope[l * length + i]
-        })
-    }
-
-    /// [`gradient_products`](Self::gradient_products) times `vector`.
-    pub(super) fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
-        let design = &*self.design;
-        let (vector, all) = (design.centred_coefficients(vector)?, Sample::all().rows(self.rows()));
-        let (mut sums, mut changes) = (design.zeros(), Vec::new());
-        self.visit(&design.coefficients(theta)?, &all, false, |rows, weights, space| {
-            let (block, length) = (Block { rows, ahead: &[] }, rows.len());
-            changes.resize(design.arguments * length, 0.0);
-            design.predict(&vector, block, None, &mut changes);
-            for (i, &weight) in weights.iter().enumerate() {
-                let own = || (i..design.arguments * length).step_by(length);
-                let along: f64 = own().map(|at| space.slope[at] * changes[at]).sum();
-                own().for_each(|at| changes[at] = weigh(weight, along * space.slope[at]));
-            }
-            design.rows.add_scaled(block, design.of_predictors(&changes, length), sums.slopes());
-            sums.intercepts
-                .iter_mut()
-                .zip(changes.chunks(length))
-                .for_each(|(sum, part)| *sum += part.iter().sum::<f64>());
-            Ok(())
-        })?;
-        let mut product = vec![0.0; design.dim()];
-        design.write_centred(&[sums], &mut product);
-        Ok(product)
-    }
-
     /// The diagonal of [`gradient_products`](Self::gradient_products), from the drawn rows.
     pub(super) fn squares(&self, theta: &[f64], drawn: &[(usize, f64)]) -> Result<Vec<f64>> {
         let design = &*self.design;
@@ -167,25 +133,6 @@ impl Sum<'_> {
         Ok(squares)
     }
 
-    pub(super) fn dispersion(&self, theta: &[f64], family: Family) -> Result<(f64, f64)> {
-        let mut means = (0.0, 0.0);
-        self.visit(
-            &self.design.coefficients(theta)?,
-            &Sample::all().rows(self.rows()),
-            true,
-            |_, weights, space| {
-                for (i, &weight) in weights.iter().enumerate() {
-                    let terms = family
-                        .dispersion_terms(space.z[i], space.slope[i], space.curvature[i])
-                        .unwrap_or_default();
-                    means = (means.0 + weigh(weight, terms.0), means.1 + weigh(weight, terms.1));
-                }
-                Ok(())
-            },
-        )?;
-        Ok(means)
-    }
-
     /// Names the first row whose loss or derivatives are not finite.
     pub(super) fn check_rows(&self, theta: &[f64]) -> Result<()> {
         // A multinomial's many second derivatives are finite wherever its slopes are.
@@ -201,6 +148,9 @@ impl Sum<'_> {
                     ("curvature", &space.curvature, if second_order { pairs(count).count() } else { 1 }),
                 ];
                 for i in (0..rows.len()).filter(|&i| weights[i] > 0.0) {
+                    self.design
+                        .family
+                        .map_or(Ok(()), |family| family.check_predictor(rows[i], space.z[i]))?;
                     if let Some(&(what, ..)) = parts.iter().find(|(_, values, stretches)| {
                         (0..*stretches).any(|k| !values[k * rows.len() + i].is_finite())
                     }) {

@@ -4,20 +4,20 @@ use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use newsamp_solver::internal::{Penalty, check_dim, check_setting};
-use newsamp_solver::{FiniteSum, Profile, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, Profile, Result, Sample};
 
 use super::LinearModel;
 use super::coefficients::Coefficients;
 use super::columns::Columns;
-use super::deviations;
 use super::groups::Groups;
 use super::order::WEAVE;
-use crate::Data;
+use super::{deviations, domain};
 use crate::categorical::Category;
 use crate::data::Features;
 use crate::kernels::{DenseRows, NarrowRows, Rows, SparseRows, instructions, table_rows};
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
+use crate::{Data, Family};
 
 /// Each sampled row has a second derivative for every pair of these.
 const MOST_SHARED: usize = 100;
@@ -29,6 +29,7 @@ pub(super) struct Design<'a> {
     pub(super) predictors: usize,
     /// The arguments of a row's loss: the predictors, and then the shared scalars.
     pub(super) arguments: usize,
+    pub(super) family: Option<Family>,
     /// Parameters for each predictor: the columns, and an intercept if there is one.
     pub(super) width: usize,
     /// The loss is known to have one predictor and a least value of 0.
@@ -58,6 +59,7 @@ impl<'a> Design<'a> {
     ) -> Result<Self> {
         let (data, predictors, dim) = (model.data, model.loss.predictors(), model.dim());
         check_dim(dim)?;
+        data.check_offset_predictor(predictors)?;
         let (p, width, shared) = (data.columns(), model.width(), model.loss.shared());
         let (linear, arguments) = (dim - shared.len(), predictors + shared.len());
         check_setting("the number of coefficients and intercepts", linear as f64, linear > 0, "at least 1")?;
@@ -68,10 +70,15 @@ impl<'a> Design<'a> {
             shared.len() <= MOST_SHARED,
             requirement,
         )?;
-        model.family.map_or(Ok(()), |family| family.check_responses(data.y))?;
+        model.family.map_or(Ok(()), |family| family.check_responses(data.y()))?;
+        if data.observations.trials.is_some()
+            && model.family.is_some_and(|family| !family.traits().is_binomial)
+        {
+            return Err(Error::Unsupported { what: "trials", with: "a family other than the binomial ones" });
+        }
         let weight = weights.map_or(data.rows() as f64, |weights| weighted_sum(weights, None));
         check_setting("the sum of the weights", weight, weight.is_finite(), "finite")?;
-        let mut totals = [weight, if model.intercept { weighted_sum(data.y, weights) } else { 0.0 }];
+        let mut totals = [weight, if model.intercept { weighted_sum(data.y(), weights) } else { 0.0 }];
         sum(&mut totals)?;
         let penalty = model.strengths.resolve(p, totals[0])?;
 
@@ -120,7 +127,7 @@ impl<'a> Design<'a> {
         if is_convex {
             profile = profile.with_convexity();
         }
-        if model.family.is_some_and(|family| family.has_common_shift()) {
+        if model.family.is_some_and(|family| family.traits().has_common_shift) {
             profile = profile.with_common_shift(predictors);
         }
         if model.intercept {
@@ -133,6 +140,9 @@ impl<'a> Design<'a> {
                     profile = profile.with_factor(first + p, first + start..first + end);
                 }
             }
+        }
+        if let Some(family) = model.family.filter(Family::has_bounded_domain) {
+            domain::find_start(data, weights, family, &mut start, sum)?;
         }
         let for_parameters = |mut one: Vec<f64>| {
             one.resize(width, 0.0);
@@ -148,6 +158,7 @@ impl<'a> Design<'a> {
             loss,
             predictors,
             arguments,
+            family: model.family,
             width,
             is_never_zero: model.family.is_some_and(|family| family.is_never_zero()),
             is_deviance: model.family.is_some() && predictors == 1,

@@ -133,10 +133,10 @@ fn piece(
         let (first, length, stretch) = (now.start, now.len(), count * now.len());
         let block =
             Block { rows: order.list(now, &mut numbers), ahead: order.list(later, &mut later_numbers) };
-        let y = order.read(data.y, first, block.rows, &mut y);
+        let y = order.read(data.y(), first, block.rows, &mut y);
         let labels = order.read(&requests[0].fold.labels, first, block.rows, &mut labels);
         let weights =
-            data.weights.map_or(&ones[..length], |all| order.read(all, first, block.rows, &mut weights));
+            data.weights().map_or(&ones[..length], |all| order.read(all, first, block.rows, &mut weights));
         let offsets = data.offsets.map_or(&[][..], |all| order.read(all, first, block.rows, &mut offsets));
         let (z, slope) = (&mut z[..requests.len() * stretch], &mut slope[..requests.len() * stretch]);
         design.predict(at, block, None, z);
@@ -144,7 +144,7 @@ fn piece(
         for (k, (z, slope)) in z.chunks_mut(stretch).zip(slope.chunks_mut(stretch)).enumerate() {
             let (value, curvature, (tally, held_out)) =
                 (&mut value[..length], &mut curvature[..length], &mut tallies[k]);
-            z.iter_mut().zip(offsets).for_each(|(z, offset)| *z += offset);
+            design.add_offsets(offsets, length, z);
             design
                 .loss
                 .evaluate(Terms { z, y, rows: block.rows, value, slope, curvature }, &mut scratch)

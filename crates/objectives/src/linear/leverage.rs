@@ -34,7 +34,7 @@ pub(super) fn probes(design: &Design<'_>) -> Coefficients<'static> {
     let rows: Vec<usize> = pilot
         .iter()
         .map(|&(row, _)| row)
-        .filter(|&row| data.weights.is_none_or(|weights| weights[row] > 0.0))
+        .filter(|&row| data.weights().is_none_or(|weights| weights[row] > 0.0))
         .collect();
     let mut products = Products::new(width);
     design.rows.fetch(&rows);

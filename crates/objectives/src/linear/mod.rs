@@ -5,9 +5,12 @@ mod columns;
 mod curvature;
 mod design;
 mod deviations;
+mod domain;
+mod examiner;
 mod fold_pass;
 mod groups;
 mod guess;
+mod inference;
 mod leverage;
 mod operator;
 mod order;
@@ -17,15 +20,16 @@ mod separation;
 mod split;
 mod sum;
 
+pub use examiner::Examiner;
+pub use inference::Fitted;
+
 use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::{
-    Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Restricted, Result, Sample, Split,
-};
+use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Profile, Restricted, Result, Sample, Split};
 
 use self::design::Design;
 use self::fold_pass::Fold;
@@ -243,8 +247,8 @@ impl<'a> LinearModel<'a> {
     }
 
     fn prepare(&self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<Sum<'a>> {
-        let training = self.fold.as_ref().map(|fold| fold.training_weights(self.data.weights));
-        let weights = training.map(Cow::from).or(self.data.weights.map(Cow::from));
+        let training = self.fold.as_ref().map(|fold| fold.training_weights(self.data.weights()));
+        let weights = training.map(Cow::from).or(self.data.weights().map(Cow::from));
         Ok(Sum::new(Design::new(self, weights.as_deref(), sum)?, weights, self.fold.clone()))
     }
 
@@ -330,22 +334,9 @@ impl FiniteSum for LinearModel<'_> {
     }
 }
 
-impl Inference for LinearModel<'_> {
-    fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
-        self.prepared()?.gradient_products(theta)
-    }
-
-    fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
-        self.prepared()?.gradient_products_times(theta, vector)
-    }
-
-    fn dispersion(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-        let family = self.family.filter(|family| family.dispersion_terms(0.0, 0.0, 0.0).is_some());
-        family.map(|family| self.prepared()?.dispersion(theta, family)).transpose()
-    }
-
-    fn is_penalised(&self) -> bool {
-        self.prepared().is_ok_and(|prepared| prepared.design.penalty.is_active())
+impl<'a> AsRef<LinearModel<'a>> for LinearModel<'a> {
+    fn as_ref(&self) -> &Self {
+        self
     }
 }
 

@@ -38,8 +38,7 @@ impl LinearModel<'_> {
             Some(values) => dense_columns(values, p, &columns),
             None => sparse_columns(self.data, &columns),
         };
-        let mut data = self.data.with_features(features, columns.len());
-        data.weights = whole.weights.as_deref();
+        let data = self.data.with_features(features, columns.len(), whole.weights.as_deref());
         let Penalty { l1, l2 } = design.penalty.among(&columns);
         let l1 = if l1.is_empty() { Strength::default() } else { Strength::Each(l1) };
         let small = LinearModel {

@@ -7,10 +7,13 @@
 use newsamp_solver::{FiniteSum, Inference};
 
 use super::LinearModel;
+use crate::Link;
 use crate::categorical::Category;
 
 /// A predictor beyond this is in the flat tail of the logistic, probit and exponential curves.
 const SATURATED: f64 = 3.5;
+/// The complementary log-log curve is as near to 1 from here on.
+const SATURATED_CLOGLOG: f64 = 1.3;
 /// At a finite minimum, the next step changes a large predictor by far less than this share.
 const MOVING: f64 = 5e-3;
 /// A change of this much counts however far out the predictor is. In an exponential tail it is 1.
@@ -37,7 +40,7 @@ impl LinearModel<'_> {
         if dim == self.loss.shared().len()
             || theta.len() != dim
             || step.len() != dim
-            || self.family.is_some_and(|family| !family.can_saturate())
+            || self.family.is_some_and(|family| !family.traits().can_saturate)
         {
             return Vec::new();
         }
@@ -69,7 +72,7 @@ impl LinearModel<'_> {
             sums.iter_mut().zip(&z).for_each(|(sum, z)| *sum += z);
             count += 1.0;
         }
-        let can_rise = !self.family.is_some_and(|family| family.has_common_shift());
+        let can_rise = !self.family.is_some_and(|family| family.traits().has_common_shift);
         let are_all_high = can_rise && sums.iter().all(|&sum| sum > 2.0 * SATURATED * count);
         let mut step = vec![0.0; theta.len()];
         for (stretch, sum) in step.chunks_mut(width).zip(sums) {
@@ -84,17 +87,20 @@ impl LinearModel<'_> {
         let (data, width) = (self.data, self.width());
         let [longest, mut z, mut changes] = [(); 3].map(|()| vec![0.0; self.loss.predictors()]);
         let mut moves = Moves { longest, parts: vec![0.0; step.len()], resisted: vec![0.0; step.len()] };
+        let is_cloglog = self.family.is_some_and(|family| family.link() == Some(Link::Cloglog));
+        let unsaturated = -SATURATED..=if is_cloglog { SATURATED_CLOGLOG } else { SATURATED };
         for row in self.weighted_rows() {
             self.predict_row(row, theta, &mut z);
             self.predict_row(row, step, &mut changes);
-            let resistance = self.family.map_or(0.0, |family| family.resistance(data.y[row], &changes));
+            let resistance = self.family.map_or(0.0, |family| family.resistance(data.y()[row], &changes));
             for (k, (&z, &change)) in z.iter().zip(&changes).enumerate() {
                 data.visit_row(row, |column, x| {
                     let j = k * width + column;
                     moves.parts[j] = moves.parts[j].max((x * step[j]).abs());
                     moves.resisted[j] = moves.resisted[j].max((x * step[j]).abs().min(resistance));
                 });
-                let is_leaving = z.abs() > SATURATED && change * z.signum() > (MOVING * z.abs()).min(STRIDE);
+                let is_leaving =
+                    !unsaturated.contains(&z) && change * z.signum() > (MOVING * z.abs()).min(STRIDE);
                 if is_leaving && resistance <= BLAME * change.abs() {
                     moves.longest[k] = moves.longest[k].max(change.abs());
                 }
@@ -107,7 +113,7 @@ impl LinearModel<'_> {
     }
 
     fn weighted_rows(&self) -> impl Iterator<Item = usize> {
-        (0..self.data.rows()).filter(|&row| self.data.weights.is_none_or(|weights| weights[row] > 0.0))
+        (0..self.data.rows()).filter(|&row| self.data.weights().is_none_or(|weights| weights[row] > 0.0))
     }
 
     /// Sets a row's predictors, without its offset.

@@ -16,7 +16,7 @@ impl<'a> Parts<'a> {
     pub(super) fn new(model: &'a LinearModel<'_>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
         let (whole, labels) = (model.prepared()?, Arc::<[u32]>::from(folds.labels()));
         let part = |fold: usize| {
-            let (rows, rest) = folds.hold_out(fold, model.rows(), model.data.weights)?;
+            let (rows, rest) = folds.hold_out(fold, model.rows(), model.data.weights())?;
             if let Some(class) = model.family.and_then(|family| lost_class(family, &whole.y, &rows, &rest)) {
                 return Err(Error::Fold { fold, class: Some(class) });
             }

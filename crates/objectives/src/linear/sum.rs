@@ -48,7 +48,7 @@ impl<'a> Sum<'a> {
         Self {
             design: Arc::new(design),
             members: None,
-            y: data.y.into(),
+            y: data.y().into(),
             weights,
             offsets: data.offsets.map(Cow::from),
             fold,

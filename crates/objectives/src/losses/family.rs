@@ -1,14 +1,13 @@
-//! The built-in families: their parameters, valid responses, means and dispersions.
+//! The built-in families: their names, parameters, losses, valid responses and means.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use newsamp_dual::{Dual, Real};
-use newsamp_solver::internal::check_setting;
+use newsamp_solver::internal::{check_positive, check_setting};
 use newsamp_solver::{Error, Result};
 
 use super::softmax::Softmax;
-use super::{BlockLoss, OnePredictor, formulas};
+use super::{BlockLoss, Link, OnePredictor, formulas};
 use crate::data::check_each;
 
 /// Products keep two numbers for each row and class, so more classes would soon fill the memory.
@@ -17,6 +16,7 @@ const MAX_CLASSES: usize = 10_000;
 /// A built-in loss ℓ(z, y) of the linear predictor z.
 ///
 /// The GLM losses are half the unit deviance. Those with the log link have the mean μ = eᶻ.
+/// [`with_link`](Self::with_link) chooses another link.
 ///
 /// ```
 /// # use newsamp_objectives::Family;
@@ -25,10 +25,14 @@ const MAX_CLASSES: usize = 10_000;
 /// # Ok::<(), newsamp_solver::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Family(Kind);
+pub struct Family {
+    pub(super) kind: Kind,
+    /// Absent if it is the usual one of its kind.
+    pub(super) link: Option<Link>,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Kind {
+pub(super) enum Kind {
     LeastSquares,
     Logistic,
     Probit,
@@ -44,7 +48,7 @@ enum Kind {
 }
 
 fn positive(name: &str, value: f64) -> Result<f64> {
-    check_setting(name, value, value > 0.0 && value.is_finite(), "positive and finite").map(|()| value)
+    check_positive(name, value).map(|()| value)
 }
 
 fn class_count(classes: usize) -> Result<usize> {
@@ -54,29 +58,33 @@ fn class_count(classes: usize) -> Result<usize> {
 }
 
 impl Family {
+    pub(super) const fn of(kind: Kind) -> Self {
+        Self { kind, link: None }
+    }
+
     /// ½(z − y)², for any y.
     pub const fn least_squares() -> Self {
-        Self(Kind::LeastSquares)
+        Self::of(Kind::LeastSquares)
     }
 
     /// ln(1 + eᶻ) − yz, for y of 0 or 1, or a proportion between.
     pub const fn logistic() -> Self {
-        Self(Kind::Logistic)
+        Self::of(Kind::Logistic)
     }
 
     /// −y·ln Φ(z) − (1 − y)·ln Φ(−z), for y of 0 or 1, or a proportion between.
     pub const fn probit() -> Self {
-        Self(Kind::Probit)
+        Self::of(Kind::Probit)
     }
 
     /// y·ln(y/μ) − y + μ, for y ≥ 0, with the log link.
     pub const fn poisson() -> Self {
-        Self(Kind::Poisson)
+        Self::of(Kind::Poisson)
     }
 
     /// y/μ − 1 − ln(y/μ), for y > 0, with the log link.
     pub const fn gamma() -> Self {
-        Self(Kind::Gamma)
+        Self::of(Kind::Gamma)
     }
 
     /// y^(2−k) / ((1−k)(2−k)) − y·μ^(1−k) / (1−k) + μ^(2−k) / (2−k), with the log link and a variance
@@ -92,7 +100,7 @@ impl Family {
             power >= 1.0 && power.is_finite(),
             "finite and at least 1",
         )?;
-        Ok(Self(Kind::Tweedie(power)))
+        Ok(Self::of(Kind::Tweedie(power)))
     }
 
     /// y·ln(y/μ) − (y + 1/α)·ln((1 + αy) / (1 + αμ)), for y ≥ 0, with the log link and variance μ + αμ².
@@ -100,7 +108,7 @@ impl Family {
     /// # Errors
     /// Unless α is positive.
     pub fn negative_binomial(alpha: f64) -> Result<Self> {
-        positive("the negative binomial's alpha", alpha).map(|alpha| Self(Kind::NegativeBinomial(alpha)))
+        positive("the negative binomial's alpha", alpha).map(|alpha| Self::of(Kind::NegativeBinomial(alpha)))
     }
 
     /// ½r² where the residual r = z − y is within δ, and δ(|r| − δ/2) beyond, for any y.
@@ -108,18 +116,18 @@ impl Family {
     /// # Errors
     /// Unless δ is positive.
     pub fn huber(delta: f64) -> Result<Self> {
-        positive("Huber's delta", delta).map(|delta| Self(Kind::Huber(delta)))
+        positive("Huber's delta", delta).map(|delta| Self::of(Kind::Huber(delta)))
     }
 
     /// max(0, 1 − yz)², for y of −1 or 1. A label 0 may stand for −1 throughout.
     pub const fn squared_hinge() -> Self {
-        Self(Kind::SquaredHinge)
+        Self::of(Kind::SquaredHinge)
     }
 
     /// The smoothed Huber hinge: 0 for yz > 3/2, 1 − yz for yz < 1/2, and (3/2 − yz)²/2 between.
     /// Labels are as for [`squared_hinge`](Self::squared_hinge).
     pub const fn smoothed_hinge() -> Self {
-        Self(Kind::SmoothedHinge)
+        Self::of(Kind::SmoothedHinge)
     }
 
     /// ln Σₖ exp(zₖ) − z_y, with a predictor for each class, for y = 0, 1, …, `classes` − 1.
@@ -128,7 +136,7 @@ impl Family {
     /// # Errors
     /// With fewer than two classes.
     pub fn multinomial(classes: usize) -> Result<Self> {
-        class_count(classes).map(|classes| Self(Kind::Multinomial(classes)))
+        class_count(classes).map(|classes| Self::of(Kind::Multinomial(classes)))
     }
 
     /// The [`multinomial`](Self::multinomial) loss with z₀ fixed at 0, so with one predictor fewer.
@@ -137,10 +145,10 @@ impl Family {
     /// # Errors
     /// With fewer than two classes.
     pub fn reference_multinomial(classes: usize) -> Result<Self> {
-        class_count(classes).map(|classes| Self(Kind::ReferenceMultinomial(classes)))
+        class_count(classes).map(|classes| Self::of(Kind::ReferenceMultinomial(classes)))
     }
 
-    /// The family with this [`name`](Self::name) and [`parameter`](Self::parameter).
+    /// The family with this [`name`](Self::name) and [`parameter`](Self::parameter), and its usual link.
     ///
     /// # Errors
     /// If there is none.
@@ -170,7 +178,7 @@ impl Family {
 
     /// The constructor's name, with hyphens.
     pub fn name(&self) -> &'static str {
-        match self.0 {
+        match self.kind {
             Kind::LeastSquares => "least-squares",
             Kind::Logistic => "logistic",
             Kind::Probit => "probit",
@@ -188,7 +196,7 @@ impl Family {
 
     /// The constructor's argument, if it has one.
     pub fn parameter(&self) -> Option<f64> {
-        match self.0 {
+        match self.kind {
             Kind::Tweedie(parameter) | Kind::NegativeBinomial(parameter) | Kind::Huber(parameter) => {
                 Some(parameter)
             }
@@ -199,7 +207,7 @@ impl Family {
 
     /// The number of linear predictors.
     pub fn predictors(&self) -> usize {
-        match self.0 {
+        match self.kind {
             Kind::Multinomial(classes) => classes,
             Kind::ReferenceMultinomial(classes) => classes - 1,
             _ => 1,
@@ -209,12 +217,15 @@ impl Family {
     /// The predicted mean for one row's predictors: a probability for each class of a multinomial,
     /// and else one number. For a hinge it is z itself, whose sign is the class.
     pub fn mean(&self, predictors: &[f64]) -> Vec<f64> {
+        if let Some(link) = self.link {
+            return predictors.iter().map(|&z| link.mean(z)).collect();
+        }
         let each = |mean: fn(f64) -> f64| predictors.iter().copied().map(mean).collect();
         let softmax = |scores: &[f64]| {
             let total = newsamp_dual::log_sum_exp(scores);
             scores.iter().map(|score| (score - total).exp()).collect()
         };
-        match self.0 {
+        match self.kind {
             Kind::LeastSquares | Kind::Huber(_) | Kind::SquaredHinge | Kind::SmoothedHinge => {
                 predictors.to_vec()
             }
@@ -233,7 +244,11 @@ impl Family {
                 Arc::new(OnePredictor(#[inline(always)] move |z: Dual, y: f64| formulas::$formula(z, y $(, $parameter)?)))
             };
         }
-        match self.0 {
+        if let Some(link) = self.link {
+            let family = *self;
+            return Arc::new(OnePredictor(move |z: Dual, y: f64| family.linked_loss(link, z, y)));
+        }
+        match self.kind {
             Kind::LeastSquares => one!(least_squares),
             Kind::Logistic => one!(logistic),
             Kind::Probit => one!(probit),
@@ -255,7 +270,7 @@ impl Family {
     }
 
     pub(crate) fn check_responses(&self, y: &[f64]) -> Result<()> {
-        match self.0 {
+        match self.kind {
             Kind::LeastSquares | Kind::Huber(_) => Ok(()),
             Kind::Logistic | Kind::Probit => {
                 check_each("response", y, "from 0 to 1", |y| (0.0..=1.0).contains(&y))
@@ -275,89 +290,6 @@ impl Family {
                     y.fract() == 0.0 && (0.0..classes as f64).contains(&y)
                 })
             }
-        }
-    }
-
-    /// The classes, counted from 0, that a valid response stands for. A proportion has both.
-    pub(crate) fn classes_of(&self, y: f64) -> Option<Range<usize>> {
-        match self.0 {
-            Kind::Logistic | Kind::Probit | Kind::SquaredHinge | Kind::SmoothedHinge => {
-                Some(usize::from(y >= 1.0)..1 + usize::from(y > 0.0))
-            }
-            Kind::Multinomial(_) | Kind::ReferenceMultinomial(_) => Some(y as usize..y as usize + 1),
-            _ => None,
-        }
-    }
-
-    /// Whether a row's loss can fall for ever as its predictor goes to infinity.
-    pub(crate) fn can_saturate(&self) -> bool {
-        !matches!(
-            self.0,
-            Kind::LeastSquares | Kind::Huber(_) | Kind::Gamma | Kind::SquaredHinge | Kind::SmoothedHinge
-        )
-    }
-
-    /// How fast the loss of the response `y` is known to rise in the end, as its predictors go on by
-    /// these `changes`. It is 0 if the loss may fall for ever.
-    pub(crate) fn resistance(&self, y: f64, changes: &[f64]) -> f64 {
-        let first = changes[0];
-        let largest = |least: f64| changes.iter().copied().fold(least, f64::max);
-        let own = |predictor: Option<usize>| predictor.and_then(|k| changes.get(k)).copied().unwrap_or(0.0);
-        match self.0 {
-            Kind::Logistic | Kind::Probit if y != f64::from(first > 0.0) => first.abs(),
-            Kind::Poisson | Kind::NegativeBinomial(_) | Kind::Tweedie(..=2.0) if y > 0.0 || first > 0.0 => {
-                first.abs()
-            }
-            Kind::Multinomial(_) => largest(first) - own(Some(y as usize)),
-            Kind::ReferenceMultinomial(_) => largest(0.0) - own((y as usize).checked_sub(1)),
-            _ => 0.0,
-        }
-    }
-
-    /// Whether the loss is convex in its predictors.
-    pub(crate) fn is_convex(&self) -> bool {
-        !matches!(self.0, Kind::Tweedie(power) if power > 2.0)
-    }
-
-    /// Whether adding one number to all predictors changes nothing.
-    pub(crate) fn has_common_shift(&self) -> bool {
-        matches!(self.0, Kind::Multinomial(_))
-    }
-
-    /// Whether no finite predictor gives a loss of 0.
-    pub(crate) fn is_never_zero(&self) -> bool {
-        matches!(self.0, Kind::Logistic | Kind::Probit | Kind::Multinomial(_) | Kind::ReferenceMultinomial(_))
-    }
-
-    /// An intercept that fits the mean response, given the means of the offset and of its exponential.
-    pub(crate) fn first_intercept(&self, mean: f64, offset: f64, exposure: f64) -> f64 {
-        // The logistic curve is close to Φ stretched by this factor.
-        const PROBIT_SCALE: f64 = 1.8;
-        let logit = (mean / (1.0 - mean)).ln();
-        let intercept = match self.0 {
-            Kind::LeastSquares => mean - offset,
-            Kind::Logistic => logit - offset,
-            Kind::Probit => logit / PROBIT_SCALE - offset,
-            Kind::Poisson | Kind::Gamma | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => {
-                (mean / exposure).ln()
-            }
-            // Huber's loss is among these, since one outlier can drag the mean anywhere.
-            _ => 0.0,
-        };
-        if intercept.is_finite() { intercept } else { 0.0 }
-    }
-
-    /// A row's terms in the two means whose ratio is the dispersion, if the family has one.
-    pub(crate) fn dispersion_terms(&self, z: f64, slope: f64, curvature: f64) -> Option<(f64, f64)> {
-        match self.0 {
-            // Pearson's (y − μ)² / V(μ), written with the slope (μ − y)·μ / V(μ).
-            Kind::Gamma => Some((slope * slope, 1.0)),
-            Kind::Tweedie(power) => Some((slope * slope * ((power - 2.0) * z).exp(), 1.0)),
-            // The variance of an M-estimator whose errors do not depend on the features.
-            Kind::LeastSquares | Kind::Huber(_) | Kind::SquaredHinge | Kind::SmoothedHinge => {
-                Some((slope * slope, curvature))
-            }
-            _ => None,
         }
     }
 }

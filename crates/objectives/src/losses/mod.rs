@@ -2,11 +2,17 @@
 
 mod family;
 mod formulas;
+mod likelihood;
+mod link;
 mod softmax;
 mod taped;
+mod traits;
 
 pub use family::Family;
+pub use likelihood::negative_binomial_surprise;
+pub use link::Link;
 pub(crate) use taped::Taped;
+pub use traits::Traits;
 
 use newsamp_dual::{Dual, Tape};
 

@@ -8,7 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Params, Var};
-use newsamp_solver::internal::Frame;
+use newsamp_solver::internal::{Census, Frame};
 use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split};
 
 use self::joined::{Joined, Parts, Term};
@@ -161,6 +161,19 @@ impl<O: Inference> Inference for WithPenalty<'_, O> {
 
     fn is_penalised(&self) -> bool {
         true
+    }
+
+    fn census(&self, theta: &[f64]) -> Result<Census> {
+        self.losses.census(theta)
+    }
+
+    fn cluster_sums(
+        &self,
+        theta: &[f64],
+        clusters: Range<usize>,
+        directions: Option<&DMatrix<f64>>,
+    ) -> Result<DMatrix<f64>> {
+        self.losses.cluster_sums(theta, clusters, directions)
     }
 }
 

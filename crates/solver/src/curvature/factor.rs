@@ -213,16 +213,24 @@ impl Factor {
         (self.rank..self.order.len()).map(|position| self.direction(position))
     }
 
-    /// The coordinates, in order, that take part in a null or nearly null direction.
+    /// The direction of each pivot that is below `limit`.
+    pub fn directions_below(&self, limit: f64) -> impl Iterator<Item = DVector<f64>> {
+        (0..self.order.len()).filter(move |&j| self.lower[(j, j)].powi(2) < limit).map(|j| self.direction(j))
+    }
+
+    /// The null and nearly null directions.
+    pub fn doubtful_directions(&self) -> impl Iterator<Item = DVector<f64>> {
+        self.directions_below(DOUBTFUL)
+    }
+
+    /// The coordinates, in order, that take part in one of those.
     /// `plain` maps a direction to the coordinates that the user sees.
     pub fn undetermined(&self, plain: impl Fn(DVector<f64>) -> DVector<f64>) -> Vec<usize> {
         // A smaller share of a null direction is rounding error.
         const SHARE: f64 = 1e-5;
         let dim = self.order.len();
         let mut involved = vec![false; dim];
-        for j in (0..dim).filter(|&j| self.lower[(j, j)].powi(2) < DOUBTFUL) {
-            let direction = plain(self.direction(j));
-            involved[self.order[j]] = true;
+        for direction in self.doubtful_directions().map(plain) {
             (0..dim).for_each(|i| involved[i] |= (direction[i] / self.scales[i]).abs() > SHARE);
         }
         (0..dim).filter(|&j| involved[j]).collect()

@@ -59,8 +59,8 @@ impl Frame {
         Ok(())
     }
 
-    /// Each coefficient's position, its intercept's position, and its centre.
-    fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+    /// Each coefficient's position, its intercept's position, and its centre, unless that is 0.
+    pub fn links(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         self.blocks.iter().flat_map(|block| block.centres().map(|(j, centre)| (j, block.intercept, centre)))
     }
 

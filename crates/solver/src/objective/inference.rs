@@ -1,14 +1,44 @@
 //! What standard errors need beyond the Hessian.
 
+use std::ops::Range;
+
 use nalgebra::{DMatrix, DVector};
 
 use crate::error::{check_dense, check_length};
-use crate::{FiniteSum, Result};
+use crate::{Error, FiniteSum, Result};
+
+/// What a row's weight says of it. The estimates are the same for all, but not their errors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Weighting {
+    /// It was observed so many times. This is the default.
+    Repeats,
+    /// It was observed once, and stands for so many of a population. Only robust or clustered errors apply.
+    Sampling,
+    /// It was observed once, with a variance that is so many times smaller, as a mean of so many is.
+    Precision,
+}
+
+/// The observations behind an objective's rows.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Census {
+    /// How many there are.
+    pub observations: f64,
+    /// How many of them have curvature, under a loss that is linear far from its minimum.
+    pub within_threshold: Option<f64>,
+    /// The rows whose weight is no whole number.
+    pub fractions: f64,
+    /// What the user has said of the weights.
+    pub weighting: Option<Weighting>,
+    /// How many codes there are for clusters, if the rows have them.
+    pub clusters: Option<usize>,
+}
 
 /// A [`FiniteSum`] whose minimiser can be given standard errors.
 pub trait Inference: FiniteSum {
     /// The weighted mean over all rows of g·gᵀ, where g is the gradient of a row's loss without the
-    /// penalty, in the same coordinates as [`FiniteSum::curvature`].
+    /// penalty, in the same coordinates as [`FiniteSum::curvature`]. A weight that is no
+    /// [count of repeats](Weighting) enters once more.
     ///
     /// # Errors
     /// If the objective or `theta` is invalid.
@@ -39,5 +69,32 @@ pub trait Inference: FiniteSum {
     /// Whether a penalty biases the estimates, so that their standard errors are approximate.
     fn is_penalised(&self) -> bool {
         false
+    }
+
+    /// Counts the observations, with the parameters at `theta`. Not part of the stable interface.
+    #[doc(hidden)]
+    fn census(&self, theta: &[f64]) -> Result<Census> {
+        let _ = theta;
+        Ok(Census { observations: self.profile()?.weight(), ..Census::default() })
+    }
+
+    /// A column for each of these `clusters`: its part of the losses' gradient, in the coordinates of
+    /// [`FiniteSum::curvature`], and last its part of the weight. With `directions`, a row for each,
+    /// the gradient's products with those take its place. Not part of the stable interface.
+    #[doc(hidden)]
+    fn cluster_sums(
+        &self,
+        theta: &[f64],
+        clusters: Range<usize>,
+        directions: Option<&DMatrix<f64>>,
+    ) -> Result<DMatrix<f64>> {
+        let _ = (theta, clusters, directions);
+        Err(Error::Unsupported { what: "clustered errors", with: "an objective that is written by hand" })
+    }
+
+    /// Adds this shard's `terms` up over all shards, or fails on all. Not part of the stable interface.
+    #[doc(hidden)]
+    fn sum_shards(&self, terms: Result<Vec<f64>>) -> Result<Vec<f64>> {
+        terms
     }
 }

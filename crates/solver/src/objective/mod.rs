@@ -10,7 +10,7 @@ mod sample;
 mod split;
 
 pub use frame::Frame;
-pub use inference::Inference;
+pub use inference::{Census, Inference, Weighting};
 pub use operator::HessianOperator;
 pub(crate) use penalised::{Penalised, joint_l1};
 pub use penalty::Penalty;

@@ -207,6 +207,12 @@ impl Profile {
         self.single_precision
     }
 
+    /// See [`with_units`](Self::with_units). Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn units(&self) -> Option<&[f64]> {
+        self.units.as_deref()
+    }
+
     /// The centred coordinates. Not part of the stable interface.
     #[doc(hidden)]
     pub fn frame(&self) -> &Frame {

@@ -1,0 +1,102 @@
+//! A built-in family's model, as an analysis looks into it: its rows, and the models akin to it.
+
+use newsamp_dual::Var;
+use newsamp_solver::{Error, FiniteSum, Result};
+
+use super::LinearModel;
+use super::inference::Fitted;
+use crate::data::Features;
+use crate::losses::negative_binomial_surprise;
+use crate::{Family, Link};
+
+/// A view of this shard's model. Its sums are over this shard's rows.
+#[derive(Clone, Copy, Debug)]
+pub struct Examiner<'m, 'a> {
+    model: &'m LinearModel<'a>,
+    /// The model's.
+    pub family: Family,
+}
+
+impl<'m, 'a> Examiner<'m, 'a> {
+    /// Refuses a closure.
+    pub fn new(model: &'m LinearModel<'a>) -> Result<Self> {
+        let with = "a closure; ask its fit for standard errors instead";
+        Ok(Self { model, family: model.family.ok_or(Error::Unsupported { what: "an analysis", with })? })
+    }
+
+    /// The model with the intercept and the penalties of this one.
+    fn alike(self, other: LinearModel<'a>) -> LinearModel<'a> {
+        let LinearModel { intercept, ref strengths, is_standardized, .. } = *self.model;
+        LinearModel { intercept, strengths: strengths.clone(), is_standardized, ..other }
+    }
+
+    /// The same model with another family.
+    pub fn with_family(self, family: Family) -> LinearModel<'a> {
+        self.alike(LinearModel::from_family(self.model.data, family))
+    }
+
+    /// The same negative binomial model, with ln α as one more parameter.
+    pub fn with_free_alpha(self) -> LinearModel<'a> {
+        let is_linear = self.family.link() == Some(Link::Identity);
+        self.alike(LinearModel::general(self.model.data, [0.0], move |z: Var, y: &[f64], shared: &[Var]| {
+            negative_binomial_surprise(if is_linear { z.ln() } else { z }, y[0], shared[0])
+        }))
+    }
+
+    /// A model whose Hessian is the weighted mean of the products of one predictor's columns.
+    pub fn design(self) -> LinearModel<'a> {
+        let squares = LinearModel::new(self.model.data, |z, _| 0.5 * z * z);
+        LinearModel { intercept: self.model.intercept, ..squares }
+    }
+
+    /// Calls `action` with the model that has intercepts and offsets, and no columns.
+    pub fn with_null_model<T>(self, action: impl FnOnce(LinearModel<'_>) -> T) -> T {
+        let data = self.model.data;
+        let empty = data.with_features(Features::Dense(Vec::new().into()), 0, data.weights());
+        action(LinearModel::from_family(&empty, self.family).with_intercept())
+    }
+
+    /// Whether the rows have offsets.
+    pub fn has_offsets(self) -> bool {
+        self.model.data.offsets.is_some()
+    }
+
+    /// The sums of two `terms` of each row at `theta`.
+    pub fn add_rows(self, theta: &[f64], terms: &(dyn Fn(Fitted) -> [f64; 2] + Sync)) -> Result<[f64; 2]> {
+        self.model.prepared()?.add_rows(theta, terms)
+    }
+
+    /// The size of each row's residual from its predictor at `theta`, and its weight.
+    pub fn residuals(self, theta: &[f64]) -> Result<Vec<(f64, f64)>> {
+        let mut residuals = Vec::with_capacity(self.model.rows());
+        let mut note = |row: Fitted| residuals.push(((row.y - row.z).abs(), row.weight));
+        self.model.prepared()?.visit_fitted(theta, 0..self.model.rows(), &mut note)?;
+        Ok(residuals)
+    }
+
+    /// The response and the weight of each row that has weight.
+    pub fn responses(self) -> impl Iterator<Item = (f64, f64)> {
+        self.weighted_rows().map(|(_, y, weight)| (y, weight))
+    }
+
+    fn weighted_rows(self) -> impl Iterator<Item = (usize, f64, f64)> {
+        let (y, weights) = (self.model.data.y(), self.model.data.weights());
+        let rows = (0..y.len()).map(move |row| (row, y[row], weights.map_or(1.0, |weights| weights[row])));
+        rows.filter(|&(.., weight)| weight > 0.0)
+    }
+
+    /// The weighted sum of the least losses that the rows can have.
+    pub fn least_loss(self) -> f64 {
+        self.responses().map(|(y, weight)| weight * self.family.least_loss(y)).sum()
+    }
+
+    /// The log-likelihood of a model that fits every row, at this `dispersion`. It is NaN where there is none.
+    pub fn saturated_likelihood(self, dispersion: f64) -> f64 {
+        let observations = &self.model.data.observations;
+        let term = |(row, y, _): (usize, f64, f64)| {
+            let (size, trials) = (observations.size(row), observations.trials(row));
+            observations.repeats(row) * self.family.saturated_likelihood(y, size, trials, dispersion)
+        };
+        self.weighted_rows().map(term).sum()
+    }
+}
