@@ -1,12 +1,14 @@
 //! Tests of the library through its public interface.
 
 mod accelerators;
+mod analysis;
 mod argmin_interop;
 mod categorical;
 mod checkpoints;
 mod closures;
 mod constraints;
 mod convergence;
+mod coverage;
 mod derivatives;
 mod distributed;
 mod errors;

@@ -63,7 +63,7 @@ fn a_version_1_model_still_opens() {
 fn what_is_no_model_is_refused() {
     let text = std::fs::read_to_string(path("fixtures/model-v1.json")).unwrap();
     assert!(
-        Model::from_json(&text.replace("\"version\": 1", "\"version\": 2"))
+        Model::from_json(&text.replace("\"version\": 1", "\"version\": 3"))
             .unwrap_err()
             .to_string()
             .contains("upgrade")
@@ -74,7 +74,7 @@ fn what_is_no_model_is_refused() {
             .to_string()
             .contains("intercepts")
     );
-    let later = r#"{"format": "newsamp-model", "version": 2, "features": {}}"#;
+    let later = r#"{"format": "newsamp-model", "version": 3, "features": {}}"#;
     assert!(Model::from_json(later).unwrap_err().to_string().contains("upgrade"));
     let rng = &mut rng(1);
     for _ in 0..2000 {

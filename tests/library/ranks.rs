@@ -5,6 +5,7 @@ use std::sync::{Arc, Barrier, Mutex};
 
 use newsamp_mpi::Transport;
 
+#[derive(Clone)]
 pub struct Thread {
     pub rank: usize,
     shared: Arc<(Barrier, Mutex<Vec<Vec<u64>>>)>,

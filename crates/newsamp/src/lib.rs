@@ -22,11 +22,13 @@
 //! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`], [`Polyhedron`] or [`ConvexSet`], run by [`Minimizer`] |
 //! | add a factor with many levels | [`Data::with_categorical`] |
 //! | select features, and cross-validate the penalty | [`LinearModel::with_l1`], or [`PenaltyPath`] with [`Folds`] |
-//! | get standard errors | [`Fit::std_errors`], or [`Fit::std_errors_for`] among many parameters |
+//! | get a GLM's polished estimates, errors, deviance and diagnoses | [`Analysis`] |
+//! | get standard errors for any loss | [`Fit::std_errors`], or [`Fit::std_errors_for`] among many parameters |
 //! | save a model and predict | [`Model`] |
 //! | resume after a crash | [`AtomicCheckpoint`] |
 //! | write an objective by hand | [`FiniteSum`], with a [`HessianOperator`] for many parameters |
 
+mod analysis;
 mod atomic;
 mod checkpoint;
 mod fit;
@@ -34,6 +36,7 @@ mod minimize;
 mod model;
 mod std_errors;
 
+pub use analysis::{Analysis, Finding, Goodness, Summary};
 pub use checkpoint::AtomicCheckpoint;
 pub use fit::Fit;
 pub use minimize::{Minimizer, minimize, minimize_fn};
@@ -43,12 +46,13 @@ pub use std_errors::{Covariance, StdErrors};
 #[doc(inline)]
 pub use newsamp_dual as dual;
 pub use newsamp_objectives::{
-    ColumnIndex, Data, Family, LinearModel, MAX_LEVELS, SampleLoss, TableLoss, WithPenalty,
+    ColumnIndex, Data, Family, LinearModel, Link, MAX_LEVELS, SampleLoss, TableLoss, WithPenalty,
 };
 pub use newsamp_solver::{
     Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,
     MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Polyhedron,
-    Profile, Progress, Projection, Restricted, Result, Sample, Sampling, Schedule, Split, Status, rates,
+    Profile, Progress, Projection, Restricted, Result, Sample, Sampling, Schedule, Split, Status, Weighting,
+    rates,
 };
 pub use {argmin, nalgebra};
 

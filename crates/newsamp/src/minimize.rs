@@ -22,7 +22,7 @@ const LONG_STEP: Duration = Duration::from_millis(250);
 /// If the data or a setting is invalid, or the loss is not finite at the start. A run that ends
 /// without converging is no error: see [`Fit::status`].
 pub fn minimize(objective: &(impl FiniteSum + ?Sized)) -> Result<Fit> {
-    Minimizer::new(NewSamp::new()).run(objective)
+    Minimizer::default().run(objective)
 }
 
 /// Minimises a plain function of the parameters, from `start`.
@@ -112,6 +112,25 @@ impl<'a> Minimizer<'a> {
         self.run_dyn(&objective)
     }
 
+    pub(crate) fn solver(&self) -> &NewSamp {
+        &self.solver
+    }
+
+    pub(crate) fn has_checkpoint(&self) -> bool {
+        self.checkpoint.is_some()
+    }
+
+    /// A run that takes this one's start and checkpoint away, and borrows the rest.
+    pub(crate) fn lend(&mut self) -> Minimizer<'_> {
+        let (start, checkpoint) = (self.start.take(), self.checkpoint.take());
+        Minimizer { start, checkpoint, max_iters: self.max_iters, ..self.beside(self.solver.clone()) }
+    }
+
+    /// A run of another `solver`, which reports to this one's callback.
+    pub(crate) fn beside(&mut self, solver: NewSamp) -> Minimizer<'_> {
+        Minimizer::new(solver).with_callback(&mut self.callback)
+    }
+
     fn run_dyn(mut self, objective: &dyn FiniteSum) -> Result<Fit> {
         let mut state = NewSampState { param: self.start, ..argmin::core::State::new() };
         if let Some(saved) =
@@ -128,6 +147,12 @@ impl<'a> Minimizer<'a> {
         }
         let result = executor.run()?;
         Ok(Fit::new(&result.solver.solver, &result.state, result.solver.history))
+    }
+}
+
+impl Default for Minimizer<'_> {
+    fn default() -> Self {
+        Self::new(NewSamp::new())
     }
 }
 

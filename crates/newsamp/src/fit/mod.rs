@@ -18,12 +18,12 @@ use crate::{Covariance, Inference, LinearModel, NewSamp, NewSampState, Progress,
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[serde(into = "stored::Stored", try_from = "stored::Stored")]
 pub struct Fit {
-    params: Vec<f64>,
+    pub(crate) params: Vec<f64>,
     objective: f64,
-    status: Status,
+    pub(crate) status: Status,
     last: Progress,
     history: Vec<Progress>,
-    findings: Findings,
+    pub(crate) findings: Findings,
 }
 
 impl Fit {
@@ -41,6 +41,22 @@ impl Fit {
     /// The outcome of a run of argmin's `Executor`, from its final solver and state. It has no history.
     pub fn from_executor(solver: &NewSamp, state: &NewSampState) -> Self {
         Self::new(solver, state, Vec::new())
+    }
+
+    /// Counts the work of an `earlier` run as part of this one's.
+    pub(crate) fn count_work(&mut self, earlier: Progress) {
+        for progress in self.history.iter_mut().chain([&mut self.last]) {
+            progress.iterations += earlier.iterations;
+            progress.passes += earlier.passes;
+        }
+    }
+
+    /// Moves on to the point of a `later` run from here. The status and the findings stay, but for the constraints.
+    pub(crate) fn go_on(&mut self, mut later: Self) {
+        later.count_work(self.last);
+        self.history.extend(later.history.into_iter().skip(1));
+        (self.params, self.objective, self.last) = (later.params, later.objective, later.last);
+        (self.findings.constrained, self.findings.ties) = (later.findings.constrained, later.findings.ties);
     }
 
     /// The parameters. For a [`LinearModel`], the coefficients and then the intercept.
@@ -82,6 +98,13 @@ impl Fit {
     /// The parameters that a constraint holds. Those that linear constraints only tie to others are not listed.
     pub fn constrained(&self) -> &[usize] {
         &self.findings.constrained
+    }
+
+    /// The parameters that standard errors take as known, in order: the constrained and the aliased ones.
+    pub(crate) fn held(&self) -> Vec<usize> {
+        let mut held = [self.constrained(), &self.findings.aliased].concat();
+        held.sort_unstable();
+        held
     }
 
     /// The coefficients of each linear constraint on several parameters that the fit lies on.

@@ -3,12 +3,15 @@
 use nalgebra::{DMatrix, DVector};
 use newsamp_solver::internal::{Face, Factor, check_length};
 
-use super::{Inversion, Question};
+use super::question::{Filling, Inversion, Question};
 use crate::{Error, Result, Sample};
 
+/// Gradients whose squares are below this share of the usual, for their curvature, are only rounding.
+const SILENT: f64 = 1e-10;
+
 impl Question<'_> {
-    pub(super) fn by_matrix(self, chosen: &[usize]) -> Result<Inversion> {
-        let Self { fit, objective, profile, is_robust } = self;
+    pub(super) fn by_matrix(self) -> Result<Inversion> {
+        let Self { fit, objective, profile, held, chosen, filling } = self;
         let (theta, dim, frame) = (fit.params(), objective.dim(), profile.frame());
         let checked = |matrix: DMatrix<f64>| {
             check_length("the Hessian", dim * dim, matrix.len())?;
@@ -19,16 +22,18 @@ impl Question<'_> {
         };
 
         // Holding a coefficient means the same in centred coordinates; holding an intercept does not.
-        let held = fit.constrained();
         let centred = !frame.intercepts().any(|j| held.contains(&j));
         let working = |matrix: DMatrix<f64>| if centred { matrix } else { frame.uncentre_hessian(matrix) };
         let plain = |vector: DVector<f64>| if centred { frame.uncentre_step(vector) } else { vector };
-        let mut hessian = working(checked(objective.curvature(theta, &Sample::all())?)?);
-        for &j in held {
-            hessian.row_mut(j).fill(0.0);
-            hessian.column_mut(j).fill(0.0);
-            hessian[(j, j)] = 1.0;
-        }
+        let hold = |mut matrix: DMatrix<f64>| {
+            for &j in held {
+                matrix.row_mut(j).fill(0.0);
+                matrix.column_mut(j).fill(0.0);
+                matrix[(j, j)] = 1.0;
+            }
+            matrix
+        };
+        let hessian = hold(working(checked(objective.curvature(theta, &Sample::all())?)?));
         let working_gradient = |plain: DVector<f64>| {
             let mut gradient = if centred { frame.centre_gradient(plain) } else { plain };
             held.iter().for_each(|&j| gradient[j] = 0.0);
@@ -43,28 +48,60 @@ impl Question<'_> {
             normals,
             hessian.diagonal().map(|entry| if entry == 0.0 { 1.0 } else { entry.abs().sqrt() }),
         );
-        let factor = Factor::new(face.confine(hessian));
-        let column = |&j: &usize| {
-            let right = face.free_part(working_gradient(DVector::from_fn(dim, |i, _| f64::from(i == j))));
-            // Infinite noise leaves null directions out, which gives a generalised inverse.
-            factor.solve(&right, f64::INFINITY)
-        };
+        let hessian = face.confine(hessian);
+        let copy = (filling != Filling::Nothing).then(|| hessian.clone());
+        let factor = Factor::new(hessian);
+        let right =
+            |j: usize| face.free_part(working_gradient(DVector::from_fn(dim, |i, _| f64::from(i == j))));
         let mut columns = DMatrix::zeros(dim, chosen.len());
-        chosen.iter().enumerate().for_each(|(at, j)| columns.set_column(at, &column(j)));
-        let matrix = if is_robust {
-            columns.transpose() * (working(checked(objective.gradient_products(theta)?)?) * &columns)
-        } else {
+        // Infinite noise leaves null directions out, which gives a generalised inverse.
+        chosen
+            .iter()
+            .enumerate()
+            .for_each(|(at, &j)| columns.set_column(at, &factor.solve(&right(j), f64::INFINITY)));
+        let mut inversion = Inversion {
+            rank: factor.rank().saturating_sub(held.len() + face.rank()),
+            is_indefinite: factor.is_indefinite(),
+            undetermined: if factor.is_indefinite() { Vec::new() } else { factor.undetermined(plain) },
+            ..Inversion::default()
+        };
+        let Some(hessian) = copy else {
             for mut column in columns.column_iter_mut() {
                 column.copy_from(&plain(column.clone_owned()));
             }
-            columns.select_rows(chosen)
+            return Ok(Inversion { matrix: Some(columns.select_rows(chosen)), ..inversion });
         };
-        Ok(Inversion {
-            matrix: Some(matrix),
-            rank: factor.rank().saturating_sub(held.len() + face.rank()),
-            is_rank_rough: false,
-            is_indefinite: factor.is_indefinite(),
-            undetermined: if factor.is_indefinite() { Vec::new() } else { factor.undetermined(plain) },
-        })
+        let products;
+        (products, inversion.clusters) = match filling {
+            Filling::Clusters(codes) => self.cluster_products(codes, None)?,
+            _ => (objective.gradient_products(theta)?, 0.0),
+        };
+        let products = working(checked(products)?);
+        inversion.matrix = Some(columns.transpose() * (&products * &columns));
+
+        // With a trace of the Hessian added, the inverse is huge just where the gradients have no part.
+        let squares = self.usual_squares(&products)?;
+        let free = (0..dim).filter(|j| hessian[(*j, *j)] > 0.0 && held.binary_search(j).is_err());
+        let trace = SILENT * free.map(|j| squares[j] / hessian[(j, j)]).sum::<f64>() / dim as f64;
+        let raised = Factor::new(face.confine(hold(products)) + hessian * trace);
+        let share = |(at, &j): (usize, &usize)| {
+            let right = right(j);
+            (trace * right.dot(&raised.solve(&right, f64::INFINITY)) / right.dot(&columns.column(at)))
+                .max(0.0)
+        };
+        inversion.unseen = chosen.iter().enumerate().map(share).collect();
+        Ok(inversion)
+    }
+
+    /// The diagonal of the gradients' `products`, or what it would be if the rows of a cluster did not cancel.
+    fn usual_squares(self, products: &DMatrix<f64>) -> Result<DVector<f64>> {
+        let mut squares = products.diagonal();
+        if let Filling::Clusters(_) = self.filling {
+            let by_rows =
+                self.objective.gradient_squares(self.fit.params(), &Sample::all())?.unwrap_or_default();
+            let rows = self.objective.rows() as f64;
+            squares.iter_mut().zip(by_rows).for_each(|(square, other)| *square = square.max(other / rows));
+        }
+        Ok(squares)
     }
 }

@@ -2,19 +2,16 @@
 
 mod by_matrix;
 mod by_products;
+mod clusters;
+mod notes;
+mod question;
+mod student;
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::{check_dense, check_length, check_setting};
 
-use crate::{Fit, Inference, MAX_DENSE_PARAMETERS, Profile, Result};
-
-/// The most parameters that may be chosen. Each costs a solve or two.
-const MOST_CHOSEN: usize = 1000;
-/// Up to so many parameters, and twenty for each chosen one, the whole matrix is the cheaper way.
-const FEW: usize = 1000;
-
-const AFTER_SELECTION: &str = "standard errors do not apply after selection by an L1 penalty, so there are none: \
-    the same rows chose the parameters and shrank them; refit the chosen ones on other rows";
+pub(crate) use self::notes::Note;
+pub(crate) use self::question::{Request, all_parameters, check_chosen};
+use crate::{Fit, Inference, Result};
 
 /// How the covariance of the estimates is computed. H is the observed Hessian of the summed loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,45 +24,27 @@ pub enum Covariance {
     LeastSquares,
     /// The sandwich H⁻¹(Σ g·gᵀ)H⁻¹, or HC0. It suits any loss, and survives a wrong variance.
     Robust,
+    /// The sandwich with a g for each of the G clusters that `with_clusters` gave the rows, times
+    /// G/(G − 1)·(n − 1)/(n − p). It survives any dependence within clusters.
+    Cluster,
 }
 
-/// The uncertainty of a fit's parameters. Weights count repeats of a row.
+/// The uncertainty of a fit's parameters.
 #[derive(Clone, Debug, PartialEq)]
 pub struct StdErrors {
     errors: Vec<Option<f64>>,
+    /// The parameters of the covariance's rows.
+    chosen: Vec<usize>,
     covariance: DMatrix<f64>,
     dispersion: Option<f64>,
-    undetermined: Vec<usize>,
-    notes: Vec<&'static str>,
-}
-
-/// What either way of inverting the Hessian is asked.
-#[derive(Clone, Copy)]
-struct Question<'a> {
-    fit: &'a Fit,
-    objective: &'a dyn Inference,
-    profile: &'a Profile,
-    /// Whether the gradients' products go between two inverses.
-    is_robust: bool,
-}
-
-/// What it finds.
-#[derive(Default)]
-struct Inversion {
-    /// H⁻¹ or the sandwich among the chosen parameters, for the mean loss. Absent if a solve failed.
-    matrix: Option<DMatrix<f64>>,
-    /// Among the parameters that no constraint holds.
-    rank: usize,
-    /// The rank is only an upper limit.
-    is_rank_rough: bool,
-    is_indefinite: bool,
-    undetermined: Vec<usize>,
+    freedom: Option<f64>,
+    pub(crate) undetermined: Vec<usize>,
+    pub(crate) notes: Vec<Note>,
 }
 
 impl StdErrors {
     pub(crate) fn new(fit: &Fit, objective: &dyn Inference, kind: Covariance) -> Result<Self> {
-        check_dense(objective.dim(), "all standard errors at once")?;
-        Self::among(fit, objective, kind, &(0..objective.dim()).collect::<Vec<_>>())
+        Request::new(fit, objective, kind, &all_parameters(objective.dim())?).answer()
     }
 
     pub(crate) fn chosen(
@@ -74,89 +53,39 @@ impl StdErrors {
         kind: Covariance,
         chosen: &[usize],
     ) -> Result<Self> {
-        let (count, dim) = (chosen.len(), objective.dim());
-        let requirement = format_args!("at most {MOST_CHOSEN}");
-        check_setting("the number of chosen parameters", count as f64, count <= MOST_CHOSEN, requirement)?;
-        for &j in chosen {
-            check_setting("a chosen parameter", j as f64, j < dim, format_args!("below {dim}"))?;
-        }
-        Self::among(fit, objective, kind, chosen)
+        check_chosen(chosen, objective.dim())?;
+        Request::new(fit, objective, kind, chosen).answer()
     }
 
-    fn among(fit: &Fit, objective: &dyn Inference, kind: Covariance, chosen: &[usize]) -> Result<Self> {
-        let (theta, dim, profile) = (fit.params(), objective.dim(), objective.profile()?);
-        check_length("the fit's parameter vector", dim, theta.len())?;
-        if fit.is_selected() {
-            return Ok(Self::withheld(dim, chosen.len(), AFTER_SELECTION));
+    /// No errors for `dim` parameters, of which these were `chosen`.
+    fn withheld(dim: usize, chosen: &[usize], reason: Note) -> Self {
+        Self {
+            errors: vec![None; dim],
+            chosen: chosen.to_vec(),
+            covariance: DMatrix::zeros(chosen.len(), chosen.len()),
+            dispersion: None,
+            freedom: None,
+            undetermined: Vec::new(),
+            notes: vec![reason],
         }
-        let ratio = match kind {
-            Covariance::Classical => objective.dispersion(theta)?.map(|(above, below)| above / below),
-            Covariance::LeastSquares => Some(2.0 * fit.objective()),
-            Covariance::Robust => None,
-        };
-        let question = Question { fit, objective, profile: &profile, is_robust: kind == Covariance::Robust };
-        let Inversion { matrix, rank, is_rank_rough, is_indefinite, undetermined } =
-            question.invert(chosen, ratio.is_some())?;
-
-        let (weight, is_solved, lacks_rank) =
-            (profile.weight(), matrix.is_some(), is_rank_rough && ratio.is_some());
-        let freedom = weight - rank as f64;
-        let dispersion = ratio.map(|ratio| ratio * weight / freedom);
-        let scale = dispersion.unwrap_or(1.0) / weight;
-        let no_dispersion = !(scale.is_finite() && scale >= 0.0)
-            || (dispersion.is_some() || question.is_robust) && freedom <= 0.0;
-        let has_errors = is_solved && !(is_indefinite || no_dispersion || lacks_rank);
-
-        let mut covariance = matrix.unwrap_or_else(|| DMatrix::zeros(chosen.len(), chosen.len())) * scale;
-        let mut errors = vec![None; dim];
-        for (at, &j) in chosen.iter().enumerate() {
-            let is_free =
-                [fit.constrained(), &undetermined].iter().all(|list| list.binary_search(&j).is_err());
-            errors[j] = Some(covariance[(at, at)].max(0.0).sqrt())
-                .filter(|error| has_errors && is_free && error.is_finite());
-            if errors[j].is_none() {
-                covariance.row_mut(at).fill(0.0);
-                covariance.column_mut(at).fill(0.0);
-            }
-        }
-        let notes = [
-            (!fit.converged(), "the fit did not converge, so the standard errors do not describe a minimum"),
-            (is_indefinite, "there are no standard errors: the Hessian has negative curvature"),
-            (
-                no_dispersion,
-                "there are no standard errors: too few rows remain to estimate the noise (weights count repeats of a row)",
-            ),
-            (
-                !fit.constrained().is_empty(),
-                "a parameter that a constraint holds has no standard error, and the others treat it as known",
-            ),
-            (
-                !fit.ties().is_empty(),
-                "the standard errors hold within the linear constraints that the fit lies on",
-            ),
-            (!undetermined.is_empty(), "a parameter that the data does not determine has no standard error"),
-            (
-                !is_solved,
-                "there are no standard errors: the Hessian is too ill-conditioned for so many parameters; add a penalty",
-            ),
-            (
-                lacks_rank,
-                "there are no classical standard errors: among so many collinear parameters the residual degrees of freedom are unknown; ask for robust ones",
-            ),
-            (
-                objective.is_penalised(),
-                "standard errors are only approximate under a penalty: they ignore its bias",
-            ),
-        ];
-        let notes = notes.into_iter().filter_map(|(holds, note)| holds.then_some(note)).collect();
-        let dispersion = dispersion.filter(|_| !no_dispersion && !lacks_rank);
-        Ok(Self { errors, covariance, dispersion, undetermined, notes })
     }
 
-    /// No errors for `dim` parameters, of which so many were `chosen`.
-    fn withheld(dim: usize, chosen: usize, reason: &'static str) -> Self {
-        let (errors, covariance) = (vec![None; dim], DMatrix::zeros(chosen, chosen));
-        Self { errors, covariance, dispersion: None, undetermined: Vec::new(), notes: vec![reason] }
+    /// Takes away the errors of the parameters that `has_none` names.
+    pub(crate) fn withhold(&mut self, has_none: impl Fn(usize) -> bool) {
+        for (at, &j) in self.chosen.iter().enumerate().filter(|&(_, &j)| has_none(j)) {
+            self.errors[j] = None;
+            self.covariance.row_mut(at).fill(0.0);
+            self.covariance.column_mut(at).fill(0.0);
+        }
+    }
+
+    /// Removes the last parameter, which was chosen last, and returns its error.
+    pub(crate) fn pop(&mut self) -> Option<f64> {
+        let last = self.chosen.pop()?;
+        self.covariance.resize_mut(self.chosen.len(), self.chosen.len(), 0.0);
+        self.undetermined.retain(|&j| j != last);
+        self.notes.iter_mut().for_each(|note| note.retain(|j| j != last));
+        self.errors.pop()?
     }
 
     /// Each parameter's standard error, or `None` where none applies. [`notes`](Self::notes) says why.
@@ -175,6 +104,22 @@ impl StdErrors {
         self.dispersion
     }
 
+    /// Those of the t distribution that an estimate over its error has: n − p with an estimated dispersion,
+    /// and one less than the clusters. Otherwise the distribution is normal.
+    pub fn degrees_of_freedom(&self) -> Option<f64> {
+        self.freedom
+    }
+
+    /// The two-sided p-value of an estimate that is so many standard errors from its hypothesis.
+    pub fn p_value(&self, statistic: f64) -> f64 {
+        student::both_tails(statistic, self.freedom.unwrap_or(f64::INFINITY))
+    }
+
+    /// How many standard errors a confidence interval of this `level`, such as 0.95, reaches to each side.
+    pub fn critical_value(&self, level: f64) -> f64 {
+        student::critical_value(1.0 - level, self.freedom.unwrap_or(f64::INFINITY))
+    }
+
     /// The parameters that the Hessian of all rows leaves undetermined.
     pub fn undetermined(&self) -> &[usize] {
         &self.undetermined
@@ -182,21 +127,6 @@ impl StdErrors {
 
     /// Sentences on where these errors do not apply, or are only approximate.
     pub fn notes(&self) -> impl Iterator<Item = &str> {
-        self.notes.iter().copied()
-    }
-}
-
-impl Question<'_> {
-    /// By products where that is cheaper. The matrix steps in, if it can, where they leave something open.
-    fn invert(self, chosen: &[usize], needs_rank: bool) -> Result<Inversion> {
-        let dim = self.objective.dim();
-        if self.fit.ties().is_empty() && dim > (FEW + 20 * chosen.len()).min(MAX_DENSE_PARAMETERS) {
-            let inversion = self.by_products(chosen)?;
-            let is_complete = inversion.matrix.is_some() && !(needs_rank && inversion.is_rank_rough);
-            if is_complete || dim > MAX_DENSE_PARAMETERS {
-                return Ok(inversion);
-            }
-        }
-        self.by_matrix(chosen)
+        self.notes.iter().map(|note| note.sentence())
     }
 }

@@ -1,18 +1,22 @@
 //! Fitted linear models, and their file format.
 
+mod names;
+
 use std::fmt;
 use std::path::Path;
-use std::sync::OnceLock;
 
 use newsamp_solver::internal::check_length;
-use serde::de::{DeserializeOwned, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
+use self::names::Names;
+use crate::analysis::centre_intercepts;
 use crate::atomic::write_atomically;
-use crate::{Data, Error, Family, Fit, LinearModel, PathPoint, Result, Status};
+use crate::{Data, Error, Family, Fit, LinearModel, Link, PathPoint, Result, Status, Summary};
 
 const FORMAT: &str = "newsamp-model";
-const VERSION: u32 = 1;
+/// The latest. It adds the link, so a model with the usual link is written in version 1.
+const VERSION: u32 = 2;
 /// Nobody reads a file with more coefficients than this, and indentation would be a third of it.
 const MOST_INDENTED: usize = 10_000;
 
@@ -27,7 +31,7 @@ fn check_header(format: &str, version: u32) -> Result<()> {
     if format != FORMAT {
         return Err(unusable(format_args!("its format is {format:?}")));
     }
-    if version != VERSION {
+    if !(1..=VERSION).contains(&version) {
         return Err(unusable(format_args!(
             "it has version {version}, and this release reads up to version {VERSION}; upgrade newsamp"
         )));
@@ -35,13 +39,16 @@ fn check_header(format: &str, version: u32) -> Result<()> {
     Ok(())
 }
 
-/// Version 1 of the file.
+/// Every version of the file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Contents {
     format: String,
     version: u32,
     loss: String,
     loss_parameter: Option<f64>,
+    /// Since version 2, which always has it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    link: Option<String>,
     status: String,
     features: Names,
     /// A list for each predictor.
@@ -51,6 +58,19 @@ struct Contents {
     intercepts: Option<Vec<f64>>,
     #[serde(default)]
     metadata: serde_json::Map<String, serde_json::Value>,
+}
+
+impl Contents {
+    fn family(&self) -> Result<Family> {
+        let family = Family::from_name(&self.loss, self.loss_parameter)?;
+        match (self.link.as_deref(), self.version) {
+            (None, 1) => Ok(family),
+            (None, _) => Err(Error::Saved("it has no `link`".into())),
+            (Some(name), _) => family.with_link(
+                Link::from_name(name).ok_or_else(|| Error::Saved(format!("there is no link {name:?}")))?,
+            ),
+        }
+    }
 }
 
 /// A fitted model of a built-in [`Family`], which predicts and can be saved as versioned JSON.
@@ -81,7 +101,16 @@ impl Model {
     /// # Errors
     /// If the loss is a closure, which cannot be saved, or the fit is of another size.
     pub fn new(objective: &LinearModel<'_>, fit: &Fit) -> Result<Self> {
-        Self::from_params(objective, fit.params(), fit.status())
+        Self::from_params(objective, objective.family(), fit.params().to_vec(), fit.status())
+    }
+
+    /// The model that an analysis of `objective` found, with any parameter of the family that it estimated.
+    ///
+    /// # Errors
+    /// As for [`new`](Self::new).
+    pub fn from_summary(objective: &LinearModel<'_>, summary: &Summary) -> Result<Self> {
+        let fit = summary.fit();
+        Self::from_params(objective, Some(summary.family()), fit.params().to_vec(), fit.status())
     }
 
     /// The model at one `point` of a path for `objective`.
@@ -89,21 +118,28 @@ impl Model {
     /// # Errors
     /// As for [`new`](Self::new).
     pub fn from_path_point(objective: &LinearModel<'_>, point: &PathPoint) -> Result<Self> {
-        Self::from_params(objective, &point.params(), point.status())
+        Self::from_params(objective, objective.family(), point.params(), point.status())
     }
 
-    fn from_params(objective: &LinearModel<'_>, params: &[f64], status: Status) -> Result<Self> {
-        let family = objective
-            .family()
-            .ok_or_else(|| Error::Saved("a closure cannot be saved; store `fit.params()` instead".into()))?;
+    fn from_params(
+        objective: &LinearModel<'_>,
+        family: Option<Family>,
+        mut params: Vec<f64>,
+        status: Status,
+    ) -> Result<Self> {
+        let family = family
+            .ok_or_else(|| Error::Saved("a closure cannot be saved; store its `Fit` instead".into()))?;
         let (p, width) = (objective.columns(), objective.columns() + usize::from(objective.has_intercept()));
         check_length("the fit's parameter vector", family.predictors() * width, params.len())?;
+        centre_intercepts(objective, &mut params);
         let predictors = params.chunks(width.max(1));
+        let has_usual_link = Family::from_name(family.name(), family.parameter())? == family;
         let contents = Contents {
             format: FORMAT.into(),
-            version: VERSION,
+            version: if has_usual_link { 1 } else { VERSION },
             loss: family.name().into(),
             loss_parameter: family.parameter(),
+            link: family.link().filter(|_| !has_usual_link).map(|link| link.name().into()),
             status: status.name().into(),
             features: (0..p).map(|j| format!("x{j}")).collect(),
             coefficients: predictors.clone().map(|params| params[..p].to_vec()).collect(),
@@ -177,6 +213,22 @@ impl Model {
     /// # Errors
     /// If the data has other columns, a feature is not finite, or a prediction overflows.
     pub fn predict(&self, data: &Data<'_>) -> Result<Vec<f64>> {
+        let means = self.means(data)?;
+        let Some(at) = means.iter().position(|mean| !mean.is_finite()) else { return Ok(means) };
+        let (row, value) = (at / (means.len() / data.rows()), means[at]);
+        let requirement = "finite; its features are far outside those that were fitted";
+        Err(Error::Data { what: "prediction", row, column: None, value, requirement })
+    }
+
+    /// The same, with `None` for each prediction that overflows.
+    ///
+    /// # Errors
+    /// If the data has other columns, or a feature is not finite.
+    pub fn predict_where_finite(&self, data: &Data<'_>) -> Result<Vec<Option<f64>>> {
+        Ok(self.means(data)?.into_iter().map(|mean| mean.is_finite().then_some(mean)).collect())
+    }
+
+    fn means(&self, data: &Data<'_>) -> Result<Vec<f64>> {
         let predictor = |(k, coefficients): (usize, &[f64])| {
             data.predictor(
                 coefficients,
@@ -189,12 +241,7 @@ impl Model {
         for row in 0..data.rows() {
             z.clear();
             z.extend(predictors.iter().map(|predictor| predictor[row]));
-            let mean = self.family.mean(&z);
-            if let Some(&value) = mean.iter().find(|mean| !mean.is_finite()) {
-                let requirement = "finite; its features are far outside those that were fitted";
-                return Err(Error::Data { what: "prediction", row, column: None, value, requirement });
-            }
-            means.extend(mean);
+            means.extend(self.family.mean(&z));
         }
         Ok(means)
     }
@@ -231,7 +278,7 @@ impl Model {
             Err(unusable(fault))
         })?;
         check_header(&contents.format, contents.version)?;
-        let family = Family::from_name(&contents.loss, contents.loss_parameter).map_err(unusable)?;
+        let family = contents.family().map_err(unusable)?;
         let count = family.predictors();
         check_length("the list of predictors", count, contents.coefficients.len()).map_err(unusable)?;
         check_length("the list of intercepts", count, contents.intercepts.as_ref().map_or(count, Vec::len))
@@ -261,77 +308,5 @@ impl Model {
         let model =
             str::from_utf8(&bytes).map_err(|_| unusable("it is not JSON in UTF-8")).and_then(Self::from_json);
         model.map_err(|error| Error::Saved(format!("{}: {error}", path.display())))
-    }
-}
-
-/// A list of names, end to end in one text: a quarter of the memory of a `String` for each.
-#[derive(Clone, Default)]
-struct Names {
-    text: String,
-    ends: Vec<usize>,
-    /// The same names apart, once someone has asked for them.
-    strings: OnceLock<Vec<String>>,
-}
-
-impl Names {
-    fn push(&mut self, name: &str) {
-        self.text.push_str(name);
-        self.ends.push(self.text.len());
-    }
-
-    fn len(&self) -> usize {
-        self.ends.len()
-    }
-
-    fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
-        let mut start = 0;
-        self.ends.iter().map(move |&end| &self.text[std::mem::replace(&mut start, end)..end])
-    }
-}
-
-impl FromIterator<String> for Names {
-    fn from_iter<I: IntoIterator<Item = String>>(names: I) -> Self {
-        let mut list = Self::default();
-        names.into_iter().for_each(|name| list.push(&name));
-        list
-    }
-}
-
-impl PartialEq for Names {
-    fn eq(&self, other: &Self) -> bool {
-        self.iter().eq(other.iter())
-    }
-}
-
-impl fmt::Debug for Names {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_list().entries(self.iter()).finish()
-    }
-}
-
-impl Serialize for Names {
-    fn serialize<S: Serializer>(&self, serializer: S) -> std::result::Result<S::Ok, S::Error> {
-        serializer.collect_seq(self.iter())
-    }
-}
-
-impl<'de> Deserialize<'de> for Names {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        deserializer.deserialize_seq(Self::default())
-    }
-}
-
-impl<'de> Visitor<'de> for Names {
-    type Value = Self;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("a list of names")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> std::result::Result<Self, A::Error> {
-        while let Some(name) = list.next_element::<String>()? {
-            self.push(&name);
-        }
-        Ok(self)
     }
 }
