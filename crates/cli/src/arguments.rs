@@ -3,14 +3,17 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use newsamp::Link;
 
-use crate::input::{Options, Roles};
+use crate::input::{Options, Roles, Scoring, name};
 
 const EXAMPLES: &str = "\
 Examples:
   newsamp fit visits.csv --target mdvis --loss poisson --std-errors robust
   newsamp fit claims.csv.gz --target count --exposure years --drop id --loss poisson --model claims.json
+  newsamp fit doses.csv --target dead --trials exposed --loss binomial --link cloglog --cluster batch
   newsamp fit train.libsvm --loss squared-hinge --l2 1e-4 --json
   newsamp fit trade.csv --target flow --loss poisson --std-errors robust --errors-for treaty
   newsamp fit prices.csv --target price --loss least-squares --lower 0 --upper rooms=5000
@@ -44,7 +47,9 @@ pub enum Command {
 /// The losses that `--loss` names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Loss {
+    #[value(alias = "gaussian")]
     LeastSquares,
+    #[value(alias = "binomial")]
     Logistic,
     Probit,
     Poisson,
@@ -62,6 +67,38 @@ pub enum Loss {
 pub enum ErrorKind {
     Classical,
     Robust,
+    Cluster,
+}
+
+/// The meanings of weights.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Weights {
+    /// The row was observed so many times
+    Repeats,
+    /// It stands for so many of a population
+    Sampling,
+    /// Its variance is so many times smaller
+    Precision,
+}
+
+/// A value of `--alpha` or `--delta`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Parameter {
+    Given(f64),
+    Auto,
+}
+
+fn parameter(text: &str) -> Result<Parameter, &'static str> {
+    if text == "auto" {
+        Ok(Parameter::Auto)
+    } else {
+        text.parse().map(Parameter::Given).map_err(|_| "expected a number, or `auto`")
+    }
+}
+
+fn links() -> impl TypedValueParser<Value = Link> {
+    PossibleValuesParser::new(["identity", "log", "inverse", "logit", "probit", "cloglog"])
+        .try_map(|name| Link::from_name(&name).ok_or("no such link"))
 }
 
 /// A value of `--lower` or `--upper`.
@@ -75,7 +112,7 @@ pub struct Bound {
 fn bound(text: &str) -> Result<Bound, String> {
     // A feature's own name may hold `=`.
     let (feature, number) =
-        text.rsplit_once('=').map_or((None, text), |(name, number)| (Some(name.into()), number));
+        text.rsplit_once('=').map_or((None, text), |(feature, number)| (name(feature).ok(), number));
     let value = number.trim().parse().ok().filter(|value: &f64| !value.is_nan());
     value.map(|value| Bound { feature, value }).ok_or_else(|| "expected a number, or NAME=NUMBER".into())
 }
@@ -94,18 +131,21 @@ pub struct Common {
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
 
-    /// The loss; poisson, gamma, tweedie and negative-binomial use the log link
+    /// The loss; gaussian is least-squares, and binomial is logistic
     #[arg(long, value_name = "NAME", help_heading = "Model")]
     pub loss: Loss,
+    /// The link, where the loss admits it [default: log for poisson, gamma, tweedie and negative-binomial]
+    #[arg(long, value_name = "NAME", value_parser = links(), help_heading = "Model")]
+    pub link: Option<Link>,
     /// For tweedie: the variance is proportional to the mean to this power [default: 1.5]
     #[arg(long, value_name = "X", help_heading = "Model")]
     pub power: Option<f64>,
-    /// For negative-binomial: the variance is mean + X * mean^2 [default: 1]
-    #[arg(long, value_name = "X", help_heading = "Model")]
-    pub alpha: Option<f64>,
-    /// For huber: the residual at which the loss turns linear [default: 1.345]
-    #[arg(long, value_name = "X", help_heading = "Model")]
-    pub delta: Option<f64>,
+    /// For negative-binomial: the variance is mean + X * mean^2; `auto` estimates X by likelihood [default: 1]
+    #[arg(long, value_name = "X|auto", value_parser = parameter, help_heading = "Model")]
+    pub alpha: Option<Parameter>,
+    /// For huber: the residual at which the loss turns linear; `auto` scales it by the residuals [default: 1.345]
+    #[arg(long, value_name = "X|auto", value_parser = parameter, help_heading = "Model")]
+    pub delta: Option<Parameter>,
     /// Penalise each coefficient in units of its column's standard deviation; results keep the file's units
     #[arg(long, help_heading = "Model")]
     pub standardize: bool,
@@ -151,6 +191,13 @@ pub struct Common {
     pub options: Options,
 }
 
+impl Common {
+    /// Whether the loss's own parameter is to be estimated.
+    pub fn estimates_parameter(&self) -> bool {
+        [self.alpha, self.delta].contains(&Some(Parameter::Auto))
+    }
+}
+
 /// The arguments of `newsamp fit`.
 #[derive(Debug, Args)]
 pub struct FitArguments {
@@ -167,12 +214,18 @@ pub struct FitArguments {
     #[arg(long, value_name = "R", conflicts_with_all = ["lower", "upper"], help_heading = "Model")]
     pub radius: Option<f64>,
 
-    /// Report standard errors: from the Hessian, or the sandwich (HC0)
+    /// Report standard errors: from the Hessian, the sandwich (HC0), or the sandwich over clusters
     #[arg(long, value_name = "KIND", help_heading = "Output")]
     pub std_errors: Option<ErrorKind>,
     /// Report standard errors only for these features, columns of levels or `intercept`, at any size
-    #[arg(long, value_name = "A,B", help_heading = "Output")]
+    #[arg(long, value_name = "A,B", value_parser = name, help_heading = "Output")]
     pub errors_for: Vec<String>,
+    /// Cluster the errors by this column, which is no feature unless --categorical names it too
+    #[arg(long, value_name = "COL", value_parser = name, required_if_eq("std_errors", "cluster"), help_heading = "Output")]
+    pub cluster: Option<String>,
+    /// What the weights mean for errors and likelihoods [default: repeats]
+    #[arg(long, value_name = "KIND", help_heading = "Output")]
+    pub weights_are: Option<Weights>,
 
     /// Run the paper's Algorithm 1 with its suggested step, without safeguards
     #[arg(long, requires_all = ["rank", "sample_size"], help_heading = "Solver")]
@@ -229,7 +282,7 @@ pub struct PathArguments {
     #[arg(long, value_name = "K", help_heading = "Cross-validation")]
     pub folds: Option<usize>,
     /// Cross-validate with a fold for each value of this column, which is no feature
-    #[arg(long, value_name = "COL", help_heading = "Cross-validation")]
+    #[arg(long, value_name = "COL", value_parser = name, help_heading = "Cross-validation")]
     pub fold_column: Option<String>,
     /// Which point to choose, and to save with --model [default: min]
     #[arg(long, requires = "validation", help_heading = "Cross-validation")]
@@ -243,6 +296,8 @@ pub struct PredictArguments {
     pub model: PathBuf,
     /// The rows to predict; `-` is standard input
     pub file: PathBuf,
+    #[command(flatten)]
+    pub scoring: Scoring,
     #[command(flatten)]
     pub options: Options,
 }

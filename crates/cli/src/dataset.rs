@@ -22,8 +22,11 @@ pub fn borrow<'a>(dataset: &'a Dataset, y: &'a [f64]) -> newsamp::Result<Data<'a
     if let Some(weights) = &dataset.weights {
         data = data.with_weights(weights)?;
     }
+    if let Some(trials) = &dataset.trials {
+        data = data.with_trials(trials)?;
+    }
     if let Some(offsets) = &dataset.offset {
-        data = data.with_offsets(offsets)?;
+        data = data.with_offsets(offsets)?.with_offset_predictor(dataset.schema.offset_predictor);
     }
     Ok(data)
 }

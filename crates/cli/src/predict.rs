@@ -4,11 +4,11 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 
 use anyhow::{Result, ensure};
-use newsamp::Model;
+use newsamp::{Data, Model};
 
 use crate::arguments::PredictArguments;
 use crate::dataset::{self, SCHEMA_KEY};
-use crate::input::{self, Column, Columns, Schema};
+use crate::input::{self, Column, Columns, Dataset, NO_EXPOSURE, Schema};
 use crate::terminal::{self, Meter};
 
 /// Prints a row of predictions for each row of the file.
@@ -32,63 +32,108 @@ pub fn run(arguments: &PredictArguments) -> Result<()> {
     }
 
     let meter = Meter::reading(std::slice::from_ref(&arguments.file), true);
-    let rows = input::load_for_prediction(&arguments.file, &arguments.options, &schema, &|bytes| {
-        meter.advance(bytes)
-    })?;
+    let PredictArguments { file, options, scoring, .. } = arguments;
+    let rows = input::load_for_prediction(file, options, scoring, &schema, &|bytes| meter.advance(bytes))?;
     drop(meter);
     rows.warnings.iter().for_each(|warning| terminal::warn(warning));
+    let means = score(&model, &rows, scoring.keep_going)?;
+    // The probability, or the hinge's decision value, above which the later of two classes is predicted.
+    let boundary = if model.family().traits().is_binomial { 0.5 } else { 0.0 };
+    let sheet = Sheet { id: scoring.id.as_deref(), outputs, classes: classes.as_deref(), boundary };
+    terminal::print(|output| sheet.write(output, &rows, &means))
+}
+
+/// The means of every row in turn. If it may `keep_going`, those that cannot be computed are `None`.
+fn score(model: &Model, rows: &Dataset, keep_going: bool) -> Result<Vec<Option<f64>>> {
     let unused = vec![0.0; rows.matrix.rows()];
-    let means = dataset::borrow(&rows, &unused)
-        .and_then(|data| model.predict(&data))
-        .map_err(|error| dataset::locate(&rows, error))?;
-    let boundary = model.family().mean(&[0.0])[0];
-    terminal::print(|output| write_csv(output, &means, outputs, classes.as_deref(), boundary))
+    let predict = |data: Data<'_>| match keep_going {
+        true => model.predict_where_finite(&data),
+        false => Ok(model.predict(&data)?.into_iter().map(Some).collect()),
+    };
+    let mut means =
+        dataset::borrow(rows, &unused).and_then(predict).map_err(|error| dataset::locate(rows, error))?;
+    let outputs = (means.len() / unused.len().max(1)).max(1);
+    // Without a link that takes the logarithm of 0 to a mean of 0, there is nothing to predict for no exposure.
+    let offsets = rows.offset.iter().flatten().zip(means.chunks_mut(outputs)).enumerate();
+    for (row, (_, means)) in
+        offsets.filter(|(_, (offset, means))| **offset < 0.5 * NO_EXPOSURE && !means.contains(&Some(0.0)))
+    {
+        ensure!(keep_going, "{}: the exposure is 0, which this model's link cannot take", rows.locate(row));
+        means.fill(None);
+    }
+    let mut failed = means.chunks(outputs).enumerate().filter(|(_, means)| means.contains(&None));
+    if let Some((first, _)) = failed.next() {
+        let (count, place) = (1 + failed.count(), rows.locate(first));
+        terminal::warn(&format!("no finite prediction for {count} of the rows; the first is at {place}"));
+    }
+    Ok(means)
 }
 
 /// The columns of a model that the library saved: numbers, under the features' names.
 fn numeric_schema(model: &Model) -> Schema {
-    let columns: Vec<Column> =
-        model.feature_names().map(|name| Column { name: name.into(), levels: None }).collect();
+    let columns: Vec<Column> = model.feature_names().map(|name| Column::numeric(name.into())).collect();
     Schema { width: columns.len(), columns: Columns::Named(columns), ..Schema::default() }
 }
 
-/// Of two classes, the later is predicted where the mean is above `boundary`.
-fn write_csv(
-    output: &mut dyn Write,
-    means: &[f64],
+/// The columns of the output.
+struct Sheet<'a> {
+    id: Option<&'a str>,
+    /// The means of one row.
     outputs: usize,
-    classes: Option<&[String]>,
+    classes: Option<&'a [String]>,
     boundary: f64,
-) -> io::Result<()> {
-    let mut table = csv::Writer::from_writer(output);
-    let mut write = |cells: Vec<String>| {
-        table.write_record(cells).map_err(|error| match error.into_kind() {
-            csv::ErrorKind::Io(error) => error,
-            other => io::Error::other(format!("{other:?}")),
-        })
-    };
-    let mut header = vec!["prediction".to_owned()];
-    match classes {
-        Some(classes) if outputs > 1 => {
-            header.extend(classes.iter().map(|class| format!("probability={class}")))
+}
+
+impl Sheet<'_> {
+    fn write(&self, output: &mut dyn Write, rows: &Dataset, means: &[Option<f64>]) -> io::Result<()> {
+        let mut table = csv::Writer::from_writer(output);
+        let mut write = |id: Option<&str>, cells: &[String]| {
+            let id = id.map(inert);
+            let record = id.as_deref().into_iter().chain(cells.iter().map(String::as_str));
+            table.write_record(record).map_err(|error| match error.into_kind() {
+                csv::ErrorKind::Io(error) => error,
+                other => io::Error::other(format!("{other:?}")),
+            })
+        };
+        let header = self.header();
+        write(self.id, &header)?;
+        let (mut scored, mut gaps) = (means.chunks(self.outputs), rows.gaps.iter().zip(0..).peekable());
+        for position in 0..scored.len() + rows.gaps.len() {
+            let is_gap = gaps
+                .next_if(|&(scored_before, gaps_before)| scored_before + gaps_before == position)
+                .is_some();
+            let means: Option<Vec<f64>> =
+                if is_gap { None } else { scored.next().and_then(|means| means.iter().copied().collect()) };
+            let cells = means.map_or_else(|| vec![String::new(); header.len()], |means| self.cells(&means));
+            write(rows.ids.get(position).map(String::as_str), &cells)?;
         }
-        Some(_) => header.push("class".into()),
-        None => {}
+        table.flush()
     }
-    write(header)?;
-    for row in means.chunks(outputs) {
-        let mut cells: Vec<String> = row.iter().map(|mean| format!("{mean:?}")).collect();
-        match classes {
-            Some(classes) if outputs > 1 => {
-                let best = (0..outputs).fold(0, |best, k| if row[k] > row[best] { k } else { best });
-                cells.insert(0, inert(&classes[best]).into_owned());
+
+    fn header(&self) -> Vec<String> {
+        let mut header = vec!["prediction".to_owned()];
+        match self.classes {
+            Some(classes) if self.outputs > 1 => {
+                header.extend(classes.iter().map(|class| format!("probability={class}")))
             }
-            Some(classes) => cells.push(inert(&classes[usize::from(row[0] > boundary)]).into_owned()),
+            Some(_) => header.push("class".into()),
             None => {}
         }
-        write(cells)?;
+        header
     }
-    table.flush()
+
+    fn cells(&self, means: &[f64]) -> Vec<String> {
+        let mut cells: Vec<String> = means.iter().map(|mean| format!("{mean:?}")).collect();
+        match self.classes {
+            Some(classes) if self.outputs > 1 => {
+                let best = (0..self.outputs).fold(0, |best, k| if means[k] > means[best] { k } else { best });
+                cells.insert(0, inert(&classes[best]).into_owned());
+            }
+            Some(classes) => cells.push(inert(&classes[usize::from(means[0] > self.boundary)]).into_owned()),
+            None => {}
+        }
+        cells
+    }
 }
 
 /// A label that a spreadsheet shows as text and does not run as a formula.

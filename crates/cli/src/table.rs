@@ -24,9 +24,48 @@ pub fn write_aligned(output: &mut dyn Write, rows: &[Vec<String>]) -> io::Result
 
 /// A number to so many significant digits, with an exponent only where that is shorter.
 pub fn number(value: f64, digits: usize) -> String {
-    match value.abs().log10().floor() as i64 {
+    // Rounding may carry into the next power of ten.
+    let scientific = format!("{value:.0$e}", digits - 1);
+    match scientific.rsplit_once('e').and_then(|(_, exponent)| exponent.parse::<i64>().ok()) {
         _ if value == 0.0 => "0".into(),
-        exponent @ -4..=6 => format!("{value:.0$}", (digits as i64 - 1 - exponent).max(0) as usize),
-        _ => format!("{value:.0$e}", digits - 1),
+        Some(exponent @ -4..=6) if exponent < digits as i64 => {
+            format!("{value:.0$}", (digits as i64 - 1 - exponent) as usize)
+        }
+        _ => scientific,
+    }
+}
+
+/// A number to at most so many `digits`, and only those that any value within `doubt` of it rounds to.
+/// If there is none, it follows a `~`.
+pub fn known(value: f64, doubt: f64, digits: usize) -> String {
+    let is_sure =
+        |&digits: &usize| doubt.is_finite() && number(value - doubt, digits) == number(value + doubt, digits);
+    let rounds_to_zero = |&places: &usize| value.abs() + doubt < 0.5 * 0.1f64.powi(places as i32);
+    match ((1..=digits).rev().find(is_sure), (1..=digits).rev().find(rounds_to_zero)) {
+        (Some(digits), _) => number(value, digits),
+        (None, Some(places)) => format!("{:.places$}", 0.0),
+        (None, None) => format!("~{}", number(value, 2)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::known;
+
+    #[test]
+    fn only_known_digits_are_shown() {
+        for (value, doubt, text) in [
+            (-0.012635034, 1e-12, "-0.0126350"),
+            (-0.0126331, 3e-6, "-0.0126"),
+            (9.999_999_999_99, 1e-10, "10.0000"),
+            (1_234_567.8, 400.0, "1.23e6"),
+            (3e-17, 1e-13, "0.000000"),
+            (1e-4, 2e-4, "0.000"),
+            (0.15, 0.2, "~0.15"),
+            (0.0, 0.0, "0"),
+            (2.0, f64::INFINITY, "~2.0"),
+        ] {
+            assert_eq!(known(value, doubt, 6), text);
+        }
     }
 }

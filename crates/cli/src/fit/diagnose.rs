@@ -1,9 +1,9 @@
 //! What a user should know about a fit, in words.
 
-use newsamp::{Family, Fit, Status, StdErrors};
+use newsamp::{Finding, Status, Summary};
 
 use crate::input::Dataset;
-use crate::job::families::{has_free_shift, is_hinge};
+use crate::job::families::is_hinge;
 use crate::job::layout::Layout;
 use crate::job::{names, reading_warnings};
 
@@ -11,63 +11,89 @@ use crate::job::{names, reading_warnings};
 const MOST_NAMES: usize = 100;
 /// Collinear factors leave thousands of features undetermined, and this many show which they are.
 const EXAMPLES: usize = 20;
+/// A hinge loss below this is 0 in every row.
+const NO_LOSS: f64 = 1e-20;
 
-/// The warnings of the reader, the solver and the standard errors.
-pub fn warnings(
-    rows: &Dataset,
-    family: Family,
-    layout: Layout,
-    fit: &Fit,
-    errors: Option<&StdErrors>,
-    separating: &[usize],
-    is_lasso: bool,
-) -> Vec<String> {
-    let mut warnings = reading_warnings(rows);
-    match fit.status() {
-        Status::Converged => {}
-        Status::NoMinimum if rows.schema.classes.is_some() => warnings.push(
-            "not converged: the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4, and check that both classes have weight".into(),
-        ),
-        Status::NoMinimum => warnings.push(
-            "not converged: the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
-        ),
-        Status::MaxIters => warnings.push("not converged: stopped at the limit on iterations; raise --max-iters".into()),
-        other => warnings.push(format!("not converged: {other}; the best point so far is shown")),
-    }
-    if is_hinge(family) && fit.objective() < 1e-20 {
+/// The warnings of the reader, the solver and the analysis.
+pub fn warnings(rows: &Dataset, layout: Layout, summary: &Summary, is_lasso: bool) -> Vec<String> {
+    let (fit, family, errors) = (summary.fit(), summary.family(), summary.std_errors());
+    let mut warnings = reading_warnings(rows, family);
+    warnings.extend(failure(rows, summary).map(|cause| format!("not converged: {cause}")));
+    let has_free_margin = is_hinge(family) && fit.objective() < NO_LOSS;
+    if has_free_margin {
         warnings.push("the classes are separable, so many coefficients have no loss at all; --l2 picks the widest margin".into());
-    } else if fit.status() != Status::NoMinimum {
-        let mut undetermined = errors.map_or(fit.undetermined(), StdErrors::undetermined).to_vec();
-        // With a predictor for every class, the intercepts are known to share a free shift.
-        let is_free_intercept = |j: usize| has_free_shift(family) && layout.is_intercept(j);
-        let separates = layout.mask(separating);
-        undetermined.retain(|&j| !is_free_intercept(j) && !separates[j]);
-        if !undetermined.is_empty() {
-            let most = if undetermined.len() <= MOST_NAMES { MOST_NAMES } else { EXAMPLES };
-            let names = names::of_parameters(&rows.schema, layout, &undetermined, most);
-            warnings.push(if is_lasso && has_free_shift(family) && layout.predictors.is_multiple_of(2) {
-                format!(
-                    "other coefficients of {names} fit as well: with an even number of classes, the lasso may shift a feature's \
-                     coefficients together at no cost, or else these columns are collinear. Add a little --l2 to make them unique"
-                )
-            } else {
-                format!(
-                    "ill-conditioned: the data does not determine the coefficients of {names}, because these columns are constant, aliased \
-                     (collinear) or nearly so; other values fit as well. Leave some out with --drop, or add --l2"
-                )
-            });
-        }
-        if fit.converged() && !separating.is_empty() {
-            warnings.push(format!(
-                "some rows are separable, and predicted perfectly: the coefficients of {} have no finite best value, so \
-                 their size means nothing and they have no standard error. Merge rare levels, or add a penalty with --l2",
-                names::of_parameters(&rows.schema, layout, separating, MOST_NAMES)
-            ));
-        }
     }
+    let may_shift = is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2);
+    let findings = summary
+        .findings()
+        .iter()
+        .filter(|finding| !(has_free_margin && matches!(finding, Finding::Undetermined(_))));
+    warnings.extend(findings.map(|finding| word(finding, rows, layout, may_shift)));
     warnings.extend(errors.iter().flat_map(|errors| errors.notes()).map(str::to_owned));
     if errors.is_some_and(|errors| errors.dispersion().is_some()) && is_hinge(family) {
         warnings.push("a hinge loss is no likelihood, so classical standard errors are rough; prefer --std-errors robust".into());
     }
     warnings
+}
+
+/// Why the fit has not converged, if it has not.
+fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
+    let (status, family) = (summary.fit().status(), summary.family());
+    Some(match status {
+        Status::Converged => return None,
+        Status::NoMinimum if rows.schema.classes.is_some() => {
+            "the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4".into()
+        }
+        Status::NoMinimum => "the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
+        Status::Stalled | Status::MaxIters if family.traits().has_edge => format!(
+            "{status}. The best fit may have a mean at the edge of its range, such as 0, which this link can reach; \
+             try the usual link"
+        ),
+        Status::MaxIters => "stopped at the limit on iterations; raise --max-iters".into(),
+        other => format!("{other}; the best point so far is shown"),
+    })
+}
+
+/// A lasso `may_shift` a feature's coefficients in all classes together.
+fn word(finding: &Finding, rows: &Dataset, layout: Layout, may_shift: bool) -> String {
+    let named =
+        |parameters: &[usize], most: usize| names::of_parameters(&rows.schema, layout, parameters, most);
+    let all_or_examples = |parameters: &[usize]| {
+        named(parameters, if parameters.len() <= MOST_NAMES { MOST_NAMES } else { EXAMPLES })
+    };
+    match finding {
+        Finding::Aliased(parameters) => format!(
+            "aliased: the coefficients of {} are held at 0, because these columns are constant, or collinear with earlier ones",
+            named(parameters, EXAMPLES)
+        ),
+        Finding::Separated(parameters) => format!(
+            "some rows are separable, and predicted perfectly: the separated coefficients of {} have no finite best value \
+             and no standard error. Merge rare levels, or add a penalty with --l2",
+            named(parameters, MOST_NAMES)
+        ),
+        Finding::Undetermined(parameters) if may_shift => format!(
+            "other coefficients of {} fit as well: with an even number of classes, the lasso may shift a feature's \
+             coefficients together at no cost, or else these columns are collinear. Add a little --l2 to make them unique",
+            all_or_examples(parameters)
+        ),
+        Finding::Undetermined(parameters) => format!(
+            "ill-conditioned: the data does not determine the coefficients of {}, because these columns are constant, aliased \
+             (collinear) or nearly so; other values fit as well. Leave some out with --drop, or add --l2",
+            all_or_examples(parameters)
+        ),
+        Finding::FewWithinThreshold { within, observations, .. } => format!(
+            "there are no standard errors: only {within} of {observations} residuals are within Huber's delta, which is in \
+             the response's units; use --delta auto, or a larger --delta"
+        ),
+        Finding::UnseenNoise(parameters) => format!(
+            "the robust standard errors of {} are too small, or withheld: they rest on a row or a cluster that is fitted \
+             exactly, as a level of one row is, so no residual shows its noise. Merge rare levels",
+            named(parameters, EXAMPLES)
+        ),
+        Finding::FractionalRepeats => "some weights are fractional, yet are counted as repeats of a row, which makes the standard \
+             errors too small if they are survey weights; say what they are with --weights-are sampling, precision or repeats"
+            .into(),
+        Finding::NoOverdispersion => "the counts vary no more than Poisson ones, so alpha is 0 and this is the Poisson fit".into(),
+        other => format!("{other:?}"),
+    }
 }

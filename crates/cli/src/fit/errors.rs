@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::ops::Range;
 
 use anyhow::{Result, anyhow, ensure};
-use newsamp::{Covariance, Fit, Inference, MAX_DENSE_PARAMETERS, StdErrors};
+use newsamp::{Analysis, Covariance, MAX_DENSE_PARAMETERS};
 
 use crate::arguments::{ErrorKind, FitArguments};
 use crate::input::Schema;
@@ -13,6 +13,19 @@ use crate::job::names::no_such_feature;
 
 /// Most parameters that `--errors-for` may choose. In a large model, each costs a linear solve.
 const MOST_CHOSEN: usize = 1_000;
+
+/// Refuses flags that contradict one another, before the files are read.
+pub fn check(arguments: &FitArguments) -> Result<()> {
+    ensure!(
+        arguments.cluster.is_none() || matches!(arguments.std_errors, None | Some(ErrorKind::Cluster)),
+        "--cluster belongs to --std-errors cluster"
+    );
+    ensure!(
+        !(arguments.common.estimates_parameter() && arguments.checkpoint.is_some()),
+        "--alpha auto and --delta auto cannot be combined with --checkpoint; give a number"
+    );
+    Ok(())
+}
 
 /// The standard errors that the flags ask for.
 pub struct Wanted {
@@ -25,26 +38,28 @@ impl Wanted {
     /// Reads the flags, and refuses what could otherwise fail only after the fit.
     pub fn new(arguments: &FitArguments, schema: &Schema, layout: Layout) -> Result<Option<Self>> {
         let kind = match arguments.std_errors {
+            _ if arguments.cluster.is_some() => Covariance::Cluster,
             Some(ErrorKind::Robust) => Covariance::Robust,
-            Some(ErrorKind::Classical) | None => Covariance::Classical,
+            _ => Covariance::Classical,
         };
+        let wants_all = arguments.std_errors.is_some() || arguments.cluster.is_some();
         if !arguments.errors_for.is_empty() {
             return Ok(Some(Self { kind, chosen: Some(choose(&arguments.errors_for, schema, layout)?) }));
         }
         ensure!(
-            arguments.std_errors.is_none() || layout.dim() <= MAX_DENSE_PARAMETERS,
+            !wants_all || layout.dim() <= MAX_DENSE_PARAMETERS,
             "--std-errors takes at most {MAX_DENSE_PARAMETERS} parameters, and this model has {}; name the \
              features of interest with --errors-for A,B",
             layout.dim()
         );
-        Ok(arguments.std_errors.map(|_| Self { kind, chosen: None }))
+        Ok(wants_all.then_some(Self { kind, chosen: None }))
     }
 
-    /// Computes them. All members of a team call this together.
-    pub fn compute(&self, fit: &Fit, objective: &impl Inference) -> newsamp::Result<StdErrors> {
+    /// Asks an `analysis` for them.
+    pub fn add_to<'m>(&self, analysis: Analysis<'m>) -> Analysis<'m> {
         match &self.chosen {
-            Some(parameters) => fit.std_errors_for(objective, self.kind, parameters),
-            None => fit.std_errors(objective, self.kind),
+            Some(parameters) => analysis.with_std_errors_for(self.kind, parameters),
+            None => analysis.with_std_errors(self.kind),
         }
     }
 }

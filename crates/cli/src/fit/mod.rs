@@ -13,12 +13,12 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
-use newsamp::{Ball, FiniteSum, Fit, Minimizer, Model, NewSamp, Sampling};
+use newsamp::{Analysis, Ball, Data, FiniteSum, Minimizer, Model, NewSamp, Sampling, Summary, Weighting};
 
 use self::errors::Wanted;
 use self::report::Report;
 use self::spectrum::Spectrum;
-use crate::arguments::{Common, FitArguments, Loss};
+use crate::arguments::{Common, FitArguments, Loss, Weights};
 use crate::dataset;
 use crate::input::{Dataset, Schema};
 use crate::job::layout::Layout;
@@ -32,57 +32,48 @@ impl Job for FitArguments {
     }
 
     fn run_in(&self, team: &impl Team) -> Result<ExitCode> {
+        errors::check(self)?;
         run(team, self)
     }
 }
 
 fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     let common = &arguments.common;
-    let rows = job::load(team, common, &common.roles, arguments.checkpoint.as_deref())?;
+    let mut rows =
+        job::load(team, common, ("--cluster", arguments.cluster.as_ref()), arguments.checkpoint.as_deref())?;
+    let treats_classes_alike = arguments.is_penalised() || arguments.radius.is_some();
+    let family = setup::family(common, &mut rows.schema, treats_classes_alike)?;
     let schema = &rows.schema;
-    let family = setup::family(common, schema, arguments.is_penalised() || arguments.radius.is_some())?;
     let layout = Layout::new(family, schema.feature_count(), !common.no_intercept)?;
     let wanted = Wanted::new(arguments, schema, layout)?;
 
     let started = Instant::now();
-    let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
-    let model = || setup::model(common, &data, family).with_l1(arguments.l1).with_l2(arguments.l2);
-    let objective = job::join(team, &rows, model)?;
-    let fit = minimize(team, arguments, &rows, layout, &objective)?;
-    let fit_seconds = started.elapsed().as_secs_f64();
+    let clusters: Vec<u32> = rows.groups.codes.iter().map(|&code| code as u32).collect();
+    let data =
+        team.agree(observations(arguments, &rows, &clusters).map_err(|error| dataset::locate(&rows, error)))?;
+    let model = |family| setup::model(common, &data, family).with_l1(arguments.l1).with_l2(arguments.l2);
+    let objective = job::join(team, &rows, || model(family))?;
+    let preparation = started.elapsed();
+    let summary = analyse(team, arguments, &rows, layout, wanted.as_ref(), &objective)?;
 
-    let model = team.local(&objective);
-    let errors = wanted.as_ref().map(|wanted| wanted.compute(&fit, &objective));
-    let errors = errors.transpose().map_err(|error| dataset::locate(&rows, error))?;
-    let spectrum = common.plot.as_ref().map(|_| Spectrum::new(&objective, &fit)).transpose()?;
-    let separating = team.union(if arguments.is_penalised() { Vec::new() } else { fit.separating(model) });
+    let fit = summary.fit();
+    let spectrum =
+        common.plot.as_ref().map(|_| Spectrum::new(&team.join(model(summary.family()))?, fit)).transpose()?;
     let status = ExitCode::from(u8::from(!fit.converged()));
     if !team.leads() {
         return Ok(status);
     }
-
     let report = Report {
+        arguments,
         schema,
         family,
         layout,
-        fit: &fit,
-        errors: errors.as_ref(),
+        summary: &summary,
         chosen: wanted.as_ref().and_then(|wanted| wanted.chosen.as_deref()).unwrap_or_default(),
-        separates: layout.mask(&separating),
-        held: layout.mask(fit.constrained()),
-        is_sparse: arguments.l1 > 0.0,
         rows: objective.rows(),
         dropped_rows: rows.dropped_rows,
-        fit_seconds,
-        warnings: diagnose::warnings(
-            &rows,
-            family,
-            layout,
-            &fit,
-            errors.as_ref(),
-            &separating,
-            arguments.l1 > 0.0,
-        ),
+        fit_seconds: (preparation + summary.fit_time()).as_secs_f64(),
+        warnings: diagnose::warnings(&rows, layout, &summary, arguments.l1 > 0.0),
     };
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
     // Neither a failure to print nor one to save may lose the other result.
@@ -90,12 +81,27 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
     });
     if let Some(path) = &common.model {
-        job::save(Model::new(model, &fit)?, schema, path)?;
+        job::save(Model::from_summary(objective.as_ref(), &summary)?, schema, path)?;
     }
     if let (Some(path), Some(spectrum)) = (&common.plot, spectrum) {
         newsamp::write_atomically(path, plot::draw(&report, &spectrum)?.as_bytes())?;
     }
     printed.map(|()| status)
+}
+
+/// The `rows`, with all that the flags say of their observations.
+fn observations<'a>(
+    arguments: &FitArguments,
+    rows: &'a Dataset,
+    clusters: &'a [u32],
+) -> newsamp::Result<Data<'a>> {
+    let weighting = arguments.weights_are.map(|weights| match weights {
+        Weights::Repeats => Weighting::Repeats,
+        Weights::Sampling => Weighting::Sampling,
+        Weights::Precision => Weighting::Precision,
+    });
+    let data = weighting.into_iter().fold(dataset::borrow(rows, &rows.y)?, Data::with_weighting);
+    if arguments.cluster.is_some() { data.with_clusters(clusters, rows.groups.names.len()) } else { Ok(data) }
 }
 
 /// The solver that the flags ask for.
@@ -120,13 +126,14 @@ fn solver(arguments: &FitArguments, schema: &Schema, layout: Layout) -> Result<N
     setup::solver(&arguments.common, solver, schema, layout)
 }
 
-fn minimize<T: Team>(
+fn analyse<T: Team>(
     team: &T,
     arguments: &FitArguments,
     rows: &Dataset,
     layout: Layout,
+    wanted: Option<&Wanted>,
     objective: &T::Objective<'_>,
-) -> Result<Fit> {
+) -> Result<Summary> {
     let solver = solver(arguments, &rows.schema, layout)?;
     let meter = Meter::fitting(team.leads());
     let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
@@ -139,5 +146,17 @@ fn minimize<T: Team>(
     if let Some(path) = &arguments.checkpoint {
         minimizer = team.with_checkpoint(minimizer, objective, newsamp::AtomicCheckpoint::new(path, &solver));
     }
-    minimizer.run(objective).map_err(|error| dataset::locate(rows, error))
+    let mut analysis = Analysis::new().with_minimizer(minimizer);
+    if arguments.common.estimates_parameter() {
+        analysis = analysis.with_estimated_parameter();
+    }
+    // Whoever says how the solver is to work gets its result, unless errors need more digits.
+    let is_tuned =
+        arguments.common.tol.is_some() || arguments.rank.is_some() || arguments.sample_size.is_some();
+    let analysis = match wanted {
+        Some(wanted) => wanted.add_to(analysis),
+        None if is_tuned => analysis.with_polish(false),
+        None => analysis,
+    };
+    analysis.run_joined(objective, |model| team.join(model)).map_err(|error| dataset::locate(rows, error))
 }

@@ -13,7 +13,7 @@ const LEAST: f64 = 1e-17;
 /// The picture's text.
 pub fn draw(report: &Report<'_>, spectrum: &Spectrum) -> Result<String> {
     let title = format!("{} fit{}: {}", report.loss(), of_target(report.schema), report.status());
-    let gaps = report.fit.history().iter().map(|progress| (progress.passes, progress.gap));
+    let gaps = report.fit().history().iter().map(|progress| (progress.passes, progress.gap));
     let (across, up, points) = match spectrum {
         Spectrum::Whole(points) => ("rank".into(), "eigenvalue of the scaled Hessian", points),
         Spectrum::Estimated(points) => (

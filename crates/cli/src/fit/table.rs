@@ -2,15 +2,19 @@
 
 use std::io::{self, Write};
 
-use newsamp::dual::Real;
+use newsamp::StdErrors;
 
 use super::report::{Predictor, Report};
 use crate::job::names::column_name;
-use crate::table::{number, write_aligned};
+use crate::table::{known, number, write_aligned};
 use crate::terminal::printable;
 
-/// The standard normal's 97.5% point.
-const INTERVAL: f64 = 1.959_963_984_540_054;
+/// The objective's gap is only estimated, so it may be this many times as large.
+const CAUTION: f64 = 3.0;
+/// The share of a sum over the rows that may be rounding error.
+const ROUNDING: f64 = 1e-13;
+/// A smaller p-value is about to underflow.
+const LEAST_P: f64 = 1e-300;
 /// A table lists every feature if there are no more than this.
 const MOST_IN_FULL: usize = 500;
 /// Past that, the tables share this many rows for their largest coefficients.
@@ -20,35 +24,9 @@ const LARGEST_OF_A_CLASS: usize = 10;
 
 /// Writes a summary, and a table for each predictor.
 pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
-    let progress = report.fit.progress();
-    let (loss, rows, features) = (report.loss(), report.rows, report.layout.features);
-    let (classes, predictors) = (report.schema.classes.as_deref(), report.predictors());
-    writeln!(output, "loss       {loss} (rows: {rows}, features: {features})")?;
-    if let (Some([negative, positive]), [_]) = (classes, &predictors[..]) {
-        writeln!(output, "classes    {} is positive, {} negative", printable(positive), printable(negative))?;
-    }
-    let (iterations, passes, seconds) = (progress.iterations, progress.passes, report.fit_seconds);
-    let status = if report.fit.converged() {
-        "converged".into()
-    } else {
-        format!("NOT CONVERGED: {}", report.status())
-    };
-    writeln!(
-        output,
-        "status     {status} (iterations: {iterations}, passes: {passes:.1}, seconds: {seconds:.3})"
-    )?;
-    writeln!(output, "objective  {}", number(report.fit.objective(), 10))?;
-    if report.is_sparse {
-        let parameters = report.fit.params().iter().copied().enumerate();
-        writeln!(
-            output,
-            "nonzero    {} of {features} features",
-            report.layout.features_in_use(parameters).len()
-        )?;
-    }
-    if let Some(dispersion) = report.errors.and_then(newsamp::StdErrors::dispersion) {
-        writeln!(output, "dispersion {}", number(dispersion, 6))?;
-    }
+    write_summary(output, report)?;
+    let (classes, predictors, features) =
+        (report.schema.classes.as_deref(), report.predictors(), report.layout.features);
     for (k, &predictor) in predictors.iter().enumerate() {
         writeln!(output)?;
         if let (Some(classes), 2..) = (classes, predictors.len()) {
@@ -66,6 +44,71 @@ pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
     Ok(())
 }
 
+fn write_summary(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
+    let (fit, goodness, errors) = (report.fit(), report.summary.goodness(), report.summary.std_errors());
+    let (loss, rows, features) = (report.loss(), report.rows, report.layout.features);
+    let link = report.arguments.common.link.map_or(String::new(), |link| format!(", {} link", link.name()));
+    writeln!(output, "loss       {loss}{link} (rows: {rows}, features: {features})")?;
+    if let (Some([negative, positive]), [_]) = (report.schema.classes.as_deref(), &report.predictors()[..]) {
+        writeln!(output, "classes    {} is positive, {} negative", printable(positive), printable(negative))?;
+    }
+    let (iterations, passes, seconds) =
+        (fit.progress().iterations, fit.progress().passes, report.fit_seconds);
+    let status =
+        if fit.converged() { "converged".into() } else { format!("NOT CONVERGED: {}", report.status()) };
+    writeln!(
+        output,
+        "status     {status} (iterations: {iterations}, passes: {passes:.1}, seconds: {seconds:.3})"
+    )?;
+
+    // A fit that has not converged shows its best point as it is. Under a penalty, the losses alone are not at
+    // their minimum, so they are only as exact as the parameters.
+    let gap = if fit.converged() { CAUTION * fit.progress().gap.abs() + ROUNDING } else { 0.0 };
+    let share = if report.arguments.is_penalised() { gap.sqrt() } else { gap };
+    let rounding =
+        if fit.converged() { ROUNDING.powi(2) * goodness.null_deviance.unwrap_or(0.0) } else { 0.0 };
+    writeln!(
+        output,
+        "objective  {}",
+        known(fit.objective(), gap * fit.objective().abs() + rounding / rows as f64, 10)
+    )?;
+    let doubt = share
+        * goodness
+            .deviance
+            .unwrap_or(0.0)
+            .max(rows as f64 * f64::from(!report.family.traits().has_dispersion));
+    if let Some(deviance) = goodness.deviance {
+        let null =
+            goodness.null_deviance.map_or(String::new(), |null| format!(" (null: {})", number(null, 7)));
+        writeln!(output, "deviance   {}{null}", known(deviance, doubt + rounding, 7))?;
+    }
+    let shown = |statistic: f64| known(statistic, share * (statistic.abs() + rows as f64), 7);
+    if let Some(likelihood) = goodness
+        .log_likelihood
+        .filter(|_| goodness.deviance > Some(rounding) || !report.family.traits().has_dispersion)
+    {
+        let criteria = goodness
+            .aic
+            .zip(goodness.bic)
+            .map(|(aic, bic)| format!(" (AIC: {}, BIC: {})", shown(aic), shown(bic)));
+        writeln!(output, "log-lik    {}{}", shown(likelihood), criteria.unwrap_or_default())?;
+    }
+    if report.is_sparse() {
+        let used = report.layout.features_in_use(fit.params().iter().copied().enumerate()).len();
+        writeln!(output, "nonzero    {used} of {features} features")?;
+    }
+    if let Some((name, value)) = report.parameter().filter(|_| report.arguments.common.estimates_parameter())
+    {
+        let error =
+            report.summary.parameter_error().map(|error| format!(" (std error: {})", number(error, 5)));
+        writeln!(output, "{name}      {}{}", number(value, 6), error.unwrap_or_default())?;
+    }
+    match errors.and_then(StdErrors::dispersion) {
+        Some(dispersion) => writeln!(output, "dispersion {}", known(dispersion, rounding / rows as f64, 6)),
+        None => Ok(()),
+    }
+}
+
 /// The features in the table of the predictor whose parameters begin at `start`: all in their order,
 /// or else the chosen ones and then the largest of the others.
 fn shown_features(report: &Report<'_>, start: usize) -> Vec<usize> {
@@ -76,11 +119,11 @@ fn shown_features(report: &Report<'_>, start: usize) -> Vec<usize> {
     // The same features are chosen in every predictor, so the first one's parameters name them.
     let chosen = &report.chosen[..report.chosen.partition_point(|&j| j < features)];
     let count = (LARGEST / report.layout.predictors).max(LARGEST_OF_A_CLASS);
-    let size = |feature: usize| report.fit.params()[start + feature].abs();
+    let size = |feature: usize| report.fit().params()[start + feature].abs();
     let mut largest: Vec<usize> = Vec::new();
     for feature in 0..features {
         let has_a_place = largest.get(count - 1).is_none_or(|&last| size(feature) > size(last));
-        let is_left_out = report.is_sparse && size(feature) == 0.0;
+        let is_left_out = report.is_sparse() && size(feature) == 0.0;
         if has_a_place && !is_left_out && chosen.binary_search(&feature).is_err() {
             largest.insert(largest.partition_point(|&other| size(other) >= size(feature)), feature);
             largest.truncate(count);
@@ -90,28 +133,52 @@ fn shown_features(report: &Report<'_>, start: usize) -> Vec<usize> {
 }
 
 fn cells(report: &Report<'_>, start: usize, features: &[usize]) -> Vec<Vec<String>> {
-    let columns = if report.errors.is_some() { 7 } else { 2 };
-    let header = ["feature", "estimate", "std error", "z", "p", "2.5%", "97.5%"];
+    let errors = report.summary.std_errors();
+    let statistic = if errors.and_then(StdErrors::degrees_of_freedom).is_some() { "t" } else { "z" };
+    let header = &["feature", "estimate", "std error", statistic, "p", "2.5%", "97.5%"]
+        [..if errors.is_some() { 7 } else { 2 }];
+    let (fit, reach) = (report.fit(), errors.map_or(0.0, |errors| errors.critical_value(0.95)));
+    let remarks = [
+        (report.separated(), "separated"),
+        (report.aliased(), "aliased"),
+        (fit.constrained(), "constrained"),
+        (fit.undetermined(), "undetermined"),
+    ];
     let row = |column: usize| {
-        let value = report.fit.params()[start + column];
-        let mut cells = vec![printable(&column_name(report.schema, column)), number(value, 6)];
-        if let Some(error) = report.error(start + column) {
-            let z = value / error;
-            let test = if z.is_finite() {
-                [format!("{z:.2}"), number(2.0 * (-z.abs()).normal_cdf(), 3)]
+        let j = start + column;
+        let (value, doubt) =
+            (fit.params()[j], if fit.converged() { report.summary.accuracy()[j] } else { 0.0 });
+        let remark =
+            remarks.iter().find(|(list, _)| list.binary_search(&j).is_ok()).map(|&(_, remark)| remark);
+        let estimate = match remark {
+            Some("separated") => f64::INFINITY.copysign(value).to_string(),
+            _ => known(value, doubt, 6),
+        };
+        let mut cells = vec![printable(&column_name(report.schema, column)), estimate];
+        if let Some((errors, error)) = errors.zip(report.error(j)) {
+            cells.push(known(error, doubt, 5));
+            cells.extend(if error > doubt {
+                test(value / error, errors)
             } else {
                 ["-", "-"].map(String::from)
-            };
-            cells.push(number(error, 5));
-            cells.extend(test);
-            cells.extend([-INTERVAL, INTERVAL].map(|reach| number(value + reach * error, 5)));
+            });
+            cells.extend([-reach, reach].map(|reach| known(value + reach * error, doubt, 5)));
         }
-        cells.resize(columns, "-".into());
-        cells.extend(report.held[start + column].then(|| "constrained".into()));
+        cells.resize(header.len(), "-".into());
+        cells.extend(remark.map(String::from));
         cells
     };
     let intercept = report.layout.has_intercept.then_some(report.layout.features);
-    std::iter::once(header[..columns].iter().map(|&title| title.into()).collect())
+    std::iter::once(header.iter().map(|&title| title.into()).collect())
         .chain(intercept.into_iter().chain(features.iter().copied()).map(row))
         .collect()
+}
+
+/// A test `statistic` and its p-value.
+fn test(statistic: f64, errors: &StdErrors) -> [String; 2] {
+    let p = errors.p_value(statistic);
+    [
+        if statistic.abs() < 1e4 { format!("{statistic:.2}") } else { number(statistic, 4) },
+        if p < LEAST_P { format!("<{LEAST_P:e}") } else { number(p, 3) },
+    ]
 }

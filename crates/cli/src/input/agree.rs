@@ -4,14 +4,16 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::columns::{classes, numbered_columns, table_columns};
+use super::classes::classes;
+use super::columns::{level_for, numbered_columns, table_columns};
+use super::dialect::Dialect;
 use super::error::{InputError, Result, list, quote};
-use super::levels::LevelIndex;
+use super::levels;
 use super::limits::MAX_FEATURES;
 use super::numbering::Numbering;
 use super::part::Summary;
 use super::tally::Tally;
-use super::{Format, Response, Roles, Schema, npz};
+use super::{Format, Options, Response, Roles, Schema, npz};
 
 /// The share of non-zero cells below which sparse rows are faster than dense ones.
 const SPARSE_DENSITY: f64 = 0.2;
@@ -37,6 +39,10 @@ pub struct Agreement {
     pub has_weights: bool,
     /// Whether the rows have an offset.
     pub has_offset: bool,
+    /// Whether the rows have trials.
+    pub has_trials: bool,
+    /// The labels of the column that groups the rows, in sorted order.
+    pub groups: Vec<String>,
     /// The warnings of all files.
     pub warnings: Vec<String>,
     /// The incomplete rows left out of all files.
@@ -44,7 +50,12 @@ pub struct Agreement {
 }
 
 /// Settles the schema of a data set to fit.
-pub fn for_fit(summaries: &[Summary], roles: &Roles, response: Response) -> Result<Agreement> {
+pub fn for_fit(
+    summaries: &[Summary],
+    options: &Options,
+    roles: &Roles,
+    response: Response,
+) -> Result<Agreement> {
     let format = common_format(summaries)?;
     let files: Vec<&Summary> = summaries.iter().filter(|summary| summary.format.is_some()).collect();
     let first = files[0];
@@ -58,7 +69,6 @@ pub fn for_fit(summaries: &[Summary], roles: &Roles, response: Response) -> Resu
         Format::Libsvm => numbered_columns(&Numbering::new("", first_index..largest + 1), roles)?,
         Format::Npz => numbered_columns(&Numbering::new(npz::PREFIX, 0..width), roles)?,
     };
-    let trimmed = |name: &Option<String>| name.as_ref().map(|name| name.trim().to_owned());
     let schema = Schema {
         format,
         width,
@@ -66,17 +76,38 @@ pub fn for_fit(summaries: &[Summary], roles: &Roles, response: Response) -> Resu
         columns,
         classes: classes(&files, format, roles, response)?,
         target: (format != Format::Libsvm).then(|| first.target.name.clone()),
-        offset: trimmed(&roles.offset)
-            .or((format == Format::Npz && first.has_offset).then(|| "offset".into())),
-        exposure: trimmed(&roles.exposure),
+        offset: roles.offset.clone().or((format == Format::Npz && first.has_offset).then(|| "offset".into())),
+        exposure: roles.exposure.clone(),
+        offset_predictor: 0,
+        dialect: Some(Dialect::of(&files, options)),
     };
     check_feature_count(&schema)?;
-    Ok(Agreement::new(&files, format, schema, warnings))
+    check_references(&schema, roles)?;
+    Ok(Agreement { has_trials: roles.trials.is_some(), ..Agreement::new(&files, format, schema, warnings) })
 }
 
-/// Checks that a file suits a model.
-pub fn for_prediction(summary: &Summary, schema: &Schema) -> Result<Agreement> {
-    let format = common_format(std::slice::from_ref(summary))?;
+/// Refuses a value of `--reference` that is about no column of levels.
+fn check_references(schema: &Schema, roles: &Roles) -> Result<()> {
+    let target = schema.classes.as_ref().map(|_| schema.target.as_deref().unwrap_or("y"));
+    let columns = || schema.columns.categorical().map(|(name, ..)| name).chain(target);
+    let Some(stray) =
+        roles.reference.iter().find(|given| columns().all(|name| level_for(name, given).is_none()))
+    else {
+        return Ok(());
+    };
+    let known = if columns().next().is_some() { list(columns().map(quote)) } else { "none".into() };
+    Err(InputError::new(format!(
+        "--reference {} is not COLUMN=LEVEL for a column of levels, which are {known}; see --categorical",
+        quote(stray)
+    )))
+}
+
+/// Checks that a file suits a model. If it `has_gaps`, those may be all of its rows.
+pub fn for_prediction(summary: &Summary, has_gaps: bool, schema: &Schema) -> Result<Agreement> {
+    let format = match summary.format {
+        Some(format) if has_gaps => format,
+        _ => common_format(std::slice::from_ref(summary))?,
+    };
     let mut warnings = file_warnings(std::slice::from_ref(summary));
     let (file, width) = (&summary.file, summary.width);
     check_feature_count(schema)?;
@@ -112,6 +143,8 @@ impl Agreement {
             storage: Storage::choose(files, format, &schema),
             has_weights: files[0].has_weights,
             has_offset: files[0].has_offset,
+            has_trials: false,
+            groups: levels::sorted_names(files.iter().flat_map(|file| file.groups.levels.keys())),
             dropped_rows: files.iter().map(|file| file.dropped_rows).sum(),
             schema,
             warnings,
@@ -130,13 +163,17 @@ impl Storage {
         if format != Format::Delimited {
             return Self { coded: false, sparse: format == Format::Libsvm && is_sparse(numbers, features) };
         }
-        let references: HashMap<&str, LevelIndex> = (schema.columns.categorical())
-            .map(|(name, levels, _)| (name, LevelIndex::new(&levels[..levels.len().min(1)])))
+        let references: HashMap<&str, Option<&String>> = (schema.columns.categorical())
+            .map(|(name, levels, features)| (name, levels.first().filter(|_| features.len() < levels.len())))
             .collect();
         let count_ones = |tally: &Tally| -> usize {
-            let Some(reference) = references.get(tally.name.as_str()) else { return 0 };
-            let others = tally.levels.iter().filter(|(level, _)| reference.find(level).is_none());
-            others.map(|(_, seen)| seen.count).sum()
+            let Some(&reference) = references.get(tally.name.as_str()) else { return 0 };
+            tally
+                .levels
+                .iter()
+                .filter(|&(level, _)| Some(level) != reference)
+                .map(|(_, seen)| seen.count)
+                .sum()
         };
         let ones: usize = files.iter().flat_map(|file| &file.columns).map(count_ones).sum();
         let coded = !references.is_empty() && is_sparse(numbers + ones, features);
@@ -161,6 +198,9 @@ fn common_format(summaries: &[Summary]) -> Result<Format> {
         let files = list(summaries.iter().map(|summary| summary.file.clone()));
         return Err(match summaries.iter().map(|summary| summary.dropped_rows).sum() {
             0usize if summaries.is_empty() => InputError::new("there are no rows; give at least one file"),
+            0 if summaries.iter().any(|summary| summary.weightless_rows > 0) => {
+                InputError::at(files, "there is no row with a positive weight")
+            }
             0 => InputError::at(files, "there are no rows; give a file with data"),
             count => InputError::at(
                 files,

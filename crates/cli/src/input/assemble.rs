@@ -5,23 +5,29 @@ use std::collections::HashMap;
 use super::agree::{Agreement, Storage};
 use super::buffer::Buffer;
 use super::dataset::{Factor, Groups};
-use super::error::{InputError, Result, list, quote};
-use super::levels::{self, LevelIndex};
+use super::error::{InputError, Result, quote};
+use super::levels::LevelIndex;
 use super::numbering::number_in;
-use super::part::{Body, Part, Summary, extend};
+use super::part::{Body, Part, Rows, Summary, extend};
 use super::places::Places;
 use super::tally::Tally;
 use super::{Columns, Dataset, Matrix, Schema, delimited, libsvm, npz};
 
 /// Encodes this process's files as agreed.
 pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) + Sync)) -> Result<Dataset> {
-    let Agreement { schema, storage, has_weights, has_offset, warnings, dropped_rows } = agreement;
+    let Agreement {
+        schema,
+        storage,
+        has_weights,
+        has_offset,
+        has_trials,
+        groups,
+        mut warnings,
+        dropped_rows,
+    } = agreement;
     let mut writer = Writer::new(&parts, &schema, storage)?;
-    let levels: HashMap<&str, LevelIndex> =
-        schema.columns.categorical().map(|(name, levels, _)| (name, LevelIndex::new(levels))).collect();
-    let (mut y, mut weights, mut offset) = (Vec::new(), Vec::new(), Vec::new());
-    let names = levels::sorted(parts.iter().flat_map(|part| part.summary.groups.levels.keys()));
-    let (group_index, mut codes, mut places) = (LevelIndex::new(&names), Vec::new(), Places::default());
+    let (levels, group_index) = (schema.level_indices(), LevelIndex::of_names(&groups));
+    let (mut all, mut places) = (Rows::default(), Places::default());
     for Part { summary, mut rows, body } in parts {
         let Some(format) = summary.format else { continue };
         match body {
@@ -45,20 +51,34 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: &(dyn Fn(u64) 
                 )?;
             }
         }
-        if let Some(classes) = &schema.classes {
-            rows.recode_labels(&level_positions(&summary.file, &summary.target, &LevelIndex::new(classes))?);
-        }
+        // Beside proportions, the only labels are 0 and 1.
+        let bounds = ["0", "1"].map(String::from);
+        let classes = LevelIndex::of_values(schema.classes.as_deref().unwrap_or(&bounds));
+        rows.recode_labels(&level_positions(&summary.file, &summary.target, &classes)?);
         rows.recode_groups(&level_positions(&summary.file, &summary.groups, &group_index)?);
-        extend(&mut codes, rows.groups);
-        extend(&mut y, rows.y);
-        extend(&mut weights, rows.weights);
-        extend(&mut offset, rows.offset);
-        places.push(summary.file, format, rows.lines);
+        places.push(summary.file, format, std::mem::take(&mut rows.lines));
+        all.append(rows);
     }
-    let (weights, offset) = (has_weights.then_some(weights), has_offset.then_some(offset));
-    let Writer { matrix, factors, .. } = writer;
-    let groups = Groups { names, codes };
-    Ok(Dataset { matrix, factors, y, weights, offset, groups, schema, warnings, dropped_rows, places })
+    let Rows { y, trials, weights, offset, groups: codes, gaps, first_obstacle, ids, .. } = all;
+    warnings.extend(
+        first_obstacle
+            .map(|first| format!("no prediction for {} of the rows; the first is at {first}", gaps.len())),
+    );
+    Ok(Dataset {
+        matrix: writer.matrix,
+        factors: writer.factors,
+        y,
+        trials: has_trials.then_some(trials),
+        weights: has_weights.then_some(weights),
+        offset: has_offset.then_some(offset),
+        groups: Groups { names: groups, codes },
+        schema,
+        warnings,
+        gaps,
+        ids,
+        dropped_rows,
+        places,
+    })
 }
 
 /// Fills a matrix, and the factors beside it, row by row.
@@ -73,10 +93,10 @@ impl Writer {
         let rows: usize = parts.iter().map(|part| part.summary.rows).sum();
         let factors: Vec<Factor> = (schema.columns.categorical())
             .filter(|(_, _, features)| storage.coded && !features.is_empty())
-            .map(|(_, levels, features)| Factor {
+            .map(|(_, _, features)| Factor {
                 first_feature: features.start,
                 codes: Vec::with_capacity(rows),
-                levels: levels.len(),
+                levels: features.len() + 1,
             })
             .collect();
         let columns = schema.feature_count() - factors.iter().map(|factor| factor.levels - 1).sum::<usize>();
@@ -120,7 +140,7 @@ struct Encoding {
     source: usize,
     /// The first column of the matrix that it fills.
     first_column: usize,
-    /// For each of the file's level codes, the level's position in sorted order.
+    /// For each of the file's level codes, the number of its indicator from 1, or 0 for the reference.
     positions: Option<Vec<usize>>,
 }
 
@@ -148,7 +168,9 @@ fn encodings(
         let source = *sources.get(name).ok_or_else(absent)?;
         let index = levels.get(name.as_str());
         let positions = index.map(|index| level_positions(&summary.file, &summary.columns[source], index));
-        match positions.transpose()? {
+        let mut positions = positions.transpose()?;
+        positions.iter_mut().flatten().for_each(|position| *position += usize::from(column.has_no_reference));
+        match positions {
             Some(positions) if storage.coded && column.feature_count() > 0 => {
                 encodings.factors.push((source, positions));
             }
@@ -205,7 +227,7 @@ fn write_libsvm(writer: &mut Writer, entries: libsvm::Entries) {
 }
 
 /// Finds the feature, if any, that a file's column of some number becomes.
-fn slots(schema: &Schema, prefix: &str) -> impl Fn(usize) -> Option<usize> {
+pub fn slots(schema: &Schema, prefix: &str) -> impl Fn(usize) -> Option<usize> {
     // Only the file of a small model lists numbered columns by name.
     let listed: HashMap<usize, usize> = match &schema.columns {
         Columns::Numbered(_) => HashMap::new(),
@@ -221,12 +243,7 @@ fn slots(schema: &Schema, prefix: &str) -> impl Fn(usize) -> Option<usize> {
 
 /// The position in `index` of each level in a file's tally.
 fn level_positions(file: &str, tally: &Tally, index: &LevelIndex) -> Result<Vec<usize>> {
-    let unseen = |level: &str, line: u64| {
-        let known = list(index.levels().iter().map(|level| quote(level)));
-        let message =
-            format!("the model never saw the level {}, only {known}; correct it or refit", quote(level));
-        InputError::in_cell(file, line, &tally.name, message)
-    };
+    let unseen = |level: &str, line: u64| InputError::in_cell(file, line, &tally.name, index.unseen(level));
     tally
         .levels
         .iter()

@@ -14,6 +14,12 @@ const MISSING_WORDS: &[&str] = &[
     "-Inf", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!",
 ];
 
+/// What R, pandas and spreadsheets in the larger languages write for false and for true, in any case.
+const BOOLEANS: [&[&str]; 2] = [
+    &["false", "falsch", "faux", "falso", "onwaar"],
+    &["true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"],
+];
+
 /// Characters that group thousands and never mark decimals.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
@@ -48,13 +54,16 @@ pub enum Cell<'a> {
 /// Reads the commonest kind of cell, a finite number in plain notation, and leaves the rest to [`read`].
 #[inline(always)]
 pub fn read_plain(bytes: &[u8], options: &Options) -> Option<(f64, Mark)> {
-    if options.missing.is_some() {
-        return None;
-    }
-    match small_integer(bytes) {
-        Some(value) => Some((value, Mark::None)),
-        None => plain_number(bytes.trim_ascii(), options.decimal).filter(|(value, _)| value.is_finite()),
-    }
+    let number = match small_integer(bytes) {
+        Some(value) => (value, Mark::None),
+        None => plain_number(bytes.trim_ascii(), options.decimal).filter(|(value, _)| value.is_finite())?,
+    };
+    (options.missing.is_none() || !is_missing_code(number.0, options)).then_some(number)
+}
+
+/// Whether `--missing` names this number, in any spelling.
+pub fn is_missing_code(value: f64, options: &Options) -> bool {
+    options.missing.iter().flatten().any(|word| fast_float2::parse(word) == Ok(value))
 }
 
 /// Reads a cell as a number if it is one.
@@ -62,24 +71,39 @@ pub fn read<'a>(bytes: &'a [u8], options: &Options) -> Cell<'a> {
     if let Some((value, mark)) = read_plain(bytes, options) {
         return Cell::Number(value, mark);
     }
-    let finite = |(value, mark): (f64, Mark)| match value.is_finite() {
-        true => Cell::Number(value, mark),
-        false => Cell::Missing,
-    };
-    match read_text(bytes, options) {
-        Cell::Text(text) => parse_number(&text, options.decimal).map_or(Cell::Text(text), finite),
-        missing => missing,
+    let Cell::Text(text) = read_text(bytes, options) else { return Cell::Missing };
+    match parse_number(unquoted(&text), options.decimal) {
+        Some((value, mark)) if value.is_finite() => Cell::Number(value, mark),
+        Some(_) => Cell::Missing,
+        None => Cell::Text(text),
     }
 }
 
 /// Reads a cell as text, even if it spells a number.
 pub fn read_text<'a>(bytes: &'a [u8], options: &Options) -> Cell<'a> {
     let text = decode(bytes);
+    let bare = unquoted(&text);
     let is_missing = match &options.missing {
-        Some(words) => words.iter().any(|word| word.trim() == text),
-        None => MISSING_WORDS.contains(&&*text),
+        Some(words) => {
+            let is_code = |(value, _): (f64, Mark)| is_missing_code(value, options);
+            words.iter().any(|word| word == bare) || parse_number(bare, options.decimal).is_some_and(is_code)
+        }
+        None => MISSING_WORDS.contains(&bare),
     };
-    if is_missing || text.is_empty() { Cell::Missing } else { Cell::Text(text) }
+    if is_missing || bare.is_empty() { Cell::Missing } else { Cell::Text(text) }
+}
+
+/// A text without the single quotes around it.
+pub fn unquoted(text: &str) -> &str {
+    text.strip_prefix('\'').and_then(|inner| inner.strip_suffix('\'')).unwrap_or(text)
+}
+
+/// The truth that a word stands for.
+pub fn boolean(text: &str) -> Option<bool> {
+    BOOLEANS
+        .iter()
+        .position(|words| words.iter().any(|word| word.eq_ignore_ascii_case(text)))
+        .map(|at| at == 1)
 }
 
 /// Decodes UTF-8, or failing that Windows-1252, trims invisible characters, and composes accents.

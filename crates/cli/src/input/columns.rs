@@ -1,15 +1,13 @@
-//! Settles each column's levels, and the target's classes, from the tallies of all files.
+//! Settles each column's levels from the tallies of all files.
 
 use std::collections::HashMap;
 
-use super::error::{InputError, Result, list, quote};
+use super::error::{InputError, Result, quote};
 use super::levels::{self, LevelIndex};
-use super::limits::MAX_CLASSES;
 use super::numbering::Numbering;
 use super::part::Summary;
-use super::places::place;
 use super::tally::{Tally, check_column, check_level_count};
-use super::{Column, Columns, Format, Response, Roles};
+use super::{Column, Columns, Roles, cell};
 
 /// The share of distinct values above which a text column is taken for identifiers.
 const IDENTIFIER_SHARE: f64 = 0.9;
@@ -28,16 +26,67 @@ pub fn table_columns(files: &[&Summary], roles: &Roles, warnings: &mut Vec<Strin
     }
     let rows = files.iter().map(|file| file.rows).sum();
     let column = |Tally { name, .. }: &Tally| {
-        let levels = column_levels(&shards[name.as_str()], rows, is_categorical(name, roles))?;
-        warnings.extend(levels.as_ref().and_then(|levels| level_warning(name, levels, rows)));
-        Ok(Column { name: name.clone(), levels })
+        let shards = &shards[name.as_str()];
+        let mut levels = column_levels(shards, rows, roles.categorical.contains(name))?;
+        if let Some(levels) = &mut levels {
+            warnings.extend(level_warning(name, levels, rows));
+            warnings.extend(
+                shards
+                    .iter()
+                    .find_map(|(file, tally)| Some(lost_name_warning(file, tally.dropped_na?, name))),
+            );
+            put_reference_first(name, levels, |levels| LevelIndex::of_names(levels), roles)?;
+        }
+        Ok(Column { levels, ..Column::numeric(name.clone()) })
     };
-    files[0].columns.iter().map(column).collect::<Result<_>>().map(Columns::Named)
+    let mut columns = files[0].columns.iter().map(column).collect::<Result<Vec<Column>>>()?;
+    // A boolean stays the 0 and 1 that it stands for.
+    let is_factor =
+        |levels: &[String]| levels.len() > 1 && levels.iter().any(|level| cell::boolean(level).is_none());
+    if let Some(first) = columns.iter_mut().find(|column| column.levels.as_deref().is_some_and(is_factor)) {
+        first.has_no_reference = roles.lacks_intercept;
+    }
+    Ok(Columns::Named(columns))
+}
+
+/// The level that a value of `--reference` gives to this `column`, if it is about that one.
+pub fn level_for<'a>(column: &str, reference: &'a str) -> Option<&'a str> {
+    Some(reference.strip_prefix(column)?.strip_prefix('=')?.trim())
+}
+
+/// Moves the level that `--reference` names for this `column` to the front of its `levels`.
+pub fn put_reference_first(
+    column: &str,
+    levels: &mut [String],
+    index: for<'a> fn(&'a [String]) -> LevelIndex<'a>,
+    roles: &Roles,
+) -> Result<()> {
+    let Some(level) = roles.reference.iter().rev().find_map(|reference| level_for(column, reference)) else {
+        return Ok(());
+    };
+    let index = index(levels);
+    let position = index.find(level).ok_or_else(|| {
+        InputError::new(format!(
+            "--reference: {} has no level {}, only {}",
+            quote(column),
+            quote(level),
+            index.listed()
+        ))
+    })?;
+    levels[..=position].rotate_right(1);
+    Ok(())
+}
+
+fn lost_name_warning(file: &str, line: u64, column: &str) -> String {
+    let column = quote(column);
+    format!(
+        "{file}, line {line}: \"NA\" in the text column {column} counts as missing; if it is a name, keep it with --missing ''"
+    )
 }
 
 /// The feature columns of a format that numbers them, less those dropped.
 pub fn numbered_columns(all: &Numbering, roles: &Roles) -> Result<Columns> {
-    all.without(roles.drop.iter().map(|name| name.trim())).map(Columns::Numbered).map_err(|name| {
+    all.without(roles.drop.iter().map(String::as_str)).map(Columns::Numbered).map_err(|name| {
         let known = match all.count() {
             0 => "there are none".to_owned(),
             count => format!("the columns are {} to {}", all.name(0), all.name(count - 1)),
@@ -46,66 +95,11 @@ pub fn numbered_columns(all: &Numbering, roles: &Roles) -> Result<Columns> {
     })
 }
 
-/// The sorted labels, unless the response is numeric.
-pub fn classes(
-    files: &[&Summary],
-    format: Format,
-    roles: &Roles,
-    response: Response,
-) -> Result<Option<Vec<String>>> {
-    if response == Response::Numeric {
-        return Ok(None);
-    }
-    let labels = levels::sorted(files.iter().flat_map(|file| file.target.levels.keys()));
-    let index = LevelIndex::new(&labels);
-    let mut sightings: Vec<(usize, String)> = vec![Default::default(); labels.len()];
-    for file in files {
-        for (label, seen) in &file.target.levels {
-            let Some((count, first)) = index.find(label).map(|class| &mut sightings[class]) else { continue };
-            if *count == 0 {
-                *first = place(&file.file, format, seen.line);
-            }
-            *count += seen.count;
-        }
-    }
-    let name = &files[0].target.name;
-    let target = if name.is_empty() { "the target".into() } else { format!("the target {}", quote(name)) };
-    let (count, all) = (labels.len(), list(labels.iter().map(|label| quote(label))));
-    let rarest = (0..count).min_by_key(|&class| sightings[class].0).unwrap_or(0);
-    let texts: Vec<usize> = (0..count).filter(|&class| levels::number(&labels[class]).is_none()).collect();
-    let (class, message) = match response {
-        _ if count == 1 => (0, format!("{target} has only one label, {all}; a classifier needs rows of two")),
-        Response::Binary if count > 2 => (
-            rarest,
-            format!(
-                "{target} has {count} labels ({all}), and the rarest, {}, is here; this loss needs two, so \
-                 correct the labels or use --loss multinomial",
-                quote(&labels[rarest])
-            ),
-        ),
-        _ if count > MAX_CLASSES => {
-            (rarest, format!("{target} has {count} labels, past the limit of {MAX_CLASSES}; merge some"))
-        }
-        Response::Classes if !texts.is_empty() && 2 * texts.len() < count && !is_categorical(name, roles) => {
-            let option = format!(", or accept it with --categorical {}", quote(name));
-            let option = if format == Format::Delimited { option.as_str() } else { "" };
-            let label = quote(&labels[texts[0]]);
-            (texts[0], format!("{label} is not a number, unlike most labels of {target}; correct it{option}"))
-        }
-        _ => return Ok(Some(labels)),
-    };
-    Err(InputError::at(&sightings[class].1, message))
-}
-
-fn is_categorical(name: &str, roles: &Roles) -> bool {
-    roles.categorical.iter().any(|other| other.trim() == name)
-}
-
 fn column_levels(shards: &[(&str, &Tally)], rows: usize, categorical: bool) -> Result<Option<Vec<String>>> {
     check_column(shards)?;
     let first = shards.iter().find_map(|&(file, tally)| Some((file, &tally.name, tally.levels.first()?)));
     let Some((file, name, (example, seen))) = first else { return Ok(None) };
-    let levels = levels::sorted(shards.iter().flat_map(|(_, tally)| tally.levels.keys()));
+    let levels = levels::sorted_names(shards.iter().flat_map(|(_, tally)| tally.levels.keys()));
     check_level_count(file, name, levels.len(), example)?;
     let problem = if categorical {
         return Ok(Some(levels));

@@ -4,6 +4,9 @@ use super::Schema;
 use super::buffer::Buffer;
 use super::places::Places;
 
+/// Stands for the logarithm of an exposure of 0, in a row to be predicted.
+pub const NO_EXPOSURE: f64 = -1e300;
+
 /// This process's rows. Every number is finite.
 #[derive(Debug)]
 pub struct Dataset {
@@ -13,7 +16,9 @@ pub struct Dataset {
     pub factors: Vec<Factor>,
     /// The response, or its index among the schema's classes. Empty when read for prediction.
     pub y: Vec<f64>,
-    /// Row weights, none negative.
+    /// The trials, if the response counts successes.
+    pub trials: Option<Vec<f64>>,
+    /// Row weights, all positive.
     pub weights: Option<Vec<f64>>,
     /// The offset plus the logarithm of the exposure.
     pub offset: Option<Vec<f64>>,
@@ -23,6 +28,10 @@ pub struct Dataset {
     pub schema: Schema,
     /// What the user should know about how the files of all ranks were read.
     pub warnings: Vec<String>,
+    /// For each row of the file that cannot be scored, how many that can come before it.
+    pub gaps: Vec<usize>,
+    /// The cells of the column that goes with the predictions, for both kinds of row.
+    pub ids: Vec<String>,
     /// Incomplete rows that were left out, on all ranks together.
     pub dropped_rows: usize,
     pub(super) places: Places,
@@ -38,20 +47,20 @@ impl Dataset {
 /// The groups of this process's rows.
 #[derive(Debug)]
 pub struct Groups {
-    /// Their labels, in sorted order.
+    /// The labels on all ranks, in sorted order.
     pub names: Vec<String>,
     /// Each row's, as its position there.
     pub codes: Vec<usize>,
 }
 
-/// A column of levels, which stands for an indicator of each level but the first.
+/// A column of levels, which stands for an indicator of each code but 0.
 #[derive(Debug)]
 pub struct Factor {
     /// The position of its first indicator among all features.
     pub first_feature: usize,
-    /// Each row's level, as its position in sorted order.
+    /// Each row's code.
     pub codes: Vec<u32>,
-    /// The number of levels, which is 2 or more.
+    /// The number of codes, which is 2 or more.
     pub levels: usize,
 }
 

@@ -1,8 +1,10 @@
 //! The identity and order of levels and labels.
 
 use std::collections::HashMap;
+use std::sync::OnceLock;
 
 use super::cell::{self, EXACT_DIGITS, Mark};
+use super::error::{list, quote};
 
 /// The number that a level spells, if it leaves no doubt. Integers too long for an `f64` stay text.
 pub fn number(level: &str) -> Option<f64> {
@@ -12,56 +14,101 @@ pub fn number(level: &str) -> Option<f64> {
     (value.is_finite() && mark != Mark::CommaOrThousands && !is_long_code).then_some(value + 0.0)
 }
 
-/// The distinct levels in sorted order. If all are numbers, they are compared and spelled as numbers,
-/// so that `+1`, `1` and `1.0` are one level.
-pub fn sorted<'a>(levels: impl Iterator<Item = &'a String>) -> Vec<String> {
+/// The distinct levels as they are spelled, in order: of their values if all are numbers or booleans,
+/// and else of their characters. Only a boolean is the same level in any spelling.
+pub fn sorted_names<'a>(levels: impl Iterator<Item = &'a String>) -> Vec<String> {
     let mut texts: Vec<&String> = levels.collect();
     texts.sort_unstable();
     texts.dedup();
-    match texts.iter().map(|text| number(text)).collect::<Option<Vec<f64>>>() {
-        Some(mut numbers) => {
-            numbers.sort_by(f64::total_cmp);
-            numbers.dedup();
-            numbers.iter().map(f64::to_string).collect()
-        }
-        None => texts.into_iter().cloned().collect(),
+    if texts.iter().all(|text| cell::boolean(text).is_some()) {
+        texts.sort_by_key(|text| cell::boolean(text));
+        texts.dedup_by_key(|text| cell::boolean(text));
+    } else if let Some(mut numbered) =
+        texts.iter().map(|&text| Some((number(text)?, text))).collect::<Option<Vec<_>>>()
+    {
+        numbered.sort_by(|a, b| a.0.total_cmp(&b.0));
+        texts = numbered.into_iter().map(|(_, text)| text).collect();
     }
+    texts.into_iter().cloned().collect()
 }
 
-/// Finds a level, as a file spells it, among the result of [`sorted`].
+/// The same, but if all are numbers they are spelled as numbers, so that `+1`, `1` and `1.0` are one label.
+pub fn sorted_values<'a>(labels: impl Iterator<Item = &'a String>) -> Vec<String> {
+    let names = sorted_names(labels);
+    let numbers: Option<Vec<String>> = names.iter().map(|name| Some(number(name)?.to_string())).collect();
+    let mut labels = numbers.unwrap_or(names);
+    labels.dedup();
+    labels
+}
+
+/// What a number or a boolean stands for.
+fn value(level: &str) -> Option<f64> {
+    number(level).or_else(|| cell::boolean(level).map(f64::from))
+}
+
+/// Finds a level as a file spells it.
 pub struct LevelIndex<'a> {
     levels: &'a [String],
     positions: HashMap<&'a str, usize>,
-    numeric: bool,
+    /// Whether a fraction is found in any spelling. A code such as 250.10 must not be.
+    matches_fractions: bool,
+    /// By its bits, the position of each value that only one level has, if all levels have values.
+    by_value: OnceLock<HashMap<u64, Option<usize>>>,
 }
 
 impl<'a> LevelIndex<'a> {
-    /// Indexes sorted levels.
-    pub fn new(levels: &'a [String]) -> Self {
-        Self {
-            levels,
-            positions: levels.iter().map(String::as_str).zip(0..).collect(),
-            numeric: levels.iter().all(|level| number(level).is_some()),
-        }
+    /// For the result of [`sorted_names`]. It also finds a whole number or a boolean in another spelling.
+    pub fn of_names(levels: &'a [String]) -> Self {
+        let positions = levels.iter().map(String::as_str).zip(0..).collect();
+        Self { levels, positions, matches_fractions: false, by_value: OnceLock::new() }
     }
 
-    /// The levels, in order.
-    pub fn levels(&self) -> &'a [String] {
-        self.levels
+    /// For the result of [`sorted_values`].
+    pub fn of_values(levels: &'a [String]) -> Self {
+        Self { matches_fractions: true, ..Self::of_names(levels) }
     }
 
     /// The position of `level`.
     pub fn find(&self, level: &str) -> Option<usize> {
-        let by_value = || self.positions.get(number(level).filter(|_| self.numeric)?.to_string().as_str());
-        self.positions.get(level).or_else(by_value).copied()
+        let by_value = || {
+            let value = value(level).filter(|value| self.matches_fractions || value.fract() == 0.0)?;
+            *self.by_value.get_or_init(|| self.index_values().unwrap_or_default()).get(&value.to_bits())?
+        };
+        self.positions.get(level).copied().or_else(by_value)
+    }
+
+    fn index_values(&self) -> Option<HashMap<u64, Option<usize>>> {
+        let mut positions = HashMap::new();
+        for (position, level) in self.levels.iter().enumerate() {
+            positions
+                .entry(value(level)?.to_bits())
+                .and_modify(|shared| *shared = None)
+                .or_insert(Some(position));
+        }
+        Some(positions)
+    }
+
+    /// The levels, for a message.
+    pub fn listed(&self) -> String {
+        list(self.levels.iter().map(|level| quote(level)))
+    }
+
+    /// Why a model cannot score a row that has this `level`.
+    pub fn unseen(&self, level: &str) -> String {
+        format!(
+            "the model never saw the level {}, only {}; correct it, refit, or see --keep-going",
+            quote(level),
+            self.listed()
+        )
     }
 }
 
-/// Two levels that differ only in case or spacing, and so are probably meant as one.
+/// Two levels that differ only in case, spacing or a whole number's spelling, and so are probably meant as one.
 pub fn near_duplicates(levels: &[String]) -> Option<(&str, &str)> {
     let mut seen = HashMap::new();
     levels.iter().find_map(|level| {
-        let key = level.to_lowercase().split_whitespace().collect::<String>();
+        let whole = number(level).filter(|number| number.fract() == 0.0).map(|number| number.to_string());
+        let key = whole.unwrap_or_else(|| level.to_lowercase().split_whitespace().collect());
         seen.insert(key, level.as_str()).map(|earlier| (earlier, level.as_str()))
     })
 }

@@ -108,7 +108,11 @@ fn parse_chunk(file: &str, chunk: &Chunk, request: &Request) -> Result<Block> {
             }
             Err(Fault::Malformed(message)) => message,
         };
-        return Err(InputError::on_line(file, line, message));
+        let error = InputError::on_line(file, line, message);
+        if !request.goal.keeps_going() {
+            return Err(error);
+        }
+        block.rows.leave_gap(error);
     }
     Ok(block)
 }
@@ -169,6 +173,10 @@ impl Block {
         match (cell::read_text(label, request.options), number(label)) {
             (_, Some(value)) if !value.is_finite() => Err(missing()),
             _ if label.contains(&b',') => Err(fault("has a comma; give each row one label")),
+            (Cell::Text(_), Some(value)) if response.takes_as_share(value) => {
+                self.summary.target.add_number(label, line);
+                Ok(value)
+            }
             (Cell::Text(text), _) if response != Response::Numeric => {
                 Ok(self.summary.target.add_level(&text, line) as f64)
             }
@@ -190,7 +198,7 @@ fn checked_pair(token: &[u8], request: &Request) -> std::result::Result<(u32, f6
             )),
         });
     };
-    if !value.is_finite() {
+    if !value.is_finite() || cell::is_missing_code(value, request.options) {
         return Err(Fault::Missing(format!("the value of {}", shown(token))));
     }
     if index > MAX_FEATURES as u64 && matches!(request.goal, Goal::Fit { .. }) {

@@ -8,10 +8,13 @@ mod agree;
 mod assemble;
 mod buffer;
 mod cell;
+mod classes;
 mod columns;
 mod dataset;
 mod delimited;
+mod dialect;
 mod error;
+mod gzip;
 mod levels;
 mod libsvm;
 mod limits;
@@ -31,9 +34,9 @@ mod text;
 
 use std::path::{Path, PathBuf};
 
-pub use dataset::{Dataset, Matrix};
+pub use dataset::{Dataset, Matrix, NO_EXPOSURE};
 pub use error::InputError;
-pub use options::{Format, Options, Response, Roles};
+pub use options::{Format, Options, Response, Roles, Scoring, name};
 pub use peers::{Alone, Peers, gather};
 pub use schema::{Column, Columns, Schema};
 
@@ -59,7 +62,7 @@ pub fn load(
     let parts = read_all(files, &request);
     let summaries = parts.as_ref().map(|parts| parts.iter().map(|part| &part.summary).collect::<Vec<_>>());
     // Every rank sees the same summaries, so all of them leave here together or not at all.
-    let agreement = agree::for_fit(&with_ranks(peers::gather(peers, summaries)?), roles, response)?;
+    let agreement = agree::for_fit(&with_ranks(peers::gather(peers, summaries)?), options, roles, response)?;
     let dataset = assemble::assemble(parts?, agreement, progress);
     peers::gather::<(), ()>(peers, dataset.as_ref().map(|_| ()))?;
     dataset
@@ -69,11 +72,14 @@ pub fn load(
 pub fn load_for_prediction(
     file: &Path,
     options: &Options,
+    scoring: &Scoring,
     schema: &Schema,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<Dataset> {
-    let part = read(file, &Request { options, goal: Goal::Predict(schema), progress })?;
-    let agreement = agree::for_prediction(&part.summary, schema)?;
+    let missing = options.missing.clone().or_else(|| schema.dialect.as_ref()?.missing.clone());
+    let options = &Options { missing, ..options.clone() };
+    let part = read(file, &Request { options, goal: Goal::Predict { schema, scoring }, progress })?;
+    let agreement = agree::for_prediction(&part.summary, !part.rows.gaps.is_empty(), schema)?;
     assemble::assemble(vec![part], agreement, progress)
 }
 
@@ -86,8 +92,9 @@ fn read_all(files: &[PathBuf], request: &Request) -> Result<Vec<Part>> {
 
 fn read(file: &Path, request: &Request) -> Result<Part> {
     let name = source::display_name(file);
-    let options = request.options;
-    let mut text = match (source::open(file, options, request.progress)?, options.format) {
+    let (options, dialect) = (request.options, request.goal.dialect());
+    let usual = dialect.and_then(dialect::Dialect::legacy_encoding);
+    let mut text = match (source::open(file, options, usual, request.progress)?, options.format) {
         (Source::Archive(archive), None | Some(Format::Npz)) => return npz::read(&name, archive, request),
         (Source::Archive(_), _) => {
             return Err(InputError::at(name, "this is a zip archive, not text; leave out --format"));
@@ -104,6 +111,7 @@ fn read(file: &Path, request: &Request) -> Result<Part> {
     }
     let is_libsvm = match options.format {
         Some(format) => format == Format::Libsvm,
+        None if dialect.is_some_and(|dialect| dialect.no_header) => false,
         None => !options.describe_a_table() && libsvm::recognise(head),
     };
     if is_libsvm { libsvm::read(text, request) } else { delimited::read(text, request) }

@@ -1,8 +1,12 @@
 //! The command-line options that concern input.
 
+use std::convert::Infallible;
+
 use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
+
+use super::cell;
 
 /// How files are read. Whatever is left out is detected from their content.
 #[derive(Args, Clone, Debug, Default)]
@@ -36,8 +40,8 @@ pub struct Options {
     #[arg(long, value_name = "N")]
     pub skip_lines: Option<u64>,
 
-    /// Words that mark a missing cell, in place of NA, N/A, NaN, null and the like
-    #[arg(long, value_name = "A,B", value_delimiter = ',', allow_hyphen_values = true)]
+    /// Words or numbers that mark a missing cell, in place of NA, N/A, NaN, null and the like; '' for none
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = name, allow_hyphen_values = true)]
     pub missing: Option<Vec<String>>,
 }
 
@@ -53,36 +57,69 @@ impl Options {
 #[command(next_help_heading = "Columns")]
 pub struct Roles {
     /// Column to predict [default: the one named y, target or label]
-    #[arg(long, value_name = "COL")]
+    #[arg(long, value_name = "COL", value_parser = name)]
     pub target: Option<String>,
 
-    /// Column of row weights, each 0 or more
-    #[arg(long, value_name = "COL")]
+    /// Column of row weights; a row of weight 0 is left out
+    #[arg(long, value_name = "COL", value_parser = name)]
     pub weights: Option<String>,
 
     /// Column added to the linear predictor
-    #[arg(long, value_name = "COL")]
+    #[arg(long, value_name = "COL", value_parser = name)]
     pub offset: Option<String>,
 
-    /// Column of positive exposures, whose logarithm is added to the linear predictor
-    #[arg(long, value_name = "COL")]
+    /// Column of exposures, whose logarithm is added to the linear predictor
+    #[arg(long, value_name = "COL", value_parser = name)]
     pub exposure: Option<String>,
 
+    /// Column of the trials, out of which the target counts the successes
+    #[arg(long, value_name = "COL", value_parser = name)]
+    pub trials: Option<String>,
+
+    /// The level that a column's others are measured against, or a multinomial's class; repeatable [default: the first]
+    #[arg(long, value_name = "COL=LEVEL", value_parser = name)]
+    pub reference: Vec<String>,
+
+    /// The positive one of two labels [default: the later in sorted order]
+    #[arg(long, value_name = "LABEL", value_parser = name, allow_hyphen_values = true, conflicts_with = "trials")]
+    pub positive: Option<String>,
+
     /// Columns to leave out
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = name)]
     pub drop: Vec<String>,
 
     /// Columns whose values are levels, even if they look like numbers
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', value_parser = name)]
     pub categorical: Vec<String>,
 
     /// Leave out rows with an empty, NA or infinite cell, and report how many
     #[arg(long)]
     pub drop_incomplete: bool,
 
-    /// The column whose values group the rows into folds.
+    /// The option that groups the rows into folds or clusters, and its column.
     #[arg(skip)]
-    pub groups: Option<String>,
+    pub groups: Option<(&'static str, String)>,
+
+    /// The model has no intercept, so the first column of levels needs no reference.
+    #[arg(skip)]
+    pub lacks_intercept: bool,
+}
+
+/// How rows are predicted.
+#[derive(Args, Clone, Debug, Default)]
+pub struct Scoring {
+    /// Copy this column to the output, ahead of the predictions
+    #[arg(long, value_name = "COL", value_parser = name)]
+    pub id: Option<String>,
+
+    /// Write an empty prediction for a row with a missing or bad cell or an unseen level, and do not stop
+    #[arg(long)]
+    pub keep_going: bool,
+}
+
+/// A name from the command line, spelled as it would be read from a file.
+pub fn name(text: &str) -> Result<String, Infallible> {
+    Ok(cell::decode(text.as_bytes()).into())
 }
 
 /// What the loss expects of the target.
@@ -92,8 +129,17 @@ pub enum Response {
     Numeric,
     /// Two labels: the later in sorted order becomes 1, the other 0.
     Binary,
+    /// The same, or else proportions, if any is strictly between 0 and 1.
+    Shares,
     /// Two labels or more, each replaced by its index in sorted order.
     Classes,
+}
+
+impl Response {
+    /// Whether this target is a proportion, and no label.
+    pub(super) fn takes_as_share(self, value: f64) -> bool {
+        self == Self::Shares && 0.0 < value && value < 1.0
+    }
 }
 
 /// A file format.
@@ -122,7 +168,8 @@ impl std::fmt::Display for Format {
 }
 
 /// The mark between a number's whole part and its fraction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
 pub enum Decimal {
     /// 1,234.5
     #[value(alias = ".", alias = "dot")]

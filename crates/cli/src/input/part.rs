@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::options::Decimal;
 use super::places::Lines;
 use super::tally::Tally;
 use super::{Format, delimited, libsvm, npz};
@@ -45,6 +46,12 @@ pub struct Summary {
     pub rows: usize,
     /// Incomplete rows left out.
     pub dropped_rows: usize,
+    /// Rows left out for a weight, an exposure or a number of trials of 0.
+    pub weightless_rows: usize,
+    /// A table's delimiter.
+    pub delimiter: Option<u8>,
+    /// Its decimal mark, if any number shows it.
+    pub decimal: Option<Decimal>,
     /// Numeric feature cells that are not zero.
     pub nonzeros: usize,
     /// The number of columns; for LIBSVM, the largest index.
@@ -53,7 +60,7 @@ pub struct Summary {
     pub index_zero_line: Option<u64>,
     /// A table's feature columns, in file order.
     pub columns: Vec<Tally>,
-    /// The target's name and, unless the response is numeric, its labels.
+    /// The target's name and, unless the response is numeric, its labels. Its numbers are proportions.
     pub target: Tally,
     /// The labels of the column that groups the rows.
     pub groups: Tally,
@@ -68,8 +75,16 @@ pub struct Summary {
 /// The values that go with each row. A role that the file lacks stays empty.
 #[derive(Debug, Default)]
 pub struct Rows {
-    /// The response, or the code of its label in the summary's target.
+    /// The response, or the code of its label in the summary's target. A proportion is no whole number, and so no code.
     pub y: Vec<f64>,
+    /// The numbers of trials.
+    pub trials: Vec<f64>,
+    /// See [`Dataset::gaps`](super::Dataset::gaps).
+    pub gaps: Vec<usize>,
+    /// Why the first of those cannot be scored.
+    pub first_obstacle: Option<String>,
+    /// See [`Dataset::ids`](super::Dataset::ids).
+    pub ids: Vec<String>,
     /// Row weights.
     pub weights: Vec<f64>,
     /// The offset plus the logarithm of the exposure.
@@ -84,10 +99,20 @@ impl Rows {
     /// Adds the rows of `later`.
     pub fn append(&mut self, later: Self) {
         extend(&mut self.y, later.y);
+        extend(&mut self.trials, later.trials);
+        self.gaps.extend(later.gaps.iter().map(|gap| self.lines.rows() + gap));
+        self.first_obstacle = self.first_obstacle.take().or(later.first_obstacle);
+        extend(&mut self.ids, later.ids);
         extend(&mut self.weights, later.weights);
         extend(&mut self.offset, later.offset);
         extend(&mut self.groups, later.groups);
         self.lines.append(&later.lines);
+    }
+
+    /// Notes a row that cannot be scored, and why.
+    pub fn leave_gap(&mut self, obstacle: impl ToString) {
+        self.gaps.push(self.lines.rows());
+        self.first_obstacle.get_or_insert_with(|| obstacle.to_string());
     }
 
     /// Replaces each group's code `c` by `codes[c]`.
@@ -98,7 +123,8 @@ impl Rows {
     /// Replaces each label's code `c` by `codes[c]`. Does nothing to a numeric response, which has none.
     pub fn recode_labels(&mut self, codes: &[usize]) {
         if !codes.is_empty() {
-            self.y.iter_mut().for_each(|label| *label = codes[*label as usize] as f64);
+            let labels = self.y.iter_mut().filter(|y| **y == (**y as usize) as f64);
+            labels.for_each(|label| *label = codes[*label as usize] as f64);
         }
     }
 }

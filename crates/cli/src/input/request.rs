@@ -1,7 +1,8 @@
 //! What the caller wants from a file.
 
+use super::dialect::Dialect;
 use super::error::{InputError, Result};
-use super::{Format, Options, Response, Roles, Schema};
+use super::{Format, Options, Response, Roles, Schema, Scoring};
 
 /// Everything a reader needs besides the file.
 pub struct Request<'a> {
@@ -19,15 +20,28 @@ pub enum Goal<'a> {
     /// The file decides the columns.
     Fit { roles: &'a Roles, response: Response },
     /// A model decides the columns.
-    Predict(&'a Schema),
+    Predict { schema: &'a Schema, scoring: &'a Scoring },
 }
 
-impl Goal<'_> {
+impl<'a> Goal<'a> {
+    /// How the model's training data was written, if it remembers.
+    pub fn dialect(self) -> Option<&'a Dialect> {
+        match self {
+            Self::Fit { .. } => None,
+            Self::Predict { schema, .. } => schema.dialect.as_ref(),
+        }
+    }
+
+    /// Whether a row that cannot be scored leaves a gap among the predictions.
+    pub fn keeps_going(self) -> bool {
+        matches!(self, Self::Predict { scoring, .. } if scoring.keep_going)
+    }
+
     /// The kind of target to read, if any.
     pub fn response(self) -> Option<Response> {
         match self {
             Self::Fit { response, .. } => Some(response),
-            Self::Predict(_) => None,
+            Self::Predict { .. } => None,
         }
     }
 
@@ -40,22 +54,27 @@ impl Goal<'_> {
     pub fn missing_advice(self) -> &'static str {
         match self {
             Self::Fit { .. } => "fill it in, or leave such rows out with --drop-incomplete",
-            Self::Predict(_) => "fill it in or remove the row: a prediction needs every value",
+            Self::Predict { .. } => {
+                "fill it in, or leave the predictions of such rows empty with --keep-going"
+            }
         }
     }
 
     /// Refuses the options that need named columns, for a format that has none.
     pub fn refuse_named_columns(self, file: &str, format: Format) -> Result<()> {
-        let Self::Fit { roles, .. } = self else { return Ok(()) };
         let is_array = |name: &str, array: &str| format == Format::Npz && name == array;
-        let misplaced = [
-            ("--target", roles.target.as_ref().is_some_and(|name| !is_array(name, "y"))),
-            ("--weights", roles.weights.as_ref().is_some_and(|name| !is_array(name, "weights"))),
-            ("--offset", roles.offset.as_ref().is_some_and(|name| !is_array(name, "offset"))),
-            ("--exposure", roles.exposure.is_some()),
-            ("--fold-column", roles.groups.is_some()),
-            ("--categorical", !roles.categorical.is_empty()),
-        ];
+        let misplaced = match self {
+            Self::Predict { scoring, .. } => vec![("--id", scoring.id.is_some())],
+            Self::Fit { roles, .. } => vec![
+                ("--target", roles.target.as_ref().is_some_and(|name| !is_array(name, "y"))),
+                ("--weights", roles.weights.as_ref().is_some_and(|name| !is_array(name, "weights"))),
+                ("--offset", roles.offset.as_ref().is_some_and(|name| !is_array(name, "offset"))),
+                ("--exposure", roles.exposure.is_some()),
+                ("--trials", roles.trials.is_some()),
+                roles.groups.as_ref().map_or(("", false), |(option, _)| (option, true)),
+                ("--categorical", !roles.categorical.is_empty()),
+            ],
+        };
         match misplaced.iter().find(|(_, given)| *given) {
             Some((option, _)) => Err(InputError::at(
                 file,

@@ -11,6 +11,8 @@ use serde::de::{Error, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Format;
+use super::dialect::Dialect;
+use super::levels::LevelIndex;
 use super::numbering::Numbering;
 
 /// Up to this many numbered columns are saved one by one, the only form that earlier releases read.
@@ -30,7 +32,7 @@ pub struct Schema {
     pub libsvm_from_zero: bool,
     /// The columns that give features, in file order.
     pub columns: Columns,
-    /// The sorted labels, unless the response is numeric.
+    /// The labels, with the reference or negative one first, unless the response is numeric.
     pub classes: Option<Vec<String>>,
     /// The target's column; LIBSVM has none.
     pub target: Option<String>,
@@ -40,6 +42,12 @@ pub struct Schema {
     /// The column whose logarithm is added to the linear predictor.
     #[serde(deserialize_with = "Option::deserialize")]
     pub exposure: Option<String>,
+    /// The linear predictor that those two go to.
+    #[serde(default)]
+    pub offset_predictor: usize,
+    /// How the training data was written. The first release kept none, and spelled levels as numbers.
+    #[serde(default)]
+    pub dialect: Option<Dialect>,
 }
 
 /// The columns that give features.
@@ -56,19 +64,32 @@ pub enum Columns {
 pub struct Column {
     /// The name in the header, a LIBSVM index, or `x0`, `x1`, ... for an array.
     pub name: String,
-    /// All levels in sorted order, unless the column is numeric. The first has no indicator.
+    /// All levels, unless the column is numeric. The first is the reference, and the others are sorted.
     pub levels: Option<Vec<String>>,
+    /// The first level has an indicator too, since there is no intercept to stand for it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_no_reference: bool,
 }
 
 impl Column {
+    /// A column of numbers.
+    pub fn numeric(name: String) -> Self {
+        Self { name, levels: None, has_no_reference: false }
+    }
+
+    /// The levels that have an indicator.
+    fn indicated(&self) -> Option<&[String]> {
+        Some(self.levels.as_ref()?.get(usize::from(!self.has_no_reference)..).unwrap_or_default())
+    }
+
     /// The number of features that this column gives.
     pub fn feature_count(&self) -> usize {
-        self.levels.as_ref().map_or(1, |levels| levels.len().saturating_sub(1))
+        self.indicated().map_or(1, <[String]>::len)
     }
 
     fn feature_name(&self, feature: usize) -> String {
-        match &self.levels {
-            Some(levels) => format!("{}={}", self.name, levels[feature + 1]),
+        match self.indicated() {
+            Some(levels) => format!("{}={}", self.name, levels[feature]),
             None => self.name.clone(),
         }
     }
@@ -80,7 +101,7 @@ impl Columns {
         match self {
             Self::Named(columns) => Either::Left(columns.iter().map(Cow::Borrowed)),
             Self::Numbered(numbering) => {
-                Either::Right(numbering.names().map(|name| Cow::Owned(Column { name, levels: None })))
+                Either::Right(numbering.names().map(|name| Cow::Owned(Column::numeric(name))))
             }
         }
     }
@@ -105,6 +126,12 @@ fn with_features(columns: &[Column]) -> impl Iterator<Item = (&Column, Range<usi
 }
 
 impl Schema {
+    /// For each column of levels, what finds them as a file spells them.
+    pub(super) fn level_indices(&self) -> HashMap<&str, LevelIndex<'_>> {
+        let index = if self.dialect.is_some() { LevelIndex::of_names } else { LevelIndex::of_values };
+        self.columns.categorical().map(|(name, levels, _)| (name, index(levels))).collect()
+    }
+
     /// The number of columns of the design matrix.
     pub fn feature_count(&self) -> usize {
         match &self.columns {

@@ -6,13 +6,15 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
 use super::Options;
 use super::error::{InputError, Result};
+use super::gzip::Members;
 
 /// Bytes that are examined to tell what a file is.
 const SIGNATURE_BYTES: u64 = 512;
+/// Bytes in which UTF-8 may show, against the encoding that a model remembers.
+const ENCODING_BYTES: u64 = 1 << 22;
 
 /// Signatures of files that are not read, with what to do instead.
 const REFUSED: &[(&[u8], &str)] = &[
@@ -96,21 +98,26 @@ pub fn read_error(file: &str, error: &io::Error) -> InputError {
     InputError::at(file, format!("cannot read the file ({error}); {advice}"))
 }
 
-/// Opens `path` and tells from its content what it is.
-pub fn open<'a>(path: &Path, options: &Options, progress: &'a (dyn Fn(u64) + Sync)) -> Result<Source<'a>> {
+/// Opens `path` and tells from its content what it is. Text has the `usual` encoding unless it shows another.
+pub fn open<'a>(
+    path: &Path,
+    options: &Options,
+    usual: Option<&'static Encoding>,
+    progress: &'a (dyn Fn(u64) + Sync),
+) -> Result<Source<'a>> {
     let name = display_name(path);
     let failed = |error: io::Error| read_error(&name, &error);
     let stream: Stream = match is_standard_input(path) {
         true => Box::new(io::stdin()),
         false => Box::new(File::open(path).map_err(failed)?),
     };
-    let (mut start, stream) = peek(stream).map_err(failed)?;
+    let (mut start, stream) = peek(stream, SIGNATURE_BYTES).map_err(failed)?;
     if is_zip(&start) && !is_standard_input(path) && path.is_file() {
         return Ok(Source::Archive(Archive::Path(path.into())));
     }
     let mut stream: Stream = Box::new(Counted(stream, progress));
     if start.starts_with(b"\x1f\x8b") {
-        (start, stream) = peek(Box::new(MultiGzDecoder::new(stream))).map_err(failed)?;
+        (start, stream) = peek(Box::new(Members::new(stream)), SIGNATURE_BYTES).map_err(failed)?;
     }
     if is_zip(&start) {
         let mut copy = tempfile::tempfile().map_err(failed)?;
@@ -120,9 +127,19 @@ pub fn open<'a>(path: &Path, options: &Options, progress: &'a (dyn Fn(u64) + Syn
     if let Some((_, advice)) = REFUSED.iter().find(|(signature, _)| start.starts_with(signature)) {
         return Err(InputError::at(&name, advice));
     }
+    let mut encoding = options.encoding.or_else(|| unmarked_utf16(&start));
+    if encoding.is_none() && usual.is_some() {
+        (start, stream) = peek(stream, ENCODING_BYTES).map_err(failed)?;
+        encoding = usual.filter(|_| !shows_utf8(&start));
+    }
     let mut decoder = DecodeReaderBytesBuilder::new();
-    decoder.encoding(options.encoding.or_else(|| unmarked_utf16(&start)));
+    decoder.encoding(encoding);
     Ok(Source::Text(Box::new(decoder.bom_override(true).utf8_passthru(true).strip_bom(true).build(stream))))
+}
+
+/// Whether the `start` of a text is UTF-8 beyond ASCII. Its last character may be cut.
+fn shows_utf8(start: &[u8]) -> bool {
+    !start.is_ascii() && str::from_utf8(start).map_or_else(|error| error.error_len().is_none(), |_| true)
 }
 
 fn is_zip(start: &[u8]) -> bool {
@@ -130,9 +147,9 @@ fn is_zip(start: &[u8]) -> bool {
 }
 
 /// Returns the start of a stream, and the whole stream.
-fn peek(mut stream: Stream) -> io::Result<(Vec<u8>, Stream)> {
+fn peek(mut stream: Stream, length: u64) -> io::Result<(Vec<u8>, Stream)> {
     let mut start = Vec::new();
-    stream.by_ref().take(SIGNATURE_BYTES).read_to_end(&mut start)?;
+    stream.by_ref().take(length).read_to_end(&mut start)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
 }
 

@@ -26,6 +26,8 @@ pub struct Tally {
     pub first_number: Option<(String, u64)>,
     /// The cells read as text. A level's position is its code.
     pub levels: IndexMap<String, Occurrences>,
+    /// The first line that was left out for an `NA` here, which may be a name.
+    pub dropped_na: Option<u64>,
 }
 
 impl Tally {
@@ -61,6 +63,7 @@ impl Tally {
     /// Adds the tally of later rows, and returns the new code of each of its levels.
     pub fn absorb(&mut self, later: Self) -> Vec<usize> {
         self.numbers += later.numbers;
+        self.dropped_na = self.dropped_na.or(later.dropped_na);
         self.first_number = self.first_number.take().or(later.first_number);
         later.levels.iter().map(|(level, occurrences)| self.add_occurrences(level, *occurrences)).collect()
     }

@@ -24,6 +24,8 @@ pub struct Chunk {
     pub first_line: u64,
     /// The number of its lines.
     pub lines: usize,
+    /// Whether the file ends with it.
+    pub is_last: bool,
 }
 
 /// A text file being read. Every kind of line ending appears as `\n`.
@@ -114,7 +116,8 @@ impl<'a> Text<'a> {
     fn take(&mut self, length: usize) -> Chunk {
         let rest = self.pending.split_off(length);
         let bytes = std::mem::replace(&mut self.pending, rest);
-        let chunk = Chunk { lines: memchr_iter(b'\n', &bytes).count(), bytes, first_line: self.line };
+        let (lines, is_last) = (memchr_iter(b'\n', &bytes).count(), self.ended && self.pending.is_empty());
+        let chunk = Chunk { lines, bytes, first_line: self.line, is_last };
         self.line += chunk.lines as u64;
         chunk
     }

@@ -7,14 +7,9 @@ pub fn is_hinge(family: Family) -> bool {
     [Family::squared_hinge(), Family::smoothed_hinge()].contains(&family)
 }
 
-/// Whether this is a multinomial with a predictor for every class, so that a shift of all changes nothing.
-pub fn has_free_shift(family: Family) -> bool {
-    Family::multinomial(family.predictors()).is_ok_and(|multinomial| multinomial == family)
-}
-
 /// Whether this is a multinomial whose first class has no predictor.
 pub fn has_reference_class(family: Family) -> bool {
-    Family::reference_multinomial(family.predictors() + 1).is_ok_and(|multinomial| multinomial == family)
+    family.traits().classes.is_some_and(|classes| classes > family.predictors())
 }
 
 /// The loss as `--loss` names it.

@@ -45,16 +45,14 @@ impl Layout {
     /// The features, in order, that have a coefficient other than 0 among these `parameters` and their values.
     pub fn features_in_use(self, parameters: impl Iterator<Item = (usize, f64)>) -> Vec<usize> {
         let used = parameters.filter(|&(j, value)| value != 0.0 && !self.is_intercept(j));
-        let mut features: Vec<usize> = used.map(|(j, _)| j % self.width()).collect();
-        features.sort_unstable();
-        features.dedup();
-        features
+        self.columns_of(&used.map(|(j, _)| j).collect::<Vec<usize>>())
     }
 
-    /// For each parameter, whether it is one of `parameters`.
-    pub fn mask(self, parameters: &[usize]) -> Vec<bool> {
-        let mut mask = vec![false; self.dim()];
-        parameters.iter().for_each(|&parameter| mask[parameter] = true);
-        mask
+    /// The places in a predictor's block that these `parameters` have, each once and in order.
+    pub fn columns_of(self, parameters: &[usize]) -> Vec<usize> {
+        let mut columns: Vec<usize> = parameters.iter().map(|j| j % self.width()).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        columns
     }
 }

@@ -14,7 +14,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use newsamp::{FiniteSum, LinearModel, Model, Status};
+use newsamp::{Family, FiniteSum, LinearModel, Link, Model, Status};
 
 use self::team::Team;
 use crate::arguments::Common;
@@ -48,11 +48,19 @@ pub fn run(job: &impl Job) -> Result<ExitCode> {
 }
 
 /// Checks the flags and the output files, a `checkpoint` among them, and then reads this member's files.
-pub fn load(team: &impl Team, common: &Common, roles: &Roles, checkpoint: Option<&Path>) -> Result<Dataset> {
+/// `groups` is an option that groups the rows, with its column if it was given.
+pub fn load(
+    team: &impl Team,
+    common: &Common,
+    groups: (&'static str, Option<&String>),
+    checkpoint: Option<&Path>,
+) -> Result<Dataset> {
+    let groups = groups.1.map(|column| (groups.0, column.clone()));
+    let roles = &Roles { groups, lacks_intercept: common.no_intercept, ..common.roles.clone() };
     setup::check_loss(common)?;
     team.agree(if team.leads() { outputs::check(common, checkpoint) } else { Ok(()) })?;
     let files = team.own_files(&common.files)?;
-    let (meter, response) = (Meter::reading(&files, team.leads()), setup::response(common.loss));
+    let (meter, response) = (Meter::reading(&files, team.leads()), setup::response(common));
     let rows = input::load(&files, &common.options, roles, response, team, &|bytes| meter.advance(bytes))?;
     terminal::catch_interrupts();
     Ok(rows)
@@ -68,15 +76,22 @@ pub fn join<'a, T: Team>(
         // The ranks share a failure as text, and only a row's owner knows its file and line.
         // So each member looks for the fault again, in its own rows.
         team.agree(model().profile().map_err(|error| dataset::locate(rows, error)))?;
-        Err(error)
+        Err(error.into())
     })
 }
 
-/// The reader's warnings.
-pub fn reading_warnings(rows: &Dataset) -> Vec<String> {
+/// The reader's warnings, and those on how its `rows` suit the `family`.
+pub fn reading_warnings(rows: &Dataset, family: Family) -> Vec<String> {
     let noun = if rows.dropped_rows == 1 { "row" } else { "rows" };
     let dropped = (rows.dropped_rows > 0).then(|| format!("dropped {} incomplete {noun}", rows.dropped_rows));
-    rows.warnings.iter().cloned().chain(dropped).collect()
+    let is_misused =
+        rows.schema.exposure.is_some() && !matches!(family.link(), Some(Link::Log | Link::Cloglog));
+    let exposure = is_misused.then(|| {
+        "--exposure adds its logarithm to the linear predictor, which scales the mean only under the log link; \
+         use --link log or --loss poisson, or give --offset"
+            .to_owned()
+    });
+    rows.warnings.iter().cloned().chain(dropped).chain(exposure).collect()
 }
 
 /// Why a run on data of this `schema` stopped, in a word.

@@ -15,9 +15,7 @@ pub fn column_name(schema: &Schema, column: usize) -> String {
 
 /// The features that these parameters belong to, each once. Past `most`, the rest are counted.
 pub fn of_parameters(schema: &Schema, layout: Layout, parameters: &[usize], most: usize) -> String {
-    let mut columns: Vec<usize> = parameters.iter().map(|j| j % layout.width()).collect();
-    columns.sort_unstable();
-    columns.dedup();
+    let columns = layout.columns_of(parameters);
     listed(columns.iter().take(most).map(|&column| column_name(schema, column)), columns.len())
 }
 

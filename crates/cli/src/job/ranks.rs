@@ -94,12 +94,8 @@ impl Team for Ranks {
         Ok(files.iter().skip(self.0.rank() as usize).step_by(self.0.size() as usize).cloned().collect())
     }
 
-    fn join<'a>(&self, model: LinearModel<'a>) -> Result<Self::Objective<'a>> {
-        Ok(Distributed::new(model, &self.0)?)
-    }
-
-    fn local<'o, 'a>(&self, objective: &'o Self::Objective<'a>) -> &'o LinearModel<'a> {
-        objective.local()
+    fn join<'a>(&self, model: LinearModel<'a>) -> newsamp::Result<Self::Objective<'a>> {
+        Distributed::new(model, &self.0)
     }
 
     fn with_checkpoint<'m>(

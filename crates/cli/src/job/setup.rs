@@ -1,11 +1,11 @@
 //! From flags to a family, a model and a solver.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use newsamp::{Bounds, Data, Family, LinearModel, NewSamp};
 
 use super::layout::Layout;
 use super::names::{column_name, no_such_feature};
-use crate::arguments::{Bound, Common, Loss};
+use crate::arguments::{Bound, Common, Loss, Parameter};
 use crate::input::{Response, Schema};
 
 /// Halfway between Poisson and gamma, as is usual for insurance claims.
@@ -16,9 +16,10 @@ const NEGATIVE_BINOMIAL_ALPHA: f64 = 1.0;
 const HUBER_DELTA: f64 = 1.345;
 
 /// How the loss reads its target.
-pub fn response(loss: Loss) -> Response {
-    match loss {
-        Loss::Logistic | Loss::Probit | Loss::SquaredHinge | Loss::SmoothedHinge => Response::Binary,
+pub fn response(arguments: &Common) -> Response {
+    match arguments.loss {
+        Loss::Logistic | Loss::Probit if arguments.roles.trials.is_none() => Response::Shares,
+        Loss::SquaredHinge | Loss::SmoothedHinge => Response::Binary,
         Loss::Multinomial => Response::Classes,
         _ => Response::Numeric,
     }
@@ -30,9 +31,11 @@ pub fn check_loss(arguments: &Common) -> Result<()> {
 }
 
 /// The family that the flags ask for on data of this `schema`. A penalty or a ball `treats_classes_alike`.
-/// Without one, the first class is the reference.
-pub fn family(arguments: &Common, schema: &Schema, treats_classes_alike: bool) -> Result<Family> {
-    family_of(arguments, schema.classes.as_ref().map_or(0, Vec::len), treats_classes_alike)
+/// Without one, the first class is the reference. Either way, the schema sends any offset to the second class.
+pub fn family(arguments: &Common, schema: &mut Schema, treats_classes_alike: bool) -> Result<Family> {
+    let family = family_of(arguments, schema.classes.as_ref().map_or(0, Vec::len), treats_classes_alike)?;
+    schema.offset_predictor = family.traits().has_common_shift.into();
+    Ok(family)
 }
 
 fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> Result<Family> {
@@ -43,20 +46,31 @@ fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> 
         "--alpha belongs to --loss negative-binomial; the penalties are --l1 and --l2, or --lambdas on a path"
     );
     ensure!(delta.is_none() || loss == Loss::Huber, "--delta belongs to --loss huber");
-    Ok(match loss {
+    let is_binomial = matches!(loss, Loss::Logistic | Loss::Probit);
+    ensure!(
+        arguments.roles.trials.is_none() || is_binomial,
+        "--trials belongs to --loss logistic and --loss probit"
+    );
+    let given_or = |parameter: Option<Parameter>, default: f64| match parameter {
+        Some(Parameter::Given(value)) => value,
+        _ => default,
+    };
+    let family = match loss {
         Loss::LeastSquares => Family::least_squares(),
         Loss::Logistic => Family::logistic(),
         Loss::Probit => Family::probit(),
         Loss::Poisson => Family::poisson(),
         Loss::Gamma => Family::gamma(),
         Loss::Tweedie => Family::tweedie(power.unwrap_or(TWEEDIE_POWER))?,
-        Loss::NegativeBinomial => Family::negative_binomial(alpha.unwrap_or(NEGATIVE_BINOMIAL_ALPHA))?,
-        Loss::Huber => Family::huber(delta.unwrap_or(HUBER_DELTA))?,
+        Loss::NegativeBinomial => Family::negative_binomial(given_or(alpha, NEGATIVE_BINOMIAL_ALPHA))?,
+        Loss::Huber => Family::huber(given_or(delta, HUBER_DELTA))?,
         Loss::Multinomial if treats_classes_alike => Family::multinomial(classes)?,
         Loss::Multinomial => Family::reference_multinomial(classes)?,
         Loss::SquaredHinge => Family::squared_hinge(),
         Loss::SmoothedHinge => Family::smoothed_hinge(),
-    })
+    };
+    let Some(link) = arguments.link else { return Ok(family) };
+    family.with_link(link).with_context(|| format!("--link {}", link.name()))
 }
 
 /// The model of this `family`, still without a penalty.

@@ -10,7 +10,7 @@ use crate::input::{Alone, Peers, gather};
 /// All members call each method in the same order.
 pub trait Team: Peers {
     /// The objective over all members' rows.
-    type Objective<'a>: Inference;
+    type Objective<'a>: Inference + AsRef<LinearModel<'a>>;
 
     /// Whether this member prints and saves.
     fn leads(&self) -> bool;
@@ -19,10 +19,7 @@ pub trait Team: Peers {
     fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>>;
 
     /// Checks, prepares and joins the members' models. It fails on all members or on none.
-    fn join<'a>(&self, model: LinearModel<'a>) -> Result<Self::Objective<'a>>;
-
-    /// This member's model again.
-    fn local<'o, 'a>(&self, objective: &'o Self::Objective<'a>) -> &'o LinearModel<'a>;
+    fn join<'a>(&self, model: LinearModel<'a>) -> newsamp::Result<Self::Objective<'a>>;
 
     /// Adds a checkpoint that suits the team.
     fn with_checkpoint<'m>(
@@ -46,18 +43,6 @@ pub trait Team: Peers {
     fn any(&self, flag: bool) -> bool {
         self.exchange(vec![flag.into()]).concat().contains(&1)
     }
-
-    /// The numbers that any member lists, in order.
-    fn union(&self, numbers: Vec<usize>) -> Vec<usize> {
-        let all = self
-            .exchange(numbers.into_iter().flat_map(|number| (number as u64).to_le_bytes()).collect())
-            .concat();
-        let mut numbers: Vec<usize> =
-            all.as_chunks().0.iter().map(|&bytes| u64::from_le_bytes(bytes) as usize).collect();
-        numbers.sort_unstable();
-        numbers.dedup();
-        numbers
-    }
 }
 
 impl Team for Alone {
@@ -71,14 +56,10 @@ impl Team for Alone {
         Ok(files.to_vec())
     }
 
-    fn join<'a>(&self, model: LinearModel<'a>) -> Result<LinearModel<'a>> {
+    fn join<'a>(&self, model: LinearModel<'a>) -> newsamp::Result<LinearModel<'a>> {
         // The model keeps what this prepares.
         model.profile()?;
         Ok(model)
-    }
-
-    fn local<'o, 'a>(&self, objective: &'o Self::Objective<'a>) -> &'o LinearModel<'a> {
-        objective
     }
 
     fn with_checkpoint<'m>(

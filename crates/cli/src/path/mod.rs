@@ -16,7 +16,7 @@ use newsamp::{FiniteSum, Model, PathFit, PenaltyPath};
 use self::report::Report;
 use crate::arguments::{Common, PathArguments, Rule};
 use crate::dataset;
-use crate::input::{Dataset, Roles};
+use crate::input::Dataset;
 use crate::job::layout::Layout;
 use crate::job::team::Team;
 use crate::job::{self, Job, setup};
@@ -45,15 +45,18 @@ fn check(arguments: &PathArguments) -> Result<()> {
         !(common.mpi && has_folds),
         "cross-validation cannot be combined with --mpi; leave out one of them"
     );
+    ensure!(
+        !common.estimates_parameter(),
+        "--alpha auto and --delta auto cannot be combined with a path; give the number that `fit` finds"
+    );
     Ok(())
 }
 
 fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     let common = &arguments.common;
-    let roles = Roles { groups: arguments.fold_column.clone(), ..common.roles.clone() };
-    let rows = job::load(team, common, &roles, None)?;
+    let mut rows = job::load(team, common, ("--fold-column", arguments.fold_column.as_ref()), None)?;
+    let family = setup::family(common, &mut rows.schema, true)?;
     let schema = &rows.schema;
-    let family = setup::family(common, schema, true)?;
     let layout = Layout::new(family, schema.feature_count(), !common.no_intercept)?;
 
     let started = Instant::now();
@@ -78,6 +81,7 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
         family,
         layout,
         l1_ratio,
+        tolerance: common.tol.unwrap_or(PenaltyPath::default_solver().tolerance()),
         is_automatic: arguments.lambdas.is_empty(),
         fit: &fit,
         chosen,
@@ -91,7 +95,7 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     });
     match (&common.model, chosen) {
         (Some(path), Some(point)) => {
-            job::save(Model::from_path_point(team.local(&objective), point)?, schema, path)?
+            job::save(Model::from_path_point(objective.as_ref(), point)?, schema, path)?
         }
         (Some(_), None) => terminal::warn("no model was saved, because cross-validation has chosen no point"),
         (None, _) => {}

@@ -12,6 +12,8 @@ pub struct Report<'a> {
     pub family: Family,
     pub layout: Layout,
     pub l1_ratio: f64,
+    /// The relative gap at which each point is taken as converged.
+    pub tolerance: f64,
     /// The values of λ were not given.
     pub is_automatic: bool,
     pub fit: &'a PathFit,
@@ -42,14 +44,18 @@ impl Report<'_> {
         self.layout.features_in_use(point.nonzero().iter().copied())
     }
 
-    /// One feature's coefficient in each predictor at `point`. The intercept follows the features.
+    /// One feature's coefficient in each predictor at `point`. The intercept follows the features,
+    /// and a multinomial's sum to 0.
     pub fn coefficients(&self, point: &PathPoint, feature: usize) -> Vec<f64> {
-        (0..self.layout.predictors).map(|k| parameter(point, k * self.layout.width() + feature)).collect()
+        let values = (0..self.layout.predictors).map(|k| parameter(point, k * self.layout.width() + feature));
+        let is_centred = feature == self.layout.features && self.family.traits().has_common_shift;
+        let mean = if is_centred { values.clone().sum::<f64>() / self.layout.predictors as f64 } else { 0.0 };
+        values.map(|value| value - mean).collect()
     }
 
     /// What a user should know about the files and the path.
     pub fn warnings(&self) -> Vec<String> {
-        let (fit, mut warnings) = (self.fit, reading_warnings(self.data));
+        let (fit, mut warnings) = (self.fit, reading_warnings(self.data, self.family));
         let failed = fit.points().iter().filter(|point| point.status() != Status::Converged).count();
         let place = match failed {
             0 => "in a fit that leaves out a fold".into(),

@@ -7,7 +7,7 @@ use newsamp::{PathPoint, Status};
 use super::report::Report;
 use crate::job::families::loss_name;
 use crate::job::names;
-use crate::table::{number, write_aligned};
+use crate::table::{known, number, write_aligned};
 use crate::terminal::printable;
 
 /// Features of the chosen point that are named.
@@ -44,7 +44,7 @@ fn cells(report: &Report<'_>, point: &PathPoint) -> Vec<String> {
     let mut cells = vec![
         number(point.lambda(), 5),
         report.features(point).len().to_string(),
-        number(point.objective(), 5),
+        known(point.objective(), report.tolerance * point.objective().abs(), 5),
     ];
     if let Some((mean, error)) = point.cv_mean().zip(point.cv_std_error()) {
         cells.extend([(mean, 4), (error, 2)].map(|(value, digits)| {

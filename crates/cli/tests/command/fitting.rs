@@ -94,7 +94,7 @@ fn troublesome_columns_are_named() {
         ("holes", &format!("{SMALL},1\nNA,0\n")),
     ]);
     let warnings = |arguments: &str| folder.fit(arguments)["warnings"].to_string().replace("\\\"", "");
-    assert!(warnings("aliased --target y --loss logistic").contains("of a, twin, flat, none,"));
+    assert!(warnings("aliased --target y --loss logistic").contains("of twin, flat, none are held at 0"));
     assert!(
         warnings("towns --target bought --loss logistic")
             .contains("coefficients of town=Delft have no finite")

@@ -1,16 +1,21 @@
 //! Parses one chunk of a table.
 
-use super::marks::Marks;
+use std::collections::HashMap;
+
+use super::marks::{Custom, Marks};
 use super::plan::{Plan, Use};
+use super::screen::Fate;
 use super::split::Splitter;
-use super::stray_quote;
+use super::{stray_quote, totals};
 use crate::input::buffer::Buffer;
-use crate::input::cell::{self, Cell};
-use crate::input::error::{InputError, Result, quote};
+use crate::input::cell::{self, Cell, Mark};
+use crate::input::error::Result;
+use crate::input::levels::LevelIndex;
 use crate::input::part::Rows;
-use crate::input::request::Request;
+use crate::input::request::{Goal, Request};
 use crate::input::tally::Tally;
 use crate::input::text::Chunk;
+use crate::input::{NO_EXPOSURE, Response};
 
 /// The rows of one chunk. Level codes refer to this block's own tallies.
 pub struct Block {
@@ -37,71 +42,104 @@ pub struct Counts {
     pub nonzeros: usize,
     /// Incomplete rows left out.
     pub dropped_rows: usize,
+    /// Rows left out for a weight of 0.
+    pub weightless_rows: usize,
+    /// Rows left out for having neither exposure nor events.
+    pub empty_rows: usize,
+    /// The first line that repeats the header.
+    pub repeated_header: Option<u64>,
+    /// Whether the last line calls itself a total.
+    pub ends_with_total_word: bool,
 }
 
 /// What all chunks of a table share.
 pub struct Parser<'a> {
-    /// The file's name in messages.
-    pub file: &'a str,
-    /// What separates cells.
-    pub delimiter: u8,
-    /// The columns.
-    pub plan: &'a Plan,
-    /// The options and the goal.
-    pub request: &'a Request<'a>,
+    pub(super) file: &'a str,
+    pub(super) delimiter: u8,
+    custom: Custom,
+    pub(super) plan: &'a Plan,
+    pub(super) request: &'a Request<'a>,
+    /// The cells that a row must have. Unnamed columns at the end come from trailing delimiters, which it may lack.
+    pub(super) needed: usize,
+    /// The columns in which a 0 takes a row out of a fit.
+    pub(super) sizes: Vec<usize>,
+    /// A model's levels, if rows with others are to be passed over.
+    pub(super) known_levels: HashMap<&'a str, LevelIndex<'a>>,
 }
 
-impl Parser<'_> {
+impl<'a> Parser<'a> {
+    /// For the `file` of this name, whose cells this `delimiter` separates.
+    pub fn new(
+        file: &'a str,
+        delimiter: u8,
+        custom: Custom,
+        plan: &'a Plan,
+        request: &'a Request<'a>,
+    ) -> Self {
+        let columns = || plan.names.iter().zip(&plan.uses);
+        let needed = columns()
+            .rposition(|(name, usage)| !name.is_empty() || usage.is_read())
+            .map_or(1, |last| last + 1);
+        let is_size = |&j: &usize| matches!(plan.uses[j], Use::Weight | Use::Exposure | Use::Trials);
+        let (sizes, known_levels) = match request.goal {
+            Goal::Fit { .. } => ((0..plan.uses.len()).filter(is_size).collect(), HashMap::new()),
+            Goal::Predict { schema, scoring } if scoring.keep_going => (Vec::new(), schema.level_indices()),
+            Goal::Predict { .. } => Default::default(),
+        };
+        Self { file, delimiter, custom, plan, request, needed, sizes, known_levels }
+    }
+
     /// Parses every record of `chunk`.
     pub fn parse(&self, chunk: &Chunk) -> Result<Block> {
         let width = self.plan.names_of(Use::is_feature).count();
-        // Unnamed columns at the end come from trailing delimiters, which a row may lack.
-        let needed = self.plan.names.iter().rposition(|name| !name.is_empty()).map_or(1, |last| last + 1);
-        let needed =
-            needed.max(self.plan.uses.iter().rposition(|&usage| is_read(usage)).map_or(0, |last| last + 1));
-        let mut values = Buffer::zeroed(chunk.lines.min(chunk.bytes.len() / needed), width)?;
+        let mut values = Buffer::zeroed(chunk.lines.min(chunk.bytes.len() / self.needed), width)?;
         let mut counts = Counts { columns: vec![Tally::default(); width], ..Counts::default() };
         let mut rows = Rows::default();
-        let mut splitter = Splitter::new(&chunk.bytes, self.delimiter, chunk.first_line);
+        // Empty lines at the end of a file are no rows, even of a single column.
+        let spare = chunk.bytes.iter().rev().take_while(|&&byte| chunk.is_last && byte == b'\n').count();
+        let text =
+            &chunk.bytes[..chunk.bytes.len() - spare.saturating_sub(usize::from(spare < chunk.bytes.len()))];
+        let mut record = Splitter::new(text, self.delimiter, chunk.first_line);
         let cells: &mut [f64] = &mut values;
         loop {
-            match splitter.advance() {
-                Ok(true) => {}
+            let fate = match record.advance() {
+                Ok(true) => self.screen(&record, &mut counts),
                 Ok(false) => break,
-                Err(_) if splitter.first_byte == b'#' => continue,
-                Err(_) => return Err(stray_quote(self.file, splitter.line)),
-            }
-            let found = splitter.cells().len();
-            let has_surplus = splitter
-                .cells_from(self.plan.names.len().min(found))
-                .any(|cell| !cell.trim_ascii().is_empty());
-            if found < needed || has_surplus {
-                if is_comment(&splitter) {
-                    continue;
+                Err(_) if record.first_byte == b'#' => continue,
+                Err(_) => return Err(stray_quote(self.file, record.line)),
+            };
+            match fate {
+                Fate::Skipped => continue,
+                Fate::Bad(obstacle) if self.request.goal.keeps_going() => rows.leave_gap(obstacle),
+                Fate::Bad(obstacle) => return Err(obstacle),
+                Fate::Parsed => {
+                    let start = rows.lines.rows() * width;
+                    self.parse_row(&record, &mut cells[start..start + width], &mut rows, &mut counts)?;
                 }
-                return Err(self.wrong_width(splitter.line, found));
             }
-            if self.request.goal.drops_incomplete() && self.is_incomplete(&splitter) {
-                counts.dropped_rows += 1;
-                continue;
-            }
-            let start = rows.lines.rows() * width;
-            self.parse_row(&splitter, &mut cells[start..start + width], &mut rows, &mut counts)?;
+            rows.ids.extend(self.plan.id.map(|id| cell::decode(record.cell(id)).into_owned()));
         }
+        counts.ends_with_total_word = totals::ends_with_word(text);
         Ok(Block { values, rows, counts })
     }
 
+    /// Reads a cell as its column's `usage` asks.
     #[inline]
-    fn read<'a>(&self, bytes: &'a [u8], usage: Use) -> Cell<'a> {
-        match usage {
-            Use::Levels | Use::Label | Use::Group => cell::read_text(bytes, self.request.options),
-            _ => cell::read(bytes, self.request.options),
+    pub(super) fn read<'c>(&self, bytes: &'c [u8], usage: Use) -> Cell<'c> {
+        let options = self.request.options;
+        match if usage.is_text() { cell::read_text(bytes, options) } else { cell::read(bytes, options) } {
+            Cell::Number(value, _) if usage == Use::Share && !Response::Shares.takes_as_share(value) => {
+                Cell::Text(cell::decode(bytes))
+            }
+            Cell::Number(value, mark) => {
+                let (value, mark) = self.custom.apply(value, mark);
+                Cell::Number(value, mark)
+            }
+            Cell::Text(text) if matches!(usage, Use::Numbers | Use::Target) => {
+                cell::boolean(&text).map_or(Cell::Text(text), |truth| Cell::Number(truth.into(), Mark::None))
+            }
+            other => other,
         }
-    }
-
-    fn is_incomplete(&self, record: &Splitter) -> bool {
-        let mut cells = record.cells().zip(&self.plan.uses);
-        cells.any(|(bytes, &usage)| is_read(usage) && matches!(self.read(bytes, usage), Cell::Missing))
     }
 
     fn parse_row(
@@ -131,17 +169,29 @@ impl Parser<'_> {
                     counts.nonzeros += usize::from(value != 0.0);
                     feature += 1;
                 }
-                (Use::Feature | Use::Levels, Cell::Text(level)) => {
+                (Use::Feature | Use::Levels | Use::GroupedLevels, Cell::Text(level)) => {
                     output[feature] = counts.columns[feature].add_level(&level, line) as f64;
+                    rows.groups
+                        .extend((usage == Use::GroupedLevels).then(|| counts.groups.add_level(&level, line)));
                     feature += 1;
                 }
                 (Use::Target, Cell::Number(value, _)) => rows.y.push(value),
-                (Use::Label, Cell::Text(label)) => rows.y.push(counts.target.add_level(&label, line) as f64),
+                (Use::Share, Cell::Number(value, _)) => {
+                    counts.target.add_number(bytes, line);
+                    rows.y.push(value);
+                }
+                (Use::Label | Use::Share, Cell::Text(label)) => {
+                    rows.y.push(counts.target.add_level(&label, line) as f64)
+                }
                 (Use::Group, Cell::Text(label)) => rows.groups.push(counts.groups.add_level(&label, line)),
-                (Use::Weight, Cell::Number(value, _)) if value >= 0.0 => rows.weights.push(value),
+                (Use::Weight, Cell::Number(value, _)) if value > 0.0 => rows.weights.push(value),
+                (Use::Trials, Cell::Number(value, _)) if value > 0.0 => rows.trials.push(value),
                 (Use::Offset, Cell::Number(value, _)) => *offset.get_or_insert(0.0) += value,
                 (Use::Exposure, Cell::Number(value, _)) if value > 0.0 => {
                     *offset.get_or_insert(0.0) += value.ln()
+                }
+                (Use::Exposure, Cell::Number(0.0, _)) if self.request.goal.response().is_none() => {
+                    *offset.get_or_insert(0.0) += NO_EXPOSURE
                 }
                 (Use::Unnamed, Cell::Missing) => {}
                 _ => return Err(self.bad_cell(line, name, usage, bytes)),
@@ -185,47 +235,4 @@ impl Parser<'_> {
         counts.nonzeros += nonzeros;
         run
     }
-
-    #[cold]
-    fn bad_cell(&self, line: u64, name: &str, usage: Use, bytes: &[u8]) -> InputError {
-        let text = cell::decode(bytes);
-        let (value, advice) = (quote(&text), self.request.goal.missing_advice());
-        let message = match (usage, self.read(bytes, usage)) {
-            (Use::Unnamed, _) => format!("{value} is in a column without a name; name it in the header"),
-            (_, Cell::Missing) if text.is_empty() => format!("the cell is empty; {advice}"),
-            (_, Cell::Missing) => format!("{value} is missing or not finite; {advice}"),
-            (Use::Weight, Cell::Number(..)) => {
-                format!("the weight {value} is negative; weights must be 0 or more")
-            }
-            (_, Cell::Number(..)) => {
-                format!("the exposure {value} is not positive; correct it or remove the row")
-            }
-            (Use::Target, _) => format!("{value} is not a number; correct it, or choose a loss for labels"),
-            _ => format!("{value} is not a number; correct it, or see --decimal and --missing"),
-        };
-        InputError::in_cell(self.file, line, name, message)
-    }
-
-    fn wrong_width(&self, line: u64, found: usize) -> InputError {
-        let message = format!(
-            "the row has {found} cell{}, but the table has {} columns; complete or remove it, quote \
-             cells that \
-             contain the delimiter {:?}, or see --delimiter and --skip-lines",
-            if found == 1 { "" } else { "s" },
-            self.plan.names.len(),
-            char::from(self.delimiter)
-        );
-        InputError::on_line(self.file, line, message)
-    }
-}
-
-fn is_read(usage: Use) -> bool {
-    !matches!(usage, Use::Ignored | Use::Unnamed)
-}
-
-/// Whether a record that does not fit the table is a comment, and not a damaged row like `#12,3`.
-fn is_comment(record: &Splitter) -> bool {
-    let first = record.cells().next().unwrap_or_default();
-    record.first_byte == b'#'
-        && (record.cells().len() == 1 || matches!(first.get(1), None | Some(b' ' | b'#')))
 }

@@ -6,6 +6,7 @@ use super::sample::{Record, Sample, is_number, most_common};
 use super::split::BLANKS;
 use super::stray_quote;
 use crate::input::Options;
+use crate::input::cell::unquoted;
 use crate::input::error::{InputError, Result, list, quote};
 use crate::input::limits::MAX_COLUMNS;
 
@@ -19,8 +20,19 @@ pub struct Header {
     pub warning: Option<String>,
 }
 
-/// Finds the header, or returns `None` if the sample has no table.
-pub fn find(file: &str, sample: &Sample, options: &Options) -> Result<Option<Header>> {
+/// The position of the first record that has all of these `wanted` names, if it is about as wide as the table.
+pub fn with_names(sample: &Sample, wanted: &[String]) -> Option<usize> {
+    let has_all = |record: &Record| {
+        let names: HashSet<&str> = record.cells.iter().map(|name| unquoted(name)).collect();
+        !record.is_comment()
+            && record.cells.len() + 1 >= sample.width
+            && wanted.iter().all(|name| names.contains(name.as_str()))
+    };
+    sample.records.iter().position(has_all).filter(|_| !wanted.is_empty())
+}
+
+/// Finds the header, unless its position is `known`, or returns `None` if the sample has no table.
+pub fn find(file: &str, sample: &Sample, known: Option<usize>, options: &Options) -> Result<Option<Header>> {
     let records = &sample.records;
     let Some(first) = records.iter().position(|record| !record.is_comment()) else {
         return sample.stray_quote_line.map_or(Ok(None), |line| Err(stray_quote(file, line)));
@@ -37,9 +49,10 @@ pub fn find(file: &str, sample: &Sample, options: &Options) -> Result<Option<Hea
         let data_line = records.iter().take_while(is_remark).last().map_or(0, |remark| remark.next_line);
         return Ok(Some(Header { names, data_line, warning: None }));
     }
-    let position = if options.skip_lines.is_some() { 0 } else { locate(sample, first) };
+    let position =
+        if options.skip_lines.is_some() { 0 } else { known.unwrap_or_else(|| locate(sample, first)) };
     let (header, below) = (&records[position], &records[position + 1..]);
-    let trusted = options.header || !looks_like_data(header, below);
+    let trusted = options.header || known == Some(position) || !looks_like_data(header, below);
     if let Some(line) = sample.stray_quote_line.filter(|&line| line < header.line && !trusted) {
         return Err(stray_quote(file, line));
     }
@@ -96,6 +109,9 @@ fn locate(sample: &Sample, first: usize) -> usize {
 
 /// Whether a record resembles those below it: numbers above numbers, or the same levels.
 fn looks_like_data(record: &Record, below: &[Record]) -> bool {
+    // Joined files repeat their header.
+    let below: Vec<&Record> =
+        below.iter().filter(|row| record.numbers() > 0 || row.cells != record.cells).collect();
     let column = |index: usize| below.iter().filter_map(move |row| row.cells.get(index));
     let is_numeric = |&index: &usize| 2 * column(index).filter(|cell| is_number(cell)).count() > below.len();
     let numeric: Vec<&String> =
@@ -118,10 +134,7 @@ fn names(header: &Record, delimiter: u8) -> Vec<String> {
             cells.remove(0);
         }
     }
-    let unquote = |cell: &&str| {
-        cell.strip_prefix('\'').and_then(|inner| inner.strip_suffix('\'')).unwrap_or(cell).to_owned()
-    };
-    cells.iter().map(unquote).collect()
+    cells.into_iter().map(|cell| unquoted(cell).to_owned()).collect()
 }
 
 /// Whether the rows start with the distinct row names that R's `write.table` gives no header cell.

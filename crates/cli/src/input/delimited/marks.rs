@@ -1,8 +1,59 @@
 //! Settles a file's decimal mark from the evidence of all its numbers.
 
+use super::plan::Plan;
+use super::sample::Record;
 use super::split::BLANKS;
 use crate::input::cell::{self, Mark};
+use crate::input::dialect::Dialect;
 use crate::input::error::{InputError, Result, quote};
+use crate::input::options::Decimal;
+
+/// How `1.234` and `1,234` are read in one file.
+#[derive(Clone, Copy, Default)]
+pub struct Custom {
+    /// The mark that makes them fractions even if no other number bears it out.
+    fraction: Option<Decimal>,
+    /// The decimal mark, if it is known from the start. The other one groups thousands.
+    known: Option<Decimal>,
+}
+
+impl Custom {
+    /// From the first `rows`; or else from the `dialect` of a model's training data; or else from the
+    /// delimiter: semicolons go with decimal commas, and commas or blanks with decimal points.
+    pub fn new(rows: &[Record], plan: &Plan, delimiter: u8, dialect: Option<&Dialect>) -> Self {
+        let cells = rows.iter().flat_map(|row| row.cells.iter().zip(&plan.uses));
+        let numbers = cells.filter(|(_, usage)| usage.is_read() && !usage.is_text());
+        let marks = numbers.filter_map(|(text, _)| cell::parse_number(cell::unquoted(text), None));
+        let shown = marks.into_iter().find_map(|(_, mark)| match mark {
+            Mark::Point => Some(Decimal::Point),
+            Mark::Comma => Some(Decimal::Comma),
+            _ => None,
+        });
+        let remembered = dialect.and_then(|dialect| dialect.decimal);
+        // Commas between cells speak as loudly against a decimal comma, unless training had both.
+        let is_contested = remembered == Some(Decimal::Comma)
+            && delimiter == b','
+            && plan.names.len() > 1
+            && dialect.and_then(Dialect::delimiter) != Some(b',');
+        let known = shown.or(remembered.filter(|_| !is_contested));
+        let usual = match delimiter {
+            b',' | BLANKS if !is_contested => Some(Decimal::Point),
+            b';' => Some(Decimal::Comma),
+            _ => None,
+        };
+        Self { fraction: known.or(usual), known }
+    }
+
+    /// A number that was read as a fraction, and its mark, as this custom has them.
+    #[inline]
+    pub fn apply(self, value: f64, mark: Mark) -> (f64, Mark) {
+        match (mark, self.known) {
+            (Mark::PointOrThousands, Some(Decimal::Comma)) => ((1000.0 * value).round(), Mark::Comma),
+            (Mark::CommaOrThousands, Some(Decimal::Point)) => ((1000.0 * value).round(), Mark::Point),
+            _ => (value, mark),
+        }
+    }
+}
 
 /// A number as written, and where.
 #[derive(Clone)]
@@ -38,9 +89,9 @@ impl Marks {
         }
     }
 
-    /// Refuses a file that uses both marks, or whose marks could all be grouping thousands. Custom
-    /// settles two cases: semicolons go with decimal commas, and commas or blanks with decimal points.
-    pub fn check(&self, file: &str, delimiter: u8) -> Result<()> {
+    /// The file's decimal mark, if it has one. It refuses a file that uses both, or whose marks could
+    /// all be grouping thousands and are not the `custom`.
+    pub fn settle(&self, file: &str, custom: Custom) -> Result<Option<Decimal>> {
         let seen = |mark: Mark| self.0[mark as usize].as_ref();
         let point = seen(Mark::Point).or(seen(Mark::PointOrThousands));
         let comma = seen(Mark::Comma).or(seen(Mark::CommaOrThousands));
@@ -52,11 +103,13 @@ impl Marks {
                     format!("{} on line {}, column {}", quote(&first.text), first.line, quote(&first.column));
                 (second, format!("has another decimal mark than {earlier}; correct one, or"))
             }
-            (Some(point), None) if ![b',', BLANKS].contains(&delimiter) && seen(Mark::Point).is_none() => {
+            (Some(point), None) if custom.fraction != Some(Decimal::Point) && seen(Mark::Point).is_none() => {
                 (point, doubt())
             }
-            (None, Some(comma)) if delimiter != b';' && seen(Mark::Comma).is_none() => (comma, doubt()),
-            _ => return Ok(()),
+            (None, Some(comma)) if custom.fraction != Some(Decimal::Comma) && seen(Mark::Comma).is_none() => {
+                (comma, doubt())
+            }
+            _ => return Ok(point.map(|_| Decimal::Point).or(comma.map(|_| Decimal::Comma))),
         };
         let message =
             format!("{} {problem} choose with --decimal point or --decimal comma", quote(&witness.text));

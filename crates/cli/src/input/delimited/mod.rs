@@ -5,17 +5,19 @@ mod header;
 mod marks;
 mod plan;
 mod sample;
+mod screen;
 mod split;
+mod totals;
 
-use super::Format;
 use super::buffer::Buffer;
-use super::error::{InputError, Result};
+use super::error::{InputError, Result, quote};
 use super::part::{Body, Part, Rows, Summary};
 use super::request::{Goal, Request};
 use super::tally::{Tally, check_column};
 use super::text::{Chunk, Text};
+use super::{Format, Options};
 use block::{Block, Parser};
-use marks::Marks;
+use marks::{Custom, Marks};
 use plan::{Plan, Use};
 use sample::Sample;
 
@@ -29,26 +31,29 @@ pub struct Cells {
 
 /// Reads the rest of `text`.
 pub fn read(mut text: Text, request: &Request) -> Result<Part> {
-    let (file, options) = (text.file, request.options);
+    let file = text.file;
     let declared = declared_delimiter(text.head()?);
     text.skip_lines(u64::from(declared.is_some()))?;
     text.head()?;
     let first_line = text.line();
-    let sample = match options.delimiter.or(declared) {
-        Some(delimiter) => Sample::new(text.head()?, first_line, delimiter),
-        None => Sample::detect(text.head()?, first_line),
+    let Start { sample, known_header, options } = Start::new(text.head()?, first_line, declared, request);
+    let Some(header) = header::find(file, &sample, known_header, &options)? else {
+        return only_comments(text);
     };
-    let Some(header) = header::find(file, &sample, options)? else { return only_comments(text) };
     text.skip_lines(header.data_line.saturating_sub(first_line))?;
-    let plan = Plan::new(file, header.names, request)?;
+    let plan = Plan::new(file, header.names, options.no_header, request)?;
 
-    let mut table = Table::new(file, &plan);
+    let (delimiter, is_fit) = (sample.delimiter, request.goal.response().is_some());
+    let first_rows =
+        &sample.records[sample.records.partition_point(|record| record.line < header.data_line)..];
+    let custom = match options.decimal {
+        Some(_) => Custom::default(),
+        None => Custom::new(first_rows, &plan, delimiter, request.goal.dialect()),
+    };
+    let mut table = Table::new(file, &plan, delimiter);
     table.summary.warnings.extend(header.warning);
-    if matches!(request.goal, Goal::Fit { .. }) && has_index(&plan, &sample, header.data_line) {
-        table.summary.warnings.push("the unnamed first column was taken for a row index and left out".into());
-    }
-    let delimiter = sample.delimiter;
-    let parser = Parser { file, delimiter, plan: &plan, request };
+    table.summary.warnings.extend(index_warning(&plan, first_rows).filter(|_| is_fit));
+    let parser = Parser::new(file, delimiter, custom, &plan, request);
     let mut is_legacy = false;
     text.parse_chunks(
         |bytes| split::whole_records(bytes, delimiter),
@@ -59,37 +64,85 @@ pub fn read(mut text: Text, request: &Request) -> Result<Part> {
         },
     )?;
     if options.decimal.is_none() {
-        table.marks.check(file, delimiter)?;
+        table.summary.decimal = table.marks.settle(file, custom)?;
     }
-    if is_legacy {
-        let warning = "is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding";
-        table.summary.warnings.push(warning.into());
-    }
+    let remarks = [
+        is_legacy.then(|| "is not UTF-8 and was read as Windows-1252; if names look wrong, give --encoding".into()),
+        table.repeated_header.map(|line| format!("the header is repeated on line {line}, and its repeats were skipped")),
+        (table.empty_rows > 0).then(|| {
+            format!("left out {} of the rows for an exposure or a number of trials of 0, which tells nothing", table.empty_rows)
+        }),
+        (is_fit && table.ends_with_totals())
+            .then(|| "the last row looks like the total of the others, and was fitted with them; remove it if it is".into()),
+    ];
+    table.summary.warnings.extend(remarks.into_iter().flatten());
     Ok(Part { summary: table.summary, rows: table.rows, body: Body::Table(table.blocks) })
 }
 
+/// The start of a table, as the options, a model's memory or the text itself would have it split.
+struct Start {
+    sample: Sample,
+    /// The record that has the names of the model's columns.
+    known_header: Option<usize>,
+    /// With `no_header` as a model remembers it.
+    options: Options,
+}
+
+impl Start {
+    fn new(head: &[u8], first_line: u64, declared: Option<u8>, request: &Request) -> Self {
+        let (mut options, split) =
+            (request.options.clone(), |delimiter: u8| Sample::new(head, first_line, delimiter));
+        let given = options.delimiter.or(declared).map(split);
+        let (Goal::Predict { schema, .. }, Some(dialect)) = (request.goal, request.goal.dialect()) else {
+            return Self {
+                sample: given.unwrap_or_else(|| Sample::detect(head, first_line)),
+                known_header: None,
+                options,
+            };
+        };
+        let columns = schema.columns.iter().take_while(|_| schema.format == Format::Delimited);
+        let names: Vec<String> = columns.map(|column| column.name.clone()).collect();
+        let suits = |sample: &Sample| {
+            header::with_names(sample, &names).is_some()
+                || dialect.no_header && sample.width + 1 >= schema.width
+        };
+        let remembered = || dialect.delimiter().map(split).filter(suits);
+        let sample = given.or_else(remembered).unwrap_or_else(|| Sample::detect(head, first_line));
+        let known_header = header::with_names(&sample, &names);
+        options.no_header |= dialect.no_header && known_header.is_none() && !options.header;
+        Self { sample, known_header, options }
+    }
+}
+
 /// The blocks of one file, joined.
+#[derive(Default)]
 struct Table {
     summary: Summary,
     rows: Rows,
     blocks: Vec<Cells>,
     marks: Marks,
+    /// The first line that repeats the header.
+    repeated_header: Option<u64>,
+    /// Rows left out for having neither exposure nor events.
+    empty_rows: usize,
+    ends_with_total_word: bool,
 }
 
 impl Table {
-    fn new(file: &str, plan: &Plan) -> Self {
-        let target = plan.names_of(|usage| matches!(usage, Use::Target | Use::Label)).next();
+    fn new(file: &str, plan: &Plan, delimiter: u8) -> Self {
+        let target = plan.names_of(Use::is_target).next();
         let summary = Summary {
             file: file.into(),
             format: Some(Format::Delimited),
             width: plan.names.len(),
+            delimiter: Some(delimiter),
             columns: plan.names_of(Use::is_feature).map(Tally::new).collect(),
             target: Tally::new(target.unwrap_or_default()),
             has_weights: plan.uses.contains(&Use::Weight),
             has_offset: plan.uses.contains(&Use::Offset) || plan.uses.contains(&Use::Exposure),
             ..Summary::default()
         };
-        Self { summary, rows: Rows::default(), blocks: Vec::new(), marks: Marks::default() }
+        Self { summary, ..Self::default() }
     }
 
     /// Adds a block, and refuses at once what no later row can put right.
@@ -110,6 +163,11 @@ impl Table {
         summary.rows += count;
         summary.nonzeros += counts.nonzeros;
         summary.dropped_rows += counts.dropped_rows;
+        summary.weightless_rows += counts.weightless_rows + counts.empty_rows;
+        self.empty_rows += counts.empty_rows;
+        self.repeated_header = self.repeated_header.or(counts.repeated_header);
+        self.ends_with_total_word =
+            if count > 0 { counts.ends_with_total_word } else { self.ends_with_total_word };
         self.marks.absorb(counts.marks);
         self.rows.append(rows);
         self.blocks.push(Cells { values, rows: count });
@@ -125,10 +183,15 @@ fn declared_delimiter(head: &[u8]) -> Option<u8> {
     }
 }
 
-fn has_index(plan: &Plan, sample: &Sample, data_line: u64) -> bool {
-    let count = plan::index_columns(&plan.names);
-    let mut rows = sample.records.iter().filter(|record| record.line >= data_line);
-    rows.any(|row| row.cells.iter().take(count).any(|cell| !cell.is_empty()))
+fn index_warning(plan: &Plan, first_rows: &[sample::Record]) -> Option<String> {
+    let is_filled =
+        |&j: &usize| first_rows.iter().any(|row| row.cells.get(j).is_some_and(|cell| !cell.is_empty()));
+    let index =
+        (0..plan::index_columns(&plan.names)).filter(is_filled).find(|&j| plan.uses[j] == Use::Ignored)?;
+    Some(match plan.names[index].as_str() {
+        "" => "the unnamed first column was taken for a row index and left out".into(),
+        name => format!("the column {} was taken for a row index and left out", quote(name)),
+    })
 }
 
 /// A file whose start shows no table is empty, provided that the rest is comments too.

@@ -4,10 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use crate::input::error::{InputError, Result, list, quote};
 use crate::input::request::{Goal, Request};
-use crate::input::{Response, Roles, Schema};
+use crate::input::{Response, Roles, Schema, Scoring};
 
 /// Names that mark the target when `--target` is not given, in any case.
 const TARGET_NAMES: [&str; 3] = ["y", "target", "label"];
+/// What R's packages call the column of row names that they write.
+const ROW_NAMES: [&str; 3] = ["rownames", "row.names", "row_names"];
 
 /// What a column is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +24,10 @@ pub enum Use {
     Target,
     /// A target of labels.
     Label,
+    /// A target of labels or of proportions.
+    Share,
+    /// The trials that the target's successes are out of.
+    Trials,
     /// Row weights.
     Weight,
     /// A term of the linear predictor.
@@ -30,6 +36,8 @@ pub enum Use {
     Exposure,
     /// Labels that group the rows.
     Group,
+    /// The same, and a feature of levels too.
+    GroupedLevels,
     /// Not read.
     Ignored,
     /// A column without a name, which must be empty.
@@ -39,7 +47,22 @@ pub enum Use {
 impl Use {
     /// Whether the column goes into the matrix.
     pub fn is_feature(self) -> bool {
-        matches!(self, Self::Feature | Self::Numbers | Self::Levels)
+        matches!(self, Self::Feature | Self::Numbers | Self::Levels | Self::GroupedLevels)
+    }
+
+    /// Whether the column is the target.
+    pub fn is_target(self) -> bool {
+        matches!(self, Self::Target | Self::Label | Self::Share)
+    }
+
+    /// Whether the column's cells are read at all.
+    pub fn is_read(self) -> bool {
+        !matches!(self, Self::Ignored | Self::Unnamed)
+    }
+
+    /// Whether they are names, whatever they look like.
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Levels | Self::Label | Self::Group | Self::GroupedLevels)
     }
 }
 
@@ -49,21 +72,32 @@ pub struct Plan {
     pub names: Vec<String>,
     /// Their uses.
     pub uses: Vec<Use>,
+    /// The one that goes with the predictions.
+    pub id: Option<usize>,
 }
 
 impl Plan {
-    /// Matches the header's `names` with the roles or the model.
-    pub fn new(file: &str, mut names: Vec<String>, request: &Request) -> Result<Self> {
+    /// Matches the header's `names` with the roles or the model. They are only numbers if there is `no_header`.
+    pub fn new(file: &str, mut names: Vec<String>, no_header: bool, request: &Request) -> Result<Self> {
         let uses = match request.goal {
             Goal::Fit { roles, response } => for_fit(&names, roles, response),
-            Goal::Predict(schema) if request.options.no_header => {
+            Goal::Predict { schema, .. } if no_header => {
                 renumber(&mut names, schema).and_then(|()| for_prediction(&names, schema))
             }
-            Goal::Predict(schema) => for_prediction(&names, schema),
+            Goal::Predict { schema, .. } => for_prediction(&names, schema),
         };
-        let plan = Self { uses: uses.map_err(|message| InputError::at(file, message))?, names };
+        let id = match request.goal {
+            Goal::Predict { scoring: Scoring { id: Some(id), .. }, .. } => {
+                let absent = || {
+                    InputError::at(file, format!("--id names {}, {}", quote(id), no_such_column(id, &names)))
+                };
+                Some(names.iter().position(|name| name == id).ok_or_else(absent)?)
+            }
+            _ => None,
+        };
+        let plan = Self { uses: uses.map_err(|message| InputError::at(file, message))?, names, id };
         let mut seen = HashSet::new();
-        let mut used = plan.names_of(|usage| !matches!(usage, Use::Ignored | Use::Unnamed));
+        let mut used = plan.names_of(Use::is_read);
         if let Some(name) = used.find(|&name| !seen.insert(name)).map(quote) {
             let message =
                 format!("two columns are named {name}; rename one, or leave both out with --drop {name}");
@@ -85,7 +119,10 @@ impl Plan {
 
 /// The number of leading columns that hold the row index which R and pandas write.
 pub fn index_columns(names: &[String]) -> usize {
-    names.iter().take_while(|name| name.is_empty() || name.starts_with("Unnamed: 0")).count()
+    let is_index = |name: &&String| {
+        name.is_empty() || name.starts_with("Unnamed: 0") || ROW_NAMES.contains(&name.as_str())
+    };
+    names.iter().take_while(is_index).count()
 }
 
 fn for_fit(names: &[String], roles: &Roles, response: Response) -> std::result::Result<Vec<Use>, String> {
@@ -93,27 +130,40 @@ fn for_fit(names: &[String], roles: &Roles, response: Response) -> std::result::
         Some(target) => target,
         None => default_target(names)?,
     };
-    let target_use = if response == Response::Numeric { Use::Target } else { Use::Label };
+    let target_use = match response {
+        Response::Numeric => Use::Target,
+        Response::Shares if !roles.categorical.contains(target) => Use::Share,
+        _ => Use::Label,
+    };
     let mut claims = vec![("--target", target, target_use)];
     claims.extend(roles.weights.iter().map(|name| ("--weights", name, Use::Weight)));
     claims.extend(roles.offset.iter().map(|name| ("--offset", name, Use::Offset)));
     claims.extend(roles.exposure.iter().map(|name| ("--exposure", name, Use::Exposure)));
-    claims.extend(roles.groups.iter().map(|name| ("--fold-column", name, Use::Group)));
+    claims.extend(roles.trials.iter().map(|name| ("--trials", name, Use::Trials)));
     claims.extend(roles.drop.iter().map(|name| ("--drop", name, Use::Ignored)));
     let categorical = roles.categorical.iter().filter(|&name| name != target || target_use != Use::Label);
     claims.extend(categorical.map(|name| ("--categorical", name, Use::Levels)));
+    claims.extend(roles.groups.iter().map(|(option, name)| (*option, name, Use::Group)));
 
     let known: HashSet<&str> = names.iter().map(String::as_str).collect();
     let mut claimed = HashMap::new();
     for (option, name, usage) in claims {
-        let name = name.trim();
+        let name = name.as_str();
         if !known.contains(name) {
             return Err(format!("{option} names {}, {}", quote(name), no_such_column(name, names)));
         }
-        if let Some((other, _)) = claimed.insert(name, (option, usage)).filter(|(other, _)| *other != option)
-        {
-            return Err(format!("{other} and {option} both name {}; give a column one role", quote(name)));
-        }
+        let usage = match (claimed.get(name), usage) {
+            (Some((_, Use::Levels)), Use::Group) => Use::GroupedLevels,
+            (Some((_, Use::Ignored)), Use::Group) | (None, _) => usage,
+            (Some(&(other, _)), _) if other == option => usage,
+            (Some((other, _)), _) => {
+                return Err(format!(
+                    "{other} and {option} both name {}; give a column one role",
+                    quote(name)
+                ));
+            }
+        };
+        claimed.insert(name, (option, usage));
     }
     let index_columns = index_columns(names);
     let usage = |(position, name): (usize, &String)| match claimed.get(name.as_str()) {

@@ -64,6 +64,7 @@ impl Sample {
         while examined < SAMPLE_RECORDS {
             match splitter.advance() {
                 Ok(false) => break,
+                Ok(true) if splitter.is_blank() => continue,
                 Ok(true) => records.push(Record {
                     cells: splitter
                         .cells()
@@ -108,7 +109,7 @@ impl Sample {
 
 /// Whether a cell is a number in any notation.
 pub fn is_number(cell: &str) -> bool {
-    cell::parse_number(cell, None).is_some()
+    cell::parse_number(cell::unquoted(cell), None).is_some()
 }
 
 /// The most common value, the larger of a tie, and its count.

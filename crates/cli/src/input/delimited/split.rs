@@ -51,25 +51,31 @@ impl<'a> Splitter<'a> {
         }
     }
 
-    /// Moves to the next record that is not blank. After an error, the next line is read.
+    /// Moves to the next record, even a blank one. After an error, the next line is read.
     pub fn advance(&mut self) -> Result<bool, StrayQuote> {
-        while let Some(end) = memchr(b'\n', self.rest) {
-            let (start, text) = (self.rest, &self.rest[..end]);
-            (self.line, self.first_byte) = (self.next_line, start[0]);
-            (self.rest, self.next_line) = (&start[end + 1..], self.line + 1);
-            self.cells.clear();
-            if memchr(b'"', text).is_none() {
-                self.split_plain(text);
-            } else {
-                let length = self.split_quoted(start)?;
-                self.rest = &start[length..];
-                self.next_line = self.line + memchr_iter(b'\n', &start[..length]).count() as u64;
-            }
-            if self.cells().any(|cell| !cell.trim_ascii().is_empty()) {
-                return Ok(true);
-            }
+        let Some(end) = memchr(b'\n', self.rest) else { return Ok(false) };
+        let (start, text) = (self.rest, &self.rest[..end]);
+        (self.line, self.first_byte) = (self.next_line, start[0]);
+        (self.rest, self.next_line) = (&start[end + 1..], self.line + 1);
+        self.cells.clear();
+        if memchr(b'"', text).is_none() {
+            self.split_plain(text);
+        } else {
+            let length = self.split_quoted(start)?;
+            self.rest = &start[length..];
+            self.next_line = self.line + memchr_iter(b'\n', &start[..length]).count() as u64;
         }
-        Ok(false)
+        Ok(true)
+    }
+
+    /// Whether all cells of the current record are empty.
+    pub fn is_blank(&self) -> bool {
+        self.cells().all(|cell| cell.trim_ascii().is_empty())
+    }
+
+    /// One cell of the current record, which is empty past its end.
+    pub fn cell(&self, position: usize) -> &[u8] {
+        self.cells_from(position.min(self.cells.len())).next().unwrap_or_default()
     }
 
     /// The current record's cells.

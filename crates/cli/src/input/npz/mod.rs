@@ -7,6 +7,7 @@ mod array;
 
 use std::collections::HashMap;
 
+use super::assemble::slots;
 use super::error::{InputError, Result, quote};
 use super::limits::MAX_FEATURES;
 use super::numbering::number_in;
@@ -46,7 +47,7 @@ pub fn read(file: &str, archive: Archive, request: &Request) -> Result<Part> {
         Goal::Fit { roles, .. } => {
             (arrays.has("weights") || roles.weights.is_some(), arrays.has("offset") || roles.offset.is_some())
         }
-        Goal::Predict(schema) => (false, schema.offset.is_some()),
+        Goal::Predict { schema, .. } => (false, schema.offset.is_some()),
     };
     let mut summary = Summary {
         file: file.into(),
@@ -59,6 +60,9 @@ pub fn read(file: &str, archive: Archive, request: &Request) -> Result<Part> {
     };
     let unused = arrays.names().filter(|name| !["X", "y", "weights", "offset"].contains(name));
     summary.warnings.extend(unused.map(|name| format!("the array {} is not used", quote(name))));
+    if request.options.missing.is_some() && goal.response().is_some() {
+        summary.warnings.push("--missing does not apply to arrays; write NaN for a missing value".into());
+    }
 
     let mut vector = |name: &str, wanted: bool| match wanted {
         true => read_vector(&mut arrays, name, count, goal),
@@ -70,21 +74,32 @@ pub fn read(file: &str, archive: Archive, request: &Request) -> Result<Part> {
         offset: vector("offset", has_offset)?,
         ..Rows::default()
     };
-    let destinations = match goal.drops_incomplete() {
-        true => Some(drop_incomplete(&mut Arrays::open(file, &archive, &|_| {})?, &mut rows, goal)?),
-        false => None,
+    let is_weightless = |row: usize| rows.weights.get(row) == Some(&0.0);
+    summary.weightless_rows = (0..rows.weights.len()).filter(|&row| is_weightless(row)).count();
+    let mut is_kept = match leaves_out_incomplete(goal) {
+        true => Some(complete_rows(&mut Arrays::open(file, &archive, &|_| {})?, &rows, goal)?),
+        false => (summary.weightless_rows > 0).then(|| vec![true; count]),
     };
+    is_kept.iter_mut().flatten().enumerate().for_each(|(row, is_kept)| *is_kept &= !is_weightless(row));
+    let destinations = is_kept.map(|is_kept| select(file, &is_kept, &mut rows)).transpose()?;
     let kept = || (0..count).filter(|&row| destinations.as_ref().is_none_or(|slots| slots[row].is_some()));
-    kept().for_each(|row| rows.lines.push(row as u64, 1));
+    for row in 0..count {
+        match destinations.as_ref().map(|slots| slots[row]) {
+            Some(None) if goal.keeps_going() => rows
+                .leave_gap(format_args!("{}: a value is not finite", place(file, Format::Npz, row as u64))),
+            Some(None) => {}
+            _ => rows.lines.push(row as u64, 1),
+        }
+    }
     if let Some((row, weight)) = kept().zip(&rows.weights).find(|(_, weight)| **weight < 0.0) {
         let message = format!("the weight {weight} is negative; weights must be 0 or more");
         return Err(InputError::at(place(file, Format::Npz, row as u64), message));
     }
-    if goal.response().is_some_and(|response| response != Response::Numeric) {
-        code_labels(&mut summary, kept().zip(&mut rows.y))?;
+    if let Some(response) = goal.response().filter(|&response| response != Response::Numeric) {
+        code_labels(&mut summary, response, kept().zip(&mut rows.y))?;
     }
     summary.rows = rows.lines.rows();
-    summary.dropped_rows = count - summary.rows;
+    summary.dropped_rows = count - summary.rows - summary.weightless_rows;
     let features =
         Features { archive, shape: (count, width), destinations, missing_advice: goal.missing_advice() };
     Ok(Part { summary, rows, body: Body::Array(features) })
@@ -156,23 +171,30 @@ fn read_vector(arrays: &mut Arrays, name: &str, count: usize, goal: Goal) -> Res
     array
         .for_each_run(|_, _, run| values.extend_from_slice(run))
         .map_err(|error| read_error(file, &error))?;
-    match values.iter().position(|value| !value.is_finite()).filter(|_| !goal.drops_incomplete()) {
+    match values.iter().position(|value| !value.is_finite()).filter(|_| !leaves_out_incomplete(goal)) {
         Some(row) => Err(not_finite(file, row, &format!("array {name}"), values[row], goal.missing_advice())),
         None => Ok(values),
     }
 }
 
-/// Removes the rows that have a value which is not finite, and returns where each stored row goes.
-fn drop_incomplete(arrays: &mut Arrays, rows: &mut Rows, goal: Goal) -> Result<Vec<Option<u32>>> {
+fn leaves_out_incomplete(goal: Goal) -> bool {
+    goal.drops_incomplete() || goal.keeps_going()
+}
+
+/// For each stored row, whether all of its values that are used are finite.
+fn complete_rows(arrays: &mut Arrays, rows: &Rows, goal: Goal) -> Result<Vec<bool>> {
     let file = arrays.file;
     let array = arrays.array("X")?;
-    if array.rows != rows.y.len() || u32::try_from(array.rows).is_err() {
-        return Err(InputError::at(file, "--drop-incomplete takes at most 2³² rows a file; split the file"));
-    }
+    check_selectable(file, array.rows)?;
     let mut used = vec![true; array.columns];
-    if let Goal::Fit { roles, .. } = goal {
-        let dropped = roles.drop.iter().filter_map(|name| number_in(name.trim(), PREFIX));
-        dropped.filter(|&column| column < array.columns).for_each(|column| used[column] = false);
+    match goal {
+        Goal::Fit { roles, .. } => {
+            let dropped = roles.drop.iter().filter_map(|name| number_in(name, PREFIX));
+            dropped.filter(|&column| column < array.columns).for_each(|column| used[column] = false);
+        }
+        Goal::Predict { schema, .. } => {
+            used = (0..array.columns).map(slots(schema, PREFIX)).map(|slot| slot.is_some()).collect()
+        }
     }
     let mut complete = vec![true; array.rows];
     let by_column = array.fortran_order;
@@ -186,18 +208,37 @@ fn drop_incomplete(arrays: &mut Arrays, rows: &mut Rows, goal: Goal) -> Result<V
     for values in [&rows.y, &rows.weights, &rows.offset] {
         complete.iter_mut().zip(values).for_each(|(complete, value)| *complete &= value.is_finite());
     }
+    Ok(complete)
+}
+
+fn check_selectable(file: &str, rows: usize) -> Result<()> {
+    let too_many = |_| InputError::at(file, "rows can be left out of at most 2³² a file; split the file");
+    u32::try_from(rows).map(drop).map_err(too_many)
+}
+
+/// Removes the rows that are not kept, and returns where each stored row goes.
+fn select(file: &str, is_kept: &[bool], rows: &mut Rows) -> Result<Vec<Option<u32>>> {
+    check_selectable(file, is_kept.len())?;
     for values in [&mut rows.y, &mut rows.weights, &mut rows.offset] {
-        let mut keep = complete.iter();
+        let mut keep = is_kept.iter();
         values.retain(|_| keep.next() == Some(&true));
     }
     let mut output_rows = 0..;
-    Ok(complete.iter().map(|&complete| if complete { output_rows.next() } else { None }).collect())
+    Ok(is_kept.iter().map(|&is_kept| if is_kept { output_rows.next() } else { None }).collect())
 }
 
 /// Replaces each label, given with its stored row, by its code in the summary's target.
-fn code_labels<'a>(summary: &mut Summary, labels: impl Iterator<Item = (usize, &'a mut f64)>) -> Result<()> {
+fn code_labels<'a>(
+    summary: &mut Summary,
+    response: Response,
+    labels: impl Iterator<Item = (usize, &'a mut f64)>,
+) -> Result<()> {
     let mut spellings: HashMap<u64, String> = HashMap::new();
     for (row, label) in labels {
+        if response.takes_as_share(*label) {
+            summary.target.add_number(label.to_string().as_bytes(), row as u64);
+            continue;
+        }
         let spelling = spellings.entry(label.to_bits()).or_insert_with(|| label.to_string());
         *label = summary.target.add_level(spelling, row as u64) as f64;
         summary.target.check_label_count(&summary.file)?;

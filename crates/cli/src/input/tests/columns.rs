@@ -64,7 +64,7 @@ fn identifiers_and_limits() {
 
 #[test]
 fn levels_are_sorted_and_indicators_stay_in_place() {
-    let lines = ["1,b,10,5,yes", "2,?,9,6,no", "3,a,9.0,7,no"];
+    let lines = ["1,b,10,5,yes", "2,?,9,6,no", "3,a,9,7,no"];
     for order in [[0, 1, 2], [2, 1, 0]] {
         let data =
             fit(table("p,t,n,q,y", 3, |row| lines[order[row]].into()), "--categorical n", Binary).unwrap();
@@ -127,9 +127,9 @@ fn labels() {
 #[test]
 fn weights_offsets_and_exposures() {
     let words = "--weights w --offset o --exposure e";
-    let data = fit("w,o,x,e,y\n2,0.5,7,4,1\n0,-1,8,1,2\n", words, Numeric).unwrap();
+    let data = fit("w,o,x,e,y\n2,0.5,7,4,1\n3,-1,8,1,2\n0.0,,text,-1,NA\n", words, Numeric).unwrap();
     assert_eq!(rows(&data), [[7.0], [8.0]]);
-    assert_eq!((data.weights.unwrap(), data.offset.unwrap()), (vec![2.0, 0.0], vec![0.5 + 4f64.ln(), -1.0]));
+    assert_eq!((data.weights.unwrap(), data.offset.unwrap()), (vec![2.0, 3.0], vec![0.5 + 4f64.ln(), -1.0]));
     assert_refused(fit("w,o,e,y\n-2,0,1,1\n", words, Numeric), &["line 2", "\"-2\"", "negative"]);
     assert_refused(fit("w,o,e,y\n2,0,0,1\n", words, Numeric), &["line 2", "\"e\"", "not positive"]);
 }

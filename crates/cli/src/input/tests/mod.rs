@@ -54,7 +54,7 @@ fn fit(content: impl AsRef<[u8]>, words: &str, response: Response) -> Result<Dat
 
 fn predict(content: impl AsRef<[u8]>, words: &str, schema: &Schema) -> Result<Dataset> {
     let (_folder, paths) = write(&[content]);
-    load_for_prediction(&paths[0], &flags(words).options, schema, &|_| {})
+    load_for_prediction(&paths[0], &flags(words).options, &Default::default(), schema, &|_| {})
 }
 
 impl Schema {

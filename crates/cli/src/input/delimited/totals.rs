@@ -1,0 +1,51 @@
+//! A last row that adds up the others, as spreadsheets have.
+
+use super::Table;
+
+/// What such a row is called, in lower case.
+const WORDS: [&str; 10] =
+    ["total", "totals", "sum", "all", "gesamt", "summe", "insgesamt", "totaal", "totale", "somme"];
+/// The share by which rounded cells may miss their rounded sum.
+const ROUNDING: f64 = 1e-3;
+/// Without such a word, fewer rows may add up by chance.
+const FEWEST_UNNAMED: usize = 6;
+
+/// Whether the last line of `text` calls itself a total.
+pub fn ends_with_word(text: &[u8]) -> bool {
+    let line = text
+        .trim_ascii_end()
+        .rsplit(|&byte| byte == b'\n')
+        .find(|line| line.iter().any(u8::is_ascii_alphanumeric));
+    let mut words = line.unwrap_or_default().split(|byte| !byte.is_ascii_alphabetic());
+    words.any(|word| WORDS.iter().any(|total| total.as_bytes().eq_ignore_ascii_case(word)))
+}
+
+fn adds_up(values: impl Iterator<Item = f64>) -> bool {
+    let (rest, last) = values.fold((0.0, 0.0), |(rest, last), value: f64| (rest + last, value));
+    last != 0.0 && (rest - last).abs() <= ROUNDING * last.abs()
+}
+
+impl Table {
+    /// Whether the last row is the sum of the others: in some column if it says so, and else in all of several.
+    pub(super) fn ends_with_totals(&self) -> bool {
+        let (summary, width) = (&self.summary, self.summary.columns.len());
+        let column = |j: usize| {
+            adds_up(
+                self.blocks
+                    .iter()
+                    .flat_map(|block| block.values.iter().skip(j).step_by(width).take(block.rows).copied()),
+            )
+        };
+        let numeric: Vec<usize> = (0..width).filter(|&j| summary.columns[j].numbers > 0).collect();
+        let target = summary.target.levels.is_empty().then(|| adds_up(self.rows.y.iter().copied()));
+        let mut matches = target.into_iter().chain(numeric.iter().map(|&j| column(j)));
+        match self.ends_with_total_word {
+            true => summary.rows > 2 && matches.any(|adds_up| adds_up),
+            false => {
+                summary.rows >= FEWEST_UNNAMED
+                    && numeric.len() + usize::from(target.is_some()) > 1
+                    && matches.all(|adds_up| adds_up)
+            }
+        }
+    }
+}
