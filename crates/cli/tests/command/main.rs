@@ -1,6 +1,7 @@
 //! Tests of the `newsamp` binary, as a user runs it.
 
 mod errors_for;
+mod files;
 mod fitting;
 mod many_parameters;
 #[cfg(all(feature = "mpi", unix))]
@@ -9,6 +10,7 @@ mod path;
 mod predicting;
 mod public_data;
 mod reference;
+mod statistics;
 mod support;
 #[cfg(unix)]
 mod terminal;

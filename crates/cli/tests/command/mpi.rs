@@ -117,3 +117,25 @@ fn a_job_resumes_after_a_rank_is_killed() {
     assert!((1..1500).contains(&saved["iterations"].as_u64().unwrap()));
     assert_eq!(run(&folder, 2, &arguments).json(1)["coefficients"], whole["coefficients"]);
 }
+
+/// Every clinic has rows on several ranks, and one rank has no rows.
+#[test]
+fn ranks_share_clusters_and_estimated_parameters() {
+    let text = std::fs::read_to_string(project("tests/reference/trial.csv")).unwrap();
+    let lines: Vec<&str> = text.lines().collect();
+    let shard = |rows: std::ops::Range<usize>| [&lines[..1], &lines[rows]].concat().join("\n");
+    let folder = Folder::with(&[("a", &shard(1..20)), ("b", &shard(20..lines.len())), ("c", &shard(1..1))]);
+    for flags in [
+        "--target count --loss negative-binomial --alpha auto --exposure years",
+        "--target wild --loss huber --delta auto",
+        "--target successes --trials trials --loss binomial --link cloglog --drop share",
+        "--target amount --loss gamma --link inverse --weights size --weights-are sampling",
+    ] {
+        let arguments = format!("a b c {flags} --cluster clinic");
+        let (alone, together) = (folder.fit(&arguments), run(&folder, 3, &arguments).json(0));
+        assert_eq!(alone["warnings"], together["warnings"]);
+        for key in ["coefficients", "std_errors", "alpha", "delta", "deviance", "null_deviance", "bic"] {
+            assert_digits(&numbers(&together[key]), &numbers(&alone[key]), 6);
+        }
+    }
+}

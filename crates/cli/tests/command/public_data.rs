@@ -135,3 +135,30 @@ fn trade_gives_one_error_and_names_the_routes_without_trade() {
         assert_eq!(warning.contains(&route), total == 0.0, "{route}: {warning}");
     }
 }
+
+/// R's `glm` holds the same two at 0. Each separated level has people of only one income.
+#[test]
+#[ignore = "needs NEWSAMP_DATA"]
+fn the_census_has_errors_for_all_but_its_aliased_and_separated_columns() {
+    let folder = Folder::with(&[]).and(data("adult.data.gz"));
+    let fit = folder.fit("adult.data.gz --target salary --loss logistic --std-errors classical");
+    assert_eq!(fit["aliased"], serde_json::json!(["education-num", "occupation=Transport-moving"]));
+    let features = fit["features"].as_array().unwrap().iter().zip(fit["std_errors"].as_array().unwrap());
+    let without: Vec<&str> =
+        features.filter(|(_, error)| error.is_null()).map(|(name, _)| name.as_str().unwrap()).collect();
+    let expected = [
+        "workclass=Never-worked",
+        "workclass=Without-pay",
+        "education=Preschool",
+        "education-num",
+        "occupation=Transport-moving",
+        "native-country=Holand-Netherlands",
+        "native-country=Outlying-US(Guam-USVI-etc)",
+    ];
+    assert_eq!(without, expected);
+    assert!(
+        fit["intercept_std_error"].is_f64() && fit["warnings"].to_string().len() < 800,
+        "{}",
+        fit["warnings"]
+    );
+}

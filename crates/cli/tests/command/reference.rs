@@ -62,3 +62,43 @@ fn elastic_nets_have_the_objectives_and_zeros_of_glum_and_scikit_learn() {
         assert_eq!(fit["warnings"], serde_json::json!([]));
     }
 }
+
+/// The cases of `tests/reference/inference.py`.
+#[test]
+fn links_weights_clusters_and_statistics_agree_with_statsmodels_on_default_settings() {
+    let text = std::fs::read_to_string(project("tests/reference/inference.json")).unwrap();
+    let folder = Folder::with(&[]).and(project("tests/reference/trial.csv")).and(project("data/randhie.csv"));
+    let mut misses = Vec::new();
+    for case in serde_json::from_str::<Value>(&text).unwrap()["cases"].as_array().unwrap() {
+        let file = case["file"].as_str().unwrap().rsplit('/').next().unwrap();
+        let arguments = format!("{file} {}", case["flags"].as_str().unwrap());
+        let mut compare = |what: &str, found: Vec<f64>, expected: &Value| {
+            let expected = numbers(expected);
+            if found.len() != expected.len()
+                || found.iter().zip(&expected).any(|(a, b)| (a / b - 1.0).abs() > 5e-7)
+            {
+                misses.push(format!("{arguments}: {what} is {found:?}, not {expected:?}"));
+            }
+        };
+        let fit = folder.fit(&arguments);
+        compare("the estimate", flat(&fit, "coefficients", "intercept"), &case["params"]);
+        case["statistics"]
+            .as_object()
+            .unwrap()
+            .iter()
+            .for_each(|(key, value)| compare(key, numbers(&fit[key]), value));
+        for (kind, expected) in case["errors"].as_object().unwrap() {
+            let cluster = if kind == "cluster" { "--cluster clinic" } else { "" };
+            let fit = folder.fit(&format!("{arguments} --std-errors {kind} {cluster}"));
+            let errors = [flat(&fit, "std_errors", "intercept_std_error"), numbers(&fit["alpha_std_error"])];
+            compare(kind, errors.concat(), expected);
+            let is_replaced = kind == "classical" && arguments.contains("sampling");
+            assert_eq!(
+                fit["warnings"].as_array().unwrap().len(),
+                usize::from(is_replaced),
+                "{arguments} {fit}"
+            );
+        }
+    }
+    assert!(misses.is_empty(), "{}", misses.join("\n"));
+}

@@ -160,3 +160,44 @@ pub fn mean(values: &[f64]) -> f64 {
 pub fn scatter(values: &[f64]) -> f64 {
     values.iter().map(|value| (value - mean(values)).powi(2)).sum()
 }
+
+/// A folder with one file, `a`, whose lines ` / ` separates.
+pub fn one_file(lines: &str) -> Folder {
+    Folder::with(&[("a", &(lines.replace(" / ", "\n") + "\n"))])
+}
+
+/// The coefficients and then the intercept.
+pub fn estimates(fit: &Value) -> Vec<f64> {
+    [numbers(&fit["coefficients"]), numbers(&fit["intercept"])].concat()
+}
+
+#[track_caller]
+pub fn assert_warns(fit: &Value, words: &str) {
+    assert!(
+        fit["warnings"].to_string().replace("\\\"", "").contains(words),
+        "no {words:?} in {}",
+        fit["warnings"]
+    );
+}
+
+/// The cells of the table's row for `feature`, after its name.
+pub fn cells<'a>(table: &'a str, feature: &str) -> Vec<&'a str> {
+    let mut rows = table.lines().map(str::split_whitespace);
+    rows.find_map(|mut cells| (cells.next() == Some(feature)).then(|| cells.collect())).expect(table)
+}
+
+impl Folder {
+    /// What the model `m` prints for a file whose lines ` / ` separates.
+    pub fn predict(&self, lines: &str, flags: &str) -> Outcome {
+        std::fs::write(self.path("new"), lines.replace(" / ", "\n") + "\n").unwrap();
+        self.run(&format!("predict m new {flags}"))
+    }
+
+    /// The first column of that.
+    #[track_caller]
+    pub fn predictions(&self, lines: &str) -> Vec<f64> {
+        let outcome = self.predict(lines, "");
+        assert_eq!(outcome.code, Some(0), "{}", outcome.err);
+        outcome.out.lines().skip(1).map(|line| line.split(',').next().unwrap().parse().unwrap()).collect()
+    }
+}
