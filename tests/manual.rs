@@ -14,6 +14,7 @@ pages! {
     argmin: "../docs/argmin.md",
     closures: "../docs/closures.md",
     constraints: "../docs/constraints.md",
+    errors: "../docs/errors.md",
     many_parameters: "../docs/many-parameters.md",
     losses: "../docs/losses.md",
     sparse_models: "../docs/sparse-models.md",
