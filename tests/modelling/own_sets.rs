@@ -78,3 +78,10 @@ fn a_simple_set_works_among_many_parameters() {
     );
     assert_near(&fit.params()[..3], &[-1.0, 0.0, 1.0], 1e-6);
 }
+
+#[test]
+fn a_large_coordinate_does_not_make_two_sets_meet() {
+    let far = newsamp::Bounds::new([1.5, 1e6], [f64::INFINITY; 2]).unwrap();
+    let both = newsamp::Intersection::new(newsamp::Ball::new(1.0).unwrap().over([0]), far);
+    assert_says(newsamp::Projection::check(&both, 2), "the distance between the two sets");
+}

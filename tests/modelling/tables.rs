@@ -171,3 +171,9 @@ fn it_fits_as_the_tape_does_with_every_feature() {
     };
     assert_near(&held_out(&by_blocks()), &held_out(&by_tape()), 1e-4);
 }
+
+#[test]
+fn a_short_first_row_is_refused_like_any_other() {
+    let rows = [vec![1.0], vec![1.0, 2.0]];
+    assert_says(TableLoss::new(&rows, 1, |w, row| (w[0] - row[1]).powi(2)).profile(), "the length of row 1");
+}

@@ -168,3 +168,31 @@ fn a_network_is_steered_past_the_noise_of_its_residuals() {
             < 1e-8
     );
 }
+
+#[test]
+fn a_dot_product_that_is_not_used_may_hold_a_nan() {
+    let loss = |w: &Params| {
+        let _ = w.dot(&[f64::NAN, 1.0]);
+        w.dot(&[1.0, 2.0]).exp().powi(2)
+    };
+    assert_eq!(dual::hessian(loss, &[0.0; 2]).unwrap().2, [4.0, 8.0, 8.0, 16.0]);
+}
+
+#[test]
+fn an_open_interval_has_a_finite_size_of_curvature() {
+    let below = |w: &Params, edge: f64| ((edge - w[0]) / w[1]).normal_cdf();
+    let sizes = [f64::INFINITY, 1e3].map(|upper| {
+        let mut tape = dual::Tape::new(&[0.0, 1.0]);
+        tape.record(|w| -(below(w, upper) - below(w, 0.5)).ln()).unwrap();
+        tape.curvature_size(&[1.0, 1.0]).unwrap()
+    });
+    assert!(sizes[0] > 0.0 && sizes[0] == sizes[1], "{sizes:?}");
+}
+
+#[test]
+fn an_outer_variable_is_a_constant_on_another_thread_too() {
+    let inner_slope =
+        |z: Dual| std::thread::spawn(move || dual::derivatives(|x| x * z, 1.0).1).join().unwrap();
+    let outer = move || dual::derivatives(|z| inner_slope(z).into(), 3.0).0;
+    assert_eq!(std::thread::spawn(outer).join().unwrap(), 3.0);
+}

@@ -1,7 +1,7 @@
 //! Forward mode: a number that carries its own two derivatives.
 
-use std::cell::Cell;
 use std::ops::{Add, Mul, Sub};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::error::{Error, check_length};
 use crate::functions::binary::Partials;
@@ -22,11 +22,10 @@ pub struct Dual {
     level: u64,
 }
 
-/// A level above all earlier ones of this thread.
+/// A level above all earlier ones, on any thread, since a closure may hand its variable to another.
 fn inner_level() -> u64 {
-    thread_local!(static LAST: Cell<u64> = const { Cell::new(0) });
-    LAST.set(LAST.get() + 1);
-    LAST.get()
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
 impl Dual {

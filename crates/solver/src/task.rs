@@ -128,8 +128,12 @@ impl<'a> Task<'a> {
         Ok(Point { theta, value, gradient, l1 })
     }
 
-    /// Evaluates the feasible point that is nearest to `theta`.
+    /// Evaluates the feasible point that is nearest to `theta`. Probes do so many times in a row, so where a
+    /// projection may be slow, it first asks whether to give up.
     pub(crate) fn evaluate_near(&self, theta: DVector<f64>) -> Result<Point> {
+        if matches!(self.region(), Region::General(_) | Region::Polyhedron(_)) && self.is_called_off() {
+            return Err(Error::Interrupted);
+        }
         self.evaluate(self.region().project(theta))
     }
 

@@ -9,6 +9,7 @@ use super::few_leaves;
 use super::one_bend::OneBend;
 use super::recording::{DOT, Recording};
 use super::sink::{HessianSink, Span};
+use crate::functions::times_alone;
 use crate::simd::{add_scaled, dot, sum_of, vectorised};
 
 /// Directions in the widest sweep.
@@ -162,10 +163,11 @@ impl Sweeps {
                 Some(earlier) => of_nodes[earlier],
                 None => variances[operand as usize],
             });
-            of_nodes[slot] = node.first[0].powi(2) * a + node.first[1].powi(2) * b;
+            of_nodes[slot] = times_alone(node.first[0].powi(2), a) + times_alone(node.first[1].powi(2), b);
             if adjoints[slot] != 0.0 && node.second != [0.0; 3] {
                 let [by_aa, by_ab, by_bb] = node.second.map(f64::abs);
-                size += adjoints[slot].abs() * (by_aa * a + 2.0 * by_ab * (a * b).sqrt() + by_bb * b);
+                let mixed = 2.0 * times_alone(by_ab, times_alone(a, b).sqrt());
+                size += adjoints[slot].abs() * (times_alone(by_aa, a) + mixed + times_alone(by_bb, b));
             }
         }
         size
@@ -270,7 +272,10 @@ impl Sweeps {
         combined.resize(recording.parameters as usize, 0.0);
         combined[start..].fill(0.0);
         self.spread(recording, lane, start, &mut combined);
-        sink.add_outer(1.0, columns, Span { start, values: &combined[start..] });
+        // A leaf of a branch that was not taken has no response, and may hold a NaN.
+        if combined[start..].iter().any(|&response| response != 0.0) {
+            sink.add_outer(1.0, columns, Span { start, values: &combined[start..] });
+        }
         self.combined = combined;
     }
 

@@ -38,8 +38,9 @@ struct Rows<'a, R> {
 impl<'a, R: AsRef<[f64]> + Sync> TableLoss<'a, R> {
     /// An objective with `dim` parameters. The rows may be arrays, vectors or slices, all of one length.
     pub fn new(rows: &'a [R], dim: usize, mut loss: impl FnMut(&BatchParams, &[Batch]) -> Batch) -> Self {
-        let first = rows.first().filter(|_| check_dim(dim).is_ok());
-        let program = first.map(|first| Program::new(dim, first.as_ref().len(), &mut loss));
+        // The closure may index any row, so it gets the widest. A ragged table is refused when it is used.
+        let widest = rows.iter().map(|row| row.as_ref().len()).max().filter(|_| check_dim(dim).is_ok());
+        let program = widest.map(|columns| Program::new(dim, columns, &mut loss));
         Self { losses: Rows { rows, program }, setup: Setup::new(dim) }
     }
 }
@@ -65,7 +66,8 @@ impl<R: AsRef<[f64]> + Sync> Losses for Rows<'_, R> {
 
     fn check(&self) -> Result<()> {
         let Some(program) = &self.program else { return Ok(()) };
-        let columns = program.as_ref().map_err(|cause| failed(0)(cause.clone()))?.columns();
+        program.as_ref().map_err(|cause| failed(0)(cause.clone()))?;
+        let columns = self.rows.first().map_or(0, |first| first.as_ref().len());
         let Some(ragged) = self.rows.iter().position(|row| row.as_ref().len() != columns) else {
             return Ok(());
         };

@@ -97,8 +97,11 @@ impl<A: Projection, B: Projection> Projection for Intersection<A, B> {
             return both.check(dim);
         }
         let nearest = projected(self, DVector::zeros(dim));
-        let distance = (projected(&self.0, nearest.clone()) - &nearest).norm();
-        let meet = distance <= APART * nearest.norm();
+        let miss = projected(&self.0, nearest.clone()) - &nearest;
+        // A large coordinate that the first set does not move excuses no more than its rounding.
+        let moved = nearest.zip_map(&miss, |x, miss| if miss == 0.0 { 0.0 } else { x });
+        let distance = miss.norm();
+        let meet = distance <= APART * moved.norm() + 16.0 * f64::EPSILON * nearest.norm();
         check_setting("the distance between the two sets of an intersection", distance, meet, "0")
     }
 

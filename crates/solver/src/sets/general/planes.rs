@@ -52,7 +52,9 @@ impl<'a> Planes<'a> {
         // From further out along the same normal, its direction is found to full precision.
         let far = &inside + normal * (inside.norm() / distance).max(1.0);
         let touch = self.task.region().project(far.clone());
-        let normal = (far - &touch).normalize();
+        // If that is not as far from the set as from `inside`, the first move was only the projection's rounding.
+        let (beyond, whole) = (&far - &touch, (far - inside).norm());
+        let normal = beyond.try_normalize(0.5 * whole)?;
         let room = normal.dot(&(touch - self.origin)).max(0.0);
         let normal = self.factor.whiten(&self.task.frame().centre_gradient(normal));
         let length = Some(normal.norm()).filter(|length| length.is_normal())?;

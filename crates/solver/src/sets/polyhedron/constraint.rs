@@ -90,6 +90,12 @@ impl Constraint {
         }
     }
 
+    /// A quick form of [`check`](Self::check), against a panic or a NaN.
+    pub(super) fn is_usable(&self, dim: usize) -> bool {
+        self.limits.0 <= self.limits.1
+            && self.terms.iter().all(|&(j, coefficient)| j < dim && coefficient.is_finite())
+    }
+
     pub(super) fn check(&self, dim: usize) -> Result<()> {
         let mut seen = std::collections::HashSet::new();
         for &(j, coefficient) in &self.terms {

@@ -1,6 +1,7 @@
 //! Linear equalities and inequalities, together with bounds.
 
 mod constraint;
+mod simplex;
 mod solve;
 
 use nalgebra::DVector;
@@ -138,8 +139,7 @@ impl Polyhedron {
 impl Projection for Polyhedron {
     /// It leaves the point as it is if the set is invalid or empty.
     fn project(&self, point: &mut [f64]) {
-        let is_valid =
-            self.constraints.iter().all(|constraint| constraint.terms.iter().all(|&(j, _)| j < point.len()));
+        let is_valid = self.constraints.iter().all(|constraint| constraint.is_usable(point.len()));
         if is_valid && let Ok(nearest) = self.nearest(point) {
             point.copy_from_slice(nearest.as_slice());
         }

@@ -114,6 +114,9 @@ impl Polyhedron {
         if self.contains(point) {
             return Ok(given);
         }
+        if let Some(nearest) = self.nearest_on_simplices(point).filter(|nearest| self.contains(nearest)) {
+            return Ok(nearest.into());
+        }
         let limits: Vec<(f64, f64)> = self.constraints.iter().map(|constraint| constraint.limits).collect();
         let found = self.search(given, &limits, Metric(None), &|| true);
         let mut nearest = found.plain.clone();
