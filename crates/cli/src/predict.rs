@@ -61,11 +61,18 @@ fn score(model: &Model, rows: &Dataset, keep_going: bool) -> Result<Vec<Option<f
         ensure!(keep_going, "{}: the exposure is 0, which this model's link cannot take", rows.locate(row));
         means.fill(None);
     }
-    let mut failed = means.chunks(outputs).enumerate().filter(|(_, means)| means.contains(&None));
-    if let Some((first, _)) = failed.next() {
-        let (count, place) = (1 + failed.count(), rows.locate(first));
-        terminal::warn(&format!("no finite prediction for {count} of the rows; the first is at {place}"));
-    }
+    let warn = |problem: &str, has_it: &dyn Fn(&[Option<f64>]) -> bool| {
+        let mut found = means.chunks(outputs).enumerate().filter(|(_, means)| has_it(means));
+        if let Some((first, _)) = found.next() {
+            let (count, place) = (1 + found.count(), rows.locate(first));
+            terminal::warn(&format!("{problem} for {count} of the rows; the first is at {place}"));
+        }
+    };
+    warn("no finite prediction", &|means| means.contains(&None));
+    let is_impossible = |mean: &f64| !model.family().can_have_mean(*mean);
+    warn("the link gives a mean that the distribution cannot have", &|means| {
+        means.iter().flatten().any(is_impossible)
+    });
     Ok(means)
 }
 

@@ -1,6 +1,6 @@
 //! What a user should know about a fit, in words.
 
-use newsamp::{Finding, Status, Summary};
+use newsamp::{Family, Finding, Status, Summary};
 
 use crate::input::Dataset;
 use crate::job::families::is_hinge;
@@ -23,12 +23,12 @@ pub fn warnings(rows: &Dataset, layout: Layout, summary: &Summary, is_lasso: boo
     if has_free_margin {
         warnings.push("the classes are separable, so many coefficients have no loss at all; --l2 picks the widest margin".into());
     }
-    let may_shift = is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2);
+    let openness = cause_of_openness(family, layout, is_lasso);
     let findings = summary
         .findings()
         .iter()
         .filter(|finding| !(has_free_margin && matches!(finding, Finding::Undetermined(_))));
-    warnings.extend(findings.map(|finding| word(finding, rows, layout, may_shift)));
+    warnings.extend(findings.map(|finding| word(finding, rows, layout, openness)));
     warnings.extend(errors.iter().flat_map(|errors| errors.notes()).map(str::to_owned));
     if errors.is_some_and(|errors| errors.dispersion().is_some()) && is_hinge(family) {
         warnings.push("a hinge loss is no likelihood, so classical standard errors are rough; prefer --std-errors robust".into());
@@ -54,8 +54,21 @@ fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
     })
 }
 
-/// A lasso `may_shift` a feature's coefficients in all classes together.
-fn word(finding: &Finding, rows: &Dataset, layout: Layout, may_shift: bool) -> String {
+/// Why the data may not determine some coefficients, and what to do.
+fn cause_of_openness(family: Family, layout: Layout, is_lasso: bool) -> &'static str {
+    if is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2) {
+        "with an even number of classes, the lasso may shift a feature's coefficients together at no cost, or else these \
+         columns are collinear. Add a little --l2 to make them unique"
+    } else if family.traits().has_edge {
+        "some fitted means lie at the edge of their range, or else these columns are nearly collinear. Try the usual link"
+    } else {
+        "these columns are constant, aliased (collinear) or nearly so; other values fit as well. Leave some out with \
+         --drop, or add --l2"
+    }
+}
+
+/// Undetermined coefficients are put down to `openness`.
+fn word(finding: &Finding, rows: &Dataset, layout: Layout, openness: &str) -> String {
     let named =
         |parameters: &[usize], most: usize| names::of_parameters(&rows.schema, layout, parameters, most);
     let all_or_examples = |parameters: &[usize]| {
@@ -71,14 +84,8 @@ fn word(finding: &Finding, rows: &Dataset, layout: Layout, may_shift: bool) -> S
              and no standard error. Merge rare levels, or add a penalty with --l2",
             named(parameters, MOST_NAMES)
         ),
-        Finding::Undetermined(parameters) if may_shift => format!(
-            "other coefficients of {} fit as well: with an even number of classes, the lasso may shift a feature's \
-             coefficients together at no cost, or else these columns are collinear. Add a little --l2 to make them unique",
-            all_or_examples(parameters)
-        ),
         Finding::Undetermined(parameters) => format!(
-            "ill-conditioned: the data does not determine the coefficients of {}, because these columns are constant, aliased \
-             (collinear) or nearly so; other values fit as well. Leave some out with --drop, or add --l2",
+            "ill-conditioned: the data does not determine the coefficients of {}, because {openness}",
             all_or_examples(parameters)
         ),
         Finding::FewWithinThreshold { within, observations, .. } => format!(

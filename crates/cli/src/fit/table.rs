@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use newsamp::StdErrors;
 
 use super::report::{Predictor, Report};
+use crate::job::families::description;
 use crate::job::names::column_name;
 use crate::table::{known, number, write_aligned};
 use crate::terminal::printable;
@@ -46,9 +47,8 @@ pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
 
 fn write_summary(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
     let (fit, goodness, errors) = (report.fit(), report.summary.goodness(), report.summary.std_errors());
-    let (loss, rows, features) = (report.loss(), report.rows, report.layout.features);
-    let link = report.arguments.common.link.map_or(String::new(), |link| format!(", {} link", link.name()));
-    writeln!(output, "loss       {loss}{link} (rows: {rows}, features: {features})")?;
+    let (loss, rows, features) = (description(report.family), report.rows, report.layout.features);
+    writeln!(output, "loss       {loss} (rows: {rows}, features: {features})")?;
     if let (Some([negative, positive]), [_]) = (report.schema.classes.as_deref(), &report.predictors()[..]) {
         writeln!(output, "classes    {} is positive, {} negative", printable(positive), printable(negative))?;
     }
@@ -150,11 +150,7 @@ fn cells(report: &Report<'_>, start: usize, features: &[usize]) -> Vec<Vec<Strin
             (fit.params()[j], if fit.converged() { report.summary.accuracy()[j] } else { 0.0 });
         let remark =
             remarks.iter().find(|(list, _)| list.binary_search(&j).is_ok()).map(|&(_, remark)| remark);
-        let estimate = match remark {
-            Some("separated") => f64::INFINITY.copysign(value).to_string(),
-            _ => known(value, doubt, 6),
-        };
-        let mut cells = vec![printable(&column_name(report.schema, column)), estimate];
+        let mut cells = vec![printable(&column_name(report.schema, column)), known(value, doubt, 6)];
         if let Some((errors, error)) = errors.zip(report.error(j)) {
             cells.push(known(error, doubt, 5));
             cells.extend(if error > doubt {

@@ -112,7 +112,11 @@ impl Rows {
     /// Notes a row that cannot be scored, and why.
     pub fn leave_gap(&mut self, obstacle: impl ToString) {
         self.gaps.push(self.lines.rows());
-        self.first_obstacle.get_or_insert_with(|| obstacle.to_string());
+        self.first_obstacle.get_or_insert_with(|| {
+            // The advice at the end is for someone whom the error has stopped.
+            let message = obstacle.to_string();
+            message.rsplit_once("; ").map_or(&*message, |(fault, _)| fault).to_owned()
+        });
     }
 
     /// Replaces each group's code `c` by `codes[c]`.

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use newsamp::{PathPoint, Status};
 
 use super::report::Report;
-use crate::job::families::loss_name;
+use crate::job::families::description;
 use crate::job::names;
 use crate::table::{known, number, write_aligned};
 use crate::terminal::printable;
@@ -15,7 +15,7 @@ const MOST_NAMES: usize = 40;
 
 /// Writes a summary, a row for each point, and the features of the chosen one.
 pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
-    let (fit, loss, features) = (report.fit, loss_name(report.family), report.layout.features);
+    let (fit, loss, features) = (report.fit, description(report.family), report.layout.features);
     writeln!(output, "loss       {loss} (rows: {}, features: {features})", report.rows)?;
     writeln!(output, "penalty    {} (l1 ratio: {})", report.penalty(), report.l1_ratio)?;
     let verdict = if fit.converged() { "" } else { "NOT CONVERGED: " };

@@ -75,6 +75,12 @@ fn a_model_remembers_how_its_file_was_read() {
         assert_digits(&folder.predictions("k,x / a,1.200 / b,0.5"), &[1.2, 0.5], 9);
         folder.predict("k,x / a,1.200", "").assert_refused("--decimal");
     }
+    let folder = one_file("x,y / 1.5,1.5 / 2.5,2.5");
+    folder.fit("a --loss least-squares --model m");
+    assert_digits(&folder.predictions("x,z / \"1,500\",1"), &[1500.0], 9);
+    for elsewhere in ["x;z / 1,500;1", "x\tz / 1,500\t0,5"] {
+        folder.predict(elsewhere, "").assert_refused("--decimal");
+    }
     let folder = one_file("1~5~2 / 2~4~4 / 3~9~6");
     folder.fit("a --loss least-squares --no-header --delimiter ~ --target c3 --missing=-9 --model m");
     assert_digits(

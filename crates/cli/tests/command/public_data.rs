@@ -156,6 +156,11 @@ fn the_census_has_errors_for_all_but_its_aliased_and_separated_columns() {
         "native-country=Outlying-US(Guam-USVI-etc)",
     ];
     assert_eq!(without, expected);
+    // A separated reference level takes the intercept and the 41 other countries along, and no more.
+    let flags = "--target salary --loss logistic --std-errors classical --reference native-country=Holand-Netherlands";
+    let other = folder.fit(&format!("adult.data.gz {flags}"));
+    assert_eq!(other["separated"].as_array().unwrap().len(), 45);
+    assert_digits(&numbers(&other["std_errors"]), &numbers(&fit["std_errors"])[..54], 6);
     assert!(
         fit["intercept_std_error"].is_f64() && fit["warnings"].to_string().len() < 800,
         "{}",

@@ -185,7 +185,8 @@ fn separation_is_not_called_collinearity() {
     }
     let table = folder.run("fit a --loss poisson --exposure years --std-errors classical").out;
     assert_eq!(cells(&table, "(intercept)")[..2], ["-2.59027", "0.33333"]);
-    assert_eq!(cells(&table, "arm=vaccine"), ["-inf", "-", "-", "-", "-", "-", "separated"]);
+    assert_eq!(cells(&table, "arm=vaccine")[1..], ["-", "-", "-", "-", "-", "separated"]);
+    assert!(cells(&table, "arm=vaccine")[0].starts_with("~-"));
 
     let folder = one_file("g,x,y / a,1,1 / a,2,1 / b,1,0 / b,2,1 / b,3,0 / b,4,1 / c,1,1 / c,2,0 / c,3,1");
     for link in ["logit", "probit", "cloglog"] {
@@ -200,6 +201,50 @@ fn separation_is_not_called_collinearity() {
         );
         assert_digits(&numbers(&first["std_errors"]), &numbers(&other["std_errors"])[1..], 6);
     }
+}
+
+/// The rows that are left determine the mean of b and nothing else.
+#[test]
+fn whatever_only_separated_rows_bear_on_is_separated() {
+    let folder = one_file("g,h,y / a,u,0 / a,u,0 / b,u,1 / b,u,3 / c,v,0 / c,u,0");
+    for flags in ["poisson", "poisson --std-errors classical", "poisson --std-errors robust"] {
+        let fit = folder.fit(&format!("a --loss {flags}"));
+        assert_eq!(fit["separated"], json!(["g=b", "g=c", "h=v", "(intercept)"]), "{flags}");
+        assert!(numbers(&fit["std_errors"]).is_empty());
+    }
+    // No row of g = a has the class r, and the odds of q against p are the counts' own.
+    let folder = one_file("g,y / a,p / a,q / a,q / b,p / b,q / b,r / b,r");
+    let fit = folder.fit("a --loss multinomial --std-errors classical");
+    assert_digits(
+        &[numbers(&fit["std_errors"]), numbers(&fit["intercept_std_error"])].concat(),
+        &[3.5f64.sqrt(), 1.5f64.sqrt()],
+        8,
+    );
+}
+
+/// The likelihood has a lower peak at 0. The values are statsmodels'.
+#[test]
+fn one_large_count_does_not_hide_the_overdispersion() {
+    let folder = one_file("x,y / 1,1 / 2,5 / 3,1 / 4,58 / 5,36 / 6,105 / 10,10000");
+    let fit = folder.fit("a --loss negative-binomial --alpha auto --std-errors classical");
+    assert_digits(
+        &["alpha", "coefficients", "std_errors"].map(|key| numbers(&fit[key])[0]),
+        &[0.45210, 0.98023, 0.10111],
+        4,
+    );
+}
+
+#[test]
+fn bounded_links_start_among_offsets_and_warn_of_impossible_means() {
+    let folder = one_file("x,o,y / 0,2,0 / 0,2,0 / 0,2,1 / 1,2.1,1 / 1,2.1,1 / 1,2.1,1 / 1,2.1,0");
+    folder.fit("a --loss binomial --link identity --offset o --model m");
+    assert_digits(&folder.predictions("x,o / 0,2 / 1,2.1"), &[1.0 / 3.0, 0.75], 9);
+    assert!(
+        folder
+            .predict("x,o / 1,2 / 9,2", "")
+            .err
+            .contains("cannot have for 1 of the rows; the first is at new, line 3")
+    );
 }
 
 #[test]

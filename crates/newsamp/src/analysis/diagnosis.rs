@@ -1,32 +1,34 @@
 //! Why a fit leaves parameters open.
 //!
-//! A Hessian is flat both along collinear columns and along those that separate some rows. The design
-//! tells them apart: it is flat only along the first kind.
-
-use newsamp_objectives::internal::Fitted;
+//! A Hessian is flat both along collinear columns and along those that separate some rows. The design tells
+//! them apart. All of its rows leave the first kind open, and the rows that are not predicted perfectly leave the second.
 
 use super::Finding;
 use super::aliasing::Aliasing;
+use super::flat::flat_directions;
+use super::polish::is_cheap;
 use super::study::{Study, Whole, shifting_intercepts};
 use crate::std_errors::Note;
 use crate::{Fit, NewSamp, Result, Status, StdErrors};
 
-/// Among more columns than this, the design's matrix costs more than a fit. It is formed only for all errors.
-const MOST_COLUMNS: usize = 1000;
+/// Among more parameters than this, the design's matrix costs more than a fit. It is formed only for all errors.
+const MOST_PARAMETERS: usize = 1000;
 /// Holding aliased columns must change the objective by less than this share.
 const UNCHANGED: f64 = 1e-9;
 /// A change of all parameters by this share stands for their rounding, with room to spare.
 const NUDGE: f64 = 1e-7;
-/// A count of 0 whose loss is below this is predicted perfectly.
-const VANISHED: f64 = 1e-4;
+/// An outcome that did not occur is ruled out if its probability is below this, or its mean below this share of the usual.
+const VANISHED: f64 = 1e-6;
 
 #[derive(Default)]
 pub(super) struct Diagnosis {
     pub(super) aliasing: Aliasing,
     /// In order.
     pub(super) separated: Vec<usize>,
-    /// A flat direction that is left has no other cause than separation.
-    blames_separation: bool,
+    /// Some of those, which once held leave the others no direction to escape in.
+    anchors: Vec<usize>,
+    /// There are signs of separation, and the design is to settle them.
+    pub(super) suspects_separation: bool,
     /// Intercepts that only their centring determines.
     centred: Vec<usize>,
 }
@@ -34,33 +36,55 @@ pub(super) struct Diagnosis {
 impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
     /// Examines a `fit` of this `solver`, and holds its aliased columns at 0. If all errors are wanted, it spares no cost.
     pub(super) fn diagnose(self, fit: &mut Fit, solver: &NewSamp, wants_all: bool) -> Result<Diagnosis> {
-        let (model, traits) = (self.whole.as_ref(), self.own.family.traits());
+        let (model, traits, dim) = (self.whole.as_ref(), self.own.family.traits(), self.whole.dim());
         let mut diagnosis =
             Diagnosis { centred: shifting_intercepts(model).collect(), ..Diagnosis::default() };
         if self.whole.is_penalised() || !fit.converged() {
             return Ok(diagnosis);
         }
-        let is_called_for = wants_all || !fit.undetermined().is_empty() && model.columns() <= MOST_COLUMNS;
-        if is_called_for && !traits.has_common_shift {
-            let aliasing = Aliasing::find(&(self.join)(self.own.design())?, model.columns())?;
-            let aliased = aliasing.parameters(self.whole.dim());
+        diagnosis.separated = self.escaping(fit)?;
+        let has_signs =
+            !(fit.undetermined().is_empty() && diagnosis.separated.is_empty()) || is_cheap(self.whole);
+        if traits.has_common_shift || !(wants_all || has_signs && model.columns() <= MOST_PARAMETERS) {
+            return Ok(diagnosis);
+        }
+        let aliasing = Aliasing::find(&(self.join)(self.own.design())?)?;
+        let aliased = aliasing.parameters(dim);
+        if !aliased.is_empty() {
             // A set may not let a coefficient be 0, or the others make up for it.
-            if aliased.is_empty() || !solver.is_constrained() && self.is_harmless(&aliasing, fit.params())? {
-                aliasing.eliminate(&mut fit.params);
-                aliasing.eliminate(&mut fit.findings.next_step);
-                fit.findings.undetermined.retain(|&j| !aliasing.involves(j));
-                fit.findings.aliased = aliased;
-                diagnosis.blames_separation = aliasing.is_sound && self.may_separate(fit.params())?;
-                diagnosis.aliasing = aliasing;
+            if solver.is_constrained() || !self.is_harmless(&aliasing, fit.params())? {
+                return Ok(diagnosis);
             }
+            aliasing.eliminate(&mut fit.params);
+            aliasing.eliminate(&mut fit.findings.next_step);
+            fit.findings.undetermined.retain(|&j| !aliasing.involves(j));
+            (fit.findings.aliased, diagnosis.aliasing) = (aliased, aliasing);
+            diagnosis.separated = self.escaping(fit)?;
         }
-        if traits.can_saturate {
-            let mut votes = vec![0.0; self.whole.dim()];
-            fit.separating(model).into_iter().for_each(|j| votes[j] = 1.0);
-            let votes = self.whole.sum_shards(Ok(votes))?;
-            diagnosis.separated = (0..votes.len()).filter(|&j| votes[j] > 0.0).collect();
-        }
+        diagnosis.suspects_separation =
+            traits.can_saturate && has_signs && (wants_all || dim <= MOST_PARAMETERS);
         Ok(diagnosis)
+    }
+
+    /// The parameters that the next step would push further out, on any shard.
+    fn escaping(self, fit: &Fit) -> Result<Vec<usize>> {
+        let mut votes = vec![0.0; self.whole.dim()];
+        fit.separating(self.whole.as_ref()).into_iter().for_each(|j| votes[j] = 1.0);
+        let votes = self.whole.sum_shards(Ok(votes))?;
+        Ok((0..votes.len()).filter(|&j| votes[j] > 0.0).collect())
+    }
+
+    /// Finds the parameters that only perfectly predicted rows bear on. The `fit` is best polished.
+    pub(super) fn settle_separation(self, fit: &Fit, diagnosis: &mut Diagnosis) -> Result<()> {
+        let traits = self.own.family.traits();
+        let [size, weight] = self.add_rows(fit.params(), &|row| [row.weight * row.y.abs(), row.weight])?;
+        let usual = if traits.is_binomial || traits.classes.is_some() { 1.0 } else { size / weight };
+        let design = (self.join)(self.own.uncertain_design(VANISHED * usual))?;
+        let flat = flat_directions(&design, fit.params(), &fit.held())?;
+        if !flat.involved.is_empty() {
+            (diagnosis.anchors, diagnosis.separated) = (flat.pivots().collect(), flat.involved);
+        }
+        Ok(())
     }
 
     /// Whether the columns are collinear to all the digits that the fit at `theta` has made use of.
@@ -72,34 +96,25 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
             (value(theta)?, value(&theta.iter().map(|x| x * (1.0 + NUDGE)).collect::<Vec<f64>>())?);
         Ok(value(&moved)? - here <= (UNCHANGED * here.abs()).max((nudged - here).abs()))
     }
-
-    /// Whether rows can have lost their curvature by being predicted perfectly. Among counts, a Hessian is
-    /// also flat where some means dwarf the others.
-    fn may_separate(self, theta: &[f64]) -> Result<bool> {
-        let traits = self.own.family.traits();
-        if !traits.can_saturate || traits.is_binomial || traits.classes.is_some() {
-            return Ok(traits.can_saturate);
-        }
-        let vanished = |row: Fitted| [f64::from(row.y == 0.0 && row.loss < VANISHED), 0.0];
-        Ok(self.add_rows(theta, &vanished)?[0] > 0.0)
-    }
 }
 
 impl Diagnosis {
+    /// The `fit` with its anchors held too. That changes no error of a parameter that is not separated.
+    pub(super) fn anchored(&self, fit: &Fit) -> Fit {
+        let mut anchored = fit.clone();
+        anchored.findings.aliased.extend(&self.anchors);
+        anchored
+    }
+
     /// The findings, with those of the `errors`, whose Hessian of all rows knows best what is flat.
     /// It leaves the `fit` and the errors with no other undetermined parameters than it reports.
-    pub(super) fn conclude(&mut self, fit: &mut Fit, mut errors: Option<&mut StdErrors>) -> Vec<Finding> {
+    pub(super) fn conclude(&self, fit: &mut Fit, mut errors: Option<&mut StdErrors>) -> Vec<Finding> {
         let has_inverse = |errors: &&StdErrors| errors.errors().iter().any(Option::is_some);
         let mut flat = errors
             .as_deref()
             .filter(has_inverse)
             .map_or(fit.undetermined(), StdErrors::undetermined)
             .to_vec();
-        if self.blames_separation {
-            self.separated.append(&mut flat);
-            self.separated.sort_unstable();
-            self.separated.dedup();
-        }
         let is_separated = |j: usize| self.separated.binary_search(&j).is_ok();
         let has_minimum = fit.status() != Status::NoMinimum;
         flat.retain(|&j| has_minimum && !is_separated(j) && self.centred.binary_search(&j).is_err());

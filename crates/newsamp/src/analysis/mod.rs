@@ -4,6 +4,7 @@ mod accuracy;
 mod aliasing;
 mod diagnosis;
 mod errors;
+mod flat;
 mod goodness;
 mod polish;
 mod scale;
@@ -79,7 +80,7 @@ impl<'m> Analysis<'m> {
     }
 
     /// Whether a converged fit goes on until its estimates have about ten digits, which takes about as long
-    /// again. By default it does with standard errors, and on small problems.
+    /// again. By default it does with standard errors, on signs of separation, and on small problems.
     #[must_use]
     pub fn with_polish(self, polishes: bool) -> Self {
         Self { polishes: Some(polishes), ..self }
@@ -122,7 +123,8 @@ impl<'m> Analysis<'m> {
         let wants_all = kind.is_some() && chosen.len() == dim;
         let mut diagnosis = study.diagnose(&mut fit, minimizer.solver(), wants_all)?;
         let mut step = fit.findings.next_step.clone();
-        if polishes.unwrap_or(kind.is_some() || estimates_parameter || polish::is_cheap(study.whole))
+        let needs_digits = kind.is_some() || estimates_parameter || diagnosis.suspects_separation;
+        if polishes.unwrap_or(needs_digits || polish::is_cheap(study.whole))
             && let Some(polished) = polish::polish(&mut minimizer, study.whole, &fit)?
         {
             step.clone_from(&polished.findings.next_step);
@@ -131,8 +133,12 @@ impl<'m> Analysis<'m> {
         [&mut fit.params, &mut step].into_iter().for_each(|vector| study.normalise(&diagnosis, vector));
         let fit_time = started.elapsed();
 
-        let errors =
-            kind.map(|kind| study.std_errors(&fit, kind, &chosen, estimates_parameter)).transpose()?;
+        if diagnosis.suspects_separation {
+            study.settle_separation(&fit, &mut diagnosis)?;
+        }
+        let errors_of =
+            |kind| study.std_errors(&diagnosis.anchored(&fit), kind, &chosen, estimates_parameter);
+        let errors = kind.map(errors_of).transpose()?;
         let (mut errors, parameter_error) = errors.map_or((None, None), |(errors, own)| (Some(errors), own));
         let mut findings = diagnosis.conclude(&mut fit, errors.as_mut());
         findings.extend(estimate.and_then(|estimate| estimate.finding));

@@ -9,6 +9,16 @@ use crate::{Error, Result, Sample};
 /// Gradients whose squares are below this share of the usual, for their curvature, are only rounding.
 const SILENT: f64 = 1e-10;
 
+/// Gives the `held` parameters curvature 1 in a `matrix`, and no coupling with the others.
+pub(crate) fn hold(mut matrix: DMatrix<f64>, held: &[usize]) -> DMatrix<f64> {
+    for &j in held {
+        matrix.row_mut(j).fill(0.0);
+        matrix.column_mut(j).fill(0.0);
+        matrix[(j, j)] = 1.0;
+    }
+    matrix
+}
+
 impl Question<'_> {
     pub(super) fn by_matrix(self) -> Result<Inversion> {
         let Self { fit, objective, profile, held, chosen, filling } = self;
@@ -25,15 +35,7 @@ impl Question<'_> {
         let centred = !frame.intercepts().any(|j| held.contains(&j));
         let working = |matrix: DMatrix<f64>| if centred { matrix } else { frame.uncentre_hessian(matrix) };
         let plain = |vector: DVector<f64>| if centred { frame.uncentre_step(vector) } else { vector };
-        let hold = |mut matrix: DMatrix<f64>| {
-            for &j in held {
-                matrix.row_mut(j).fill(0.0);
-                matrix.column_mut(j).fill(0.0);
-                matrix[(j, j)] = 1.0;
-            }
-            matrix
-        };
-        let hessian = hold(working(checked(objective.curvature(theta, &Sample::all())?)?));
+        let hessian = hold(working(checked(objective.curvature(theta, &Sample::all())?)?), held);
         let working_gradient = |plain: DVector<f64>| {
             let mut gradient = if centred { frame.centre_gradient(plain) } else { plain };
             held.iter().for_each(|&j| gradient[j] = 0.0);
@@ -83,7 +85,7 @@ impl Question<'_> {
         let squares = self.usual_squares(&products)?;
         let free = (0..dim).filter(|j| hessian[(*j, *j)] > 0.0 && held.binary_search(j).is_err());
         let trace = SILENT * free.map(|j| squares[j] / hessian[(j, j)]).sum::<f64>() / dim as f64;
-        let raised = Factor::new(face.confine(hold(products)) + hessian * trace);
+        let raised = Factor::new(face.confine(hold(products, held)) + hessian * trace);
         let share = |(at, &j): (usize, &usize)| {
             let right = right(j);
             (trace * right.dot(&raised.solve(&right, f64::INFINITY)) / right.dot(&columns.column(at)))

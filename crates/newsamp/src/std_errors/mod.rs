@@ -9,6 +9,7 @@ mod student;
 
 use nalgebra::DMatrix;
 
+pub(crate) use self::by_matrix::hold;
 pub(crate) use self::notes::Note;
 pub(crate) use self::question::{Request, all_parameters, check_chosen};
 use crate::{Fit, Inference, Result};

@@ -16,22 +16,27 @@ pub(super) fn find_start(
     let (p, has_intercept) = (data.columns(), start.len() > data.columns());
     // Each column's positive and negative parts, if they are needed.
     let mut parts = vec![0.0; if has_intercept { 0 } else { 2 * p }];
-    let [mut total, mut response, mut lowest, mut highest] = [0f64; 4];
+    let [mut total, mut response, mut shift, mut lowest, mut highest] = [0f64; 5];
     for row in 0..data.rows() {
         let weight = weights.map_or(1.0, |weights| weights[row]);
         let offset = data.offsets.filter(|_| weight > 0.0).map_or(0.0, |offsets| offsets[row]);
-        (total, response) = (total + weight, response + weight * data.y()[row]);
+        (total, response, shift) =
+            (total + weight, response + weight * data.y()[row], shift + weight * offset);
         (lowest, highest) = (lowest.min(offset), highest.max(offset));
         if !has_intercept {
             data.visit_row(row, |j, x| parts[2 * j + usize::from(x < 0.0)] += weight * x.abs());
         }
     }
     // The sum of the shards' extremes is at least as far out as the extreme of all.
-    let mut totals = [total, response, lowest, highest];
+    let mut totals = [total, response, shift, lowest, highest];
     sum(&mut totals)?;
-    let [total, response, lowest, highest] = totals;
+    let [total, response, shift, lowest, highest] = totals;
     let typical = family.typical_predictor(response / total);
-    let level = typical - if typical > 0.0 { lowest } else { highest };
+    let level = match family.traits().is_binomial && typical > 0.0 {
+        // Between 0 and 1, offsets have the most room around the middle.
+        true if lowest < highest => 0.5 - shift / total,
+        _ => typical - if typical > 0.0 { lowest } else { highest },
+    };
     if has_intercept {
         start[p] = level;
         return Ok(());

@@ -1,6 +1,6 @@
 //! A built-in family's model, as an analysis looks into it: its rows, and the models akin to it.
 
-use newsamp_dual::Var;
+use newsamp_dual::{Dual, Params, Var};
 use newsamp_solver::{Error, FiniteSum, Result};
 
 use super::LinearModel;
@@ -47,6 +47,33 @@ impl<'m, 'a> Examiner<'m, 'a> {
     pub fn design(self) -> LinearModel<'a> {
         let squares = LinearModel::new(self.model.data, |z, _| 0.5 * z * z);
         LinearModel { intercept: self.model.intercept, ..squares }
+    }
+
+    /// A model with the same parameters, whose Hessian is like that of the design, but only over what is
+    /// uncertain: it leaves out each outcome that did not occur and whose mean is `negligible`.
+    pub fn uncertain_design(self, negligible: f64) -> LinearModel<'a> {
+        let (family, data) = (self.family, self.model.data);
+        let is_binomial = family.traits().is_binomial;
+        let one = move |z: Dual, y: f64| {
+            let mean = family.mean(&[z.value()])[0];
+            let is_certain =
+                y <= 0.0 && mean < negligible || is_binomial && y == 1.0 && mean > 1.0 - negligible;
+            if is_certain { 0.0.into() } else { 0.5 * z * z }
+        };
+        // The scatter of the scores of the classes that are left. Any reference class comes first, with a score of 0.
+        let several = move |z: &Params, y: f64| {
+            let chances = family.mean(&z.iter().map(|z| z.value()).collect::<Vec<f64>>());
+            let scores =
+                std::iter::repeat_n(Var::from(0.0), chances.len() - z.len()).chain(z.iter().copied());
+            let is_left = |&(class, _): &(usize, Var)| class == y as usize || chances[class] >= negligible;
+            let left: Vec<Var> = scores.enumerate().filter(is_left).map(|(_, score)| score).collect();
+            left[1..].iter().map(|&score| (score - left[0]).powi(2)).sum()
+        };
+        let design = match family.traits().classes {
+            Some(_) => LinearModel::multi(data, family.predictors(), several),
+            None => LinearModel::new(data, one),
+        };
+        LinearModel { intercept: self.model.intercept, ..design }
     }
 
     /// Calls `action` with the model that has intercepts and offsets, and no columns.

@@ -121,6 +121,17 @@ impl Family {
         }
     }
 
+    /// Whether its distribution can have this `mean`. Some links predict others, far from the fitted rows.
+    pub fn can_have_mean(&self, mean: f64) -> bool {
+        match self.kind {
+            Kind::Logistic | Kind::Probit | Kind::Multinomial(_) | Kind::ReferenceMultinomial(_) => {
+                (0.0..=1.0).contains(&mean)
+            }
+            Kind::Poisson | Kind::NegativeBinomial(_) | Kind::Gamma | Kind::Tweedie(_) => mean >= 0.0,
+            _ => true,
+        }
+    }
+
     /// Whether the predictor `z` gives a mean that the distribution can have.
     fn admits(&self, z: f64) -> bool {
         match (self.kind, self.link) {
@@ -139,7 +150,7 @@ impl Family {
 
     /// Refuses a `row` whose predictor at the start is outside the link's domain.
     pub(crate) fn check_predictor(&self, row: usize, z: f64) -> Result<()> {
-        let requirement = "within the link's domain; fit an intercept, or check the offsets and the bounds";
+        let requirement = "within the link's domain; that needs an intercept or columns of one sign, bounds that allow 0, and offsets that do not span the domain";
         let outside =
             Error::Data { what: "linear predictor at the start", row, column: None, value: z, requirement };
         if self.admits(z) { Ok(()) } else { Err(outside) }

@@ -34,7 +34,7 @@ impl Family {
     pub fn traits(&self) -> Traits {
         use Kind::*;
         let is_likelihood = !matches!(self.kind, Huber(_) | SquaredHinge | SmoothedHinge);
-        let has_tail = !matches!(self.link, Some(Link::Identity | Link::Inverse));
+        let has_tail = !matches!(self.link(), Some(Link::Identity | Link::Inverse));
         Traits {
             is_binomial: matches!(self.kind, Logistic | Probit),
             classes: match self.kind {
@@ -45,7 +45,7 @@ impl Family {
             is_negative_binomial: matches!(self.kind, NegativeBinomial(_)),
             is_likelihood,
             has_dispersion: !is_likelihood || matches!(self.kind, LeastSquares | Gamma | Tweedie(_)),
-            can_saturate: is_likelihood && has_tail && !matches!(self.kind, LeastSquares | Gamma),
+            can_saturate: is_likelihood && has_tail && self.kind != Gamma,
             has_edge: self.has_bounded_domain(),
             has_common_shift: matches!(self.kind, Multinomial(_)),
         }
@@ -70,7 +70,9 @@ impl Family {
         let own = |predictor: Option<usize>| predictor.and_then(|k| changes.get(k)).copied().unwrap_or(0.0);
         match self.kind {
             Kind::Logistic | Kind::Probit if y != f64::from(first > 0.0) => first.abs(),
-            Kind::Poisson | Kind::NegativeBinomial(_) | Kind::Tweedie(..=2.0) if y > 0.0 || first > 0.0 => {
+            Kind::LeastSquares | Kind::Poisson | Kind::NegativeBinomial(_) | Kind::Tweedie(..=2.0)
+                if y > 0.0 || first > 0.0 =>
+            {
                 first.abs()
             }
             Kind::Multinomial(_) => largest(first) - own(Some(y as usize)),

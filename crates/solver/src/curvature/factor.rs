@@ -213,14 +213,9 @@ impl Factor {
         (self.rank..self.order.len()).map(|position| self.direction(position))
     }
 
-    /// The direction of each pivot that is below `limit`.
-    pub fn directions_below(&self, limit: f64) -> impl Iterator<Item = DVector<f64>> {
-        (0..self.order.len()).filter(move |&j| self.lower[(j, j)].powi(2) < limit).map(|j| self.direction(j))
-    }
-
     /// The null and nearly null directions.
     pub fn doubtful_directions(&self) -> impl Iterator<Item = DVector<f64>> {
-        self.directions_below(DOUBTFUL)
+        (0..self.order.len()).filter(|&j| self.lower[(j, j)].powi(2) < DOUBTFUL).map(|j| self.direction(j))
     }
 
     /// The coordinates, in order, that take part in one of those.

@@ -1,6 +1,6 @@
 //! Settles a file's decimal mark from the evidence of all its numbers.
 
-use super::plan::Plan;
+use super::plan::{Plan, Use};
 use super::sample::Record;
 use super::split::BLANKS;
 use crate::input::cell::{self, Mark};
@@ -21,27 +21,31 @@ impl Custom {
     /// From the first `rows`; or else from the `dialect` of a model's training data; or else from the
     /// delimiter: semicolons go with decimal commas, and commas or blanks with decimal points.
     pub fn new(rows: &[Record], plan: &Plan, delimiter: u8, dialect: Option<&Dialect>) -> Self {
-        let cells = rows.iter().flat_map(|row| row.cells.iter().zip(&plan.uses));
-        let numbers = cells.filter(|(_, usage)| usage.is_read() && !usage.is_text());
-        let marks = numbers.filter_map(|(text, _)| cell::parse_number(cell::unquoted(text), None));
-        let shown = marks.into_iter().find_map(|(_, mark)| match mark {
-            Mark::Point => Some(Decimal::Point),
-            Mark::Comma => Some(Decimal::Comma),
-            _ => None,
-        });
-        let remembered = dialect.and_then(|dialect| dialect.decimal);
-        // Commas between cells speak as loudly against a decimal comma, unless training had both.
-        let is_contested = remembered == Some(Decimal::Comma)
-            && delimiter == b','
-            && plan.names.len() > 1
-            && dialect.and_then(Dialect::delimiter) != Some(b',');
-        let known = shown.or(remembered.filter(|_| !is_contested));
+        let shown_by = |is_witness: fn(Use) -> bool| {
+            let cells = rows
+                .iter()
+                .flat_map(|row| row.cells.iter().zip(&plan.uses))
+                .filter(|&(_, &usage)| is_witness(usage));
+            cells.into_iter().find_map(|(text, _)| match cell::parse_number(cell::unquoted(text), None)?.1 {
+                Mark::Point => Some(Decimal::Point),
+                Mark::Comma => Some(Decimal::Comma),
+                _ => None,
+            })
+        };
+        let shown = shown_by(|usage| usage.is_read() && !usage.is_text());
         let usual = match delimiter {
-            b',' | BLANKS if !is_contested => Some(Decimal::Point),
+            b',' | BLANKS => Some(Decimal::Point),
             b';' => Some(Decimal::Comma),
             _ => None,
         };
-        Self { fraction: known.or(usual), known }
+        let Some(remembered) = dialect.and_then(|dialect| dialect.decimal).filter(|_| shown.is_none()) else {
+            return Self { fraction: shown.or(usual), known: shown };
+        };
+        // A file that seems to come from elsewhere, by its delimiter or its unused columns, stays in doubt.
+        let has_moved = plan.names.len() > 1 && dialect.and_then(Dialect::delimiter) != Some(delimiter);
+        let hint = shown_by(|usage| usage == Use::Ignored).or(usual.filter(|_| has_moved));
+        let known = Some(remembered).filter(|_| hint.is_none_or(|hint| hint == remembered));
+        Self { fraction: known, known }
     }
 
     /// A number that was read as a fraction, and its mark, as this custom has them.

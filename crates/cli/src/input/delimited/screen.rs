@@ -29,7 +29,7 @@ impl Parser<'_> {
             return if is_comment(record) { Fate::Skipped } else { Fate::Bad(self.wrong_width(record)) };
         }
         if self.repeats_header(record) {
-            counts.repeated_header.get_or_insert(record.line);
+            counts.repeated_header = counts.repeated_header.or(is_fit.then_some(record.line));
             let message = "this line repeats the header; remove it, or predict each of the joined files";
             return if is_fit {
                 Fate::Skipped
