@@ -116,6 +116,10 @@ impl<'a> Minimizer<'a> {
         &self.solver
     }
 
+    pub(crate) fn max_iters(&self) -> u64 {
+        self.max_iters
+    }
+
     pub(crate) fn has_checkpoint(&self) -> bool {
         self.checkpoint.is_some()
     }

@@ -1,6 +1,6 @@
 //! What a user should know about a fit, in words.
 
-use newsamp::{Family, Finding, Status, Summary};
+use newsamp::{Finding, Status, Summary};
 
 use crate::input::Dataset;
 use crate::job::families::is_hinge;
@@ -23,7 +23,7 @@ pub fn warnings(rows: &Dataset, layout: Layout, summary: &Summary, is_lasso: boo
     if has_free_margin {
         warnings.push("the classes are separable, so many coefficients have no loss at all; --l2 picks the widest margin".into());
     }
-    let openness = cause_of_openness(family, layout, is_lasso);
+    let openness = cause_of_openness(summary, layout, is_lasso);
     let findings = summary
         .findings()
         .iter()
@@ -41,7 +41,7 @@ fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
     let (status, family) = (summary.fit().status(), summary.family());
     Some(match status {
         Status::Converged => return None,
-        Status::NoMinimum if rows.schema.classes.is_some() => {
+        Status::NoMinimum if rows.schema.classes.is_some() || family.traits().is_binomial => {
             "the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4".into()
         }
         Status::NoMinimum => "the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
@@ -55,8 +55,11 @@ fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
 }
 
 /// Why the data may not determine some coefficients, and what to do.
-fn cause_of_openness(family: Family, layout: Layout, is_lasso: bool) -> &'static str {
-    if is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2) {
+fn cause_of_openness(summary: &Summary, layout: Layout, is_lasso: bool) -> &'static str {
+    let family = summary.family();
+    if summary.fit().status() == Status::Plateau {
+        "they have run off to where they no longer matter, as for a level whose responses are all 0"
+    } else if is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2) {
         "with an even number of classes, the lasso may shift a feature's coefficients together at no cost, or else these \
          columns are collinear. Add a little --l2 to make them unique"
     } else if family.traits().has_edge {

@@ -2,6 +2,7 @@
 
 mod diagnose;
 mod errors;
+mod heading;
 mod json;
 mod plot;
 mod report;
@@ -13,7 +14,10 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::Result;
-use newsamp::{Analysis, Ball, Data, FiniteSum, Minimizer, Model, NewSamp, Sampling, Summary, Weighting};
+use newsamp::{
+    Analysis, Ball, Data, FiniteSum, MAX_DENSE_PARAMETERS, Minimizer, Model, NewSamp, Sampling, Summary,
+    Weighting,
+};
 
 use self::errors::Wanted;
 use self::report::Report;
@@ -151,11 +155,13 @@ fn analyse<T: Team>(
         analysis = analysis.with_estimated_parameter();
     }
     // Whoever says how the solver is to work gets its result, unless errors need more digits.
+    // A table would otherwise show two or three, and its reader will not notice the wait.
     let is_tuned =
         arguments.common.tol.is_some() || arguments.rank.is_some() || arguments.sample_size.is_some();
     let analysis = match wanted {
         Some(wanted) => wanted.add_to(analysis),
         None if is_tuned => analysis.with_polish(false),
+        None if !arguments.common.json && layout.dim() <= MAX_DENSE_PARAMETERS => analysis.with_polish(true),
         None => analysis,
     };
     analysis.run_joined(objective, |model| team.join(model)).map_err(|error| dataset::locate(rows, error))

@@ -4,16 +4,12 @@ use std::io::{self, Write};
 
 use newsamp::StdErrors;
 
+use super::heading;
 use super::report::{Predictor, Report};
-use crate::job::families::description;
 use crate::job::names::column_name;
 use crate::table::{known, number, write_aligned};
 use crate::terminal::printable;
 
-/// The objective's gap is only estimated, so it may be this many times as large.
-const CAUTION: f64 = 3.0;
-/// The share of a sum over the rows that may be rounding error.
-const ROUNDING: f64 = 1e-13;
 /// A smaller p-value is about to underflow.
 const LEAST_P: f64 = 1e-300;
 /// A table lists every feature if there are no more than this.
@@ -25,7 +21,7 @@ const LARGEST_OF_A_CLASS: usize = 10;
 
 /// Writes a summary, and a table for each predictor.
 pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
-    write_summary(output, report)?;
+    heading::write(output, report)?;
     let (classes, predictors, features) =
         (report.schema.classes.as_deref(), report.predictors(), report.layout.features);
     for (k, &predictor) in predictors.iter().enumerate() {
@@ -43,70 +39,6 @@ pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
         }
     }
     Ok(())
-}
-
-fn write_summary(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
-    let (fit, goodness, errors) = (report.fit(), report.summary.goodness(), report.summary.std_errors());
-    let (loss, rows, features) = (description(report.family), report.rows, report.layout.features);
-    writeln!(output, "loss       {loss} (rows: {rows}, features: {features})")?;
-    if let (Some([negative, positive]), [_]) = (report.schema.classes.as_deref(), &report.predictors()[..]) {
-        writeln!(output, "classes    {} is positive, {} negative", printable(positive), printable(negative))?;
-    }
-    let (iterations, passes, seconds) =
-        (fit.progress().iterations, fit.progress().passes, report.fit_seconds);
-    let status =
-        if fit.converged() { "converged".into() } else { format!("NOT CONVERGED: {}", report.status()) };
-    writeln!(
-        output,
-        "status     {status} (iterations: {iterations}, passes: {passes:.1}, seconds: {seconds:.3})"
-    )?;
-
-    // A fit that has not converged shows its best point as it is. Under a penalty, the losses alone are not at
-    // their minimum, so they are only as exact as the parameters.
-    let gap = if fit.converged() { CAUTION * fit.progress().gap.abs() + ROUNDING } else { 0.0 };
-    let share = if report.arguments.is_penalised() { gap.sqrt() } else { gap };
-    let rounding =
-        if fit.converged() { ROUNDING.powi(2) * goodness.null_deviance.unwrap_or(0.0) } else { 0.0 };
-    writeln!(
-        output,
-        "objective  {}",
-        known(fit.objective(), gap * fit.objective().abs() + rounding / rows as f64, 10)
-    )?;
-    let doubt = share
-        * goodness
-            .deviance
-            .unwrap_or(0.0)
-            .max(rows as f64 * f64::from(!report.family.traits().has_dispersion));
-    if let Some(deviance) = goodness.deviance {
-        let null =
-            goodness.null_deviance.map_or(String::new(), |null| format!(" (null: {})", number(null, 7)));
-        writeln!(output, "deviance   {}{null}", known(deviance, doubt + rounding, 7))?;
-    }
-    let shown = |statistic: f64| known(statistic, share * (statistic.abs() + rows as f64), 7);
-    if let Some(likelihood) = goodness
-        .log_likelihood
-        .filter(|_| goodness.deviance > Some(rounding) || !report.family.traits().has_dispersion)
-    {
-        let criteria = goodness
-            .aic
-            .zip(goodness.bic)
-            .map(|(aic, bic)| format!(" (AIC: {}, BIC: {})", shown(aic), shown(bic)));
-        writeln!(output, "log-lik    {}{}", shown(likelihood), criteria.unwrap_or_default())?;
-    }
-    if report.is_sparse() {
-        let used = report.layout.features_in_use(fit.params().iter().copied().enumerate()).len();
-        writeln!(output, "nonzero    {used} of {features} features")?;
-    }
-    if let Some((name, value)) = report.parameter().filter(|_| report.arguments.common.estimates_parameter())
-    {
-        let error =
-            report.summary.parameter_error().map(|error| format!(" (std error: {})", number(error, 5)));
-        writeln!(output, "{name}      {}{}", number(value, 6), error.unwrap_or_default())?;
-    }
-    match errors.and_then(StdErrors::dispersion) {
-        Some(dispersion) => writeln!(output, "dispersion {}", known(dispersion, rounding / rows as f64, 6)),
-        None => Ok(()),
-    }
 }
 
 /// The features in the table of the predictor whose parameters begin at `start`: all in their order,

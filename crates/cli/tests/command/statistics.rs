@@ -314,6 +314,17 @@ fn robust_errors_that_no_residual_supports_are_named() {
 }
 
 #[test]
+fn neither_few_clusters_nor_a_penalty_pass_for_an_exact_fit() {
+    let row = |i: i32| format!(" / {},{},{},{},{}", i % 2, i * 7 % 11, i * i % 13, i * 5 % 17, i * 3 % 7);
+    let fit = one_file(&format!("c,u,v,w,y{}", (0..40).map(row).collect::<String>()))
+        .fit("a --loss least-squares --cluster c");
+    assert_eq!((&fit["warnings"], numbers(&fit["std_errors"]).len()), (&json!([]), 3));
+    let twins = one_file("u,v,y / 1,1,2 / 2,2,1 / 3,3,5 / 4,4,4")
+        .fit("a --loss least-squares --std-errors robust --l2 0.1");
+    assert_eq!((twins["warnings"].as_array().unwrap().len(), numbers(&twins["std_errors"]).len()), (1, 2));
+}
+
+#[test]
 fn the_reference_level_and_the_positive_class_can_be_chosen() {
     let folder = one_file("g,y / a,no / a,yes / a,yes / b,no / b,no / b,no / b,yes");
     let fit = folder.fit("a --loss logistic --reference g=b --positive no --model m");

@@ -15,7 +15,7 @@ pub(super) fn is_cheap(objective: &dyn FiniteSum) -> bool {
     objective.dim() <= CHEAP.0 && objective.rows().saturating_mul(objective.dim()) <= CHEAP.1
 }
 
-/// A run on from a converged `fit`, in the set of `minimizer`. It only goes downhill, so it need not converge itself.
+/// A run on from a converged `fit`, in the set and the limit of `minimizer`. It only goes downhill, so it need not converge itself.
 pub(super) fn polish(
     minimizer: &mut Minimizer<'_>,
     objective: &dyn FiniteSum,
@@ -24,8 +24,8 @@ pub(super) fn polish(
     if !fit.converged() {
         return Ok(None);
     }
+    let most = MOST_ITERATIONS.min(minimizer.max_iters().saturating_sub(fit.progress().iterations));
     let solver = minimizer.solver().untuned().with_tolerance(POLISHED)?;
-    let run =
-        minimizer.beside(solver).with_start(fit.params()).with_max_iters(MOST_ITERATIONS).run(objective)?;
+    let run = minimizer.beside(solver).with_start(fit.params()).with_max_iters(most).run(objective)?;
     Ok((run.status() != Status::NoMinimum && run.progress().gap.is_finite()).then_some(run))
 }

@@ -81,11 +81,23 @@ impl Question<'_> {
         let products = working(checked(products)?);
         inversion.matrix = Some(columns.transpose() * (&products * &columns));
 
+        // Under a penalty no row is fitted exactly.
+        if objective.is_penalised() {
+            return Ok(inversion);
+        }
         // With a trace of the Hessian added, the inverse is huge just where the gradients have no part.
         let squares = self.usual_squares(&products)?;
         let free = (0..dim).filter(|j| hessian[(*j, *j)] > 0.0 && held.binary_search(j).is_err());
         let trace = SILENT * free.map(|j| squares[j] / hessian[(j, j)]).sum::<f64>() / dim as f64;
-        let raised = Factor::new(face.confine(hold(products, held)) + hessian * trace);
+        let raised = Factor::new(face.confine(hold(products, held)) + &hessian * trace);
+        // A few clusters span only a few directions, which is no sign of an exact fit unless they span fewer still.
+        let (spanned, rank) = (inversion.clusters - 1.0, inversion.rank as f64);
+        let silent = || {
+            (0..dim).map(|j| trace * raised.solve(&hessian.column(j).into(), f64::INFINITY)[j]).sum::<f64>()
+        };
+        if filling != Filling::Rows && spanned < rank && rank - silent() > spanned - 0.5 {
+            return Ok(inversion);
+        }
         let share = |(at, &j): (usize, &usize)| {
             let right = right(j);
             (trace * right.dot(&raised.solve(&right, f64::INFINITY)) / right.dot(&columns.column(at)))

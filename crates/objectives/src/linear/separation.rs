@@ -4,11 +4,13 @@
 //! coefficient heads for infinity. The sign is a Newton step that stays long on rows which are
 //! already predicted with near certainty.
 
+use std::ops::Range;
+
 use newsamp_solver::{FiniteSum, Inference};
 
 use super::LinearModel;
-use crate::Link;
 use crate::categorical::Category;
+use crate::{Link, parallel};
 
 /// A predictor beyond this is in the flat tail of the logistic, probit and exponential curves.
 const SATURATED: f64 = 3.5;
@@ -20,6 +22,8 @@ const MOVING: f64 = 5e-3;
 const STRIDE: f64 = 0.5;
 /// A column is named if it gives at least this share of such a change, in any row.
 const BLAME: f64 = 0.2;
+/// Cycles for one entry of a row.
+const ENTRY_COST: f64 = 10.0;
 
 /// What a step does to the rows' predictors.
 struct Moves {
@@ -29,6 +33,20 @@ struct Moves {
     parts: Vec<f64>,
     /// The same among rows whose loss will rise again. A level with one tiny count is far out, but finite.
     resisted: Vec<f64>,
+}
+
+impl Moves {
+    /// Those of two sets of rows together.
+    fn join(mut self, other: Self) -> Self {
+        for (own, other) in [
+            (&mut self.longest, other.longest),
+            (&mut self.parts, other.parts),
+            (&mut self.resisted, other.resisted),
+        ] {
+            own.iter_mut().zip(other).for_each(|(own, other)| *own = own.max(other));
+        }
+        self
+    }
 }
 
 impl LinearModel<'_> {
@@ -67,7 +85,7 @@ impl LinearModel<'_> {
     fn reference_step(&self, theta: &[f64], factor: &Category<'_>) -> Option<Vec<f64>> {
         let (width, mut count) = (self.width(), 0.0);
         let [mut sums, mut z] = [(); 2].map(|()| vec![0.0; self.loss.predictors()]);
-        for row in self.weighted_rows().filter(|&row| factor.codes[row] == 0) {
+        for row in self.weighted_rows(0..self.rows()).filter(|&row| factor.codes[row] == 0) {
             self.predict_row(row, theta, &mut z);
             sums.iter_mut().zip(&z).for_each(|(sum, z)| *sum += z);
             count += 1.0;
@@ -84,12 +102,20 @@ impl LinearModel<'_> {
     }
 
     fn moves(&self, theta: &[f64], step: &[f64]) -> Moves {
+        let row_cost = ENTRY_COST * (self.data.numbers_per_row() + self.data.categories.len() as f64 + 1.0);
+        let length = parallel::wide_piece_length(self.rows(), row_cost, step.len() as f64);
+        let pieces =
+            parallel::map(parallel::ranges(self.rows(), length), |rows| self.moves_of(rows, theta, step));
+        pieces.into_iter().reduce(Moves::join).unwrap_or_else(|| self.moves_of(0..0, theta, step))
+    }
+
+    fn moves_of(&self, rows: Range<usize>, theta: &[f64], step: &[f64]) -> Moves {
         let (data, width) = (self.data, self.width());
         let [longest, mut z, mut changes] = [(); 3].map(|()| vec![0.0; self.loss.predictors()]);
         let mut moves = Moves { longest, parts: vec![0.0; step.len()], resisted: vec![0.0; step.len()] };
         let is_cloglog = self.family.is_some_and(|family| family.link() == Some(Link::Cloglog));
         let unsaturated = -SATURATED..=if is_cloglog { SATURATED_CLOGLOG } else { SATURATED };
-        for row in self.weighted_rows() {
+        for row in self.weighted_rows(rows) {
             self.predict_row(row, theta, &mut z);
             self.predict_row(row, step, &mut changes);
             let resistance = self.family.map_or(0.0, |family| family.resistance(data.y()[row], &changes));
@@ -112,8 +138,8 @@ impl LinearModel<'_> {
         moves
     }
 
-    fn weighted_rows(&self) -> impl Iterator<Item = usize> {
-        (0..self.data.rows()).filter(|&row| self.data.weights().is_none_or(|weights| weights[row] > 0.0))
+    fn weighted_rows(&self, rows: Range<usize>) -> impl Iterator<Item = usize> {
+        rows.filter(|&row| self.data.weights().is_none_or(|weights| weights[row] > 0.0))
     }
 
     /// Sets a row's predictors, without its offset.

@@ -113,7 +113,9 @@ impl Parser<'_> {
         let text = cell::decode(bytes);
         let (value, advice) = (quote(&text), self.request.goal.missing_advice());
         let may_be_text = usage.is_text() || matches!(usage, Use::Feature | Use::Share);
-        let is_default_word = self.request.options.missing.is_none() && text.starts_with(char::is_alphabetic);
+        let is_default_word = self.request.options.missing.is_none()
+            && text.starts_with(char::is_alphabetic)
+            && text.parse::<f64>().is_err();
         let message = match (usage, self.read(bytes, usage)) {
             (Use::Unnamed, _) => format!("{value} is in a column without a name; name it in the header"),
             (_, Cell::Missing) if text.is_empty() => format!("the cell is empty; {advice}"),
