@@ -122,7 +122,7 @@ pub fn assert_best_mixture(rows: &[Vec<f64>], fit: &Fit, tolerance: f64) {
 
 #[test]
 fn mixture_weights_meet_their_certificate() {
-    for (n, p, seed) in [(5000, 200, 0), (5000, 50, 1), (300, 100, 2), (30, 80, 3)] {
+    for (n, p, seed) in [(5000, 200, 0), (1000, 400, 4), (5000, 50, 1), (300, 100, 2), (30, 80, 3)] {
         let rows = mixture(n, p, seed);
         let fit = converge(
             NewSamp::new().with_projection(Polyhedron::new().with_simplex(0..p)),

@@ -36,6 +36,8 @@ struct Touched {
     room: f64,
     is_equality: bool,
     multiplier: f64,
+    /// What the normal that was given is, as a multiple of the unit one.
+    length: f64,
     /// Its unit normal, as a combination of the basis up to its own vector.
     combination: Vec<f64>,
 }
@@ -78,6 +80,11 @@ impl Nearest {
         self.touched.iter().map(|touched| touched.label)
     }
 
+    /// Each one's label, and the multiple of its given normal that it has pushed the point back by.
+    pub(super) fn multipliers(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.touched.iter().map(|touched| (touched.label, touched.multiplier / touched.length))
+    }
+
     /// How much less half the squared distance is here than at the origin. If that is in all half-spaces, no term
     /// is negative, and no point in them has more.
     pub(super) fn gain(&self) -> f64 {
@@ -88,8 +95,8 @@ impl Nearest {
     /// Moves to the nearest point that also meets a half-space which the present one misses.
     pub(super) fn impose(&mut self, half: &HalfSpace) -> Imposed {
         let is_flipped = half.is_equality && half.normal.dot(&self.point) < half.room;
-        let length = if is_flipped { -half.normal.norm() } else { half.normal.norm() };
-        let (normal, room) = (&half.normal / length, half.room / length);
+        let given = if is_flipped { -half.normal.norm() } else { half.normal.norm() };
+        let (normal, room) = (&half.normal / given, half.room / given);
         let mut multiplier = 0.0;
         loop {
             let mut outside = normal.clone();
@@ -123,6 +130,7 @@ impl Nearest {
                 room,
                 is_equality: half.is_equality,
                 multiplier,
+                length: given,
                 combination,
             });
             self.settle();

@@ -1,6 +1,7 @@
 //! Linear equalities and inequalities, together with bounds.
 
 mod constraint;
+mod minimum;
 mod simplex;
 mod solve;
 

@@ -1,4 +1,4 @@
-//! The projection on a polyhedron and a model's minimum over it. Both are a nearest point, in their own metric.
+//! The nearest point of a polyhedron, in the plain metric or in that of a model.
 
 use nalgebra::DVector;
 
@@ -7,17 +7,14 @@ use super::constraint::{Constraint, Origin};
 use crate::curvature::Factor;
 use crate::objective::Frame;
 use crate::point::Point;
-use crate::sets::Quadratic;
 use crate::sets::nearest::{HalfSpace, Imposed, Nearest};
-use crate::step::Step;
-use crate::task::Task;
 
 /// Each constraint is imposed once or twice. Only rounding could make it this many times, on average.
 const MOST_ROUNDS_EACH: usize = 20;
 
 /// The coordinates in which distance is Euclid's: the plain ones, or those of a model's factor.
 #[derive(Clone, Copy)]
-struct Metric<'a>(Option<(&'a Factor, &'a Frame)>);
+pub(super) struct Metric<'a>(pub(super) Option<(&'a Factor, &'a Frame)>);
 
 impl Metric<'_> {
     fn normal(self, plain: DVector<f64>) -> DVector<f64> {
@@ -32,26 +29,28 @@ impl Metric<'_> {
 }
 
 /// Where a search for the nearest point has ended.
-struct Found<'p> {
-    nearest: Nearest,
+pub(super) struct Found {
+    pub(super) nearest: Nearest,
     /// Its point in plain coordinates.
-    plain: DVector<f64>,
+    pub(super) plain: DVector<f64>,
+    /// For each constraint, 1 if it was last imposed from above, and −1 if from below.
+    pub(super) signs: Vec<f64>,
     /// A constraint that it still misses.
-    missed: Option<&'p Constraint>,
+    missed: Option<usize>,
 }
 
 impl Polyhedron {
     /// The point nearest to `from` at which each constraint's sum is within its `limits`. It asks if it `may_go_on`.
-    fn search(
+    pub(super) fn search(
         &self,
         from: DVector<f64>,
         limits: &[(f64, f64)],
         metric: Metric<'_>,
         may_go_on: &dyn Fn() -> bool,
-    ) -> Found<'_> {
+    ) -> Found {
         let (dim, mut nearest) = (from.len(), Nearest::new(from));
         let lengths: Vec<f64> = self.constraints.iter().map(Constraint::length).collect();
-        let mut is_settled = vec![false; limits.len()];
+        let (mut is_settled, mut signs) = (vec![false; limits.len()], vec![1.0; limits.len()]);
         let mut rounds = 0..MOST_ROUNDS_EACH * (limits.len() + 1);
         loop {
             let plain = metric.plain(nearest.point().clone());
@@ -65,10 +64,11 @@ impl Polyhedron {
             let misses = (0..limits.len()).filter(|&k| !is_settled[k]).filter_map(miss);
             let worst = misses.max_by(|a, b| a.2.0.cmp(&b.2.0).then(a.2.1.total_cmp(&b.2.1)));
             let Some((label, is_above, (is_equality, _))) = worst else {
-                return Found { nearest, plain, missed: None };
+                return Found { nearest, plain, signs, missed: None };
             };
             let (constraint, (lower, upper)) = (&self.constraints[label], limits[label]);
             let (sign, limit) = if is_above { (1.0, upper) } else { (-1.0, lower) };
+            signs[label] = sign;
             let half = HalfSpace {
                 label,
                 normal: metric.normal(constraint.normal(dim) * sign),
@@ -83,14 +83,14 @@ impl Polyhedron {
                 }
                 Some(Imposed::Redundant) => is_settled[label] = true,
                 Some(Imposed::Contradictory) | None => {
-                    return Found { nearest, plain, missed: Some(constraint) };
+                    return Found { nearest, plain, signs, missed: Some(label) };
                 }
             }
         }
     }
 
     /// Puts `point` exactly on the bounds and orders that it misses by rounding, or that its search has touched.
-    fn snap(&self, point: &mut [f64], found: &Found<'_>) {
+    pub(super) fn snap(&self, point: &mut [f64], found: &Found) {
         let mut is_meant = vec![false; self.constraints.len()];
         found.nearest.labels().for_each(|k| is_meant[k] = true);
         // Bounds come before and after the orders, so that a run of equal parameters takes its bound's value.
@@ -121,20 +121,7 @@ impl Polyhedron {
         let found = self.search(given, &limits, Metric(None), &|| true);
         let mut nearest = found.plain.clone();
         self.snap(nearest.as_mut_slice(), &found);
-        found.missed.map_or(Ok(nearest), Err)
-    }
-
-    /// Minimises a `model` in centred coordinates. If that is cut short, the gap errs high.
-    pub(in crate::sets) fn minimise(&self, task: &Task<'_>, model: &Quadratic<'_>) -> Step {
-        let (factor, origin) = (Factor::new(model.matrix.clone()), model.origin.as_slice());
-        let rooms: Vec<(f64, f64)> =
-            self.constraints.iter().map(|constraint| constraint.room(origin)).collect();
-        let metric = Metric(Some((&factor, task.frame())));
-        let found = self.search(-factor.whiten(&model.gradient), &rooms, metric, &|| !task.is_called_off());
-        let mut target = model.origin + &found.plain;
-        self.snap(target.as_mut_slice(), &found);
-        let target = if task.is_called_off() { model.origin.clone() } else { task.region().project(target) };
-        Step { target, gap: found.nearest.gain() }
+        found.missed.map_or(Ok(nearest), |k| Err(&self.constraints[k]))
     }
 
     /// The normals of the constraints that `point` lies on and that its gradient presses against.
