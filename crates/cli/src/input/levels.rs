@@ -32,13 +32,16 @@ pub fn sorted_names<'a>(levels: impl Iterator<Item = &'a String>) -> Vec<String>
     texts.into_iter().cloned().collect()
 }
 
-/// The same, but if all are numbers they are spelled as numbers, so that `+1`, `1` and `1.0` are one label.
+/// The same, but numbers, and any booleans among them, are spelled as numbers: `+1`, `1`, `1.0` and `TRUE` are one label.
 pub fn sorted_values<'a>(labels: impl Iterator<Item = &'a String>) -> Vec<String> {
     let names = sorted_names(labels);
-    let numbers: Option<Vec<String>> = names.iter().map(|name| Some(number(name)?.to_string())).collect();
-    let mut labels = numbers.unwrap_or(names);
-    labels.dedup();
-    labels
+    let values: Option<Vec<f64>> = names.iter().map(|name| value(name)).collect();
+    let Some(mut values) = values.filter(|_| names.iter().any(|name| number(name).is_some())) else {
+        return names;
+    };
+    values.sort_by(f64::total_cmp);
+    values.dedup();
+    values.iter().map(f64::to_string).collect()
 }
 
 /// What a number or a boolean stands for.

@@ -118,6 +118,12 @@ fn other_numbers_settle_grouped_thousands() {
     let fit = one_file("x,y / \"1,200\",2.5 / \"2,450\",3.5 / 980,2.0 / \"3,100\",5.5")
         .fit("a --loss least-squares");
     assert_digits(&numbers(&fit["coefficients"]), &[0.00146235], 5);
+    one_file("x,y / 1.234,2 / 2.345,3 / \"0,5\",4")
+        .run("fit a --loss least-squares")
+        .assert_refused("another decimal mark");
+    let coded = one_file("x,y / 1.5,2 / \"9,999\",3 / 2.5,4")
+        .fit("a --loss least-squares --missing 9999 --drop-incomplete");
+    assert_eq!(coded["dropped_rows"], 1);
 }
 
 #[test]
@@ -181,7 +187,7 @@ fn booleans_are_0_and_1_in_any_spelling() {
         assert_digits(&estimates(&folder.fit("a --loss least-squares --model m")), &[3.0, 2.0], 9);
         assert_digits(&folder.predictions("b / True / false / 1 / 0 / TRUE"), &[5.0, 2.0, 5.0, 2.0, 5.0], 9);
     }
-    let folder = one_file("x,y / 0,TRUE / 0,false / 1,True / 1,true / 1,FALSE");
+    let folder = one_file("x,y / 0,TRUE / 0,false / 1,True / 1,1 / 1,FALSE");
     assert_digits(&estimates(&folder.fit("a --loss logistic"))[..1], &[2f64.ln()], 9);
     assert_digits(&estimates(&folder.fit("a --loss least-squares")), &[1.0 / 6.0, 0.5], 9);
 }

@@ -234,6 +234,24 @@ fn one_large_count_does_not_hide_the_overdispersion() {
     );
 }
 
+/// The likelihood has a lower peak at about 0.05.
+#[test]
+fn the_poisson_fit_wins_where_it_is_likelier() {
+    let folder = one_file("x,y / 0.76,45 / 1.55,315 / -0.2,2 / 0.21,10 / -1.68,0 / 0.27,2");
+    let likelihood = |flags: &str| {
+        numbers(&folder.fit(&format!("a --loss negative-binomial {flags}"))["log_likelihood"])[0]
+    };
+    let best = likelihood("--alpha auto");
+    assert!([1e-5, 0.01, 0.052, 0.3, 2.0].iter().all(|alpha| likelihood(&format!("--alpha {alpha}")) < best));
+}
+
+#[test]
+fn a_fit_without_a_minimum_has_no_errors() {
+    let outcome =
+        one_file("x,y / 1,0 / 2,0 / 3,1 / 4,1").run("fit a --loss logistic --std-errors classical --json");
+    assert_eq!(outcome.json(1)["std_errors"], json!([null]));
+}
+
 #[test]
 fn bounded_links_start_among_offsets_and_warn_of_impossible_means() {
     let folder = one_file("x,o,y / 0,2,0 / 0,2,0 / 0,2,1 / 1,2.1,1 / 1,2.1,1 / 1,2.1,1 / 1,2.1,0");

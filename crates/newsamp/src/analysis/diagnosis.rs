@@ -126,7 +126,7 @@ impl Diagnosis {
             Finding::Undetermined(flat),
         ];
         if let Some(errors) = &mut errors {
-            errors.withhold(is_separated);
+            errors.withhold(|j| is_separated(j) || !has_minimum);
             errors.undetermined.retain(|&j| !is_separated(j));
             for mut note in std::mem::take(&mut errors.notes) {
                 note.retain(|j| !is_separated(j));

@@ -107,12 +107,15 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
         // A smaller α than these does not even double the variance of the large counts.
         let powers = (0..MOST_POWERS).map(|k| 0.1f64.powi(k)).take_while(|alpha| alpha * squares > count);
 
+        // The given model's objective, with the whole likelihood in place of its losses: any penalty stays.
         let surprise = |fit: &Fit, ln_alpha: f64| {
             let terms = |row: Fitted| {
                 [negative_binomial_surprise(ln_mean(link, row), row.y, ln_alpha) - row.loss, 1.0]
                     .map(|x| row.weight * x)
             };
-            self.add_rows(fit.params(), &terms).map(|[rest, weight]| fit.objective() + rest / weight)
+            let [rest, weight] = self.add_rows(fit.params(), &terms)?;
+            let objective = self.whole.value_gradient(fit.params(), &mut vec![0.0; self.whole.dim()])?;
+            Ok::<f64, Error>(objective + rest / weight)
         };
         let mut best = (
             f64::NEG_INFINITY,

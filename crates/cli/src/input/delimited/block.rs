@@ -133,7 +133,7 @@ impl<'a> Parser<'a> {
             }
             Cell::Number(value, mark) => {
                 let (value, mark) = self.custom.apply(value, mark);
-                Cell::Number(value, mark)
+                if cell::is_missing_code(value, options) { Cell::Missing } else { Cell::Number(value, mark) }
             }
             Cell::Text(text) if matches!(usage, Use::Numbers | Use::Target) => {
                 cell::boolean(&text).map_or(Cell::Text(text), |truth| Cell::Number(truth.into(), Mark::None))

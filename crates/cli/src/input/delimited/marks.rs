@@ -38,8 +38,12 @@ impl Custom {
             b';' => Some(Decimal::Comma),
             _ => None,
         };
-        let Some(remembered) = dialect.and_then(|dialect| dialect.decimal).filter(|_| shown.is_none()) else {
-            return Self { fraction: shown.or(usual), known: shown };
+        let remembered = dialect.and_then(|dialect| dialect.decimal);
+        let Some(remembered) = remembered.filter(|_| shown.is_none()) else {
+            // One stray cell must not turn the others into thousands.
+            let is_borne_out =
+                |shown: &Decimal| [usual, remembered].iter().flatten().all(|other| other == shown);
+            return Self { fraction: shown.or(usual), known: shown.filter(is_borne_out) };
         };
         // A file that seems to come from elsewhere, by its delimiter or its unused columns, stays in doubt.
         let has_moved = plan.names.len() > 1 && dialect.and_then(Dialect::delimiter) != Some(delimiter);
