@@ -1,14 +1,15 @@
 //! The rows of a linear model, borrowed and checked.
 
 mod companions;
+mod dense;
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use nalgebra::{Dim, Matrix, RawStorage};
 use newsamp_solver::internal::{check_length, check_setting};
 use newsamp_solver::{Error, MAX_PARAMETERS, Result};
 
+pub(crate) use self::dense::{Dense, widened, with_entries};
 use crate::categorical::Category;
 use crate::kernels::{Csr, vectorised};
 use crate::observations::Observations;
@@ -16,7 +17,7 @@ use crate::parallel;
 
 #[derive(Clone, Debug)]
 pub enum Features<'a> {
-    Dense(Cow<'a, [f64]>),
+    Dense(Dense<'a>),
     Sparse32(Csr<'a, u32>),
     SparseWord(Csr<'a, usize>),
 }
@@ -92,8 +93,31 @@ impl<'a> Data<'a> {
     /// # Errors
     /// If `x` does not have a row for each response, or a response is not finite.
     pub fn dense(x: &'a [f64], columns: usize, y: &'a [f64]) -> Result<Self> {
+        Self::row_major(Dense::F64(x.into()), columns, y)
+    }
+
+    /// Borrows a row-major matrix of `f32`, which takes half the memory and is faster to read.
+    ///
+    /// Each entry is widened as it is read, and all sums are in `f64`. So every result has the same bits as
+    /// with [`dense`](Self::dense) on the widened values.
+    ///
+    /// ```
+    /// # use newsamp_objectives::Data;
+    /// let x: [f32; 6] = [1.0, 0.5, 2.0, 0.1, 3.0, 0.7];
+    /// let data = Data::dense_f32(&x, 2, &[0.0, 1.0, 1.0])?;
+    /// assert_eq!((data.rows(), data.columns()), (3, 2));
+    /// # Ok::<(), newsamp_solver::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`dense`](Self::dense).
+    pub fn dense_f32(x: &'a [f32], columns: usize, y: &'a [f64]) -> Result<Self> {
+        Self::row_major(Dense::F32(x.into()), columns, y)
+    }
+
+    fn row_major(x: Dense<'a>, columns: usize, y: &'a [f64]) -> Result<Self> {
         check_length("the row-major matrix", y.len().saturating_mul(columns), x.len())?;
-        Self::new(Features::Dense(x.into()), columns, y)
+        Self::new(Features::Dense(x), columns, y)
     }
 
     /// Copies a nalgebra matrix, which has a row for each response, into row-major order.
@@ -107,7 +131,7 @@ impl<'a> Data<'a> {
         check_length("the list of responses", x.nrows(), y.len())?;
         let mut values = Vec::with_capacity(x.len());
         x.row_iter().for_each(|row| values.extend(row.iter()));
-        Self::new(Features::Dense(values.into()), x.ncols(), y)
+        Self::new(Features::Dense(Dense::F64(values.into())), x.ncols(), y)
     }
 
     /// Borrows compressed sparse rows (CSR): row i has the `indices` and `values` from `row_starts[i]`
@@ -225,7 +249,7 @@ impl<'a> Data<'a> {
     }
 
     /// The matrix, if all columns are dense.
-    pub(crate) fn as_dense(&self) -> Option<&[f64]> {
+    pub(crate) fn as_dense(&self) -> Option<&Dense<'a>> {
         match &self.features {
             Features::Dense(x) if self.categories.is_empty() => Some(x),
             _ => None,
@@ -255,9 +279,10 @@ impl<'a> Data<'a> {
     #[inline]
     fn visit_numbers(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
         match &self.features {
-            Features::Dense(x) => {
-                x[row * self.numeric..][..self.numeric].iter().enumerate().for_each(|(j, &x)| visit(j, x))
-            }
+            Features::Dense(x) => with_entries!(x, |x| {
+                let row = &x[row * self.numeric..][..self.numeric];
+                row.iter().enumerate().for_each(|(j, &x)| visit(j, widened(x)))
+            }),
             Features::Sparse32(csr) => csr.entries(row).for_each(|(j, x)| visit(j, x)),
             Features::SparseWord(csr) => csr.entries(row).for_each(|(j, x)| visit(j, x)),
         }
@@ -275,19 +300,19 @@ impl<'a> Data<'a> {
         let Some(x) = self.as_dense() else {
             return self.visit_row(row, |j, x| add(&mut sums[j], x, constants[j]));
         };
-        sums.iter_mut()
-            .zip(&x[row * self.columns..])
-            .zip(constants)
-            .for_each(|((sum, &x), &constant)| add(sum, x, constant));
+        with_entries!(x, |x| {
+            let terms = sums.iter_mut().zip(&x[row * self.columns..]).zip(constants);
+            terms.for_each(|((sum, &x), &constant)| add(sum, widened(x), constant));
+        });
     }
 
     /// Names the first feature that is not finite.
     pub(crate) fn check_features(&self) -> Result<()> {
         let Features::Dense(x) = &self.features else { return Ok(()) };
-        let Some(at) = x.iter().position(|x| !x.is_finite()) else { return Ok(()) };
+        let Some((at, value)) = x.first_not_finite() else { return Ok(()) };
         let (row, j) = (at / self.numeric, at % self.numeric);
         let column = Some(self.positions.get(j).copied().unwrap_or(j));
-        Err(Error::Data { what: "feature", row, column, value: x[at], requirement: "finite" })
+        Err(Error::Data { what: "feature", row, column, value, requirement: "finite" })
     }
 
     /// x·`coefficients` + `intercept` + any offset for each row, as predictor `k` of so many `predictors`.

@@ -10,6 +10,7 @@ use newsamp_dual::Span;
 use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
+use super::Entry;
 use super::products::{ALIGN, Products};
 
 /// Rows in a panel. More would lose digits in `f32` and outgrow the second-level cache.
@@ -95,9 +96,9 @@ impl Gram {
     }
 
     /// Adds scale·v·vᵀ for each row, where v is the row minus `centres`, then a 1 if there is room.
-    pub(crate) fn add_centred<'r>(
+    pub(crate) fn add_centred<'r, T: Entry + 'r>(
         &mut self,
-        rows: impl Iterator<Item = (&'r [f64], f64)>,
+        rows: impl Iterator<Item = (&'r [T], f64)>,
         centres: &[f64],
         products: &mut Products,
     ) {
@@ -113,7 +114,8 @@ impl Gram {
                         #[inline(always)]
                         |packed, is_right| {
                             let factor = if is_right { -root } else { root };
-                            packed.fill(0, row.iter().zip(centres).map(|(x, centre)| (x - centre) * factor));
+                            let centred = row.iter().zip(centres).map(|(&x, centre)| x.into() - centre);
+                            packed.fill(0, centred.map(|x| x * factor));
                             packed.fill(row.len(), (row.len() < side).then_some(factor).into_iter());
                         },
                     );

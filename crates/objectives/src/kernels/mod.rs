@@ -10,7 +10,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use dense::{DenseRows, fetch};
+pub(crate) use dense::{DenseRows, Entry, fetch};
 pub(crate) use gram::Gram;
 pub(crate) use narrow::NarrowRows;
 pub(crate) use products::Products;

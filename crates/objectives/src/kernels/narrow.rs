@@ -1,27 +1,27 @@
 //! The few numeric columns of a table that is mostly categories. Whole vectors would be nearly all padding.
 
-use super::{Block, DenseRows, Gram, Products, Rows, Strided};
+use super::{Block, DenseRows, Entry, Gram, Products, Rows, Strided};
 
 /// Dense rows of `N` columns, whose dots and sums subtract `centres`.
-pub(crate) struct NarrowRows<'a, const N: usize> {
-    rows: &'a [[f64; N]],
+pub(crate) struct NarrowRows<'a, T, const N: usize> {
+    rows: &'a [[T; N]],
     centres: [f64; N],
     /// For all that is done seldom.
-    general: DenseRows<'a>,
+    general: DenseRows<'a, T>,
 }
 
-impl<'a, const N: usize> NarrowRows<'a, N> {
-    pub(crate) fn new(values: &'a [f64], centres: &[f64], general: DenseRows<'a>) -> Self {
+impl<'a, T: Entry, const N: usize> NarrowRows<'a, T, N> {
+    pub(crate) fn new(values: &'a [T], centres: &[f64], general: DenseRows<'a, T>) -> Self {
         Self { rows: values.as_chunks().0, centres: std::array::from_fn(|j| centres[j]), general }
     }
 
     #[inline(always)]
     fn row(&self, row: usize) -> [f64; N] {
-        std::array::from_fn(|j| self.rows[row][j] - self.centres[j])
+        std::array::from_fn(|j| self.rows[row][j].into() - self.centres[j])
     }
 }
 
-impl<const N: usize> Rows for NarrowRows<'_, N> {
+impl<T: Entry, const N: usize> Rows for NarrowRows<'_, T, N> {
     fn costs(&self) -> (f64, f64) {
         self.general.costs()
     }

@@ -70,29 +70,20 @@ fn kernels_match_plain_arithmetic() {
         .into_iter()
         .flat_map(|p| [1, 7, 9, 330].map(|n| (n, p)));
     for (n, p) in sizes.chain([(11, 530)]) {
-        let x = DMatrix::from_fn(
-            n,
-            p,
-            |_, _| if rng.random_bool(0.4) { rng.random_range(-1.0..1.0) } else { 0.0 },
-        );
+        let x = DMatrix::from_fn(n, p, |_, _| {
+            if rng.random_bool(0.4) { rng.random_range(-1.0..1.0f32).into() } else { 0.0 }
+        });
         let centres: Vec<f64> = (0..p).map(|j| if j % 3 == 0 { 0.25 } else { 0.0 }).collect();
         let (centred, flat, inverses) =
             (DMatrix::from_fn(n, p, |i, j| x[(i, j)] - centres[j]), x.transpose(), vec![2.0; p]);
+        let single: Vec<f32> = flat.iter().map(|&x| x as f32).collect();
         for arch in instruction_sets() {
-            check(
-                &DenseRows::new(arch, flat.as_slice(), &centres, &inverses, false),
-                arch,
-                &x,
-                &centred,
-                false,
-            );
-            check(
-                &DenseRows::new(arch, flat.as_slice(), &centres, &inverses, true),
-                arch,
-                &centred,
-                &centred,
-                true,
-            );
+            for (centre_passes, passes) in [(false, &x), (true, &centred)] {
+                let doubles = DenseRows::new(arch, flat.as_slice(), &centres, &inverses, centre_passes);
+                check(&doubles, arch, passes, &centred, centre_passes);
+                let singles = DenseRows::new(arch, &single, &centres, &inverses, centre_passes);
+                check(&singles, arch, passes, &centred, centre_passes);
+            }
         }
         let stored: Vec<usize> = (0..n * p).filter(|&at| flat[at] != 0.0).collect();
         let csr = Csr {

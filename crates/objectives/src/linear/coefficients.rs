@@ -193,10 +193,7 @@ impl Design<'_> {
         let (linear, shared) = z.split_at_mut(self.of_predictors(z, block.rows.len()).len());
         shared.fill(0.0);
         if let Some((few, values)) = at.few.as_ref().zip(self.data.as_dense()) {
-            for (z, row) in linear.iter_mut().zip(block.rows) {
-                let row = &values[row * self.data.columns()..];
-                *z = few.iter().map(|&(j, slope)| slope * row[j]).sum();
-            }
+            values.sparse_dots(self.data.columns(), block.rows, few, linear);
         } else {
             self.rows.dots(block, Strided(&at.slopes, self.stride()), linear);
         }

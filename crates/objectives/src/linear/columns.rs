@@ -5,6 +5,7 @@
 
 use newsamp_solver::{Result, Sample, Sampling};
 
+use crate::data::{Dense, widened, with_entries};
 use crate::{Data, parallel};
 
 /// The pilot is one row in this many, between the two limits.
@@ -109,7 +110,7 @@ impl Columns {
     /// "missing", have dragged it away. From there the bulk would look like a constant.
     fn ignore_outliers(
         &mut self,
-        rows: &[f64],
+        rows: &Dense<'_>,
         pilot: &[(usize, f64)],
         sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
     ) -> Result<()> {
@@ -118,15 +119,18 @@ impl Columns {
         let (weights, rest) = bulk.split_at_mut(p);
         let (values, squares) = rest.split_at_mut(p);
         for &(row, weight) in pilot {
-            let entries = rows[row * p..].iter().zip(&self.centres).zip(&self.spreads);
-            let sums = weights.iter_mut().zip(&mut *values).zip(&mut *squares);
-            for (((x, centre), spread), ((weights, values), squares)) in entries.zip(sums) {
-                let deviation = x - centre;
-                let weight = if deviation.abs() <= BULK * spread { weight } else { 0.0 };
-                *weights += weight;
-                *values += weight * x;
-                *squares += weight * deviation * deviation;
-            }
+            with_entries!(rows, |rows| {
+                let entries =
+                    rows[row * p..].iter().map(|&x| widened(x)).zip(&self.centres).zip(&self.spreads);
+                let sums = weights.iter_mut().zip(&mut *values).zip(&mut *squares);
+                for (((x, centre), spread), ((weights, values), squares)) in entries.zip(sums) {
+                    let deviation = x - centre;
+                    let weight = if deviation.abs() <= BULK * spread { weight } else { 0.0 };
+                    *weights += weight;
+                    *values += weight * x;
+                    *squares += weight * deviation * deviation;
+                }
+            });
         }
         sum(&mut bulk)?;
         for j in (0..p).filter(|&j| bulk[j] > 0.0 && self.spreads[j] > 0.0) {

@@ -13,8 +13,8 @@ use super::groups::Groups;
 use super::order::WEAVE;
 use super::{deviations, domain};
 use crate::categorical::Category;
-use crate::data::Features;
-use crate::kernels::{DenseRows, NarrowRows, Rows, SparseRows, instructions, table_rows};
+use crate::data::{Features, with_entries};
+use crate::kernels::{DenseRows, Entry, NarrowRows, Rows, SparseRows, instructions, table_rows};
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
 use crate::{Data, Family};
@@ -223,14 +223,8 @@ impl<'a> Design<'a> {
 fn kernel<'a>(data: &'a Data<'a>, columns: &Columns) -> Box<dyn Rows + 'a> {
     let numbers = |centres: &[f64], inverses: &[f64]| -> Box<dyn Rows + 'a> {
         match &data.features {
-            Features::Dense(values) => {
-                let dense = DenseRows::new(instructions(), values, centres, inverses, columns.far);
-                // Beside categories, a column has a centre only if passes must subtract it.
-                match (data.categories.len(), data.numeric) {
-                    (1.., 1) => Box::new(NarrowRows::<1>::new(values, centres, dense)),
-                    (1.., 2) => Box::new(NarrowRows::<2>::new(values, centres, dense)),
-                    _ => Box::new(dense),
-                }
+            Features::Dense(matrix) => {
+                with_entries!(matrix, |values| dense_kernel(data, values, centres, inverses, columns.far))
             }
             Features::Sparse32(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
             Features::SparseWord(csr) => Box::new(SparseRows::new(csr, centres, inverses)),
@@ -242,4 +236,21 @@ fn kernel<'a>(data: &'a Data<'a>, columns: &Columns) -> Box<dyn Rows + 'a> {
     }
     let numeric = |all: &[f64]| data.positions.iter().map(|&column| all[column]).collect::<Vec<f64>>();
     table_rows(data, numbers(&numeric(centres), &numeric(inverses)), centres, inverses)
+}
+
+/// Those for the numeric columns of `data`, which are dense and have these `values`.
+fn dense_kernel<'a, T: Entry>(
+    data: &Data<'_>,
+    values: &'a [T],
+    centres: &[f64],
+    inverse_spreads: &[f64],
+    centre_passes: bool,
+) -> Box<dyn Rows + 'a> {
+    let dense = DenseRows::new(instructions(), values, centres, inverse_spreads, centre_passes);
+    // Beside categories, a column has a centre only if passes must subtract it.
+    match (data.categories.len(), data.numeric) {
+        (1.., 1) => Box::new(NarrowRows::<T, 1>::new(values, centres, dense)),
+        (1.., 2) => Box::new(NarrowRows::<T, 2>::new(values, centres, dense)),
+        _ => Box::new(dense),
+    }
 }

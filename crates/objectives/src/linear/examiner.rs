@@ -5,7 +5,7 @@ use newsamp_solver::{Error, FiniteSum, Result};
 
 use super::LinearModel;
 use super::inference::Fitted;
-use crate::data::Features;
+use crate::data::{Dense, Features};
 use crate::losses::negative_binomial_surprise;
 use crate::{Family, Link};
 
@@ -79,7 +79,7 @@ impl<'m, 'a> Examiner<'m, 'a> {
     /// Calls `action` with the model that has intercepts and offsets, and no columns.
     pub fn with_null_model<T>(self, action: impl FnOnce(LinearModel<'_>) -> T) -> T {
         let data = self.model.data;
-        let empty = data.with_features(Features::Dense(Vec::new().into()), 0, data.weights());
+        let empty = data.with_features(Features::Dense(Dense::F64(Vec::new().into())), 0, data.weights());
         action(LinearModel::from_family(&empty, self.family).with_intercept())
     }
 

@@ -6,8 +6,8 @@ use newsamp_solver::internal::{Penalty, check_setting};
 use newsamp_solver::{FiniteSum, Restricted, Result};
 
 use super::LinearModel;
-use crate::data::Features;
-use crate::kernels::Csr;
+use crate::data::{Dense, Features};
+use crate::kernels::{Csr, Entry};
 use crate::penalty::{Strength, Strengths};
 use crate::{Data, parallel};
 
@@ -35,7 +35,8 @@ impl LinearModel<'_> {
         columns.extend((columns.is_empty() && !self.intercept).then_some(0));
 
         let features = match self.data.as_dense() {
-            Some(values) => dense_columns(values, p, &columns),
+            Some(Dense::F64(x)) => Features::Dense(Dense::F64(dense_columns(x, p, &columns).into())),
+            Some(Dense::F32(x)) => Features::Dense(Dense::F32(dense_columns(x, p, &columns).into())),
             None => sparse_columns(self.data, &columns),
         };
         let data = self.data.with_features(features, columns.len(), whole.weights.as_deref());
@@ -60,17 +61,17 @@ impl LinearModel<'_> {
 }
 
 /// These `columns` of a row-major matrix that has `width` of them.
-fn dense_columns(values: &[f64], width: usize, columns: &[usize]) -> Features<'static> {
+fn dense_columns<T: Entry>(values: &[T], width: usize, columns: &[usize]) -> Vec<T> {
     let (rows, count) = (values.len() / width.max(1), columns.len());
     let length = parallel::piece_length(rows, 4.0 * count as f64);
-    let mut chosen = vec![0.0; rows * count];
+    let mut chosen = vec![T::default(); rows * count];
     let pieces = chosen.chunks_mut((length * count).max(1)).zip(values.chunks((length * width).max(1)));
     parallel::map(pieces.collect(), |(chosen, values)| {
         for (chosen, row) in chosen.chunks_mut(count).zip(values.chunks(width)) {
             chosen.iter_mut().zip(columns).for_each(|(x, &j)| *x = row[j]);
         }
     });
-    Features::Dense(chosen.into())
+    chosen
 }
 
 /// These `columns` of any data, as sparse rows.

@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::{DenseRows, GROUP};
+use super::{DenseRows, Entry, GROUP};
 use crate::kernels::{Block, Strided};
 
 /// Predictors that share each load of a row. With a group of rows, their sums nearly fill 32 registers.
@@ -11,14 +11,14 @@ const TOGETHER: usize = 3;
 /// predictors then repay turning a group on its side, so that each lane is a row.
 const SHORT: usize = 48;
 
-pub(super) struct Dots<'a, const CENTRE: bool> {
-    pub(super) matrix: &'a DenseRows<'a>,
+pub(super) struct Dots<'a, T, const CENTRE: bool> {
+    pub(super) matrix: &'a DenseRows<'a, T>,
     pub(super) block: Block<'a>,
     pub(super) coefficients: Strided<&'a [f64]>,
     pub(super) dots: &'a mut [f64],
 }
 
-impl<const CENTRE: bool> WithSimd for Dots<'_, CENTRE> {
+impl<T: Entry, const CENTRE: bool> WithSimd for Dots<'_, T, CENTRE> {
     type Output = ();
 
     #[inline(always)]
@@ -37,7 +37,7 @@ impl<const CENTRE: bool> WithSimd for Dots<'_, CENTRE> {
     }
 }
 
-impl<const CENTRE: bool> Dots<'_, CENTRE> {
+impl<T: Entry, const CENTRE: bool> Dots<'_, T, CENTRE> {
     /// The dots of `K` predictors, from number `first` on.
     #[inline(always)]
     fn across<S: Simd, const K: usize>(&mut self, simd: S, first: usize) {
@@ -55,7 +55,7 @@ impl<const CENTRE: bool> Dots<'_, CENTRE> {
             let mut sums = [[simd.splat_f64s(0.0); GROUP]; K];
             for vector in 0..centres.len() {
                 upcoming.fetch::<S>(vector);
-                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
+                for (member, x) in group.load(simd, vector).into_iter().enumerate() {
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
                     for k in 0..K {
                         sums[k][member] = simd.mul_add_e_f64s(x, coefficients[k][vector], sums[k][member]);
@@ -83,8 +83,8 @@ impl<const CENTRE: bool> Dots<'_, CENTRE> {
             for (member, row) in rows.iter().enumerate() {
                 let entries =
                     matrix.values[row * matrix.columns..][..matrix.columns].iter().zip(&matrix.centres);
-                for (column, (x, centre)) in turned.iter_mut().zip(entries) {
-                    column[member] = if CENTRE { x - centre } else { *x };
+                for (column, (&x, centre)) in turned.iter_mut().zip(entries) {
+                    column[member] = if CENTRE { x.into() - centre } else { x.into() };
                 }
             }
             for (k, dots) in self.dots.chunks_mut(length).enumerate() {
@@ -120,14 +120,14 @@ fn store_totals<S: Simd>(simd: S, sums: [S::f64s; GROUP], totals: &mut [f64]) {
 }
 
 /// Adds the rows, or with `SQUARE` their squares.
-pub(super) struct AddScaled<'a, const CENTRE: bool, const SQUARE: bool> {
-    pub(super) matrix: &'a DenseRows<'a>,
+pub(super) struct AddScaled<'a, T, const CENTRE: bool, const SQUARE: bool> {
+    pub(super) matrix: &'a DenseRows<'a, T>,
     pub(super) block: Block<'a>,
     pub(super) scales: &'a [f64],
     pub(super) sums: Strided<&'a mut [f64]>,
 }
 
-impl<const CENTRE: bool, const SQUARE: bool> WithSimd for AddScaled<'_, CENTRE, SQUARE> {
+impl<T: Entry, const CENTRE: bool, const SQUARE: bool> WithSimd for AddScaled<'_, T, CENTRE, SQUARE> {
     type Output = ();
 
     #[inline(always)]
@@ -143,7 +143,7 @@ impl<const CENTRE: bool, const SQUARE: bool> WithSimd for AddScaled<'_, CENTRE, 
     }
 }
 
-impl<const CENTRE: bool, const SQUARE: bool> AddScaled<'_, CENTRE, SQUARE> {
+impl<T: Entry, const CENTRE: bool, const SQUARE: bool> AddScaled<'_, T, CENTRE, SQUARE> {
     /// The sums of `K` predictors, from number `first` on.
     #[inline(always)]
     fn across<S: Simd, const K: usize>(&mut self, simd: S, first: usize) {
@@ -171,7 +171,7 @@ impl<const CENTRE: bool, const SQUARE: bool> AddScaled<'_, CENTRE, SQUARE> {
                 for k in 0..K {
                     totals[k] = sums[k][vector];
                 }
-                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
+                for (member, x) in group.load(simd, vector).into_iter().enumerate() {
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
                     let x = if SQUARE { simd.mul_f64s(x, x) } else { x };
                     for k in 0..K {
@@ -186,9 +186,13 @@ impl<const CENTRE: bool, const SQUARE: bool> AddScaled<'_, CENTRE, SQUARE> {
     }
 }
 
-pub(super) struct Norms<'a>(pub(super) &'a DenseRows<'a>, pub(super) &'a [usize], pub(super) &'a mut [f64]);
+pub(super) struct Norms<'a, T>(
+    pub(super) &'a DenseRows<'a, T>,
+    pub(super) &'a [usize],
+    pub(super) &'a mut [f64],
+);
 
-impl WithSimd for Norms<'_> {
+impl<T: Entry> WithSimd for Norms<'_, T> {
     type Output = ();
 
     #[inline(always)]
@@ -200,7 +204,7 @@ impl WithSimd for Norms<'_> {
             let group = matrix.group(rows);
             let mut sums = [simd.splat_f64s(0.0); GROUP];
             for vector in 0..centres.len() {
-                for (member, x) in group.load::<S>(vector).into_iter().enumerate() {
+                for (member, x) in group.load(simd, vector).into_iter().enumerate() {
                     let x = simd.mul_f64s(simd.sub_f64s(x, centres[vector]), inverses[vector]);
                     sums[member] = simd.mul_add_e_f64s(x, x, sums[member]);
                 }

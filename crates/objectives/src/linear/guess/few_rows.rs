@@ -8,6 +8,7 @@ use newsamp_solver::internal::Factor;
 use newsamp_solver::{FiniteSum, Result};
 
 use super::RUN;
+use crate::data::{Dense, widened, with_entries};
 use crate::kernels::{Gram, instructions};
 use crate::linear::pass::weigh;
 use crate::linear::sum::Sum;
@@ -36,7 +37,7 @@ struct Position {
 
 impl Sum<'_> {
     /// The minimum for the dense rows `x`, and the passes that it took, unless products will do better.
-    pub(super) fn solve_among_rows(&self, x: &[f64], tolerance: f64) -> Result<Option<(Vec<f64>, f64)>> {
+    pub(super) fn solve_among_rows(&self, x: &Dense<'_>, tolerance: f64) -> Result<Option<(Vec<f64>, f64)>> {
         let (n, p) = (self.rows() as f64, self.design.data.columns() as f64);
         // The product for K, and ten factors.
         if n * n * (p / 16.0 + n / 2.0 + 400.0) > BY_PRODUCTS * n * p {
@@ -62,17 +63,19 @@ impl Sum<'_> {
     }
 
     /// K, from the centred rows.
-    fn row_products(&self, x: &[f64]) -> Result<DMatrix<f64>> {
+    fn row_products(&self, x: &Dense<'_>) -> Result<DMatrix<f64>> {
         let (design, n, p) = (&*self.design, self.rows(), self.design.data.columns());
         let columns: Vec<(usize, f64)> = (0..p).map(|j| (j, 1.0 / design.penalty.l2[j])).collect();
         let sums = parallel::sum_products(&columns, (1, n), (n * (n / 16 + 4)) as f64, |piece, products| {
             let (mut gram, mut turned) = (Gram::new(instructions(), n, false), vec![0.0; PANEL * n]);
             for panel in piece.chunks(PANEL) {
-                for (i, row) in x.chunks(p).enumerate() {
-                    for (column, &(j, _)) in turned.chunks_mut(n).zip(panel) {
-                        column[i] = row[j] - design.centres[j];
+                with_entries!(x, |x| {
+                    for (i, row) in x.chunks(p).enumerate() {
+                        for (column, &(j, _)) in turned.chunks_mut(n).zip(panel) {
+                            column[i] = widened(row[j]) - design.centres[j];
+                        }
                     }
-                }
+                });
                 let scaled = turned.chunks(n).zip(panel.iter().map(|&(_, scale)| scale));
                 gram.add_centred(scaled, &vec![0.0; n], &mut products[0]);
             }
