@@ -7,7 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use newsamp::Link;
 
-use crate::input::{Options, Roles, Scoring, name};
+use crate::reading::{Options, Roles, Scoring, name};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -1,13 +1,12 @@
 //! The `newsamp` command: files in; tables, models and plots out.
 
 mod arguments;
-mod dataset;
 mod fit;
-mod input;
 mod job;
 mod path;
 mod picture;
 mod predict;
+mod reading;
 mod table;
 mod terminal;
 

@@ -1,10 +1,10 @@
 //! What the pictures of `--plot` share: an SVG page with a title and two panels.
 
 use anyhow::Result;
+use newsamp_data::Schema;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::input::Schema;
 use crate::terminal::printable;
 
 /// The colour of a lone curve.
@@ -39,5 +39,5 @@ pub fn label(text: &str) -> String {
 
 /// " of" and the target's name, if it has one.
 pub fn of_target(schema: &Schema) -> String {
-    schema.target.as_deref().map(|name| format!(" of {}", label(name))).unwrap_or_default()
+    schema.target().map(|name| format!(" of {}", label(name))).unwrap_or_default()
 }

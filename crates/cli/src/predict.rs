@@ -3,83 +3,34 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-use anyhow::{Result, ensure};
-use newsamp::{Data, Model};
+use anyhow::Result;
+use newsamp::Model;
+use newsamp_data::{Predictions, Reader};
 
 use crate::arguments::PredictArguments;
-use crate::dataset::{self, SCHEMA_KEY};
-use crate::input::{self, Column, Columns, Dataset, NO_EXPOSURE, Schema};
+use crate::reading::Settings;
 use crate::terminal::{self, Meter};
 
 /// Prints a row of predictions for each row of the file.
 pub fn run(arguments: &PredictArguments) -> Result<()> {
-    let model = Model::load(&arguments.model)?;
-    let schema = model.metadata(SCHEMA_KEY)?.unwrap_or_else(|| numeric_schema(&model));
-    let outputs = model.family().mean(&vec![0.0; model.family().predictors()]).len();
-    let classes = schema
-        .classes
-        .clone()
-        .or_else(|| (outputs > 1).then(|| (0..outputs).map(|class| class.to_string()).collect()));
-    let consistent = schema.features().eq(model.feature_names())
-        && classes.as_ref().is_none_or(|classes| classes.len() == outputs.max(2));
-    ensure!(
-        consistent,
-        "{}: its columns or classes do not match its coefficients; fit it again",
-        arguments.model.display()
-    );
+    let PredictArguments { model, file, options, scoring } = arguments;
+    let model = Model::load(model)?;
     if model.status() != newsamp::Status::Converged.name() {
         terminal::warn(&format!("this model's fit did not converge; its status was {}", model.status()));
     }
-
-    let meter = Meter::reading(std::slice::from_ref(&arguments.file), true);
-    let PredictArguments { file, options, scoring, .. } = arguments;
-    let rows = input::load_for_prediction(file, options, scoring, &schema, &|bytes| meter.advance(bytes))?;
+    let meter = Meter::reading(std::slice::from_ref(file), true);
+    let predictions = (options.reader()?)
+        .set(scoring.id.as_deref(), Reader::with_id)
+        .set_if(scoring.keep_going, Reader::with_gaps)
+        .with_progress(&|bytes| meter.advance(bytes))
+        .predict(&model, file)?;
     drop(meter);
-    rows.warnings.iter().for_each(|warning| terminal::warn(warning));
-    let means = score(&model, &rows, scoring.keep_going)?;
+    predictions.warnings().iter().for_each(|warning| terminal::warn(warning));
     // The probability, or the hinge's decision value, above which the later of two classes is predicted.
     let boundary = if model.family().traits().is_binomial { 0.5 } else { 0.0 };
-    let sheet = Sheet { id: scoring.id.as_deref(), outputs, classes: classes.as_deref(), boundary };
-    terminal::print(|output| sheet.write(output, &rows, &means))
-}
-
-/// The means of every row in turn. If it may `keep_going`, those that cannot be computed are `None`.
-fn score(model: &Model, rows: &Dataset, keep_going: bool) -> Result<Vec<Option<f64>>> {
-    let unused = vec![0.0; rows.matrix.rows()];
-    let predict = |data: Data<'_>| match keep_going {
-        true => model.predict_where_finite(&data),
-        false => Ok(model.predict(&data)?.into_iter().map(Some).collect()),
-    };
-    let mut means =
-        dataset::borrow(rows, &unused).and_then(predict).map_err(|error| dataset::locate(rows, error))?;
-    let outputs = (means.len() / unused.len().max(1)).max(1);
-    // Without a link that takes the logarithm of 0 to a mean of 0, there is nothing to predict for no exposure.
-    let offsets = rows.offset.iter().flatten().zip(means.chunks_mut(outputs)).enumerate();
-    for (row, (_, means)) in
-        offsets.filter(|(_, (offset, means))| **offset < 0.5 * NO_EXPOSURE && !means.contains(&Some(0.0)))
-    {
-        ensure!(keep_going, "{}: the exposure is 0, which this model's link cannot take", rows.locate(row));
-        means.fill(None);
-    }
-    let warn = |problem: &str, has_it: &dyn Fn(&[Option<f64>]) -> bool| {
-        let mut found = means.chunks(outputs).enumerate().filter(|(_, means)| has_it(means));
-        if let Some((first, _)) = found.next() {
-            let (count, place) = (1 + found.count(), rows.locate(first));
-            terminal::warn(&format!("{problem} for {count} of the rows; the first is at {place}"));
-        }
-    };
-    warn("no finite prediction", &|means| means.contains(&None));
-    let is_impossible = |mean: &f64| !model.family().can_have_mean(*mean);
-    warn("the link gives a mean that the distribution cannot have", &|means| {
-        means.iter().flatten().any(is_impossible)
-    });
-    Ok(means)
-}
-
-/// The columns of a model that the library saved: numbers, under the features' names.
-fn numeric_schema(model: &Model) -> Schema {
-    let columns: Vec<Column> = model.feature_names().map(|name| Column::numeric(name.into())).collect();
-    Schema { width: columns.len(), columns: Columns::Named(columns), ..Schema::default() }
+    let (outputs, classes) = (predictions.means_per_row(), predictions.classes());
+    let sheet = Sheet { id: scoring.id.as_deref(), outputs, classes, boundary };
+    terminal::print(|output| sheet.write(output, &predictions))
 }
 
 /// The columns of the output.
@@ -92,7 +43,7 @@ struct Sheet<'a> {
 }
 
 impl Sheet<'_> {
-    fn write(&self, output: &mut dyn Write, rows: &Dataset, means: &[Option<f64>]) -> io::Result<()> {
+    fn write(&self, output: &mut dyn Write, predictions: &Predictions) -> io::Result<()> {
         let mut table = csv::Writer::from_writer(output);
         let mut write = |id: Option<&str>, cells: &[String]| {
             let id = id.map(inert);
@@ -104,15 +55,9 @@ impl Sheet<'_> {
         };
         let header = self.header();
         write(self.id, &header)?;
-        let (mut scored, mut gaps) = (means.chunks(self.outputs), rows.gaps.iter().zip(0..).peekable());
-        for position in 0..scored.len() + rows.gaps.len() {
-            let is_gap = gaps
-                .next_if(|&(scored_before, gaps_before)| scored_before + gaps_before == position)
-                .is_some();
-            let means: Option<Vec<f64>> =
-                if is_gap { None } else { scored.next().and_then(|means| means.iter().copied().collect()) };
-            let cells = means.map_or_else(|| vec![String::new(); header.len()], |means| self.cells(&means));
-            write(rows.ids.get(position).map(String::as_str), &cells)?;
+        for (row, means) in predictions.rows().enumerate() {
+            let cells = means.map_or_else(|| vec![String::new(); header.len()], |means| self.cells(means));
+            write(predictions.ids().get(row).map(String::as_str), &cells)?;
         }
         table.flush()
     }

@@ -1,8 +1,9 @@
 //! What a user should know about a fit, in words.
 
 use newsamp::{Finding, Status, Summary};
+use newsamp_data::Dataset;
 
-use crate::input::Dataset;
+use crate::arguments::FitArguments;
 use crate::job::families::is_hinge;
 use crate::job::layout::Layout;
 use crate::job::{names, reading_warnings};
@@ -15,15 +16,15 @@ const EXAMPLES: usize = 20;
 const NO_LOSS: f64 = 1e-20;
 
 /// The warnings of the reader, the solver and the analysis.
-pub fn warnings(rows: &Dataset, layout: Layout, summary: &Summary, is_lasso: bool) -> Vec<String> {
+pub fn warnings(arguments: &FitArguments, rows: &Dataset, layout: Layout, summary: &Summary) -> Vec<String> {
     let (fit, family, errors) = (summary.fit(), summary.family(), summary.std_errors());
-    let mut warnings = reading_warnings(rows, family);
+    let mut warnings = reading_warnings(&arguments.common, rows, family);
     warnings.extend(failure(rows, summary).map(|cause| format!("not converged: {cause}")));
     let has_free_margin = is_hinge(family) && fit.objective() < NO_LOSS;
     if has_free_margin {
         warnings.push("the classes are separable, so many coefficients have no loss at all; --l2 picks the widest margin".into());
     }
-    let openness = cause_of_openness(summary, layout, is_lasso);
+    let openness = cause_of_openness(summary, layout, arguments.l1 > 0.0);
     let findings = summary
         .findings()
         .iter()
@@ -41,7 +42,7 @@ fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
     let (status, family) = (summary.fit().status(), summary.family());
     Some(match status {
         Status::Converged => return None,
-        Status::NoMinimum if rows.schema.classes.is_some() || family.traits().is_binomial => {
+        Status::NoMinimum if rows.schema().classes().is_some() || family.traits().is_binomial => {
             "the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4".into()
         }
         Status::NoMinimum => "the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
@@ -73,7 +74,7 @@ fn cause_of_openness(summary: &Summary, layout: Layout, is_lasso: bool) -> &'sta
 /// Undetermined coefficients are put down to `openness`.
 fn word(finding: &Finding, rows: &Dataset, layout: Layout, openness: &str) -> String {
     let named =
-        |parameters: &[usize], most: usize| names::of_parameters(&rows.schema, layout, parameters, most);
+        |parameters: &[usize], most: usize| names::of_parameters(rows.schema(), layout, parameters, most);
     let all_or_examples = |parameters: &[usize]| {
         named(parameters, if parameters.len() <= MOST_NAMES { MOST_NAMES } else { EXAMPLES })
     };

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use anyhow::{Result, anyhow, ensure};
 use newsamp::{Analysis, Covariance, MAX_DENSE_PARAMETERS};
+use newsamp_data::Schema;
 
 use crate::arguments::{ErrorKind, FitArguments};
-use crate::input::Schema;
 use crate::job::layout::{INTERCEPT, Layout};
 use crate::job::names::no_such_feature;
 
@@ -69,7 +69,7 @@ fn choose(values: &[String], schema: &Schema, layout: Layout) -> Result<Vec<usiz
     let candidates = values.iter().flat_map(|value| value.split(',').chain([value.as_str()]));
     let features = schema.find_features(candidates.map(str::trim));
     let factors: HashMap<&str, Range<usize>> =
-        schema.columns.categorical().map(|(name, _, features)| (name, features)).collect();
+        schema.categorical().map(|(name, _, features)| (name, features)).collect();
     let find = |name: &str| match features.get(name) {
         Some(&feature) => Some(feature..feature + 1),
         None if factors.contains_key(name) => factors.get(name).cloned(),

@@ -19,7 +19,7 @@ pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
     let (fit, loss, rows, features) =
         (report.fit(), description(report.family), report.rows, report.layout.features);
     writeln!(output, "loss       {loss} (rows: {rows}, features: {features})")?;
-    if let (Some([negative, positive]), [_]) = (report.schema.classes.as_deref(), &report.predictors()[..]) {
+    if let (Some([negative, positive]), [_]) = (report.schema.classes(), &report.predictors()[..]) {
         writeln!(output, "classes    {} is positive, {} negative", printable(positive), printable(negative))?;
     }
     let (iterations, passes, seconds) =

@@ -38,7 +38,7 @@ fn write_fields<S: Serializer>(serializer: S, report: &Report<'_>) -> Result<S::
     }
     object.serialize_entry("rows", &report.rows)?;
     object.serialize_entry("dropped_rows", &report.dropped_rows)?;
-    object.serialize_entry("classes", &report.schema.classes)?;
+    object.serialize_entry("classes", &report.schema.classes())?;
     object.serialize_entry("objective", &report.fit().objective())?;
     object.serialize_entry("gap", &progress.gap)?;
     object.serialize_entry("iterations", &progress.iterations)?;

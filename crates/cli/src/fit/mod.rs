@@ -18,16 +18,16 @@ use newsamp::{
     Analysis, Ball, Data, FiniteSum, MAX_DENSE_PARAMETERS, Minimizer, Model, NewSamp, Sampling, Summary,
     Weighting,
 };
+use newsamp_data::{Dataset, Reader, Schema};
 
 use self::errors::Wanted;
 use self::report::Report;
 use self::spectrum::Spectrum;
 use crate::arguments::{Common, FitArguments, Loss, Weights};
-use crate::dataset;
-use crate::input::{Dataset, Schema};
 use crate::job::layout::Layout;
 use crate::job::team::Team;
 use crate::job::{self, Job, setup};
+use crate::reading::Settings;
 use crate::terminal::{self, Meter};
 
 impl Job for FitArguments {
@@ -43,18 +43,16 @@ impl Job for FitArguments {
 
 fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
     let common = &arguments.common;
-    let mut rows =
-        job::load(team, common, ("--cluster", arguments.cluster.as_ref()), arguments.checkpoint.as_deref())?;
+    let (cluster, checkpoint) = (arguments.cluster.as_deref(), arguments.checkpoint.as_deref());
+    let rows = job::load(team, common, |reader| reader.set(cluster, Reader::with_clusters), checkpoint)?;
     let treats_classes_alike = arguments.is_penalised() || arguments.radius.is_some();
-    let family = setup::family(common, &mut rows.schema, treats_classes_alike)?;
-    let schema = &rows.schema;
+    let (family, rows) = setup::family(common, rows, treats_classes_alike)?;
+    let schema = rows.schema();
     let layout = Layout::new(family, schema.feature_count(), !common.no_intercept)?;
     let wanted = Wanted::new(arguments, schema, layout)?;
 
     let started = Instant::now();
-    let clusters: Vec<u32> = rows.groups.codes.iter().map(|&code| code as u32).collect();
-    let data =
-        team.agree(observations(arguments, &rows, &clusters).map_err(|error| dataset::locate(&rows, error)))?;
+    let data = team.agree(observations(arguments, &rows))?;
     let model = |family| setup::model(common, &data, family).with_l1(arguments.l1).with_l2(arguments.l2);
     let objective = job::join(team, &rows, || model(family))?;
     let preparation = started.elapsed();
@@ -75,9 +73,9 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         summary: &summary,
         chosen: wanted.as_ref().and_then(|wanted| wanted.chosen.as_deref()).unwrap_or_default(),
         rows: objective.rows(),
-        dropped_rows: rows.dropped_rows,
+        dropped_rows: rows.dropped_rows(),
         fit_seconds: (preparation + summary.fit_time()).as_secs_f64(),
-        warnings: diagnose::warnings(&rows, layout, &summary, arguments.l1 > 0.0),
+        warnings: diagnose::warnings(arguments, &rows, layout, &summary),
     };
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
     // Neither a failure to print nor one to save may lose the other result.
@@ -85,7 +83,7 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
     });
     if let Some(path) = &common.model {
-        job::save(Model::from_summary(objective.as_ref(), &summary)?, schema, path)?;
+        schema.attach_to(Model::from_summary(objective.as_ref(), &summary)?)?.save(path)?;
     }
     if let (Some(path), Some(spectrum)) = (&common.plot, spectrum) {
         newsamp::write_atomically(path, plot::draw(&report, &spectrum)?.as_bytes())?;
@@ -94,18 +92,13 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
 }
 
 /// The `rows`, with all that the flags say of their observations.
-fn observations<'a>(
-    arguments: &FitArguments,
-    rows: &'a Dataset,
-    clusters: &'a [u32],
-) -> newsamp::Result<Data<'a>> {
+fn observations<'a>(arguments: &FitArguments, rows: &'a Dataset) -> Result<Data<'a>> {
     let weighting = arguments.weights_are.map(|weights| match weights {
         Weights::Repeats => Weighting::Repeats,
         Weights::Sampling => Weighting::Sampling,
         Weights::Precision => Weighting::Precision,
     });
-    let data = weighting.into_iter().fold(dataset::borrow(rows, &rows.y)?, Data::with_weighting);
-    if arguments.cluster.is_some() { data.with_clusters(clusters, rows.groups.names.len()) } else { Ok(data) }
+    Ok(weighting.into_iter().fold(rows.data()?, Data::with_weighting))
 }
 
 /// The solver that the flags ask for.
@@ -138,7 +131,7 @@ fn analyse<T: Team>(
     wanted: Option<&Wanted>,
     objective: &T::Objective<'_>,
 ) -> Result<Summary> {
-    let solver = solver(arguments, &rows.schema, layout)?;
+    let solver = solver(arguments, rows.schema(), layout)?;
     let meter = Meter::fitting(team.leads());
     let mut minimizer = Minimizer::new(solver.clone()).with_callback(|progress| {
         meter.show(progress, solver.tolerance());
@@ -164,5 +157,5 @@ fn analyse<T: Team>(
         None if !arguments.common.json && layout.dim() <= MAX_DENSE_PARAMETERS => analysis.with_polish(true),
         None => analysis,
     };
-    analysis.run_joined(objective, |model| team.join(model)).map_err(|error| dataset::locate(rows, error))
+    analysis.run_joined(objective, |model| team.join(model)).map_err(|error| rows.locate(error).into())
 }

@@ -1,9 +1,9 @@
 //! What a fit reports. It borrows the fit's vectors, since they may have millions of entries.
 
 use newsamp::{Family, Finding, Fit, Summary};
+use newsamp_data::Schema;
 
 use crate::arguments::FitArguments;
-use crate::input::Schema;
 use crate::job::families::{has_reference_class, loss_name};
 use crate::job::layout::Layout;
 use crate::job::status_name;

@@ -23,7 +23,7 @@ const LARGEST_OF_A_CLASS: usize = 10;
 pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
     heading::write(output, report)?;
     let (classes, predictors, features) =
-        (report.schema.classes.as_deref(), report.predictors(), report.layout.features);
+        (report.schema.classes(), report.predictors(), report.layout.features);
     for (k, &predictor) in predictors.iter().enumerate() {
         writeln!(output)?;
         if let (Some(classes), 2..) = (classes, predictors.len()) {

@@ -22,6 +22,15 @@ impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for List<F> {
     }
 }
 
+/// An object whose keys and values are made as they are written.
+pub struct Object<F>(pub F);
+
+impl<F: Fn() -> I, I: Iterator<Item = (K, V)>, K: Serialize, V: Serialize> Serialize for Object<F> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0())
+    }
+}
+
 /// One predictor's value, or for a multinomial a list with one for each class.
 #[derive(Serialize)]
 #[serde(untagged)]

@@ -10,16 +10,16 @@ mod ranks;
 pub mod setup;
 pub mod team;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use newsamp::{Family, FiniteSum, LinearModel, Link, Model, Status};
+use newsamp::{Family, FiniteSum, LinearModel, Link, Status};
+use newsamp_data::{Alone, Dataset, Reader, Schema};
 
 use self::team::Team;
 use crate::arguments::Common;
-use crate::dataset::{self, SCHEMA_KEY};
-use crate::input::{self, Alone, Dataset, Roles, Schema};
+use crate::reading::Settings;
 use crate::terminal::{self, Meter};
 
 /// A command that fits models to files.
@@ -47,21 +47,23 @@ pub fn run(job: &impl Job) -> Result<ExitCode> {
     anyhow::bail!("this build has no MPI; install newsamp-cli with `--features mpi`")
 }
 
-/// Checks the flags and the output files, a `checkpoint` among them, and then reads this member's files.
-/// `groups` is an option that groups the rows, with its column if it was given.
+/// Checks the flags and the output files, a `checkpoint` among them, and then reads this member's rows.
+/// `group` names any column that groups them.
 pub fn load(
     team: &impl Team,
     common: &Common,
-    groups: (&'static str, Option<&String>),
+    group: impl FnOnce(Reader<'_>) -> Reader<'_>,
     checkpoint: Option<&Path>,
 ) -> Result<Dataset> {
-    let groups = groups.1.map(|column| (groups.0, column.clone()));
-    let roles = &Roles { groups, lacks_intercept: common.no_intercept, ..common.roles.clone() };
     setup::check_loss(common)?;
     team.agree(if team.leads() { outputs::check(common, checkpoint) } else { Ok(()) })?;
-    let files = team.own_files(&common.files)?;
-    let (meter, response) = (Meter::reading(&files, team.leads()), setup::response(common));
-    let rows = input::load(&files, &common.options, roles, response, team, &|bytes| meter.advance(bytes))?;
+    let leaders_files: Vec<PathBuf> = common.files.iter().step_by(team.ranks()).cloned().collect();
+    let meter = Meter::reading(&leaders_files, team.leads());
+    let rows = group(common.roles.assign(common.options.reader()?))
+        .with_response(setup::response(common))
+        .set_if(common.no_intercept, Reader::without_intercept)
+        .with_progress(&|bytes| meter.advance(bytes))
+        .read_shards(&common.files, team)?;
     terminal::catch_interrupts();
     Ok(rows)
 }
@@ -75,34 +77,30 @@ pub fn join<'a, T: Team>(
     team.join(model()).or_else(|error| {
         // The ranks share a failure as text, and only a row's owner knows its file and line.
         // So each member looks for the fault again, in its own rows.
-        team.agree(model().profile().map_err(|error| dataset::locate(rows, error)))?;
+        team.agree(model().profile().map_err(|error| rows.locate(error).into()))?;
         Err(error.into())
     })
 }
 
 /// The reader's warnings, and those on how its `rows` suit the `family`.
-pub fn reading_warnings(rows: &Dataset, family: Family) -> Vec<String> {
-    let noun = if rows.dropped_rows == 1 { "row" } else { "rows" };
-    let dropped = (rows.dropped_rows > 0).then(|| format!("dropped {} incomplete {noun}", rows.dropped_rows));
+pub fn reading_warnings(common: &Common, rows: &Dataset, family: Family) -> Vec<String> {
+    let noun = if rows.dropped_rows() == 1 { "row" } else { "rows" };
+    let dropped =
+        (rows.dropped_rows() > 0).then(|| format!("dropped {} incomplete {noun}", rows.dropped_rows()));
     let is_misused =
-        rows.schema.exposure.is_some() && !matches!(family.link(), Some(Link::Log | Link::Cloglog));
+        common.roles.exposure.is_some() && !matches!(family.link(), Some(Link::Log | Link::Cloglog));
     let exposure = is_misused.then(|| {
         "--exposure adds its logarithm to the linear predictor, which scales the mean only under the log link; \
          use --link log or --loss poisson, or give --offset"
             .to_owned()
     });
-    rows.warnings.iter().cloned().chain(dropped).chain(exposure).collect()
+    rows.warnings().iter().cloned().chain(dropped).chain(exposure).collect()
 }
 
 /// Why a run on data of this `schema` stopped, in a word.
 pub fn status_name(status: Status, schema: &Schema) -> &'static str {
     match status {
-        Status::NoMinimum if schema.classes.is_some() => "separable",
+        Status::NoMinimum if schema.classes().is_some() => "separable",
         other => other.name(),
     }
-}
-
-/// Saves the `model` with all that `newsamp predict` needs.
-pub fn save(model: Model, schema: &Schema, path: &Path) -> Result<()> {
-    Ok(model.with_features(schema.features())?.with_metadata(SCHEMA_KEY, schema)?.save(path)?)
 }

@@ -1,9 +1,9 @@
 //! Features' names in messages.
 
 use anyhow::anyhow;
+use newsamp_data::Schema;
 
 use super::layout::{INTERCEPT, Layout};
-use crate::input::Schema;
 
 /// Features that an error lists, to show how they are named.
 const EXAMPLES: usize = 60;
@@ -24,7 +24,7 @@ pub fn no_such_feature(flag: &str, name: &str, schema: &Schema) -> anyhow::Error
     let is_reference = |(column, levels, _): (&str, &[String], _)| {
         levels.first().is_some_and(|first| name == format!("{column}={first}"))
     };
-    if schema.columns.categorical().any(is_reference) {
+    if schema.categorical().any(is_reference) {
         return anyhow!("{flag}: there is no feature {name:?}, as it is the reference level; name another");
     }
     let known = listed(schema.features().take(EXAMPLES), schema.feature_count());

@@ -1,10 +1,10 @@
 //! The team of MPI ranks.
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use newsamp::{AtomicCheckpoint, LinearModel, Minimizer};
+use newsamp_data::Peers;
 use newsamp_mpi::Distributed;
 use newsamp_mpi::mpi::datatype::PartitionMut;
 use newsamp_mpi::mpi::topology::SimpleCommunicator;
@@ -13,7 +13,6 @@ use newsamp_mpi::mpi::{self, Count, Threading};
 
 use super::Job;
 use super::team::Team;
-use crate::input::Peers;
 use crate::terminal;
 
 /// Most bytes in one call of MPI. Its counts have 32 bits, which the levels of many ranks could pass.
@@ -56,6 +55,14 @@ impl Ranks {
 }
 
 impl Peers for Ranks {
+    fn rank(&self) -> usize {
+        self.0.rank() as usize
+    }
+
+    fn ranks(&self) -> usize {
+        self.0.size() as usize
+    }
+
     fn exchange(&self, mine: Vec<u8>) -> Vec<Vec<u8>> {
         let mut lengths = vec![0u64; self.0.size() as usize];
         self.0.all_gather_into(&(mine.len() as u64), &mut lengths[..]);
@@ -81,18 +88,6 @@ impl Peers for Ranks {
 
 impl Team for Ranks {
     type Objective<'a> = Distributed<LinearModel<'a>>;
-
-    fn leads(&self) -> bool {
-        self.0.rank() == 0
-    }
-
-    fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>> {
-        ensure!(
-            files.iter().skip(1).all(|file| file.as_os_str() != "-"),
-            "only rank 0 has standard input; put `-` first"
-        );
-        Ok(files.iter().skip(self.0.rank() as usize).step_by(self.0.size() as usize).cloned().collect())
-    }
 
     fn join<'a>(&self, model: LinearModel<'a>) -> newsamp::Result<Self::Objective<'a>> {
         Distributed::new(model, &self.0)

@@ -2,11 +2,11 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use newsamp::{Bounds, Data, Family, LinearModel, NewSamp};
+use newsamp_data::{Dataset, Response, Schema};
 
 use super::layout::Layout;
 use super::names::{column_name, no_such_feature};
 use crate::arguments::{Bound, Common, Loss, Parameter};
-use crate::input::{Response, Schema};
 
 /// Halfway between Poisson and gamma, as is usual for insurance claims.
 const TWEEDIE_POWER: f64 = 1.5;
@@ -30,12 +30,12 @@ pub fn check_loss(arguments: &Common) -> Result<()> {
     family_of(arguments, 2, false).map(drop)
 }
 
-/// The family that the flags ask for on data of this `schema`. A penalty or a ball `treats_classes_alike`.
-/// Without one, the first class is the reference. Either way, the schema sends any offset to the second class.
-pub fn family(arguments: &Common, schema: &mut Schema, treats_classes_alike: bool) -> Result<Family> {
-    let family = family_of(arguments, schema.classes.as_ref().map_or(0, Vec::len), treats_classes_alike)?;
-    schema.offset_predictor = family.traits().has_common_shift.into();
-    Ok(family)
+/// The family that the flags ask for on these `rows`. A penalty or a ball `treats_classes_alike`.
+/// Without one, the first class is the reference. Either way, the rows send any offset to the second class.
+pub fn family(arguments: &Common, rows: Dataset, treats_classes_alike: bool) -> Result<(Family, Dataset)> {
+    let family =
+        family_of(arguments, rows.schema().classes().map_or(0, <[String]>::len), treats_classes_alike)?;
+    Ok((family, rows.with_offset_predictor(family.traits().has_common_shift.into())))
 }
 
 fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> Result<Family> {

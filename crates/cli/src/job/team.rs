@@ -1,11 +1,8 @@
 //! The processes that share a fit: one alone, or the ranks of an MPI job.
 
-use std::path::PathBuf;
-
-use anyhow::Result;
+use anyhow::{Result, bail};
 use newsamp::{AtomicCheckpoint, FiniteSum, Inference, LinearModel, Minimizer};
-
-use crate::input::{Alone, Peers, gather};
+use newsamp_data::{Alone, Peers};
 
 /// All members call each method in the same order.
 pub trait Team: Peers {
@@ -13,10 +10,9 @@ pub trait Team: Peers {
     type Objective<'a>: Inference + AsRef<LinearModel<'a>>;
 
     /// Whether this member prints and saves.
-    fn leads(&self) -> bool;
-
-    /// The files that this member reads.
-    fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>>;
+    fn leads(&self) -> bool {
+        self.rank() == 0
+    }
 
     /// Checks, prepares and joins the members' models. It fails on all members or on none.
     fn join<'a>(&self, model: LinearModel<'a>) -> newsamp::Result<Self::Objective<'a>>;
@@ -34,9 +30,14 @@ pub trait Team: Peers {
     where
         Self: Sized,
     {
-        let failure = outcome.as_ref().err().map(|error| format!("{error:#}"));
-        gather::<(), ()>(self, failure.as_ref().map_or(Ok(()), Err))?;
-        outcome
+        let failures =
+            self.exchange(outcome.as_ref().err().map_or(Vec::new(), |error| format!("{error:#}").into()));
+        match failures.iter().position(|failure| !failure.is_empty()) {
+            Some(rank) if self.ranks() > 1 => {
+                bail!("rank {rank}: {}", String::from_utf8_lossy(&failures[rank]))
+            }
+            _ => outcome,
+        }
     }
 
     /// Whether any member's flag is set.
@@ -47,14 +48,6 @@ pub trait Team: Peers {
 
 impl Team for Alone {
     type Objective<'a> = LinearModel<'a>;
-
-    fn leads(&self) -> bool {
-        true
-    }
-
-    fn own_files(&self, files: &[PathBuf]) -> Result<Vec<PathBuf>> {
-        Ok(files.to_vec())
-    }
 
     fn join<'a>(&self, model: LinearModel<'a>) -> newsamp::Result<LinearModel<'a>> {
         // The model keeps what this prepares.

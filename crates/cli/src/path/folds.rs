@@ -2,21 +2,20 @@
 
 use anyhow::{Context, Result, anyhow};
 use newsamp::{Error, Folds};
+use newsamp_data::Dataset;
 
 use crate::arguments::PathArguments;
-use crate::dataset;
-use crate::input::Dataset;
 
 /// The folds that the flags ask for, if any.
 pub fn new(arguments: &PathArguments, rows: &Dataset) -> Result<Option<Folds>> {
     if let Some(column) = &arguments.fold_column {
         let flag = || format!("--fold-column {column:?} makes a fold of each of its values");
-        return Folds::from_groups(&rows.groups.codes).map(Some).with_context(flag);
+        return Folds::from_groups(rows.groups()).map(Some).with_context(flag);
     }
     let seed = arguments.common.seed;
-    let deal = |count: usize| match rows.schema.classes {
-        Some(_) => Folds::stratified(&rows.y, count, seed),
-        None => Folds::random(rows.y.len(), count, seed),
+    let deal = |count: usize| match rows.schema().classes() {
+        Some(_) => Folds::stratified(rows.responses(), count, seed),
+        None => Folds::random(rows.rows(), count, seed),
     };
     arguments.folds.map(deal).transpose().map_err(|error| explain(rows, error)).context("--folds")
 }
@@ -24,7 +23,7 @@ pub fn new(arguments: &PathArguments, rows: &Dataset) -> Result<Option<Folds>> {
 /// Restates an error with the labels of its class and its fold, or with the file and line of its row.
 pub fn explain(rows: &Dataset, error: Error) -> anyhow::Error {
     let class_name = |class: usize| {
-        rows.schema.classes.as_ref().and_then(|classes| classes.get(class)).cloned().unwrap_or_default()
+        rows.schema().classes().and_then(|classes| classes.get(class)).cloned().unwrap_or_default()
     };
     match error {
         Error::RareClass { class, rows: count, folds } => anyhow!(
@@ -34,12 +33,13 @@ pub fn explain(rows: &Dataset, error: Error) -> anyhow::Error {
             if count == 1 { "row" } else { "rows" }
         ),
         Error::Fold { fold, class } => {
-            let name = rows.groups.names.get(fold).map_or((fold + 1).to_string(), |name| format!("{name:?}"));
+            let name =
+                rows.group_names().get(fold).map_or((fold + 1).to_string(), |name| format!("{name:?}"));
             let all = class.map_or("all the weight".into(), |class| {
                 format!("every row of the class {:?}", class_name(class))
             });
             anyhow!("the fold {name} has {all}, so no model can be fitted without it; choose other folds")
         }
-        other => dataset::locate(rows, other),
+        other => rows.locate(other).into(),
     }
 }

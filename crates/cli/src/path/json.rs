@@ -1,24 +1,23 @@
 //! A path's report as JSON.
 
-use indexmap::IndexMap;
 use newsamp::PathPoint;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 
 use super::report::Report;
 use crate::job::families::loss_name;
-use crate::job::json::{Each, List};
+use crate::job::json::{Each, List, Object};
 
 /// Its fields are a stable interface.
 impl Serialize for Report<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (fit, names) = (self.fit, &self.data.schema.features().collect::<Vec<String>>());
+        let (fit, names) = (self.fit, &self.data.schema().features().collect::<Vec<String>>());
         let mut object = serializer.serialize_map(None)?;
         object.serialize_entry("status", self.status(fit.status()))?;
         object.serialize_entry("loss", loss_name(self.family))?;
         object.serialize_entry("rows", &self.rows)?;
-        object.serialize_entry("dropped_rows", &self.data.dropped_rows)?;
-        object.serialize_entry("classes", &self.data.schema.classes)?;
+        object.serialize_entry("dropped_rows", &self.data.dropped_rows())?;
+        object.serialize_entry("classes", &self.data.schema().classes())?;
         object.serialize_entry("passes", &fit.passes())?;
         object.serialize_entry("fit_seconds", &self.fit_seconds)?;
         object.serialize_entry("warnings", &self.warnings())?;
@@ -44,11 +43,8 @@ impl Serialize for Point<'_> {
         let Self { report, names, point } = *self;
         let values = |feature: usize| Each::new(report.coefficients(point, feature).into_iter().map(Some));
         let intercept = report.layout.has_intercept.then(|| values(report.layout.features));
-        let nonzero: IndexMap<&str, Each<f64>> = report
-            .features(point)
-            .into_iter()
-            .map(|feature| (names[feature].as_str(), values(feature)))
-            .collect();
+        let nonzero =
+            Object(|| report.features(point).into_iter().map(|feature| (&names[feature], values(feature))));
         let mut object = serializer.serialize_map(None)?;
         object.serialize_entry("lambda", &point.lambda())?;
         object.serialize_entry("status", report.status(point.status()))?;

@@ -12,14 +12,14 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use newsamp::{FiniteSum, Model, PathFit, PenaltyPath};
+use newsamp_data::{Dataset, Reader};
 
 use self::report::Report;
 use crate::arguments::{Common, PathArguments, Rule};
-use crate::dataset;
-use crate::input::Dataset;
 use crate::job::layout::Layout;
 use crate::job::team::Team;
 use crate::job::{self, Job, setup};
+use crate::reading::Settings;
 use crate::terminal::{self, Meter};
 
 impl Job for PathArguments {
@@ -54,13 +54,14 @@ fn check(arguments: &PathArguments) -> Result<()> {
 
 fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     let common = &arguments.common;
-    let mut rows = job::load(team, common, ("--fold-column", arguments.fold_column.as_ref()), None)?;
-    let family = setup::family(common, &mut rows.schema, true)?;
-    let schema = &rows.schema;
+    let folds = arguments.fold_column.as_deref();
+    let rows = job::load(team, common, |reader| reader.set(folds, Reader::with_folds), None)?;
+    let (family, rows) = setup::family(common, rows, true)?;
+    let schema = rows.schema();
     let layout = Layout::new(family, schema.feature_count(), !common.no_intercept)?;
 
     let started = Instant::now();
-    let data = team.agree(dataset::borrow(&rows, &rows.y).map_err(|error| dataset::locate(&rows, error)))?;
+    let data = team.agree(rows.data().map_err(Into::into))?;
     let objective = job::join(team, &rows, || setup::model(common, &data, family))?;
     let fit = follow(team, arguments, &rows, layout, &objective)?;
     let fit_seconds = started.elapsed().as_secs_f64();
@@ -77,6 +78,7 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     };
     let l1_ratio = arguments.l1_ratio;
     let report = Report {
+        common,
         data: &rows,
         family,
         layout,
@@ -95,7 +97,7 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     });
     match (&common.model, chosen) {
         (Some(path), Some(point)) => {
-            job::save(Model::from_path_point(objective.as_ref(), point)?, schema, path)?
+            schema.attach_to(Model::from_path_point(objective.as_ref(), point)?)?.save(path)?
         }
         (Some(_), None) => terminal::warn("no model was saved, because cross-validation has chosen no point"),
         (None, _) => {}
@@ -113,7 +115,7 @@ fn follow(
     layout: Layout,
     objective: &dyn FiniteSum,
 ) -> Result<PathFit> {
-    let solver = setup::solver(&arguments.common, PenaltyPath::default_solver(), &rows.schema, layout)?;
+    let solver = setup::solver(&arguments.common, PenaltyPath::default_solver(), rows.schema(), layout)?;
     let meter = Meter::following(team.leads());
     let mut path = PenaltyPath::new().with_solver(solver).with_l1_ratio(arguments.l1_ratio).with_callback(
         |done, planned| {

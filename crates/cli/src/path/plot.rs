@@ -45,7 +45,7 @@ pub fn draw(report: &Report<'_>) -> Result<String> {
     let mut points: Vec<&PathPoint> =
         report.fit.points().iter().filter(|point| point.lambda() > 0.0).collect();
     points.sort_by(|a, b| a.lambda().total_cmp(&b.lambda()));
-    let (loss, target) = (loss_name(report.family), of_target(&report.data.schema));
+    let (loss, target) = (loss_name(report.family), of_target(report.data.schema()));
     let title = format!("{loss} {} path{target}: {}", report.penalty(), report.status(report.fit.status()));
     page(&title, (1100, 480), |left, right| {
         coefficients(left, report, &points)?;
@@ -98,9 +98,8 @@ fn coefficients(panel: &Panel<'_>, report: &Report<'_>, points: &[&PathPoint]) -
 }
 
 fn parameter_name(report: &Report<'_>, j: usize) -> String {
-    let (schema, width) = (&report.data.schema, report.layout.width());
-    let class =
-        schema.classes.as_ref().filter(|_| report.layout.predictors > 1).map(|classes| &classes[j / width]);
+    let (schema, width) = (report.data.schema(), report.layout.width());
+    let class = schema.classes().filter(|_| report.layout.predictors > 1).map(|classes| &classes[j / width]);
     let name = label(
         &(column_name(schema, j % width) + &class.map(|class| format!(" ({class})")).unwrap_or_default()),
     );

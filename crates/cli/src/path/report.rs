@@ -1,13 +1,15 @@
 //! What a path reports.
 
 use newsamp::{Family, PathFit, PathPoint, Status};
+use newsamp_data::Dataset;
 
-use crate::input::Dataset;
+use crate::arguments::Common;
 use crate::job::layout::Layout;
 use crate::job::{reading_warnings, status_name};
 
 /// Everything that the table, the JSON and the plot show.
 pub struct Report<'a> {
+    pub common: &'a Common,
     pub data: &'a Dataset,
     pub family: Family,
     pub layout: Layout,
@@ -27,7 +29,7 @@ pub struct Report<'a> {
 impl Report<'_> {
     /// Why a fit stopped, in a word.
     pub fn status(&self, status: Status) -> &'static str {
-        status_name(status, &self.data.schema)
+        status_name(status, self.data.schema())
     }
 
     /// The penalty's usual name.
@@ -55,7 +57,7 @@ impl Report<'_> {
 
     /// What a user should know about the files and the path.
     pub fn warnings(&self) -> Vec<String> {
-        let (fit, mut warnings) = (self.fit, reading_warnings(self.data, self.family));
+        let (fit, mut warnings) = (self.fit, reading_warnings(self.common, self.data, self.family));
         let failed = fit.points().iter().filter(|point| point.status() != Status::Converged).count();
         let place = match failed {
             0 => "in a fit that leaves out a fold".into(),
@@ -72,7 +74,7 @@ impl Report<'_> {
             other => warnings.push(format!("not converged {place}: {other}")),
         }
         if fit.is_saturated() {
-            let cause = if self.data.schema.classes.is_some() {
+            let cause = if self.data.schema().classes().is_some() {
                 "the classes are separated"
             } else {
                 "the model is saturated"

@@ -36,7 +36,7 @@ pub fn write(output: &mut dyn Write, report: &Report<'_>) -> io::Result<()> {
         number(chosen.lambda(), 5),
         used.len()
     )?;
-    let listed = names::of_parameters(&report.data.schema, report.layout, &used, MOST_NAMES);
+    let listed = names::of_parameters(report.data.schema(), report.layout, &used, MOST_NAMES);
     writeln!(output, "{}{}", if used.is_empty() { "" } else { ": " }, printable(&listed))
 }
 

@@ -1,0 +1,37 @@
+//! Sparse rows, as a file numbers their columns.
+
+/// The non-zero cells of some rows.
+#[derive(Default)]
+pub struct Entries {
+    /// Where each row ends in `indices` and `values`.
+    pub row_ends: Vec<usize>,
+    /// Indices as written, increasing in each row.
+    pub indices: Vec<u32>,
+    /// The value at each index.
+    pub values: Vec<f64>,
+}
+
+impl Entries {
+    /// Adds the rows of `later`.
+    pub fn append(&mut self, later: &Self) {
+        self.row_ends.extend(later.row_ends.iter().map(|end| self.values.len() + end));
+        self.indices.extend(&later.indices);
+        self.values.extend(&later.values);
+    }
+
+    /// Replaces each index by its `slot`, in place, and removes the cells that have none.
+    pub fn renumber(&mut self, slot: impl Fn(usize) -> Option<usize>) {
+        let (mut start, mut kept) = (0, 0);
+        for end in &mut self.row_ends {
+            for entry in start..*end {
+                if let Some(feature) = slot(self.indices[entry] as usize) {
+                    (self.indices[kept], self.values[kept]) = (feature as u32, self.values[entry]);
+                    kept += 1;
+                }
+            }
+            start = std::mem::replace(end, kept);
+        }
+        self.indices.truncate(kept);
+        self.values.truncate(kept);
+    }
+}

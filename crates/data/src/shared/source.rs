@@ -1,0 +1,164 @@
+//! Opens a file and removes its compression and its text encoding.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read};
+use std::path::{Path, PathBuf};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::gzip::Members;
+use super::options::Options;
+use super::request::Progress;
+use crate::error::{Error, Result};
+
+/// Bytes that are examined to tell what a file is.
+const SIGNATURE_BYTES: u64 = 512;
+/// Bytes in which UTF-8 may show, against the encoding that a model remembers.
+const ENCODING_BYTES: u64 = 1 << 22;
+
+/// Signatures of files that are not read, with what to do instead.
+const REFUSED: &[(&[u8], &str)] = &[
+    (b"\xfd7zXZ\0", "xz compression is not supported; pipe it in with `xz -dc FILE | newsamp ... -`"),
+    (
+        b"\x28\xb5\x2f\xfd",
+        "zstd compression is not supported; pipe it in with `zstd -dc FILE | newsamp ... -`",
+    ),
+    (b"BZh91AY", "bzip2 compression is not supported; pipe it in with `bzip2 -dc FILE | newsamp ... -`"),
+    (b"\x1f\x8b", "this file is gzipped twice; unpack it once with gunzip"),
+    (b"PAR1\x15", "Parquet is not supported; export the table as CSV or .npz"),
+    (b"ARROW1\0", "Arrow and Feather are not supported; export the table as CSV or .npz"),
+    (b"\x89HDF", "HDF5 is not supported; export the table as CSV or .npz"),
+    (b"\xd0\xcf\x11\xe0", "Excel workbooks are not supported; save the sheet as CSV"),
+    (b"\x93NUMPY", "this is a single .npy array; save features and target with numpy.savez(FILE, X=X, y=y)"),
+    (b"\xff\xfe\0\0", "UTF-32 is not supported; save the file as UTF-8"),
+    (b"\0\0\xfe\xff", "UTF-32 is not supported; save the file as UTF-8"),
+];
+
+/// A stream of bytes.
+pub type Stream<'a> = Box<dyn Read + Send + 'a>;
+
+/// An opened file.
+pub enum Source<'a> {
+    /// Text in UTF-8, or in a legacy encoding that nothing declared.
+    Text(Stream<'a>),
+    /// A zip archive.
+    Archive(Archive),
+}
+
+/// A zip archive that can be opened again, so that many shards need not stay open.
+pub enum Archive {
+    /// A regular file.
+    Path(PathBuf),
+    /// A temporary copy of a stream, because archives are read from their end.
+    Copy(File),
+}
+
+impl Archive {
+    /// Opens the archive at an unspecified position.
+    pub fn open(&self) -> io::Result<File> {
+        match self {
+            Self::Path(path) => File::open(path),
+            Self::Copy(file) => file.try_clone(),
+        }
+    }
+}
+
+/// A reader that reports how many bytes pass through it.
+pub struct Counted<'a, Inner>(pub Inner, pub Progress<'a>);
+
+impl<Inner: Read> Read for Counted<'_, Inner> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer).inspect(|&count| (self.1)(count as u64))
+    }
+}
+
+impl<Inner: io::Seek> io::Seek for Counted<'_, Inner> {
+    fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
+        self.0.seek(position)
+    }
+}
+
+/// Whether `path` stands for standard input.
+pub fn is_standard_input(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// What messages call the file.
+pub fn display_name(path: &Path) -> String {
+    if is_standard_input(path) { "standard input".into() } else { path.display().to_string() }
+}
+
+/// Explains a failure to read `file`.
+pub fn read_error(file: &str, error: &io::Error) -> Error {
+    use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
+    let advice = match error.kind() {
+        UnexpectedEof | InvalidData | InvalidInput => "it is truncated or damaged, so copy or save it again",
+        _ => "check the path and its permissions",
+    };
+    Error::at(file, format!("cannot read the file ({error}); {advice}"))
+}
+
+/// Opens `path` and tells from its content what it is. Text has the `usual` encoding unless it shows another.
+pub fn open<'a>(
+    path: &Path,
+    options: &Options,
+    usual: Option<&'static Encoding>,
+    progress: Progress<'a>,
+) -> Result<Source<'a>> {
+    let name = display_name(path);
+    let failed = |error: io::Error| read_error(&name, &error);
+    let stream: Stream = match is_standard_input(path) {
+        true => Box::new(io::stdin()),
+        false => Box::new(File::open(path).map_err(failed)?),
+    };
+    let (mut start, stream) = peek(stream, SIGNATURE_BYTES).map_err(failed)?;
+    if is_zip(&start) && !is_standard_input(path) && path.is_file() {
+        return Ok(Source::Archive(Archive::Path(path.into())));
+    }
+    let mut stream: Stream = Box::new(Counted(stream, progress));
+    if start.starts_with(b"\x1f\x8b") {
+        (start, stream) = peek(Box::new(Members::new(stream)), SIGNATURE_BYTES).map_err(failed)?;
+    }
+    if is_zip(&start) {
+        let mut copy = tempfile::tempfile().map_err(failed)?;
+        io::copy(&mut stream, &mut copy).map_err(failed)?;
+        return Ok(Source::Archive(Archive::Copy(copy)));
+    }
+    if let Some((_, advice)) = REFUSED.iter().find(|(signature, _)| start.starts_with(signature)) {
+        return Err(Error::at(&name, advice));
+    }
+    let mut encoding = options.encoding.or_else(|| unmarked_utf16(&start));
+    if encoding.is_none() && usual.is_some() {
+        (start, stream) = peek(stream, ENCODING_BYTES).map_err(failed)?;
+        encoding = usual.filter(|_| !shows_utf8(&start));
+    }
+    let mut decoder = DecodeReaderBytesBuilder::new();
+    decoder.encoding(encoding);
+    Ok(Source::Text(Box::new(decoder.bom_override(true).utf8_passthru(true).strip_bom(true).build(stream))))
+}
+
+/// Whether the `start` of a text is UTF-8 beyond ASCII. Its last character may be cut.
+fn shows_utf8(start: &[u8]) -> bool {
+    !start.is_ascii() && str::from_utf8(start).map_or_else(|error| error.error_len().is_none(), |_| true)
+}
+
+fn is_zip(start: &[u8]) -> bool {
+    start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06")
+}
+
+/// Returns the start of a stream, and the whole stream.
+fn peek(mut stream: Stream, length: u64) -> io::Result<(Vec<u8>, Stream)> {
+    let mut start = Vec::new();
+    stream.by_ref().take(length).read_to_end(&mut start)?;
+    Ok((start.clone(), Box::new(Cursor::new(start).chain(stream))))
+}
+
+/// Recognises UTF-16 without a byte-order mark by the zero half of its digits and delimiters.
+fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
+    let zeros =
+        |half: usize| start.chunks_exact(2).filter(|unit| unit[half] == 0 && unit[1 - half] != 0).count();
+    [(1, UTF_16LE), (0, UTF_16BE)]
+        .into_iter()
+        .find_map(|(half, encoding)| (zeros(half) > start.len() / 4).then_some(encoding))
+}
