@@ -30,7 +30,7 @@ pub fn assemble(parts: Vec<Part>, agreement: Agreement, progress: Progress) -> R
                 writer.add_table(blocks, summary.columns.len(), &encodings);
             }
             Body::Sparse(mut entries) => {
-                entries.renumber(slots());
+                entries.retain(|_| true, slots());
                 writer.add_entries(entries);
             }
             Body::Deferred(array) => {

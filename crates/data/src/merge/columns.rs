@@ -87,9 +87,10 @@ fn lost_name_warning(place: &Place, column: &str) -> String {
     )
 }
 
-/// The feature columns of a format that numbers them, less those dropped.
+/// The feature columns of a format that numbers them, less those dropped and any target.
 pub fn numbered_columns(all: &Numbering, roles: &Roles) -> Result<Columns> {
-    all.without(roles.drop.iter().map(String::as_str)).map(Columns::Numbered).map_err(|name| {
+    let target = roles.target.iter().filter(|name| all.find(name).is_some());
+    all.without(roles.drop.iter().chain(target).map(String::as_str)).map(Columns::Numbered).map_err(|name| {
         let known = match all.count() {
             0 => "there are none".to_owned(),
             count => format!("the columns are {} to {}", all.name(0), all.name(count - 1)),

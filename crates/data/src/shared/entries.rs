@@ -19,18 +19,20 @@ impl Entries {
         self.values.extend(&later.values);
     }
 
-    /// Replaces each index by its `slot`, in place, and removes the cells that have none.
-    pub fn renumber(&mut self, slot: impl Fn(usize) -> Option<usize>) {
-        let (mut start, mut kept) = (0, 0);
-        for end in &mut self.row_ends {
-            for entry in start..*end {
+    /// Keeps the rows that `keeps` names, and in those the cells that have a `slot`, which replaces their index.
+    pub fn retain(&mut self, keeps: impl Fn(usize) -> bool, slot: impl Fn(usize) -> Option<usize>) {
+        let (mut start, mut kept, mut row) = (0, 0, 0);
+        self.row_ends.retain_mut(|end| {
+            let is_kept = keeps(row);
+            for entry in (start..*end).filter(|_| is_kept) {
                 if let Some(feature) = slot(self.indices[entry] as usize) {
                     (self.indices[kept], self.values[kept]) = (feature as u32, self.values[entry]);
                     kept += 1;
                 }
             }
-            start = std::mem::replace(end, kept);
-        }
+            (start, row) = (std::mem::replace(end, kept), row + 1);
+            is_kept
+        });
         self.indices.truncate(kept);
         self.values.truncate(kept);
     }

@@ -2,6 +2,7 @@
 
 pub mod buffer;
 pub mod cell;
+mod compression;
 pub mod dialect;
 pub mod entries;
 mod gzip;

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::dialect::Dialect;
 use super::levels::LevelIndex;
+use super::numbering::{ARRAY_PREFIX, number_in};
 use super::options::{Format, Options, Response, Roles, Scoring};
 use super::schema::Schema;
 use crate::error::{Error, Result};
@@ -83,10 +84,14 @@ impl<'a> Goal<'a> {
     /// Refuses the options that need named columns, for a format that has none.
     pub fn refuse_named_columns(self, file: &str, format: Format) -> Result<()> {
         let is_array = |name: &str, array: &str| format == Format::Npz && name == array;
+        let is_column = |name: &str| format == Format::Npz && number_in(name, ARRAY_PREFIX).is_some();
         let misplaced = match self {
             Self::Predict { scoring, .. } => vec![("--id", scoring.id.is_some())],
             Self::Fit { roles, .. } => vec![
-                ("--target", roles.target.as_ref().is_some_and(|name| !is_array(name, "y"))),
+                (
+                    "--target",
+                    roles.target.as_ref().is_some_and(|name| !is_array(name, "y") && !is_column(name)),
+                ),
                 ("--weights", roles.weights.as_ref().is_some_and(|name| !is_array(name, "weights"))),
                 ("--offset", roles.offset.as_ref().is_some_and(|name| !is_array(name, "offset"))),
                 ("--exposure", roles.exposure.is_some()),

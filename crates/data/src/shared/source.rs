@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::gzip::Members;
+use super::compression::Compression;
 use super::options::Options;
 use super::request::Progress;
 use crate::error::{Error, Result};
@@ -19,13 +19,7 @@ const ENCODING_BYTES: u64 = 1 << 22;
 
 /// Signatures of files that are not read, with what to do instead.
 const REFUSED: &[(&[u8], &str)] = &[
-    (b"\xfd7zXZ\0", "xz compression is not supported; pipe it in with `xz -dc FILE | newsamp ... -`"),
-    (
-        b"\x28\xb5\x2f\xfd",
-        "zstd compression is not supported; pipe it in with `zstd -dc FILE | newsamp ... -`",
-    ),
-    (b"BZh91AY", "bzip2 compression is not supported; pipe it in with `bzip2 -dc FILE | newsamp ... -`"),
-    (b"\x1f\x8b", "this file is gzipped twice; unpack it once with gunzip"),
+    (b"BZh91AY", "bzip2 compression is not supported; unpack it, or pipe it in from `bzip2 -dc FILE`"),
     (b"PAR1\x15", "Parquet is not supported; export the table as CSV or .npz"),
     (b"ARROW1\0", "Arrow and Feather are not supported; export the table as CSV or .npz"),
     (b"\x89HDF", "HDF5 is not supported; export the table as CSV or .npz"),
@@ -91,12 +85,17 @@ pub fn display_name(path: &Path) -> String {
 
 /// Explains a failure to read `file`.
 pub fn read_error(file: &str, error: &io::Error) -> Error {
-    use io::ErrorKind::{InvalidData, InvalidInput, UnexpectedEof};
-    let advice = match error.kind() {
-        UnexpectedEof | InvalidData | InvalidInput => "it is truncated or damaged, so copy or save it again",
-        _ => "check the path and its permissions",
+    let advice = match error.raw_os_error() {
+        Some(_) => "check the path and its permissions",
+        None => "it is truncated or damaged, so copy or save it again",
     };
     Error::at(file, format!("cannot read the file ({error}); {advice}"))
+}
+
+/// The error for a `file` that takes a cargo `feature` which is off.
+#[cfg_attr(all(feature = "xz", feature = "zstd"), expect(dead_code))]
+pub fn lacks_feature(file: &str, feature: &str) -> Error {
+    Error::at(file, format!("this build does not read {feature}; turn on newsamp-data's feature `{feature}`"))
 }
 
 /// Opens `path` and tells from its content what it is. Text has the `usual` encoding unless it shows another.
@@ -117,8 +116,11 @@ pub fn open<'a>(
         return Ok(Source::Archive(Archive::Path(path.into())));
     }
     let mut stream: Stream = Box::new(Counted(stream, progress));
-    if start.starts_with(b"\x1f\x8b") {
-        (start, stream) = peek(Box::new(Members::new(stream)), SIGNATURE_BYTES).map_err(failed)?;
+    if let Some(compression) = Compression::of(&start) {
+        (start, stream) = peek(compression.unpack(&name, stream)?, SIGNATURE_BYTES).map_err(failed)?;
+        if Compression::of(&start).is_some() {
+            return Err(Error::at(name, "this file is compressed twice; unpack it once"));
+        }
     }
     if is_zip(&start) {
         let mut copy = tempfile::tempfile().map_err(failed)?;

@@ -1,9 +1,12 @@
 //! Counts what a column holds.
 
+use std::collections::HashMap;
+
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::limits::{MAX_CLASSES, MAX_LEVELS};
+use super::options::Response;
 use crate::error::{Error, Place, Result, quote};
 
 /// How often something occurs in a file, and where first.
@@ -77,6 +80,30 @@ impl Tally {
             quote(label)
         );
         Err(Error::at(file, message))
+    }
+}
+
+/// Tallies a target that is stored as numbers, but holds labels or proportions.
+pub struct Labeller {
+    response: Response,
+    /// By its bits, how each label is written.
+    spellings: HashMap<u64, String>,
+}
+
+impl Labeller {
+    /// For this kind of target.
+    pub fn new(response: Response) -> Self {
+        Self { response, spellings: HashMap::new() }
+    }
+
+    /// Counts a `value`, and returns its code in the `tally`, or itself if it is a proportion.
+    pub fn add(&mut self, tally: &mut Tally, value: f64, row: u64) -> f64 {
+        if self.response.takes_as_share(value) {
+            tally.add_number(value.to_string().as_bytes(), row);
+            return value;
+        }
+        tally.add_level(self.spellings.entry(value.to_bits()).or_insert_with(|| value.to_string()), row)
+            as f64
     }
 }
 

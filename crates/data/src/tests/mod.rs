@@ -6,6 +6,7 @@ mod libsvm;
 mod mutations;
 mod prediction;
 mod shards;
+mod sparse;
 mod tables;
 mod wording;
 
@@ -130,4 +131,9 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
+}
+
+/// A file that another program wrote. `samples/make.py` tells how.
+fn sample(name: &str) -> Vec<u8> {
+    std::fs::read(PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("samples").join(name)).unwrap()
 }

@@ -98,11 +98,32 @@ fn libsvm() {
 fn containers() {
     survive(&gzip(b"x,y\n1,0\n2,1\n"), |bytes| bytes);
     survive(&plain(), |bytes| bytes);
+    survive(&sample("csc.npz"), |bytes| bytes);
+}
+
+#[test]
+#[cfg(all(feature = "xz", feature = "zstd"))]
+fn compressed_text() {
+    survive(&sample("clean.csv.xz"), |bytes| bytes);
+    survive(&sample("clean.csv.zstd"), |bytes| bytes);
 }
 
 #[test]
 fn arrays() {
     let (x, y) = (floats("2, 2", &[1.0, 2.0, 3.0, 4.0]), floats("2,", &[0.0, 1.0]));
     survive(&x, |x| npz(&[("X", x), ("y", y.clone())]));
+    let (starts, indices) = (floats("3,", &[0.0, 1.0, 2.0]), floats("2,", &[1.0, 0.0]));
+    let sparse = [
+        ("indptr", starts),
+        ("indices", indices),
+        ("shape", floats("2,", &[2.0, 2.0])),
+        ("data", y.clone()),
+        ("y", y.clone()),
+    ];
+    for (position, (name, array)) in sparse.iter().enumerate() {
+        survive(array, |array| {
+            npz(&[&sparse[..position], &[(*name, array)], &sparse[position + 1..]].concat())
+        });
+    }
     survive(&y, |y| npz(&[("X", x.clone()), ("y", y)]));
 }

@@ -155,9 +155,23 @@ fn gzip_members_and_progress() {
 }
 
 #[test]
+fn xz_and_zstd_in_several_parts() {
+    for (name, is_built) in [("xz", cfg!(feature = "xz")), ("zstd", cfg!(feature = "zstd"))] {
+        let packed = sample(&format!("clean.csv.{name}"));
+        if !is_built {
+            assert_refused(fit(&packed, "", Binary), &[&format!("feature `{name}`")]);
+            continue;
+        }
+        assert_same_as_clean(&packed, "");
+        (1..20)
+            .for_each(|lost| assert_refused(fit(&packed[..packed.len() - lost], "", Binary), &["truncated"]));
+    }
+}
+
+#[test]
 fn other_files_are_refused() {
-    assert_refused(fit(b"\xfd7zXZ\0\0", "", Numeric), &["xz -dc"]);
-    assert_refused(fit(b"\x28\xb5\x2f\xfd\0", "", Numeric), &["zstd -dc"]);
+    assert_refused(fit(b"BZh91AY&SY", "", Numeric), &["bzip2 -dc"]);
+    assert_refused(fit(gzip(&gzip(b"x,y")), "", Numeric), &["twice"]);
     assert_refused(fit(b"PAR1\x15\x04", "", Numeric), &["Parquet"]);
     assert_refused(fit(b"\x7fELF\x02\x01\x01\0\0\0", "", Numeric), &["not text"]);
     assert_refused(

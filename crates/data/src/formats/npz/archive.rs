@@ -5,7 +5,7 @@ use std::io::Read;
 
 use zip::{CompressionMethod, ZipArchive};
 
-use super::array::Array;
+use super::array::{Array, read_word};
 use crate::error::{Error, Result, list, quote};
 use crate::shared::request::Progress;
 use crate::shared::source::{Archive, Counted, read_error};
@@ -61,13 +61,52 @@ impl<'a> Arrays<'a> {
         Array::new(entry, size).map_err(failed)
     }
 
+    /// The elements of the array `name`, each of which `convert` must accept.
+    pub fn numbers<T>(&mut self, name: &str, convert: impl Fn(f64) -> Option<T>) -> Result<Vec<T>> {
+        let (file, mut numbers, mut stray) = (self.file, Vec::new(), None);
+        let add = |_, _, run: &[f64]| {
+            numbers.extend(run.iter().filter_map(|&number| {
+                convert(number).or_else(|| {
+                    stray.get_or_insert(number);
+                    None
+                })
+            }))
+        };
+        self.array(name)?.for_each_run(add).map_err(|error| read_error(file, &error))?;
+        match stray {
+            Some(stray) => Err(Error::at(
+                file,
+                format!("array {name} holds {stray}, which is out of range; save it again"),
+            )),
+            None => Ok(numbers),
+        }
+    }
+
+    /// The array `name`, which has a number for each of so many rows.
+    pub fn vector(&mut self, name: &str, count: usize) -> Result<Vec<f64>> {
+        let (rows, columns) = self.array(name).map(|array| (array.rows, array.columns))?;
+        if (rows, columns) != (count, 1) {
+            let message =
+                format!("array {name} is {rows} by {columns}, but X has {count} rows; give one value a row");
+            return Err(Error::at(self.file, message));
+        }
+        self.numbers(name, Some)
+    }
+
+    /// The ASCII word that the array `name` holds, as bytes or as text.
+    pub fn word(&mut self, name: &str) -> Result<String> {
+        let word = self.zip.by_name(&format!("{name}.npy")).ok().and_then(read_word);
+        word.ok_or_else(|| Error::at(self.file, format!("array {name} is damaged; save it again")))
+    }
+
     fn explain_absence(&self, name: &str) -> String {
         if self.zip.file_names().any(|entry| entry.starts_with("xl/") || entry == "content.xml") {
             "spreadsheets (.xlsx, .ods) are not supported; save the sheet as CSV".into()
         } else if self.names().next().is_none() {
             "this zip archive holds no NumPy arrays; unpack it and give the file inside".into()
-        } else if self.has("indptr") {
-            "this is a SciPy sparse matrix; write it as LIBSVM with sklearn.datasets.dump_svmlight_file"
+        } else if name == "y" {
+            "there is no array y; add it with numpy.savez(FILE, y=y, **numpy.load(OLD)), or name a column such as \
+             x0 with --target"
                 .into()
         } else {
             let names = list(self.names().map(quote));

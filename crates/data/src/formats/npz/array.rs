@@ -12,6 +12,8 @@ const RUN_ELEMENTS: usize = 1 << 15;
 /// Brackets in the header of a plain array: a dictionary and its shape. More would only make the
 /// parser recurse.
 const MAX_BRACKETS: usize = 2;
+/// Room for the name of a sparse format.
+const WORD_BYTES: u64 = 64;
 
 type Convert = fn(&[u8], &mut [f64]);
 
@@ -98,6 +100,14 @@ impl<Reader: Read> Array<Reader> {
             _ => Err(io::Error::new(io::ErrorKind::InvalidData, "an array is longer than its header says")),
         }
     }
+}
+
+/// The start of an array that holds one ASCII word. NumPy pads its letters with zeros.
+pub fn read_word(mut reader: impl Read) -> Option<String> {
+    read_header(&mut reader)?;
+    let mut bytes = Vec::new();
+    reader.take(WORD_BYTES).read_to_end(&mut bytes).ok()?;
+    Some(bytes.into_iter().filter(|&byte| byte != 0).map(char::from).collect())
 }
 
 /// The header's text, and the bytes before the first element.

@@ -1,158 +1,137 @@
-//! NumPy's `.npz`: arrays `X` and `y`, and optionally `weights` and `offset`.
-//!
-//! `X` stays on disk until the final matrix exists, and is then read straight into it.
+//! NumPy's `.npz`: a dense `X` or SciPy's sparse matrix, `y`, and optionally `weights` and `offset`.
 
 mod archive;
 mod array;
+mod dense;
+mod matrix;
+mod sparse;
 
-use std::collections::HashMap;
-
+use self::archive::Arrays;
+use self::matrix::Matrix;
 use crate::error::{Error, Place, Result, quote};
-use crate::shared::buffer::Numbers;
-use crate::shared::limits::MAX_FEATURES;
 use crate::shared::numbering::{ARRAY_PREFIX as PREFIX, number_in};
 use crate::shared::options::{Format, Response};
-use crate::shared::part::{Body, Deferred, Part, Rows, Summary};
-use crate::shared::request::{Goal, Progress, Request};
-use crate::shared::source::{Archive, read_error};
-use crate::shared::tally::Tally;
-use archive::Arrays;
+use crate::shared::part::{Body, Part, Rows, Summary};
+use crate::shared::request::{Goal, Request};
+use crate::shared::source::Archive;
+use crate::shared::tally::{Labeller, Tally};
 
-/// The array `X` of one file, not yet read.
-struct Features {
-    file: String,
-    archive: Archive,
-    shape: (usize, usize),
-    /// The output row of each stored row, if some rows are left out.
-    destinations: Option<Vec<Option<u32>>>,
-    missing_advice: &'static str,
-}
-
-/// Reads everything but the elements of `X`.
+/// Reads everything but the elements of a dense `X`.
 pub fn read(file: &str, archive: Archive, request: &Request) -> Result<Part> {
     let goal = request.goal;
     let mut arrays = Arrays::open(file, &archive, request.progress)?;
-    let (count, width, is_single) = arrays.array("X").map(|x| (x.rows, x.columns, x.is_single))?;
+    let matrix = Matrix::new(&mut arrays, &archive)?;
     goal.refuse_named_columns(file, Format::Npz)?;
-    if !(1..=MAX_FEATURES).contains(&width) {
-        let message = format!(
-            "X has {width} columns, but the limit is 1 to {MAX_FEATURES} features; is it transposed?"
-        );
-        return Err(Error::at(file, message));
-    }
-    let (has_weights, has_offset) = match goal {
-        Goal::Fit { roles, .. } => {
-            (arrays.has("weights") || roles.weights.is_some(), arrays.has("offset") || roles.offset.is_some())
-        }
-        Goal::Predict { schema, .. } => (false, schema.offset.is_some()),
-    };
-    let mut summary = Summary {
-        file: file.into(),
-        format: Some(Format::Npz),
-        width,
-        is_single,
-        target: Tally::new("y"),
-        has_weights,
-        has_offset,
-        ..Summary::default()
-    };
-    let unused = arrays.names().filter(|name| !["X", "y", "weights", "offset"].contains(name));
-    summary.warnings.extend(unused.map(|name| format!("the array {} is not used", quote(name))));
-    if request.options.missing.is_some() && goal.is_fit() {
-        summary.warnings.push("--missing does not apply to arrays; write NaN for a missing value".into());
-    }
-
-    let mut vector = |name: &str, wanted: bool| match wanted {
-        true => read_vector(&mut arrays, name, count, goal),
-        false => Ok(Vec::new()),
-    };
-    let mut rows = Rows {
-        y: vector("y", goal.is_fit())?,
-        weights: vector("weights", has_weights)?,
-        offset: vector("offset", has_offset)?,
-        ..Rows::default()
-    };
-    let is_weightless = |row: usize| rows.weights.get(row) == Some(&0.0);
-    summary.weightless_rows = (0..rows.weights.len()).filter(|&row| is_weightless(row)).count();
-    let mut is_kept = match leaves_out_incomplete(goal) {
-        true => Some(complete_rows(&mut Arrays::open(file, &archive, &|_| {})?, &rows, goal)?),
-        false => (summary.weightless_rows > 0).then(|| vec![true; count]),
-    };
-    is_kept.iter_mut().flatten().enumerate().for_each(|(row, is_kept)| *is_kept &= !is_weightless(row));
-    let destinations = is_kept.map(|is_kept| select(file, &is_kept, &mut rows)).transpose()?;
-    let kept = || (0..count).filter(|&row| destinations.as_ref().is_none_or(|slots| slots[row].is_some()));
-    for row in 0..count {
-        match destinations.as_ref().map(|slots| slots[row]) {
-            Some(None) if goal.keeps_going() => rows
-                .leave_gap(format_args!("{}: a value is not finite", Place::new(file, true).at(row as u64))),
-            Some(None) => {}
-            _ => rows.lines.push(row as u64, 1),
+    let mut summary = summarise(&arrays, &matrix, request);
+    let mut rows = read_rows(&mut arrays, &matrix, &summary, goal)?;
+    summary.weightless_rows = rows.weights.iter().filter(|&&weight| weight == 0.0).count();
+    let is_kept = kept_rows(file, &matrix, &rows, goal)?;
+    let destinations = is_kept.as_ref().map(|is_kept| select(file, is_kept, &mut rows)).transpose()?;
+    let keeps = |row: usize| is_kept.as_ref().is_none_or(|is_kept| is_kept[row]);
+    let (place, kept) = (summary.place(), || (0..matrix.rows).filter(|&row| keeps(row)));
+    for row in 0..matrix.rows {
+        if keeps(row) {
+            rows.lines.push(row as u64, 1);
+        } else if goal.keeps_going() {
+            rows.leave_gap(format_args!("{}: a value is not finite", place.at(row as u64)));
         }
     }
     if let Some((row, weight)) = kept().zip(&rows.weights).find(|(_, weight)| **weight < 0.0) {
         let message = format!("the weight {weight} is negative; weights must be 0 or more");
-        return Err(Error::at(Place::new(file, true).at(row as u64), message));
+        return Err(Error::at(place.at(row as u64), message));
     }
     if let Some(response) = goal.response().filter(|&response| response != Response::Numeric) {
-        code_labels(&mut summary, response, kept().zip(&mut rows.y))?;
+        let mut labeller = Labeller::new(response);
+        for (row, y) in kept().zip(&mut rows.y) {
+            *y = labeller.add(&mut summary.target, *y, row as u64);
+            summary.target.check_label_count(file)?;
+        }
     }
     summary.rows = rows.lines.rows();
-    summary.dropped_rows = count - summary.rows - summary.weightless_rows;
-    let features = Features {
-        file: file.into(),
-        archive,
-        shape: (count, width),
-        destinations,
-        missing_advice: goal.missing_advice(),
+    summary.dropped_rows = matrix.rows - summary.rows - summary.weightless_rows;
+    let (shape, missing_advice) = ((matrix.rows, matrix.columns), goal.missing_advice());
+    let body = match matrix.entries {
+        Some(mut entries) => {
+            entries.retain(keeps, Some);
+            summary.nonzeros = entries.values.len();
+            Body::Sparse(entries)
+        }
+        None => {
+            drop(arrays);
+            Body::Deferred(Box::new(dense::Unread {
+                file: file.into(),
+                archive,
+                shape,
+                destinations,
+                missing_advice,
+            }))
+        }
     };
-    Ok(Part { summary, rows, body: Body::Deferred(Box::new(features)) })
+    Ok(Part { summary, rows, body })
 }
 
-impl Deferred for Features {
-    fn read_into(
-        &self,
-        output: &mut Numbers,
-        first_row: usize,
-        width: usize,
-        slots: &[Option<usize>],
-        progress: Progress,
-    ) -> Result<()> {
-        let file = &self.file;
-        let mut arrays = Arrays::open(file, &self.archive, progress)?;
-        let array = arrays.array("X")?;
-        if (array.rows, array.columns) != self.shape {
-            return Err(Error::at(file, "the file changed while it was read; try again"));
-        }
-        let by_column = array.fortran_order;
-        let in_place = slots.iter().enumerate().all(|(column, &slot)| slot == Some(column));
-        let destination =
-            |row: usize| self.destinations.as_ref().map_or(Some(row), |rows| Some(rows[row]? as usize));
-        let mut first_missing = None;
-        let visit = |row: usize, column: usize, run: &[f64]| {
-            // No early exit, so that the check is vectorised.
-            if in_place && !by_column && run.iter().fold(true, |finite, value| finite & value.is_finite()) {
-                if let Some(row) = destination(row) {
-                    output.write((first_row + row) * width + column, run);
-                }
-                return;
-            }
-            output.scatter(run.iter().enumerate().filter_map(|(step, &value)| {
-                let (row, column) = if by_column { (row + step, column) } else { (row, column + step) };
-                let at = (first_row + destination(row)?) * width + slots[column]?;
-                if !value.is_finite() {
-                    first_missing.get_or_insert((row, column, value));
-                }
-                Some((at, value))
-            }));
-        };
-        array.for_each_run(visit).map_err(|error| read_error(file, &error))?;
-        match first_missing {
-            Some((row, column, value)) => {
-                Err(not_finite(file, row, &format!("{PREFIX}{column}"), value, self.missing_advice))
-            }
-            None => Ok(()),
-        }
+/// What is known of a file before its rows are read.
+fn summarise(arrays: &Arrays, matrix: &Matrix, request: &Request) -> Summary {
+    let (target, has_weights, has_offset) = match request.goal {
+        Goal::Fit { roles, .. } => (
+            roles.target.as_deref(),
+            arrays.has("weights") || roles.weights.is_some(),
+            arrays.has("offset") || roles.offset.is_some(),
+        ),
+        Goal::Predict { schema, .. } => (None, false, schema.offset.is_some()),
+    };
+    let (target, is_sparse) = (target.unwrap_or("y"), matrix.entries.is_some());
+    let is_used = |name: &&str| {
+        ["X", target, "weights", "offset"].contains(name) || is_sparse && sparse::ARRAYS.contains(name)
+    };
+    let unused = arrays.names().filter(|name| !is_used(name));
+    let mut warnings: Vec<String> =
+        unused.map(|name| format!("the array {} is not used", quote(name))).collect();
+    if request.options.missing.is_some() && request.goal.is_fit() {
+        warnings.push("--missing does not apply to arrays; write NaN for a missing value".into());
     }
+    Summary {
+        file: arrays.file.into(),
+        format: Some(Format::Npz),
+        width: matrix.columns,
+        is_sparse,
+        is_single: matrix.is_single,
+        target: Tally::new(target),
+        has_weights,
+        has_offset,
+        warnings,
+        ..Summary::default()
+    }
+}
+
+/// The responses, weights and offsets of all stored rows.
+fn read_rows(arrays: &mut Arrays, matrix: &Matrix, summary: &Summary, goal: Goal) -> Result<Rows> {
+    let file = arrays.file;
+    let mut vector = |name: &str, is_wanted: bool| {
+        let values = match number_in(name, PREFIX) {
+            _ if !is_wanted => return Ok(Vec::new()),
+            Some(column) if column < matrix.columns => matrix.column(column)?,
+            Some(_) => {
+                let last = matrix.columns - 1;
+                let message = format!(
+                    "--target names {}, but the columns are {PREFIX}0 to {PREFIX}{last}",
+                    quote(name)
+                );
+                return Err(Error::at(file, message));
+            }
+            None => arrays.vector(name, matrix.rows)?,
+        };
+        match values.iter().position(|value| !value.is_finite()).filter(|_| !leaves_out_incomplete(goal)) {
+            Some(row) => Err(not_finite(file, row, name, values[row], goal.missing_advice())),
+            None => Ok(values),
+        }
+    };
+    Ok(Rows {
+        y: vector(&summary.target.name, goal.is_fit())?,
+        weights: vector("weights", summary.has_weights)?,
+        offset: vector("offset", summary.has_offset)?,
+        ..Rows::default()
+    })
 }
 
 fn not_finite(file: &str, row: usize, column: &str, value: f64, advice: &str) -> Error {
@@ -162,90 +141,59 @@ fn not_finite(file: &str, row: usize, column: &str, value: f64, advice: &str) ->
     )
 }
 
-fn read_vector(arrays: &mut Arrays, name: &str, count: usize, goal: Goal) -> Result<Vec<f64>> {
-    let file = arrays.file;
-    let array = arrays.array(name)?;
-    if (array.rows, array.columns) != (count, 1) {
-        let (rows, columns) = (array.rows, array.columns);
-        let message =
-            format!("array {name} is {rows} by {columns}, but X has {count} rows; give one value a row");
-        return Err(Error::at(file, message));
-    }
-    let mut values = Vec::new();
-    array
-        .for_each_run(|_, _, run| values.extend_from_slice(run))
-        .map_err(|error| read_error(file, &error))?;
-    match values.iter().position(|value| !value.is_finite()).filter(|_| !leaves_out_incomplete(goal)) {
-        Some(row) => Err(not_finite(file, row, name, values[row], goal.missing_advice())),
-        None => Ok(values),
-    }
-}
-
 fn leaves_out_incomplete(goal: Goal) -> bool {
     goal.drops_incomplete() || goal.keeps_going()
 }
 
-/// For each stored row, whether all of its values that are used are finite.
-fn complete_rows(arrays: &mut Arrays, rows: &Rows, goal: Goal) -> Result<Vec<bool>> {
-    let file = arrays.file;
-    let array = arrays.array("X")?;
-    check_selectable(file, array.rows)?;
-    let mut used = vec![true; array.columns];
-    match goal {
-        Goal::Fit { roles, .. } => {
-            let dropped = roles.drop.iter().filter_map(|name| number_in(name, PREFIX));
-            dropped.filter(|&column| column < array.columns).for_each(|column| used[column] = false);
-        }
-        Goal::Predict { schema, .. } => {
-            used = (0..array.columns).map(schema.slots(PREFIX)).map(|slot| slot.is_some()).collect()
-        }
+/// Whether each stored row is kept, unless all are. A dense `X` is checked later if it leaves none out.
+fn kept_rows(file: &str, matrix: &Matrix, rows: &Rows, goal: Goal) -> Result<Option<Vec<bool>>> {
+    if !leaves_out_incomplete(goal) && matrix.entries.is_none() && !rows.weights.contains(&0.0) {
+        return Ok(None);
     }
-    let mut complete = vec![true; array.rows];
-    let by_column = array.fortran_order;
-    let visit = |row: usize, column: usize, run: &[f64]| {
-        for (step, _) in run.iter().enumerate().filter(|(_, value)| !value.is_finite()) {
-            let (row, column) = if by_column { (row + step, column) } else { (row, column + step) };
-            complete[row] &= !used[column];
-        }
-    };
-    array.for_each_run(visit).map_err(|error| read_error(file, &error))?;
+    let mut is_kept: Vec<bool> = (0..matrix.rows).map(|row| rows.weights.get(row) != Some(&0.0)).collect();
     for values in [&rows.y, &rows.weights, &rows.offset] {
-        complete.iter_mut().zip(values).for_each(|(complete, value)| *complete &= value.is_finite());
+        is_kept.iter_mut().zip(values).for_each(|(is_kept, value)| *is_kept &= value.is_finite());
     }
-    Ok(complete)
+    let (is_used, mut first) = (used_columns(matrix.columns, goal), None);
+    if leaves_out_incomplete(goal) || matrix.entries.is_some() {
+        matrix.for_each_cell(|row, column, value| {
+            if !value.is_finite() && is_used[column] && std::mem::take(&mut is_kept[row]) {
+                first.get_or_insert((row, column, value));
+            }
+        })?;
+    }
+    match first.filter(|_| !leaves_out_incomplete(goal)) {
+        Some((row, column, value)) => {
+            Err(not_finite(file, row, &format!("{PREFIX}{column}"), value, goal.missing_advice()))
+        }
+        None => Ok(is_kept.contains(&false).then_some(is_kept)),
+    }
 }
 
-fn check_selectable(file: &str, rows: usize) -> Result<()> {
-    let too_many = |_| Error::at(file, "rows can be left out of at most 2³² a file; split the file");
-    u32::try_from(rows).map(drop).map_err(too_many)
+/// Whether each of so many `columns` is read.
+fn used_columns(columns: usize, goal: Goal) -> Vec<bool> {
+    match goal {
+        Goal::Fit { roles, .. } => {
+            let mut is_used = vec![true; columns];
+            let dropped = roles.drop.iter().filter_map(|name| number_in(name, PREFIX));
+            dropped.filter(|&column| column < columns).for_each(|column| is_used[column] = false);
+            is_used
+        }
+        Goal::Predict { schema, .. } => {
+            (0..columns).map(schema.slots(PREFIX)).map(|slot| slot.is_some()).collect()
+        }
+    }
 }
 
 /// Removes the rows that are not kept, and returns where each stored row goes.
 fn select(file: &str, is_kept: &[bool], rows: &mut Rows) -> Result<Vec<Option<u32>>> {
-    check_selectable(file, is_kept.len())?;
+    if u32::try_from(is_kept.len()).is_err() {
+        return Err(Error::at(file, "rows can be left out of at most 2³² a file; split the file"));
+    }
     for values in [&mut rows.y, &mut rows.weights, &mut rows.offset] {
         let mut keep = is_kept.iter();
         values.retain(|_| keep.next() == Some(&true));
     }
     let mut output_rows = 0..;
     Ok(is_kept.iter().map(|&is_kept| if is_kept { output_rows.next() } else { None }).collect())
-}
-
-/// Replaces each label, given with its stored row, by its code in the summary's target.
-fn code_labels<'a>(
-    summary: &mut Summary,
-    response: Response,
-    labels: impl Iterator<Item = (usize, &'a mut f64)>,
-) -> Result<()> {
-    let mut spellings: HashMap<u64, String> = HashMap::new();
-    for (row, label) in labels {
-        if response.takes_as_share(*label) {
-            summary.target.add_number(label.to_string().as_bytes(), row as u64);
-            continue;
-        }
-        let spelling = spellings.entry(label.to_bits()).or_insert_with(|| label.to_string());
-        *label = summary.target.add_level(spelling, row as u64) as f64;
-        summary.target.check_label_count(&summary.file)?;
-    }
-    Ok(())
 }
