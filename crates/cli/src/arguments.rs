@@ -34,7 +34,7 @@ pub struct Arguments {
 /// What to do.
 #[derive(Debug, Subcommand)]
 pub enum Command {
-    /// Fit a model to delimited text, LIBSVM or .npz files
+    /// Fit a model to delimited text, Parquet, LIBSVM or .npz files
     #[command(after_help = EXAMPLES, allow_negative_numbers = true)]
     Fit(Box<FitArguments>),
     /// Fit the lasso, ridge or elastic net for many penalties, and choose one by cross-validation

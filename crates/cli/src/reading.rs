@@ -161,8 +161,10 @@ pub enum FormatName {
     /// Lines of `label index:value ...`
     #[value(alias = "svmlight")]
     Libsvm,
-    /// NumPy arrays X, y and optionally weights and offset
+    /// NumPy arrays X, y and optionally weights and offset; X may be sparse
     Npz,
+    /// An Apache Parquet table
+    Parquet,
 }
 
 impl From<FormatName> for Format {
@@ -171,6 +173,7 @@ impl From<FormatName> for Format {
             FormatName::Delimited => Self::Delimited,
             FormatName::Libsvm => Self::Libsvm,
             FormatName::Npz => Self::Npz,
+            FormatName::Parquet => Self::Parquet,
         }
     }
 }

@@ -1,13 +1,18 @@
 """Writes the files of this folder, so that the tests read what other programs write.
 
-Run it here, with numpy, scipy and zstandard.
+Run it here, with numpy, scipy, pandas, pyarrow and zstandard.
 """
 
+import datetime
+import decimal
 import io
 import lzma
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import scipy.sparse
 import zstandard
 
@@ -32,5 +37,58 @@ def sparse_matrices():
         np.savez_compressed(f"{name}.npz", y=[1, -1, -1, 1], **np.load(io.BytesIO(saved.getvalue())))
 
 
+def claims():
+    """One untidy table as text, and as Parquet in each codec."""
+    rng, n = np.random.default_rng(1), 40
+    table = pd.DataFrame({
+        "policy": np.arange(n) + 2**60,
+        "age": rng.integers(18, 80, n),
+        "value": rng.normal(size=n).round(3),
+        "town": rng.choice(["Ely", "York", " Zu\u0308rich"], n),
+        "years": rng.integers(1, 4, n) / 2,
+        "w": rng.integers(0, 5, n),
+        "shift": rng.normal(size=n).round(2),
+        "y": rng.poisson(1, n),
+        "lapsed": rng.choice(["no", "yes"], n),
+        "share": rng.integers(0, 5, n) / 4,
+    })
+    table.loc[[3, 20], ["years", "y"]] = 0
+    table.loc[[7, 31], "value"] = None
+    table.loc[12, "town"] = None
+    table.loc[[7, 12], "w"] = 1
+    table.to_csv("claims.csv", index=False)
+    table.to_parquet("claims-groups.parquet", row_group_size=14, write_statistics=False, write_page_checksum=True)
+    for codec, pages in {"none": "1.0", "gzip": "1.0", "zstd": "2.0", "lz4": "2.0", "brotli": "1.0"}.items():
+        plain = pa.Table.from_pandas(table).replace_schema_metadata()
+        pq.write_table(plain, f"claims-{codec}.parquet", compression=codec, data_page_version=pages,
+                       use_dictionary=codec != "gzip", write_statistics=False, store_schema=False)
+
+
+def types():
+    cents = [decimal.Decimal("-0.07"), decimal.Decimal("12.30")]
+    columns = {
+        "nested": [{"a": 1, "b": [2]}, None],
+        "flag": [True, False],
+        "i8": pa.array([-128, 5], pa.int8()),
+        "f32": pa.array([0.1, -999.9], pa.float32()),
+        "code": pa.array(["07", "12"]).dictionary_encode(),
+        "country": ["NA", "DE"],
+        "u32": pa.array([2**32 - 1, 1], pa.uint32()),
+        "u64": pa.array([2**64 - 1, 1], pa.uint64()),
+        "cents": pa.array(cents, pa.decimal128(5, 2)),
+        "long": pa.array(cents, pa.decimal128(38, 30)),
+        "day": [datetime.date(1969, 12, 31), datetime.date(2024, 2, 29)],
+        "moment": pa.array([1, 2], pa.timestamp("ns")),
+        "nothing": [None, None],
+        "y": [True, False],
+    }
+    pq.write_table(pa.table(columns), "types.parquet", write_statistics=False, store_schema=False)
+    frame = pd.DataFrame({"size": pd.Categorical([4, 8, 6]), "dose": pd.Categorical(["0.5", "1.5", "0.5"]), "y": [1, 2, 3]},
+                         index=[7, 3, 4])
+    frame.to_parquet("pandas.parquet")
+
+
 compressed_text()
 sparse_matrices()
+claims()
+types()

@@ -6,31 +6,19 @@
 use std::path::Path;
 
 use crate::dataset::Dataset;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats;
 use crate::merge::peers::{Peers, gather};
 use crate::merge::{agree, assemble};
 use crate::shared::options::{Options, Response, Roles, Scoring};
 use crate::shared::part::{Part, Summary};
-use crate::shared::request::{Goal, Progress, Request};
+use crate::shared::request::{Goal, Piece, Progress, Request};
 use crate::shared::schema::Schema;
-use crate::shared::source;
-
-/// The `files` that this rank reads: of N ranks, rank r has files r, r + N and so on.
-pub fn own_files<'a>(files: &[&'a Path], peers: &dyn Peers) -> Result<Vec<&'a Path>> {
-    let inputs = || files.iter().enumerate().filter(|(_, file)| source::is_standard_input(file));
-    if inputs().count() > 1 {
-        return Err(Error::new("standard input can be read only once; give `-` once"));
-    } else if peers.ranks() > 1 && inputs().any(|(position, _)| position > 0) {
-        return Err(Error::new("only rank 0 has standard input; put `-` first"));
-    }
-    Ok(files.iter().skip(peers.rank()).step_by(peers.ranks().max(1)).copied().collect())
-}
 
 /// Reads this rank's own `files`. Every rank makes as many exchanges as the others, and gets the same
 /// schema or the same error.
 pub fn for_fit(
-    files: &[&Path],
+    files: &[(&Path, Piece)],
     options: &Options,
     roles: &Roles,
     response: Response,
@@ -38,7 +26,8 @@ pub fn for_fit(
     progress: Progress,
 ) -> Result<Dataset> {
     let request = Request { options, goal: Goal::Fit { roles, response }, progress };
-    let parts: Result<Vec<Part>> = files.iter().map(|file| formats::read(file, &request)).collect();
+    let parts: Result<Vec<Part>> =
+        files.iter().map(|&(file, piece)| formats::read(file, piece, &request)).collect();
     let summaries = parts.as_ref().map(|parts| parts.iter().map(|part| &part.summary).collect::<Vec<_>>());
     // Every rank sees the same summaries, so all of them leave here together or not at all.
     let agreement = agree::for_fit(&with_ranks(gather(peers, summaries)?), options, roles, response)?;
@@ -57,7 +46,11 @@ pub fn for_prediction(
 ) -> Result<Dataset> {
     let missing = options.missing.clone().or_else(|| schema.dialect.as_ref()?.missing.clone());
     let options = &Options { missing, ..options.clone() };
-    let part = formats::read(file, &Request { options, goal: Goal::Predict { schema, scoring }, progress })?;
+    let part = formats::read(
+        file,
+        Piece::WHOLE,
+        &Request { options, goal: Goal::Predict { schema, scoring }, progress },
+    )?;
     let agreement = agree::for_prediction(&part.summary, !part.rows.gaps.is_empty(), schema)?;
     let dataset = assemble::assemble(vec![part], agreement, progress)?;
     Ok(Dataset { y: vec![0.0; dataset.rows()], ..dataset })

@@ -3,29 +3,36 @@
 mod delimited;
 mod libsvm;
 mod npz;
+#[cfg(feature = "parquet")]
+mod parquet;
 
 use std::path::Path;
 
+#[cfg(feature = "parquet")]
+use self::parquet::read as read_parquet;
 use crate::error::{Error, Result};
 use crate::shared::dialect::Dialect;
 use crate::shared::options::Format;
 use crate::shared::part::Part;
-use crate::shared::request::Request;
+use crate::shared::request::{Piece, Request};
 use crate::shared::source::{self, Source};
 use crate::shared::text::Text;
 
-/// Reads `file` in the format that its content shows.
-pub fn read(file: &Path, request: &Request) -> Result<Part> {
+/// Reads a `piece` of a `file`, in the format that its content shows.
+pub fn read(file: &Path, piece: Piece, request: &Request) -> Result<Part> {
     let name = source::display_name(file);
     let (options, dialect) = (request.options, request.goal.dialect());
     let usual = dialect.and_then(Dialect::legacy_encoding);
     let mut text = match (source::open(file, options, usual, request.progress)?, options.format) {
-        (Source::Archive(archive), None | Some(Format::Npz)) => return npz::read(&name, archive, request),
-        (Source::Archive(_), _) => {
-            return Err(Error::at(name, "this is a zip archive, not text; leave out --format"));
+        (Source::Archive(found, _), Some(given)) if given != found => {
+            return Err(Error::at(name, format!("this is {found}, not {given}; leave out --format")));
         }
-        (Source::Text(_), Some(Format::Npz)) => {
-            return Err(Error::at(name, "this is not an .npz archive; leave out --format"));
+        (Source::Archive(Format::Parquet, archive), _) => {
+            return read_parquet(&name, &archive, piece, request);
+        }
+        (Source::Archive(_, archive), _) => return npz::read(&name, archive, request),
+        (Source::Text(_), Some(given)) if !given.is_text() => {
+            return Err(Error::at(name, format!("this is not {given}; leave out --format")));
         }
         (Source::Text(reader), _) => Text::new(&name, reader),
     };
@@ -40,4 +47,9 @@ pub fn read(file: &Path, request: &Request) -> Result<Part> {
         None => !options.describe_a_table() && libsvm::recognise(head),
     };
     if is_libsvm { libsvm::read(text, request) } else { delimited::read(text, request) }
+}
+
+#[cfg(not(feature = "parquet"))]
+fn read_parquet(file: &str, _: &source::Archive, _: Piece, _: &Request) -> Result<Part> {
+    Err(source::lacks_feature(file, "parquet"))
 }

@@ -70,7 +70,7 @@ pub fn for_fit(
     let first_index = usize::from(files.iter().all(|file| file.index_zero_line.is_none()));
     let width = if format == Format::Libsvm { largest + 1 - first_index } else { largest };
     let columns = match format {
-        Format::Delimited => table_columns(&files, roles, &mut warnings)?,
+        Format::Delimited | Format::Parquet => table_columns(&files, roles, &mut warnings)?,
         Format::Libsvm => numbered_columns(&Numbering::new("", first_index..largest + 1), roles)?,
         Format::Npz => numbered_columns(&Numbering::new(ARRAY_PREFIX, 0..width), roles)?,
     };

@@ -105,9 +105,11 @@ fn column_levels(shards: &[(&Place, &Tally)], rows: usize, categorical: bool) ->
     let Some((file, name, (example, seen))) = first else { return Ok(None) };
     let levels = levels::sorted_names(shards.iter().flat_map(|(_, tally)| tally.levels.keys()));
     check_level_count(file, name, levels.len(), example)?;
-    let problem = if categorical {
+    // Only a typed file keeps plain digits as text, and then they are codes.
+    let is_code = |level: &String| level.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit());
+    let problem = if categorical || shards.iter().any(|(_, tally)| tally.is_categorical) {
         return Ok(Some(levels));
-    } else if levels.iter().all(|level| levels::is_disguised_number(level)) {
+    } else if levels.iter().all(|level| levels::is_disguised_number(level)) && !levels.iter().all(is_code) {
         "looks like an amount, a date or a time, which is not read as a number; write plain numbers"
             .to_owned()
     } else if rows >= IDENTIFIER_MIN_ROWS && levels.len() as f64 > IDENTIFIER_SHARE * rows as f64 {

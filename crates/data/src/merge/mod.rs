@@ -4,6 +4,7 @@ pub mod agree;
 pub mod assemble;
 mod classes;
 mod columns;
+pub mod deal;
 pub mod peers;
 mod writer;
 

@@ -10,7 +10,7 @@ use newsamp::Model;
 
 use crate::dataset::Dataset;
 use crate::error::Result;
-use crate::merge::{Alone, Peers};
+use crate::merge::{Alone, Peers, deal};
 use crate::predictions::Predictions;
 use crate::shared::cell::clean_name;
 use crate::shared::options::{Options, Response, Roles, Scoring};
@@ -79,13 +79,13 @@ impl<'a> Reader<'a> {
     /// Reads `files` of one format as one data set, [`Alone`] or shared out among `peers`.
     ///
     /// All of those call this with the same settings and list, and get the same schema or the same error.
-    /// Of N ranks, rank r opens only files r, r + N, r + 2N and so on.
+    /// Of N ranks, rank r reads files r, r + N, r + 2N and so on. Spare ranks share a Parquet file's row groups.
     ///
     /// # Errors
     /// As for [`read`](Self::read), or if the files have different columns.
     pub fn read_shards(&self, files: &[impl AsRef<Path>], peers: &dyn Peers) -> Result<Dataset> {
         let files: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
-        let own = load::own_files(&files, peers)?;
+        let own = deal::own_files(&files, peers)?;
         self.worded(load::for_fit(&own, &self.options, &self.roles, self.response, peers, self.progress()))
     }
 

@@ -42,7 +42,7 @@ impl Compression {
 
 #[cfg(feature = "zstd")]
 fn zstd_frames(packed: Stream) -> std::io::Result<Stream> {
-    /// The logarithm of the longest window that `zstd --long` writes.
+    /// The logarithm of the longest window that zstd writes.
     const LONGEST_WINDOW: u32 = if usize::BITS < 64 { 30 } else { 31 };
     let mut frames = zstd::Decoder::new(packed)?;
     frames.window_log_max(LONGEST_WINDOW)?;

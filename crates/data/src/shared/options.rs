@@ -104,12 +104,14 @@ pub enum Format {
     Libsvm,
     /// NumPy arrays `X`, `y` and optionally `weights` and `offset`.
     Npz,
+    /// An Apache Parquet table. Reading it takes the feature `parquet`.
+    Parquet,
 }
 
 impl Format {
     /// Whether its columns have names.
     pub(crate) fn is_table(self) -> bool {
-        self == Self::Delimited
+        matches!(self, Self::Delimited | Self::Parquet)
     }
 
     /// Whether it has lines, and not rows.
@@ -124,6 +126,7 @@ impl std::fmt::Display for Format {
             Self::Delimited => "delimited text",
             Self::Libsvm => "LIBSVM",
             Self::Npz => ".npz",
+            Self::Parquet => "Parquet",
         })
     }
 }

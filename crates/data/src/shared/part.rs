@@ -148,9 +148,9 @@ impl Rows {
         self.lines.append(&later.lines);
     }
 
-    /// Gives the next row a `value` that its column's `usage` [admits](Use::admits), other than a feature.
+    /// Gives a `row`, in turn, a `value` that its column's `usage` [admits](Use::admits), other than a feature.
     #[inline]
-    pub fn push_number(&mut self, usage: Use, value: f64) {
+    pub fn set_number(&mut self, row: usize, usage: Use, value: f64) {
         let term = match usage {
             Use::Weight => return self.weights.push(value),
             Use::Trials => return self.trials.push(value),
@@ -158,9 +158,10 @@ impl Rows {
             Use::Offset => value,
             _ => return self.y.push(value),
         };
-        let row = self.lines.rows();
-        self.offset.resize(row + 1, 0.0);
-        self.offset[row] += term;
+        match self.offset.get_mut(row) {
+            Some(offset) => *offset += term,
+            None => self.offset.push(term),
+        }
     }
 
     /// Notes a row that cannot be scored, and why.

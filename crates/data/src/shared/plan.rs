@@ -128,11 +128,6 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The columns in which a 0 takes a row out. Rows to be predicted have none.
-    pub fn sizes(&self, goal: Goal) -> Vec<usize> {
-        (0..self.uses.len()).filter(|&j| goal.is_fit() && self.uses[j].is_size()).collect()
-    }
-
     /// The names of the columns whose use is `wanted`.
     pub fn names_of(&self, wanted: fn(Use) -> bool) -> impl Iterator<Item = &str> {
         self.names
@@ -149,6 +144,13 @@ pub fn index_columns(names: &[String]) -> usize {
         name.is_empty() || name.starts_with("Unnamed: 0") || ROW_NAMES.contains(&name.as_str())
     };
     names.iter().take_while(is_index).count()
+}
+
+/// Says that the column of this `name` was left out as such an index.
+pub fn index_warning(name: &str) -> String {
+    let column =
+        if name.is_empty() { "unnamed first column".into() } else { format!("column {}", quote(name)) };
+    format!("the {column} was taken for a row index and left out")
 }
 
 fn for_fit(names: &[String], roles: &Roles, response: Response) -> std::result::Result<Vec<Use>, String> {

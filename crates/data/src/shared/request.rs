@@ -6,6 +6,7 @@ use super::dialect::Dialect;
 use super::levels::LevelIndex;
 use super::numbering::{ARRAY_PREFIX, number_in};
 use super::options::{Format, Options, Response, Roles, Scoring};
+use super::plan::Use;
 use super::schema::Schema;
 use crate::error::{Error, Result};
 
@@ -20,6 +21,20 @@ pub struct Request<'a> {
     pub goal: Goal<'a>,
     /// Where its progress goes.
     pub progress: Progress<'a>,
+}
+
+/// One of several ranks' parts of a file. Only Parquet has more than one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Piece {
+    /// Which, from 0.
+    pub number: usize,
+    /// Of how many.
+    pub count: usize,
+}
+
+impl Piece {
+    /// The only one.
+    pub const WHOLE: Self = Self { number: 0, count: 1 };
 }
 
 /// What a file is read for.
@@ -48,6 +63,11 @@ impl<'a> Goal<'a> {
     /// Whether the rows are to be fitted.
     pub fn is_fit(self) -> bool {
         matches!(self, Self::Fit { .. })
+    }
+
+    /// Among columns of these `uses`, those in which a 0 takes a row out. Rows to be predicted have none.
+    pub fn sizes(self, uses: &[Use]) -> Vec<usize> {
+        (0..uses.len()).filter(|&j| self.is_fit() && uses[j].is_size()).collect()
     }
 
     /// For each column of levels, those of the model, if rows with others are to be passed over.

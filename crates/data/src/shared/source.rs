@@ -1,14 +1,14 @@
 //! Opens a file and removes its compression and its text encoding.
 
 use std::fs::File;
-use std::io::{self, Cursor, Read};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::compression::Compression;
-use super::options::Options;
+use super::options::{Format, Options};
 use super::request::Progress;
 use crate::error::{Error, Result};
 
@@ -16,13 +16,15 @@ use crate::error::{Error, Result};
 const SIGNATURE_BYTES: u64 = 512;
 /// Bytes in which UTF-8 may show, against the encoding that a model remembers.
 const ENCODING_BYTES: u64 = 1 << 22;
+/// Bytes at the end of a Parquet file that describe its last columns.
+const FINGERPRINT_BYTES: u64 = 4096;
 
 /// Signatures of files that are not read, with what to do instead.
 const REFUSED: &[(&[u8], &str)] = &[
     (b"BZh91AY", "bzip2 compression is not supported; unpack it, or pipe it in from `bzip2 -dc FILE`"),
-    (b"PAR1\x15", "Parquet is not supported; export the table as CSV or .npz"),
-    (b"ARROW1\0", "Arrow and Feather are not supported; export the table as CSV or .npz"),
-    (b"\x89HDF", "HDF5 is not supported; export the table as CSV or .npz"),
+    (b"PARE\x15", "encrypted Parquet is not supported; write the table without encryption"),
+    (b"ARROW1\0", "Arrow and Feather are not supported; export the table as Parquet, CSV or .npz"),
+    (b"\x89HDF", "HDF5 is not supported; export the table as Parquet, CSV or .npz"),
     (b"\xd0\xcf\x11\xe0", "Excel workbooks are not supported; save the sheet as CSV"),
     (b"\x93NUMPY", "this is a single .npy array; save features and target with numpy.savez(FILE, X=X, y=y)"),
     (b"\xff\xfe\0\0", "UTF-32 is not supported; save the file as UTF-8"),
@@ -36,15 +38,15 @@ pub type Stream<'a> = Box<dyn Read + Send + 'a>;
 pub enum Source<'a> {
     /// Text in UTF-8, or in a legacy encoding that nothing declared.
     Text(Stream<'a>),
-    /// A zip archive.
-    Archive(Archive),
+    /// A file of this format, which is read from its end.
+    Archive(Format, Archive),
 }
 
-/// A zip archive that can be opened again, so that many shards need not stay open.
+/// A binary file that can be opened again, so that many shards need not stay open.
 pub enum Archive {
     /// A regular file.
     Path(PathBuf),
-    /// A temporary copy of a stream, because archives are read from their end.
+    /// A temporary copy of a stream, which cannot seek.
     Copy(File),
 }
 
@@ -67,8 +69,8 @@ impl<Inner: Read> Read for Counted<'_, Inner> {
     }
 }
 
-impl<Inner: io::Seek> io::Seek for Counted<'_, Inner> {
-    fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
+impl<Inner: Seek> Seek for Counted<'_, Inner> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         self.0.seek(position)
     }
 }
@@ -93,7 +95,7 @@ pub fn read_error(file: &str, error: &io::Error) -> Error {
 }
 
 /// The error for a `file` that takes a cargo `feature` which is off.
-#[cfg_attr(all(feature = "xz", feature = "zstd"), expect(dead_code))]
+#[cfg_attr(all(feature = "xz", feature = "parquet"), expect(dead_code))]
 pub fn lacks_feature(file: &str, feature: &str) -> Error {
     Error::at(file, format!("this build does not read {feature}; turn on newsamp-data's feature `{feature}`"))
 }
@@ -112,8 +114,8 @@ pub fn open<'a>(
         false => Box::new(File::open(path).map_err(failed)?),
     };
     let (mut start, stream) = peek(stream, SIGNATURE_BYTES).map_err(failed)?;
-    if is_zip(&start) && !is_standard_input(path) && path.is_file() {
-        return Ok(Source::Archive(Archive::Path(path.into())));
+    if let Some(format) = archive_format(&start).filter(|_| is_regular(path)) {
+        return Ok(Source::Archive(format, Archive::Path(path.into())));
     }
     let mut stream: Stream = Box::new(Counted(stream, progress));
     if let Some(compression) = Compression::of(&start) {
@@ -122,10 +124,10 @@ pub fn open<'a>(
             return Err(Error::at(name, "this file is compressed twice; unpack it once"));
         }
     }
-    if is_zip(&start) {
+    if let Some(format) = archive_format(&start) {
         let mut copy = tempfile::tempfile().map_err(failed)?;
         io::copy(&mut stream, &mut copy).map_err(failed)?;
-        return Ok(Source::Archive(Archive::Copy(copy)));
+        return Ok(Source::Archive(format, Archive::Copy(copy)));
     }
     if let Some((_, advice)) = REFUSED.iter().find(|(signature, _)| start.starts_with(signature)) {
         return Err(Error::at(&name, advice));
@@ -145,8 +147,31 @@ fn shows_utf8(start: &[u8]) -> bool {
     !start.is_ascii() && str::from_utf8(start).map_or_else(|error| error.error_len().is_none(), |_| true)
 }
 
-fn is_zip(start: &[u8]) -> bool {
-    start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06")
+fn is_regular(path: &Path) -> bool {
+    !is_standard_input(path) && path.is_file()
+}
+
+fn archive_format(start: &[u8]) -> Option<Format> {
+    match start {
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Some(Format::Npz),
+        // What follows tells it from a table whose first column is called PAR1.
+        [b'P', b'A', b'R', b'1', next, ..] if next.is_ascii_control() && !b"\t\r\n".contains(next) => {
+            Some(Format::Parquet)
+        }
+        _ => None,
+    }
+}
+
+/// The length and the last bytes of a Parquet file, by which ranks know that they see the same one.
+/// Any other path has none.
+pub fn fingerprint(path: &Path) -> Option<(u64, Vec<u8>)> {
+    let (mut file, mut start, mut end) =
+        (is_regular(path).then(|| File::open(path))?.ok()?, [0; 5], Vec::new());
+    file.read_exact(&mut start).ok().filter(|()| archive_format(&start) == Some(Format::Parquet))?;
+    let length = file.metadata().ok()?.len();
+    file.seek(SeekFrom::Start(length.saturating_sub(FINGERPRINT_BYTES))).ok()?;
+    file.read_to_end(&mut end).ok()?;
+    Some((length, end))
 }
 
 /// Returns the start of a stream, and the whole stream.

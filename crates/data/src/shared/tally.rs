@@ -23,6 +23,8 @@ pub struct Occurrences {
 pub struct Tally {
     /// The column's name.
     pub name: String,
+    /// Whether the file itself declares the column to be levels.
+    pub is_categorical: bool,
     /// The cells read as numbers.
     pub numbers: usize,
     /// The first of those as written, and its line.

@@ -153,7 +153,7 @@ impl<'a> Text<'a> {
         self.unify_line_endings(start);
         if let Some(position) = memchr(0, &self.pending[start..]) {
             let line = self.line + memchr_iter(b'\n', &self.pending[..start + position]).count() as u64;
-            let message = "a zero byte shows that this is not text; give delimited text, LIBSVM or .npz, \
+            let message = "a zero byte shows that this is not text; give delimited text, Parquet, LIBSVM or .npz, \
                            or name the --encoding";
             return Err(Error::on_line(self.file, line, message));
         }

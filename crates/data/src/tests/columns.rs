@@ -79,11 +79,11 @@ fn levels_are_sorted_and_indicators_stay_in_place() {
 #[test]
 fn many_levels_are_kept_as_codes() {
     let data = fit(table("t,y", 40, |row| format!("t{},1", row % 10)), "", Numeric).unwrap();
-    assert_eq!((data.factors.len(), data.schema.feature_count()), (1, 0));
+    assert_eq!((data.factors.len(), data.matrix.columns()), (1, 0));
     assert_eq!(rows(&data)[12], [0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]);
     assert!(!is_sparse(&fit(table("x,y", 40, |_| "0,1".into()), "", Numeric).unwrap()));
     let few = fit(table("t,y", 40, |row| format!("t{},1", row % 3)), "", Numeric).unwrap();
-    assert_eq!((few.factors.len(), few.schema.feature_count()), (0, 2));
+    assert_eq!((few.factors.len(), few.matrix.columns()), (0, 2));
 }
 
 #[test]
@@ -96,10 +96,7 @@ fn codes_keep_their_place_among_dense_or_sparse_numbers() {
         };
         let header = format!("t,p,one,u,q{},y", &",r,s,v"[..2 * more]);
         let data = fit(table(&header, 60, line), "", Numeric).unwrap();
-        assert_eq!(
-            (data.factors.len(), data.schema.feature_count(), is_sparse(&data)),
-            (2, 2 + more, sparse)
-        );
+        assert_eq!((data.factors.len(), data.matrix.columns(), is_sparse(&data)), (2, 2 + more, sparse));
         assert_eq!(data.schema.feature_names()[28..32], ["t=t29", "p", "u=u1", "q"]);
         for (row, cells) in rows(&data).into_iter().enumerate() {
             let t = (1..30).map(|level| f64::from(level == row % 30));

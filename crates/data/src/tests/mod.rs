@@ -4,6 +4,8 @@ mod arrays;
 mod columns;
 mod libsvm;
 mod mutations;
+#[cfg(feature = "parquet")]
+mod parquet;
 mod prediction;
 mod shards;
 mod sparse;
@@ -18,6 +20,7 @@ use tempfile::TempDir;
 use crate::Response::{Binary, Classes, Numeric};
 use crate::dataset::Matrix;
 use crate::shared::buffer::Numbers;
+use crate::shared::request::Piece;
 use crate::{Alone, Dataset, Decimal, Format, Peers, Reader, Response, Result, Schema, load};
 
 /// A reader with the settings that these flags of the command line stand for.
@@ -45,7 +48,11 @@ fn flags(words: &str) -> Reader<'static> {
             "--skip-lines" => reader.with_skipped_lines(value().parse().unwrap()),
             "--encoding" => reader.with_encoding(value()).unwrap(),
             "--delimiter" => reader.with_delimiter(value().replace("space", " ").parse().unwrap()).unwrap(),
-            "--decimal" => reader.with_decimal(serde_json::from_value::<Decimal>(value().into()).unwrap()),
+            "--decimal" => reader.with_decimal(if matches!(value(), "comma" | ",") {
+                Decimal::Comma
+            } else {
+                Decimal::Point
+            }),
             "--format" => reader.with_format(serde_json::from_value::<Format>(value().into()).unwrap()),
             _ => panic!("no flag {flag}"),
         };
@@ -70,7 +77,7 @@ fn fit_among(
 ) -> Result<Dataset> {
     let ((_folder, paths), Reader { options, roles, .. }) = (write(contents), flags(words));
     load::for_fit(
-        &paths.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
+        &paths.iter().map(|path| (&**path, Piece::WHOLE)).collect::<Vec<_>>(),
         &options,
         &roles,
         response,
@@ -91,6 +98,13 @@ fn predict(content: impl AsRef<[u8]>, words: &str, schema: &Schema) -> Result<Da
 impl Schema {
     fn feature_names(&self) -> Vec<String> {
         self.features().collect()
+    }
+}
+
+impl Matrix {
+    fn columns(&self) -> usize {
+        let (Self::Dense { columns, .. } | Self::Sparse { columns, .. }) = self;
+        *columns
     }
 }
 

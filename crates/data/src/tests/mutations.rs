@@ -58,7 +58,7 @@ fn mutate(original: &[u8], generator: &mut impl Rng) -> Vec<u8> {
     bytes
 }
 
-fn assert_sound(data: &Dataset) {
+pub fn assert_sound(data: &Dataset) {
     let cells = rows(data);
     let vectors = [Some(&data.y), data.weights.as_ref(), data.offset.as_ref()];
     for vector in vectors.into_iter().flatten().filter(|vector| !vector.is_empty()) {

@@ -15,7 +15,7 @@ fn columns_are_matched_by_name() {
         schema("x,t,n,e,w,y\n1,a,1,1,1,0\n2,b,2,1,1,1\n", "--categorical n --exposure e --weights w");
     let data = predict("y,e,n,extra,t,x\nno.,2,2.0,,a,7\n,1,1,?,b,8\n", "", &schema).unwrap();
     assert_eq!(rows(&data), [[7.0, 0.0, 1.0], [8.0, 1.0, 0.0]]);
-    assert_eq!((data.offset.unwrap(), data.weights, data.y), (vec![2f64.ln(), 0.0], None, vec![]));
+    assert_eq!((data.offset.unwrap(), data.weights, data.y), (vec![2f64.ln(), 0.0], None, vec![0.0; 2]));
     assert_refused(predict("x,t,n,e\n1,a,1,1\n1,c,1,1\n", "", &schema), &["line 3", "\"t\"", "level \"c\""]);
     assert_refused(predict("x,t,n,e\nabc,a,1,1\n", "", &schema), &["line 2", "abc"]);
     assert_refused(predict("x,t,n,e\n,a,1,1\n", "", &schema), &["line 2", "empty"]);

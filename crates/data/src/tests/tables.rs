@@ -172,7 +172,9 @@ fn xz_and_zstd_in_several_parts() {
 fn other_files_are_refused() {
     assert_refused(fit(b"BZh91AY&SY", "", Numeric), &["bzip2 -dc"]);
     assert_refused(fit(gzip(&gzip(b"x,y")), "", Numeric), &["twice"]);
-    assert_refused(fit(b"PAR1\x15\x04", "", Numeric), &["Parquet"]);
+    let cause = if cfg!(feature = "parquet") { "truncated" } else { "feature `parquet`" };
+    assert_refused(fit(b"PAR1\x15\x04", "", Numeric), &[cause]);
+    assert_eq!(rows(&fit("PAR1\ty\n2\t1\n", "", Numeric).unwrap()), [[2.0]]);
     assert_refused(fit(b"\x7fELF\x02\x01\x01\0\0\0", "", Numeric), &["not text"]);
     assert_refused(
         fit(format!("x,y\n{}\n", "1".repeat(MAX_LINE_BYTES + 1)), "", Numeric),

@@ -68,7 +68,7 @@ impl<'a> Parser<'a> {
         let needed = columns()
             .rposition(|(name, usage)| !name.is_empty() || usage.is_read())
             .map_or(1, |last| last + 1);
-        let (sizes, known_levels) = (plan.sizes(request.goal), request.goal.known_levels());
+        let (sizes, known_levels) = (request.goal.sizes(&plan.uses), request.goal.known_levels());
         Self { file, delimiter, custom, plan, request, needed, sizes, known_levels }
     }
 
@@ -168,7 +168,7 @@ impl<'a> Parser<'a> {
                 }
                 (Use::Group, Cell::Text(label)) => rows.groups.push(counts.groups.add_level(&label, line)),
                 (_, Cell::Number(value, _)) if usage != Use::Unnamed && usage.admits(value, is_fit) => {
-                    rows.push_number(usage, value)
+                    rows.set_number(rows.lines.rows(), usage, value)
                 }
                 (Use::Unnamed, Cell::Missing) => {}
                 _ => return Err(self.bad_cell(line, name, usage, bytes)),

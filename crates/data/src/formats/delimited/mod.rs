@@ -11,7 +11,7 @@ mod totals;
 use self::block::{Parser, Signs};
 use self::marks::Custom;
 use self::sample::Sample;
-use crate::error::{Error, Result, quote};
+use crate::error::{Error, Result};
 use crate::shared::options::{Format, Options};
 use crate::shared::part::Part;
 use crate::shared::plan::{self, Plan, Use};
@@ -116,10 +116,7 @@ fn index_warning(plan: &Plan, first_rows: &[sample::Record]) -> Option<String> {
         |&j: &usize| first_rows.iter().any(|row| row.cells.get(j).is_some_and(|cell| !cell.is_empty()));
     let index =
         (0..plan::index_columns(&plan.names)).filter(is_filled).find(|&j| plan.uses[j] == Use::Ignored)?;
-    Some(match plan.names[index].as_str() {
-        "" => "the unnamed first column was taken for a row index and left out".into(),
-        name => format!("the column {} was taken for a row index and left out", quote(name)),
-    })
+    Some(plan::index_warning(&plan.names[index]))
 }
 
 /// A file whose start shows no table is empty, provided that the rest is comments too.
