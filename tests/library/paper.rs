@@ -159,6 +159,27 @@ fn it_never_claims_a_point_that_is_no_minimum() {
 }
 
 #[test]
+fn it_runs_until_a_step_is_within_the_users_epsilon() {
+    let bowl = Bowl { hessian: DMatrix::identity(1, 1), centre: DVector::repeat(1, 1.0) };
+    let solver = NewSamp::paper(1, 100).with_step(0.5).unwrap();
+    // Step t has length 2⁻ᵗ, and leaves as much. The gap closes near t = 15.
+    for (epsilon, steps) in [(1e-7, 24), (1e-12, 40)] {
+        let fit = converge(solver.clone().with_step_tolerance(epsilon).unwrap(), &bowl);
+        assert_eq!(fit.progress().iterations, steps);
+        assert_near(fit.params(), &[1.0], epsilon);
+    }
+    assert!(converge(solver.clone(), &bowl).progress().iterations < 24);
+    let beyond_rounding = converge(solver.with_step_tolerance(1e-300).unwrap(), &bowl);
+    assert_near(beyond_rounding.params(), &[1.0], 1e-15);
+
+    let problem = Problem::spiked(10_000, 20, 3);
+    let data = problem.data();
+    let model = model(&data, Family::logistic());
+    let fit = converge(NewSamp::paper(3, 1500).with_step_tolerance(1e-12).unwrap(), &model);
+    assert!(gradient(&model, fit.params()).1.norm() < 1e-10);
+}
+
+#[test]
 fn divergence_is_reported_with_the_best_point() {
     let fit = run(NewSamp::paper(2, 100).with_step(2.5).unwrap(), &Bowl::trap());
     assert_eq!((fit.status(), fit.params()), (Status::Diverged, &[0.0; 2][..]));
@@ -166,16 +187,35 @@ fn divergence_is_reported_with_the_best_point() {
 
 #[test]
 fn the_iteration_bound_holds_for_the_recursion() {
-    for (xi1, xi2, distance) in [(0.01, 0.5, 1.5), (0.3, 0.9, 0.7), (0.8, 0.1, 1.0), (0.5, 0.0, 3.0)] {
-        let steps = std::iter::successors(Some(distance), |d: &f64| Some(xi1 * d + xi2 * d * d))
-            .take_while(|&d| d > 1e-9)
-            .count() as f64;
-        let bound = rates::iteration_bound(xi1, xi2, distance, 1e-9).unwrap();
-        assert!(steps <= bound.ceil() + 1.0, "{steps} against {bound}");
+    for xi1 in [0.0, 0.001, 0.01, 0.1, 0.3, 0.5, 0.8, 0.95] {
+        for xi2 in [0.0, 0.01, 0.1, 0.5, 0.9, 20.0] {
+            for (share, tolerance) in
+                [0.01, 0.5, 0.99].into_iter().flat_map(|share| [1e-2, 1e-6, 1e-12].map(|e| (share, e)))
+            {
+                let distance = share * f64::min((1.0 - xi1) / xi2, 30.0);
+                let steps = std::iter::successors(Some(distance), |d: &f64| Some(xi1 * d + xi2 * d * d))
+                    .take_while(|&d| d > tolerance)
+                    .count() as f64;
+                let bound = rates::iteration_bound(xi1, xi2, distance, tolerance).unwrap();
+                assert!(
+                    steps <= bound && bound.fract() == 0.0,
+                    "{steps} against {bound} for {xi1}, {xi2}, {distance}"
+                );
+            }
+        }
     }
-    assert_near(&[rates::iteration_bound(0.5, 0.0, 1.0, 0.5f64.powi(30)).unwrap()], &[30.0], 1e-9);
+    // 2⁻³⁰ is the first power below 1e-9.
+    assert_eq!(rates::iteration_bound(0.5, 0.0, 1.0, 1e-9), Some(30.0));
     assert_eq!(rates::convergence_radius(0.5, 0.25, 0.0), 2.0);
     assert_eq!(rates::iteration_bound(0.5, 0.25, 2.0, 1e-9), None);
+}
+
+#[test]
+fn dependent_samples_err_no_less_than_independent_ones() {
+    // Least squares has a variation of 0. Up to 0.2, the paper's logarithm is not positive.
+    for variation in [0.0, 0.1, 0.2, 0.21] {
+        assert_near(&[rates::dependent_error(3.0, 2.0, 4, 100, variation)], &[0.6 * 4f64.ln().sqrt()], 1e-15);
+    }
 }
 
 #[test]

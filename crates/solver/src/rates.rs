@@ -22,9 +22,14 @@ pub fn independent_error(constant: f64, bound: f64, dim: usize, sample_size: usi
 
 /// The bound on a sampled Hessian's error under scheme S2. `variation` is the feasible set's
 /// diameter times Mₙ + M₍S₎, the Lipschitz constants of the full and the sampled Hessian.
+///
+/// It is never below [`independent_error`]. The paper's formula alone gives 0 for a Hessian that
+/// varies little or not at all, as in least squares, though a sample of it still errs.
 pub fn dependent_error(constant: f64, bound: f64, dim: usize, sample_size: usize, variation: f64) -> f64 {
     let size = sample_size as f64;
-    constant * bound * (dim as f64 / size * ((variation / bound).powi(2) * size).ln().max(0.0)).sqrt()
+    let logarithm = ((variation / bound).powi(2) * size).ln().max(0.0);
+    let uniform = constant * bound * (dim as f64 / size * logarithm).sqrt();
+    uniform.max(independent_error(constant, bound, dim, sample_size))
 }
 
 /// ξ₁ = 1 − η·λₚ/λᵣ₊₁ + η·`sampling_error`/λᵣ₊₁, for a step η of at most 2 / (1 + λₚ/λᵣ₊₁).
@@ -44,7 +49,8 @@ pub fn convergence_radius(xi1: f64, xi2: f64, slack: f64) -> f64 {
 }
 
 /// A bound on the iterations from `distance` to `tolerance`: the least T(δ) over the distances δ at
-/// which the quadratic phase may hand over to the linear one. `None` outside the radius of convergence.
+/// which the quadratic phase may hand over to the linear one. Each phase is rounded up to whole
+/// iterations. `None` outside the radius of convergence.
 pub fn iteration_bound(xi1: f64, xi2: f64, distance: f64, tolerance: f64) -> Option<f64> {
     const GRID: u32 = 1000;
     if !(distance < convergence_radius(xi1, xi2, 0.0) && tolerance > 0.0) {
@@ -55,11 +61,13 @@ pub fn iteration_bound(xi1: f64, xi2: f64, distance: f64, tolerance: f64) -> Opt
     }
     let lowest = tolerance.max(xi1 * distance / (1.0 - xi2 * distance));
     let iterations = |index: u32| {
-        let handover = lowest * (distance / lowest).powf(f64::from(index) / f64::from(GRID));
-        let rate = xi1 + handover * xi2;
-        (rate.ln() / (distance / handover * rate).ln()).log2() + (tolerance / handover).ln() / rate.ln()
+        let handover = distance * (lowest / distance).powf(f64::from(index) / f64::from(GRID));
+        let rate = (xi1 + handover * xi2).max(f64::MIN_POSITIVE);
+        let quadratic = (rate.ln() / (distance / handover * rate).ln()).log2();
+        let linear = (tolerance / handover).ln() / rate.ln();
+        quadratic.ceil() + linear.ceil()
     };
-    (1..=GRID).map(iterations).filter(|bound| bound.is_finite()).reduce(f64::min)
+    (0..=GRID).map(iterations).filter(|bound| bound.is_finite()).reduce(f64::min)
 }
 
 /// The suggested step 2 / (1 + λₚ/λᵣ₊₁ + γ), with γ = c·√(ln p / |S|).

@@ -205,8 +205,9 @@ impl NewSamp {
         Ok(self)
     }
 
-    /// Makes the paper preset stop once a step is no longer than ε, as Algorithm 1 does. The run is
-    /// called converged only if the gap is then within the tolerance.
+    /// Makes the paper preset run until a step is no longer than ε, as Algorithm 1 does, or until its
+    /// steps gain nothing more. The run is called converged only if the gap is then within the tolerance.
+    /// With the default of 0, it stops as soon as the gap is.
     ///
     /// # Errors
     /// If ε is negative or not finite.

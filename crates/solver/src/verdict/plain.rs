@@ -67,7 +67,9 @@ impl Verdict {
         if runaway::falls_without_end(task, descent)? {
             return Ok(Some(Evidence::FallsWithoutEnd));
         }
-        if !is_at_rest && descent.step.gap > Self::limit(task, descent, false) {
+        // Whoever sets ε wants Algorithm 1's own ending, however small the gap is before that.
+        let awaits_short_step = task.settings.step_tolerance > 0.0;
+        if !is_at_rest && (awaits_short_step || descent.step.gap > Self::limit(task, descent, false)) {
             return Ok(None);
         }
 
