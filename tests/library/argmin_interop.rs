@@ -9,7 +9,7 @@ use newsamp::argmin::core::observers::{Observe, ObserverMode};
 use newsamp::argmin::core::{Error, Executor, KV, State, TerminationReason};
 use newsamp::argmin::solver::{linesearch::MoreThuenteLineSearch, newton::Newton, quasinewton::LBFGS};
 use newsamp::nalgebra::DVector;
-use newsamp::{Family, Fit, NewSamp, NewSampState, SampleLoss, Status};
+use newsamp::{AtomicCheckpoint, Family, FiniteSum, Fit, NewSamp, NewSampState, SampleLoss, Status};
 use newsamp_benches::problems::model;
 
 use crate::support::*;
@@ -76,6 +76,50 @@ fn limits_stop_the_run_and_calls_are_counted() {
     assert_eq!(status(executor().configure(|state| state.max_iters(1))), (Status::MaxIters, 1));
     assert_eq!(status(executor().configure(|state| state.max_iters(0))), (Status::MaxIters, 0));
     assert_eq!(status(executor().timeout(Duration::ZERO)), (Status::Timeout, 1));
+}
+
+struct Points(Arc<Mutex<Vec<DVector<f64>>>>);
+
+impl Observe<NewSampState> for Points {
+    fn observe_iter(&mut self, state: &NewSampState, _: &KV) -> Result<(), Error> {
+        self.0.lock().unwrap().extend(state.param.clone());
+        Ok(())
+    }
+}
+
+/// The points that an observer sees after every iteration, and those that one of `NewBest` sees.
+fn observed(executor: Executor<impl FiniteSum, NewSamp, NewSampState>) -> [Vec<DVector<f64>>; 2] {
+    let seen = [Arc::default(), Arc::default()];
+    executor
+        .add_observer(Points(Arc::clone(&seen[0])), ObserverMode::Always)
+        .add_observer(Points(Arc::clone(&seen[1])), ObserverMode::NewBest)
+        .run()
+        .unwrap();
+    seen.map(|points| points.lock().unwrap().clone())
+}
+
+#[test]
+fn new_best_observers_see_only_new_best_points() {
+    // No step leaves a kink, so the run ends on iterations that take none.
+    let kink = SampleLoss::new(&[1.0, 2.0, 7.0], 1, |w, y| (w[0] - y).abs());
+    let [all, best] = observed(Executor::new(kink, tight()));
+    let mut moves = all.clone();
+    moves.dedup();
+    assert!(moves.len() < all.len(), "every iteration took a step");
+    assert_eq!(best, moves);
+
+    let at_minimum = Executor::new(Bowl::trap(), tight()).configure(|state| state.param(Bowl::trap().centre));
+    let rising = Executor::new(Bowl::trap(), NewSamp::paper(2, 100).with_step(2.5).unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let saving = || {
+        Executor::new(Bowl::trap(), tight())
+            .checkpointing(AtomicCheckpoint::new(folder.path().join("run"), &tight()))
+    };
+    assert!(!observed(saving())[1].is_empty());
+    for (name, executor) in [("at the minimum", at_minimum), ("rising", rising), ("finished", saving())] {
+        let [all, best] = observed(executor);
+        assert!(!all.is_empty() && best.is_empty(), "{name}: {best:?}");
+    }
 }
 
 #[test]

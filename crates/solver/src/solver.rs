@@ -3,6 +3,7 @@
 use argmin::core::{IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
 use nalgebra::DVector;
 
+use crate::point::Point;
 use crate::run::Run;
 use crate::settings::Settings;
 use crate::status::Findings;
@@ -129,11 +130,9 @@ impl NewSamp {
         let mut state = state.param(point.theta.clone()).gradient(point.gradient.clone()).cost(point.value);
         // Near the minimum the cost ties in rounding while the point still improves, and argmin
         // would keep the older one.
-        if !self.settings.paper || run.status == Some(Status::Converged) {
-            state.prev_best_param = state.best_param.replace(point.theta.clone());
-            state.prev_best_cost = std::mem::replace(&mut state.best_cost, point.value);
-            state.last_best_iter = state.iter;
-        }
+        let is_vouched_for = !self.settings.paper || run.status == Some(Status::Converged);
+        let is_best = is_vouched_for || point.value < state.best_cost;
+        note_best(&mut state, is_best.then_some(point));
         let work = &run.work;
         problem.counts.extend([
             ("cost_count", work.evaluations),
@@ -142,6 +141,20 @@ impl NewSamp {
         ]);
         (state, Some(run.progress().key_values()))
     }
+}
+
+/// Records the `best` point, if this iteration has ended on it. `NewBest` observers fire only if it is a new one.
+fn note_best(state: &mut NewSampState, best: Option<&Point>) {
+    if let Some(point) = best.filter(|point| state.best_param.as_ref() != Some(&point.theta)) {
+        state.prev_best_param = state.best_param.replace(point.theta.clone());
+        state.prev_best_cost = state.best_cost;
+        state.last_best_iter = state.iter;
+    } else if state.last_best_iter == state.iter {
+        // They fire while these are equal. The first iteration has the start's number, and the check of
+        // a resumed run has that of its last iteration, so a neighbouring number must stand in.
+        state.last_best_iter = state.iter.abs_diff(1);
+    }
+    state.best_cost = best.map_or(state.best_cost, |point| point.value);
 }
 
 fn objective<O: FiniteSum>(problem: &Problem<O>) -> Result<&dyn FiniteSum> {
