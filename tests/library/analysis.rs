@@ -281,3 +281,22 @@ fn ranks_analyse_as_one_process_does() {
         on_ranks(&[0..7, 7..7, 7..200], figures).iter().for_each(|found| assert_near(found, &alone, 1e-8));
     }
 }
+
+#[test]
+fn the_fit_time_includes_the_check_for_separation() {
+    // The rows with a 1 all have the same label.
+    let data = Data::dense(&[0.0, 0.0, 0.0, 1.0, 1.0], 1, &[0.0, 1.0, 0.0, 1.0, 1.0]).unwrap();
+    let model = LinearModel::from_family(&data, Family::logistic()).with_intercept();
+    // Each check joins a model of its own, and is made to last longer than all before it.
+    let (started, checks) = (std::time::Instant::now(), std::cell::RefCell::new(Vec::new()));
+    let join = |other| {
+        let so_far = started.elapsed();
+        std::thread::sleep(so_far);
+        checks.borrow_mut().push(so_far);
+        Ok(other)
+    };
+    let summary = Analysis::new().run_joined(&model, join).unwrap();
+    assert_eq!(summary.findings(), [Finding::Separated(vec![0])]);
+    let [for_aliasing, for_separation] = checks.borrow()[..] else { panic!("{checks:?}") };
+    assert!(summary.fit_time() >= for_aliasing + for_separation);
+}

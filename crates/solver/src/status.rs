@@ -107,7 +107,8 @@ pub struct Progress {
     pub sample_size: usize,
     /// The value that replaces the other eigenvalues, λᵣ₊₁, or 0 if all are kept.
     pub threshold: f64,
-    /// The rows evaluated for values and gradients, over n.
+    /// The rows evaluated for values and gradients, over n, and the products with the Hessian.
+    /// Scoring and drawing the rows of a sampled Hessian count as part of that Hessian, and not here.
     pub passes: f64,
 }
 

@@ -131,11 +131,11 @@ impl<'m> Analysis<'m> {
             fit.go_on(polished);
         }
         [&mut fit.params, &mut step].into_iter().for_each(|vector| study.normalise(&diagnosis, vector));
-        let fit_time = started.elapsed();
-
         if diagnosis.suspects_separation {
             study.settle_separation(&fit, &mut diagnosis)?;
         }
+        let fit_time = started.elapsed();
+
         let errors_of =
             |kind| study.std_errors(&diagnosis.anchored(&fit), kind, &chosen, estimates_parameter);
         let errors = kind.map(errors_of).transpose()?;

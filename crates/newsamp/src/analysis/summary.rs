@@ -83,7 +83,8 @@ impl Summary {
         &self.accuracy
     }
 
-    /// The time until the estimates were final, before the errors and the statistics.
+    /// The time until the estimates were final and checked for aliasing and separation. The errors and the
+    /// statistics come after.
     pub fn fit_time(&self) -> Duration {
         self.fit_time
     }
