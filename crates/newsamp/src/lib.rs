@@ -27,6 +27,9 @@
 //! | save a model and predict | [`Model`] |
 //! | resume after a crash | [`AtomicCheckpoint`] |
 //! | write an objective by hand | [`FiniteSum`], with a [`HessianOperator`] for many parameters |
+//!
+//! The default feature `argmin-nalgebra` lets argmin's own solvers work on nalgebra 0.34. Turn it off if your
+//! program uses argmin-math with an older nalgebra. [`NewSamp`] does not need it.
 
 mod analysis;
 mod atomic;
