@@ -65,6 +65,9 @@ fn argmins_file_checkpoint_resumes_too() {
     let rest =
         resume(&folder.path().join("run.arg"), &tight(), &model(&data, Family::logistic()), 3).unwrap();
     assert_eq!(rest.history().len(), 1);
+    let back = Minimizer::new(tight()).with_checkpoint(file()).with_max_iters(3);
+    let back = back.run(&model(&data, Family::logistic())).unwrap();
+    assert_eq!((back.params(), back.history().len()), (rest.params(), 1), "each reads the other's files");
 
     // A timeout is not saved, so a plain executor goes on from it.
     std::fs::remove_file(folder.path().join("run.arg")).unwrap();
