@@ -79,7 +79,7 @@ impl Penalty {
     }
 
     /// Whether it has an L2 part.
-    pub fn has_curvature(&self) -> bool {
+    pub(crate) fn has_curvature(&self) -> bool {
         self.l2.iter().any(|&strength| strength > 0.0)
     }
 
