@@ -1,20 +1,25 @@
-//! Output, progress and Ctrl-C. Nothing here panics when a pipe is closed.
+//! Output, progress and signals. Nothing here panics when a pipe is closed.
 
 use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 
 /// The exit status for bad input or usage.
 pub const BAD_INPUT: u8 = 2;
+/// The exit status that shells give a process which Ctrl-C has ended.
+const ENDED_BY_CTRL_C: i32 = 130;
 /// Work that ends sooner than this shows no progress.
 const QUIET: Duration = Duration::from_millis(300);
 
-static INTERRUPTED: AtomicBool = AtomicBool::new(false);
+static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// A user's text with its control characters spelled out, so that it cannot steer the terminal.
 pub fn printable(text: &str) -> String {
@@ -46,17 +51,20 @@ pub fn fail(error: &anyhow::Error) -> ExitCode {
     ExitCode::from(BAD_INPUT)
 }
 
-/// From now on, a first Ctrl-C only sets [`interrupted`], and a second ends the process.
+/// From now on, Ctrl-C and SIGTERM only set [`interrupted`]. A Ctrl-C after that ends the process.
+///
+/// A second SIGTERM does not, because one request often arrives twice: `timeout` signals both the process and
+/// its group. SIGHUP is left alone, so that `nohup` works.
 pub fn catch_interrupts() {
-    // Without a handler Ctrl-C still ends the process, which is no reason to refuse the fit.
-    let _ = ctrlc::set_handler(|| {
-        if INTERRUPTED.swap(true, Ordering::Relaxed) {
-            std::process::exit(130);
-        }
-    });
+    // Without a handler a signal still ends the process, which is no reason to refuse the fit.
+    // Handlers run in this order, so the first sees the flag as the last signal left it.
+    let _ = flag::register_conditional_shutdown(SIGINT, ENDED_BY_CTRL_C, INTERRUPTED.clone());
+    for signal in [SIGINT, SIGTERM] {
+        let _ = flag::register(signal, INTERRUPTED.clone());
+    }
 }
 
-/// Whether Ctrl-C has been pressed.
+/// Whether Ctrl-C or SIGTERM has asked the fit to end.
 pub fn interrupted() -> bool {
     INTERRUPTED.load(Ordering::Relaxed)
 }

@@ -1,22 +1,64 @@
 //! Signals and pipes.
 
-use std::process::{Command, Stdio};
+use std::io::Read;
+use std::process::{Child, Command, Stdio};
 
 use crate::support::*;
 
-#[test]
-fn ctrl_c_ends_a_fit_with_its_best_point() {
-    let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
-    let mut command =
-        folder.command(&format!("fit a {SLOW} --max-iters 1000000 --checkpoint run --model m --json"));
+/// Sends the signal of this `name` to a process that the test has started.
+pub fn signal(name: &str, process: impl std::fmt::Display) {
+    assert!(Command::new("sh").args(["-c", &format!("kill -{name} {process}")]).status().unwrap().success());
+}
+
+/// A fit under `nohup` that has begun, and will go on until it is stopped.
+fn endless_fit(folder: &Folder) -> Child {
+    let arguments = format!("fit a {SLOW} --max-iters 1000000 --checkpoint run --model m --json");
+    let mut command = Command::new("nohup");
+    command.arg(BINARY).args(arguments.split(' ')).current_dir(folder.path("")).stdin(Stdio::null());
     let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     folder.wait_for("run");
-    assert!(
-        Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success()
-    );
-    let fit = Outcome::from(child.wait_with_output().unwrap()).json(1);
-    assert!(fit["status"] == "interrupted" && numbers(&fit["coefficients"]).len() == 5);
-    assert!(folder.run("predict m a").err.contains("interrupted"));
+    child
+}
+
+#[test]
+fn ctrl_c_or_sigterm_ends_a_fit_with_its_best_point() {
+    for name in ["INT", "TERM"] {
+        let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
+        let child = endless_fit(&folder);
+        signal(name, child.id());
+        let fit = Outcome::from(child.wait_with_output().unwrap()).json(1);
+        assert!(fit["status"] == "interrupted" && numbers(&fit["coefficients"]).len() == 5);
+        assert!(folder.run("predict m a").err.contains("interrupted"));
+    }
+}
+
+#[test]
+fn a_second_ctrl_c_ends_the_process_and_a_second_sigterm_does_not() {
+    for (name, code) in [("INT", 130), ("TERM", 1)] {
+        let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
+        let mut child = endless_fit(&folder);
+        // Once it has printed, the process waits for someone to open its model file.
+        assert!(Command::new("mkfifo").arg(folder.path("m")).status().unwrap().success());
+        signal(name, child.id());
+        child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        signal(name, child.id());
+        let _reader = std::fs::File::options().read(true).write(true).open(folder.path("m")).unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(code));
+    }
+}
+
+#[test]
+fn a_fit_under_nohup_outlives_its_terminal() {
+    let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
+    let child = endless_fit(&folder);
+    signal("HUP", child.id());
+    // An interrupted fit would save its checkpoint twice more at most.
+    for _ in 0..4 {
+        std::fs::remove_file(folder.path("run")).unwrap();
+        folder.wait_for("run");
+    }
+    signal("TERM", child.id());
+    assert_eq!(Outcome::from(child.wait_with_output().unwrap()).json(1)["status"], "interrupted");
 }
 
 #[test]
