@@ -7,7 +7,7 @@ use newsamp_solver::{FiniteSum, Result};
 
 use crate::{Distributed, Transport};
 
-struct OverMpi(SimpleCommunicator);
+pub(crate) struct OverMpi(pub(crate) SimpleCommunicator);
 
 impl Transport for OverMpi {
     fn rank(&self) -> usize {

@@ -1,15 +1,16 @@
 //! The team of MPI ranks.
 
+use std::convert::Infallible;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use newsamp::{AtomicCheckpoint, LinearModel, Minimizer};
 use newsamp_data::Peers;
 use newsamp_mpi::Distributed;
+use newsamp_mpi::mpi::Count;
 use newsamp_mpi::mpi::datatype::PartitionMut;
 use newsamp_mpi::mpi::topology::SimpleCommunicator;
 use newsamp_mpi::mpi::traits::{Communicator, CommunicatorCollectives, Root};
-use newsamp_mpi::mpi::{self, Count, Threading};
 
 use super::Job;
 use super::team::Team;
@@ -22,23 +23,15 @@ struct Ranks(SimpleCommunicator);
 
 /// Runs the job on this rank. Rank 0 reports the error of whichever rank failed.
 pub fn run(job: &impl Job) -> Result<ExitCode> {
-    let (universe, _) =
-        mpi::initialize_with_threading(Threading::Funneled).context("MPI cannot be initialised")?;
-    // Unwinding would wait for the other ranks. An exit makes the launcher end them.
-    let report = std::panic::take_hook();
-    std::panic::set_hook(Box::new(move |panic| {
-        report(panic);
-        std::process::exit(101);
-    }));
-    let ranks = Ranks(universe.world());
-    let status = match job.run_in(&ranks) {
-        Ok(status) => status,
-        Err(error) if ranks.leads() => terminal::fail(&error),
-        Err(_) => ExitCode::from(terminal::BAD_INPUT),
-    };
-    // The launcher ends the job at the first non-zero status, so rank 0 must have finished writing.
-    ranks.0.barrier();
-    Ok(status)
+    // The team has shared any error by now, so no rank needs to abort the others.
+    Ok(newsamp_mpi::run(|world| {
+        let ranks = Ranks(world.duplicate());
+        Ok::<ExitCode, Infallible>(match job.run_in(&ranks) {
+            Ok(status) => status,
+            Err(error) if ranks.leads() => terminal::fail(&error),
+            Err(_) => ExitCode::from(terminal::BAD_INPUT),
+        })
+    })?)
 }
 
 impl Ranks {

@@ -1,11 +1,16 @@
 //! `--mpi` under a real `mpirun`, on shared memory and loopback.
 
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+
+use newsamp::SampleLoss;
+use newsamp_mpi::Distributed;
+use newsamp_mpi::mpi::traits::Communicator;
 
 use crate::support::*;
+use crate::terminal::signal;
 
-/// Each rank writes its process number to `pid.RANK`, and then becomes `newsamp` with these arguments and `--mpi`.
-pub fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
+/// Each rank writes its process number to `pid.RANK`, and then becomes the program that is added to this command.
+fn launcher(folder: &Folder, ranks: usize) -> Command {
     let mut command = Command::new("mpirun");
     if Command::new("id").arg("-u").output().unwrap().stdout == b"0\n" {
         command.arg("--allow-run-as-root");
@@ -14,10 +19,25 @@ pub fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
     command.args(
         format!("--oversubscribe --host localhost:{ranks} -n {ranks} {local} --timeout 200").split(' '),
     );
-    command.args(["sh", "-c", "echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$0\" \"$@\"", BINARY]);
-    command.args(arguments.split(' ')).args(["--mpi", "--json"]);
+    // Tests run side by side, so ranks must neither crowd onto the first cores nor spin while they wait.
+    command.args(["--bind-to", "none", "--mca", "mpi_yield_when_idle", "1"]);
+    command.args(["sh", "-c", "echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$0\" \"$@\""]);
     command.current_dir(folder.path("")).stdin(Stdio::null());
     command
+}
+
+/// Each rank is `newsamp` with these arguments and `--mpi`.
+pub fn mpirun(folder: &Folder, ranks: usize, arguments: &str) -> Command {
+    let mut command = launcher(folder, ranks);
+    command.arg(BINARY).args(arguments.split(' ')).args(["--mpi", "--json"]);
+    command
+}
+
+/// Starts a `job` whose checkpoint is `run`, and waits until it has begun to fit.
+fn begin(folder: &Folder, job: &mut Command) -> Child {
+    let child = job.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    folder.wait_for("run");
+    child
 }
 
 pub fn run(folder: &Folder, ranks: usize, arguments: &str) -> Outcome {
@@ -98,24 +118,83 @@ fn a_job_resumes_after_a_rank_is_killed() {
     let (folder, arguments) = (shards(), format!("a b c {SLOW} --max-iters 1500"));
     let whole = run(&folder, 2, &arguments).json(1);
     let arguments = format!("{arguments} --checkpoint run");
-    let job = mpirun(&folder, 2, &format!("fit {arguments}"))
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    folder.wait_for("run");
-    assert!(
-        Command::new("sh")
-            .args(["-c", &format!("kill -KILL {}", folder.read("pid.1"))])
-            .status()
-            .unwrap()
-            .success()
-    );
+    let job = begin(&folder, &mut mpirun(&folder, 2, &format!("fit {arguments}")));
+    signal("KILL", folder.read("pid.1"));
     let killed = Outcome::from(job.wait_with_output().unwrap());
     assert!(killed.code != Some(0) && killed.out.is_empty());
     let saved = run(&folder, 2, &arguments.replace("1500", "0")).json(1);
     assert!((1..1500).contains(&saved["iterations"].as_u64().unwrap()));
     assert_eq!(run(&folder, 2, &arguments).json(1)["coefficients"], whole["coefficients"]);
+}
+
+/// A scheduler signals the ranks themselves, and need not reach them all at once.
+#[test]
+fn sigterm_to_one_rank_ends_the_fit_with_its_best_point() {
+    let (folder, arguments) =
+        (shards(), format!("fit a b c {SLOW} --max-iters 1000000 --checkpoint run --model m"));
+    let job = begin(&folder, &mut mpirun(&folder, 2, &arguments));
+    signal("TERM", folder.read("pid.1"));
+    assert_eq!(Outcome::from(job.wait_with_output().unwrap()).json(1)["status"], "interrupted");
+    assert!(folder.run("predict m a").err.contains("interrupted"));
+}
+
+#[test]
+fn ctrl_c_under_mpirun_leaves_the_model() {
+    let (folder, arguments) =
+        (shards(), format!("fit a b c {SLOW} --max-iters 1000000 --checkpoint run --model m"));
+    // Seconds from SIGTERM to SIGKILL, with room for a busy machine.
+    let job = begin(&folder, mpirun(&folder, 2, &arguments).env("OMPI_MCA_odls_base_sigkill_timeout", "5"));
+    signal("INT", job.id());
+    job.wait_with_output().unwrap();
+    assert!(folder.run("predict m a").err.contains("interrupted"));
+}
+
+/// A library user's program, in which rank 1 meets this `fault` while the others go on to join their objectives.
+fn faulty_rank(fault: &str) {
+    newsamp_mpi::run(|world| {
+        let loaded = if world.rank() == 1 { Err("no such shard") } else { Ok([1.0]) };
+        let rows = match fault {
+            "panic" => loaded.unwrap(),
+            "error" => loaded.map_err(|error| newsamp::Error::Other(error.into()))?,
+            _ => newsamp_mpi::agree(world, loaded).or_else(|error| {
+                std::fs::write(format!("told.{}", world.rank()), error.to_string()).unwrap();
+                newsamp_mpi::agree(world, Ok::<[f64; 1], String>([world.rank().into()]))
+            })?,
+        };
+        let loss = SampleLoss::new(&rows, 1, |w, y| (w[0] - y).powi(2));
+        let fit = newsamp::minimize(&Distributed::new(loss, world)?)?;
+        assert_digits(fit.params(), &[mean(&[0.0, 1.0, 2.0])], 9);
+        Ok::<(), newsamp::Error>(())
+    })
+    .unwrap();
+}
+
+/// Runs itself as the ranks.
+#[test]
+fn a_failed_rank_aborts_the_job_unless_it_shares_its_error() {
+    if let Ok(fault) = std::env::var("FAULT_OF_RANK_1") {
+        return faulty_rank(&fault);
+    }
+    let folder = Folder::with(&[]);
+    let launch = |fault: &str| {
+        let mut command = launcher(&folder, 3);
+        command.arg(std::env::current_exe().unwrap()).args(["a_failed_rank_aborts", "--nocapture"]);
+        Outcome::from(command.env("FAULT_OF_RANK_1", fault).output().unwrap())
+    };
+    for (fault, code, words) in
+        [("error", 1, "rank 1 aborts the job: no such shard"), ("panic", 101, "no such shard")]
+    {
+        let outcome = launch(fault);
+        assert!(
+            outcome.code == Some(code) && outcome.err.contains(words),
+            "{:?}: {}",
+            outcome.code,
+            outcome.err
+        );
+    }
+    let shared = launch("shared");
+    assert_eq!(shared.code, Some(0), "{}", shared.err);
+    assert_eq!([0, 1, 2].map(|rank| folder.read(&format!("told.{rank}"))), ["rank 1: no such shard"; 3]);
 }
 
 /// Every clinic has rows on several ranks, and one rank has no rows.
