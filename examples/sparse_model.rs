@@ -1,37 +1,36 @@
 //! From a file to a cross-validated sparse model, with a loss of one's own.
 //!
-//! Which of nine traits, and of their products, foretell many visits to the doctor? Any file of
-//! numbers between commas will do as an argument, with a header and the response first.
+//! Which of nine traits, and of their products, foretell many visits to the doctor? Another file and the
+//! name of its target may be given as arguments.
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use newsamp::{Data, Folds, LinearModel, PenaltyPath};
+use newsamp_data::Reader;
 
 const SHIPPED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../data/randhie.csv");
 
 fn main() -> Result<()> {
     let file = std::env::args_os().nth(1).map_or(SHIPPED.into(), PathBuf::from);
-    let mut reader = csv::Reader::from_path(&file).with_context(|| file.display().to_string())?;
-    let header = reader.headers()?.clone();
-    let pairs: Vec<(usize, usize)> = (1..header.len()).flat_map(|a| (1..a).map(move |b| (b, a))).collect();
-    let mut names: Vec<String> = header.iter().skip(1).map(String::from).collect();
-    names.extend(pairs.iter().map(|&(a, b)| format!("{} × {}", &header[a], &header[b])));
+    let target = std::env::args().nth(2).unwrap_or("mdvis".into());
+    let people = Reader::new().with_target(&target).read(file)?;
 
-    let (mut x, mut y) = (Vec::new(), Vec::new());
-    for row in reader.deserialize::<Vec<f64>>() {
-        let row = row?;
-        y.push(row[0]);
-        x.extend(&row[1..]);
+    let mut names: Vec<String> = people.schema().features().collect();
+    let pairs: Vec<(usize, usize)> = (0..names.len()).flat_map(|b| (0..b).map(move |a| (a, b))).collect();
+    pairs.iter().for_each(|&(a, b)| names.push(format!("{} × {}", names[a], names[b])));
+    let mut x = Vec::new();
+    for row in people.feature_rows() {
+        x.extend(&row);
         x.extend(pairs.iter().map(|&(a, b)| row[a] * row[b]));
     }
-    let data = Data::dense(&x, names.len(), &y)?;
+    let data = Data::dense(&x, names.len(), people.responses())?;
 
     // To expect too few visits costs four times as much as to expect too many.
     let model = LinearModel::new(&data, |z, y| (z - y).powi(2) * if z < y { 0.8 } else { 0.2 })
         .with_intercept()
         .with_standardization();
-    let path = PenaltyPath::new().with_folds(Folds::random(y.len(), 5, 1)?).run(&model)?;
+    let path = PenaltyPath::new().with_folds(Folds::random(data.rows(), 5, 1)?).run(&model)?;
 
     println!("{} values of lambda: {}", path.points().len(), path.status());
     let best = path.best().context("no held-out loss is finite")?;

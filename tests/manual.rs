@@ -17,6 +17,7 @@ pages! {
     errors: "../docs/errors.md",
     many_parameters: "../docs/many-parameters.md",
     losses: "../docs/losses.md",
+    reading: "../docs/reading.md",
     sparse_models: "../docs/sparse-models.md",
     solver: "../docs/solver.md",
     statistics: "../docs/statistics.md",

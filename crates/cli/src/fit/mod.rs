@@ -78,13 +78,13 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
         warnings: diagnose::warnings(arguments, &rows, layout, &summary),
     };
     report.warnings.iter().for_each(|warning| terminal::warn(warning));
-    // Neither a failure to print nor one to save may lose the other result.
+    // The model comes first, in case the process is about to be killed. Neither failure may lose the other result.
+    let saved = (common.model.iter())
+        .try_for_each(|path| job::save(Model::from_summary(objective.as_ref(), &summary), schema, path));
     let printed = terminal::print(|output| {
         if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
     });
-    if let Some(path) = &common.model {
-        schema.attach_to(Model::from_summary(objective.as_ref(), &summary)?)?.save(path)?;
-    }
+    saved?;
     if let (Some(path), Some(spectrum)) = (&common.plot, spectrum) {
         newsamp::write_atomically(path, plot::draw(&report, &spectrum)?.as_bytes())?;
     }

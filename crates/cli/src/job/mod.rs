@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::Result;
-use newsamp::{Family, FiniteSum, LinearModel, Link, Status};
+use newsamp::{Family, FiniteSum, LinearModel, Link, Model, Status};
 use newsamp_data::{Alone, Dataset, Reader, Schema};
 
 use self::team::Team;
@@ -103,4 +103,9 @@ pub fn status_name(status: Status, schema: &Schema) -> &'static str {
         Status::NoMinimum if schema.classes().is_some() => "separable",
         other => other.name(),
     }
+}
+
+/// Saves a `model`, if there is one, with all that `newsamp predict` needs.
+pub fn save(model: newsamp::Result<Model>, schema: &Schema, path: &Path) -> Result<()> {
+    Ok(schema.attach_to(model?)?.save(path)?)
 }

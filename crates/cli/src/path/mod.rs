@@ -91,16 +91,15 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
         fit_seconds,
     };
     report.warnings().iter().for_each(|warning| terminal::warn(warning));
-    // Neither a failure to print nor one to save may lose the other result.
+    // The model comes first, in case the process is about to be killed. Neither failure may lose the other result.
+    let saved = (common.model.iter().zip(chosen))
+        .try_for_each(|(path, point)| job::save(Model::from_path_point(objective.as_ref(), point), schema, path));
     let printed = terminal::print(|output| {
         if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
     });
-    match (&common.model, chosen) {
-        (Some(path), Some(point)) => {
-            schema.attach_to(Model::from_path_point(objective.as_ref(), point)?)?.save(path)?
-        }
-        (Some(_), None) => terminal::warn("no model was saved, because cross-validation has chosen no point"),
-        (None, _) => {}
+    saved?;
+    if common.model.is_some() && chosen.is_none() {
+        terminal::warn("no model was saved, because cross-validation has chosen no point");
     }
     if let Some(path) = &common.plot {
         newsamp::write_atomically(path, plot::draw(&report)?.as_bytes())?;

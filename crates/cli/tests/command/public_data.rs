@@ -60,10 +60,7 @@ fn nist_linear_problems_agree_or_warn() {
 fn real_files_fit_and_predict_as_they_are() {
     let names =
         ["adult.data.gz", "adult.test.gz", "a9a.gz", "a9a.t.gz", "w8a.gz", "letter.scale.gz", "heart_scale"];
-    let folder = names
-        .map(data)
-        .into_iter()
-        .fold(Folder::with(&[("claims", &unpacked("freMTPL2freq.csv.xz"))]), Folder::and);
+    let folder = names.into_iter().chain(["freMTPL2freq.csv.xz"]).map(data).fold(Folder::with(&[]), Folder::and);
     for (arguments, test) in [
         ("adult.data.gz --target salary --loss logistic", Some("adult.test.gz")),
         ("a9a.gz --loss logistic", Some("a9a.t.gz")),
@@ -71,7 +68,7 @@ fn real_files_fit_and_predict_as_they_are() {
         ("w8a.gz --loss logistic --l2 2e-5", None),
         ("letter.scale.gz --loss multinomial --l2 1e-4", None),
         ("heart_scale --loss smoothed-hinge", None),
-        ("claims --target ClaimNb --exposure Exposure --drop IDpol --loss poisson", None),
+        ("freMTPL2freq.csv.xz --target ClaimNb --exposure Exposure --drop IDpol --loss poisson", None),
     ] {
         folder.fit(&format!("{arguments} --model m"));
         let Some(test) = test else { continue };
