@@ -92,6 +92,7 @@ pub enum Error {
     },
     /// A class has too few rows for each fold to get one.
     #[error("class {class} has too few rows, {rows}, for each of {folds} folds to have one; use fewer folds")]
+    #[non_exhaustive]
     RareClass {
         /// Its label.
         class: f64,

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::error::check_setting;
+use crate::error::check_positive;
 
 /// A positive number for each iteration t = 0, 1, …: a step or a sample size.
 ///
@@ -64,7 +64,7 @@ impl Schedule {
         };
         numbers
             .iter()
-            .try_for_each(|&x| check_setting(name, x, x > 0.0 && x.is_finite(), "positive and finite"))
+            .try_for_each(|&x| check_positive(name, x))
     }
 }
 

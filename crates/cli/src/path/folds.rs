@@ -26,7 +26,7 @@ pub fn explain(rows: &Dataset, error: Error) -> anyhow::Error {
         rows.schema().classes().and_then(|classes| classes.get(class)).cloned().unwrap_or_default()
     };
     match error {
-        Error::RareClass { class, rows: count, folds } => anyhow!(
+        Error::RareClass { class, rows: count, folds, .. } => anyhow!(
             "the class {:?} has only {count} {}, so some of the {folds} folds would be without it; use fewer \
              folds, or merge it with another class",
             class_name(class as usize),

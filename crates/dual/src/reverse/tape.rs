@@ -141,6 +141,7 @@ impl Tape {
     /// assert!(tape.parameters_used().eq([7, 500]));
     /// # Ok::<(), newsamp_dual::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn parameters_used(&self) -> impl Iterator<Item = usize> {
         self.recording.iter().zip(self.output).flat_map(|(recording, (output, _))| {
             let operations = recording.nodes.iter().filter(|node| node.operands[1] != DOT);
@@ -185,6 +186,7 @@ impl Tape {
     /// assert_eq!(hessian, [2.0]);
     /// # Ok::<(), newsamp_dual::Error>(())
     /// ```
+    #[doc(hidden)]
     pub fn flatten_inner(&mut self) {
         let Some(recording) = &mut self.recording else { return };
         // A node is marked with 1 once it is known to feed a curved operation.
@@ -231,6 +233,7 @@ impl Tape {
     ///
     /// # Errors
     /// If `variances` is not as long as the point.
+    #[doc(hidden)]
     pub fn curvature_size(&mut self, variances: &[f64]) -> Result<f64, Error> {
         check_length("the list of variances", self.params.len(), variances.len())?;
         let (Some(output), Some(recording)) = (self.output, &self.recording) else { return Ok(0.0) };

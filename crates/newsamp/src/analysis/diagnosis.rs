@@ -43,9 +43,10 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
             return Ok(diagnosis);
         }
         diagnosis.separated = self.escaping(fit)?;
-        let has_signs =
-            !(fit.undetermined().is_empty() && diagnosis.separated.is_empty()) || is_cheap(self.whole);
-        if traits.has_common_shift || !(wants_all || has_signs && model.columns() <= MOST_PARAMETERS) {
+        let has_doubts = !fit.undetermined().is_empty() || !diagnosis.separated.is_empty();
+        let has_signs = has_doubts || is_cheap(self.whole);
+        let is_worth_examining = wants_all || has_signs && model.columns() <= MOST_PARAMETERS;
+        if traits.has_common_shift || !is_worth_examining {
             return Ok(diagnosis);
         }
         let aliasing = Aliasing::find(&(self.join)(self.own.design())?)?;

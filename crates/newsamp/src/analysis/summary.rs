@@ -85,6 +85,7 @@ impl Summary {
 
     /// The time until the estimates were final and checked for aliasing and separation. The errors and the
     /// statistics come after.
+    #[doc(hidden)]
     pub fn fit_time(&self) -> Duration {
         self.fit_time
     }

@@ -89,8 +89,8 @@ impl Curvature {
             self.budget.needs_double = true;
             let is_finite = single && self.sample(task, point, size)?;
             // An indefinite Hessian has small pivots in any precision, so `f32` was not to blame.
-            self.budget.needs_double =
-                !is_finite || !self.source.is_gauss_newton && self.model.escape.is_none();
+            let was_indefinite = self.source.is_gauss_newton || self.model.escape.is_some();
+            self.budget.needs_double = !(is_finite && was_indefinite);
             return Ok(is_finite);
         };
         if size < task.rows && chosen.model.misses_direction() && self.budget.lacks_scores(task) {

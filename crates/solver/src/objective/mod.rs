@@ -26,6 +26,7 @@ use nalgebra::DMatrix;
 use crate::{Error, Folds, Result};
 
 /// Receives an objective of a few parameters from [`FiniteSum::restrict`], after the list of those parameters.
+#[doc(hidden)]
 pub type Restricted<'a> = &'a mut dyn FnMut(&[usize], &dyn FiniteSum) -> Result<()>;
 
 /// An objective that is a mean of many per-row losses, perhaps with a penalty.
@@ -93,6 +94,7 @@ pub trait FiniteSum {
     ///
     /// # Errors
     /// Any error ends the run.
+    #[doc(hidden)]
     fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
         let _ = theta;
         Ok(None)
@@ -148,6 +150,7 @@ pub trait FiniteSum {
     ///
     /// # Errors
     /// Any error ends the run.
+    #[doc(hidden)]
     fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
         let _ = (wanted, action);
         Ok(())
@@ -157,6 +160,7 @@ pub trait FiniteSum {
     ///
     /// # Errors
     /// [`Error::Fold`] if what is left cannot be fitted, and if `folds` has another number of rows.
+    #[doc(hidden)]
     fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
         let _ = (folds, chosen);
         Ok(None)
@@ -168,6 +172,7 @@ pub trait FiniteSum {
     ///
     /// # Errors
     /// [`Error::Interrupted`] ends the run. After any other, the solver does without.
+    #[doc(hidden)]
     fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
         let _ = (tolerance, seed);
         Ok(None)

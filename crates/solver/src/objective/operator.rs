@@ -80,6 +80,7 @@ pub trait HessianOperator {
     ///
     /// # Errors
     /// Any error ends the run.
+    #[doc(hidden)]
     fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
         let _ = (group, sample);
         Ok(None)
@@ -87,12 +88,14 @@ pub trait HessianOperator {
 
     /// The most that the Hessian's rank can be without its [`floor`](Self::floor): for a linear model, the
     /// rows that have curvature. Where that is low, the diagonal overstates most directions' curvature.
+    #[doc(hidden)]
     fn rank_limit(&self) -> Option<usize> {
         None
     }
 
     /// Roughly the cycles for one row in a product, if that is known better than the
     /// [`Profile`](crate::Profile) knew it.
+    #[doc(hidden)]
     fn row_cost(&self) -> Option<f64> {
         None
     }

@@ -82,6 +82,7 @@ impl Profile {
 
     /// Roughly the cycles to score one row for [`Sample::rows_by`](crate::Sample::rows_by), where that
     /// is work of its own. The solver then asks for scores only after an even sample has misled it.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_scoring_cost(mut self, cycles: f64) -> Self {
         self.scoring_cost = cycles;
@@ -90,6 +91,7 @@ impl Profile {
 
     /// Roughly the cycles for one row in a product of the [`HessianOperator`](crate::HessianOperator),
     /// if that differs from a pass.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_product_cost(mut self, cycles: f64) -> Self {
         self.product_cost = Some(cycles);
@@ -98,6 +100,7 @@ impl Profile {
 
     /// Names `groups` of parameters that are strongly coupled within, and roughly the cycles for one
     /// row of one group's [`block`](crate::HessianOperator::block). No parameter may be in two.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_blocks(mut self, groups: Vec<Vec<usize>>, cycles: f64) -> Self {
         (self.blocks, self.block_cost) = (groups, cycles);
@@ -107,6 +110,7 @@ impl Profile {
     /// Declares that the parameters are so many equally long `stretches`, and that adding one vector to
     /// all of them changes only the penalty, as for a multinomial's classes. Solves by products
     /// would otherwise spend most of their time on those directions.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_common_shift(mut self, stretches: usize) -> Self {
         self.shifting_stretches = stretches;
@@ -116,6 +120,7 @@ impl Profile {
     /// Declares that the parameters in `levels` multiply indicators of which no row has two, and that
     /// the rows with none have only the `intercept`. Solves by products are slow to find the effect
     /// of those rows otherwise.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_factor(mut self, intercept: usize, levels: Range<usize>) -> Self {
         self.factors.push((intercept, levels));
@@ -165,6 +170,7 @@ impl Profile {
 
     /// Makes a [`PenaltyPath`](crate::PenaltyPath) penalise each parameter times its entry of `scales`,
     /// such as its column's standard deviation.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_penalty_scales(mut self, scales: Vec<f64>) -> Self {
         self.penalty_scales = Some(scales);

@@ -103,6 +103,7 @@ impl Sample {
 
     /// Whether most steps are being cut short, on a loss that seems convex. Even a loss whose least
     /// value is unknown may then heed [`caution`](Self::caution), as if that value were 0.
+    #[doc(hidden)]
     pub fn is_crawling(&self) -> bool {
         self.crawling
     }
@@ -113,6 +114,7 @@ impl Sample {
 
     /// Whether the Hessian has proved indefinite, so that a convex loss of a curve's value should
     /// leave out the curve's own second derivatives. Ignoring it is always correct.
+    #[doc(hidden)]
     pub fn wants_gauss_newton(&self) -> bool {
         self.gauss_newton
     }

@@ -3,6 +3,7 @@
 use crate::{FiniteSum, Result};
 
 /// What [`FiniteSum::split`] returns. It has a `part` for each of the chosen folds, counted from 0.
+#[doc(hidden)]
 pub trait Split {
     /// The objective over the rows outside that fold.
     fn training(&self, part: usize) -> &dyn FiniteSum;

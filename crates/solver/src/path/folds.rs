@@ -87,6 +87,7 @@ impl Folds {
     ///
     /// # Errors
     /// If the folds are for another number of rows, and [`Error::Fold`] if no weight is left.
+    #[doc(hidden)]
     pub fn hold_out(
         &self,
         fold: usize,

@@ -51,6 +51,7 @@ pub trait Projection {
     }
 
     /// The same set as linear constraints, if it is made of those. The solver's steps over it are then exact.
+    #[doc(hidden)]
     fn as_polyhedron(&self) -> Option<Polyhedron> {
         None
     }

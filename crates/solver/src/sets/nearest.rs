@@ -104,7 +104,8 @@ impl Nearest {
             let (shares, height) = (self.in_normals(&combination), outside.norm());
             let excess = normal.dot(&self.point) - room;
             let is_dependent = height <= DEPENDENT || self.basis.len() == normal.len();
-            if multiplier == 0.0 && (is_dependent && excess <= self.rounding(&shares, room) || excess < 0.0) {
+            let is_implied = || is_dependent && excess <= self.rounding(&shares, room);
+            if multiplier == 0.0 && (excess < 0.0 || is_implied()) {
                 return Imposed::Redundant;
             }
             let whole = if is_dependent { f64::INFINITY } else { excess.max(0.0) / (height * height) };

@@ -37,8 +37,9 @@ enum Ray {
 pub(super) fn falls_without_end(task: &Task<'_>, descent: &mut Descent) -> Result<bool> {
     let (point, history) = (&descent.point, &descent.curvature.history);
     let length = descent.length(task, &point.theta);
-    let is_out_of_range = point.value < -HUGE && fall(descent) > HUGE || length > HUGE && fall(descent) > 0.0;
-    if is_out_of_range {
+    let has_plunged = point.value < -HUGE && fall(descent) > HUGE;
+    let has_run_off = length > HUGE && fall(descent) > 0.0;
+    if has_plunged || has_run_off {
         return Ok(true);
     }
     let heads_out = length > (1.0 + OUTWARD) * descent.length(task, descent.last_origin());

@@ -20,6 +20,8 @@ const MOST_BINDING: usize = 2000;
 ///
 /// Each builder adds constraints. Invalid or contradictory ones are reported when the set is used.
 ///
+/// Its serde form is for checkpoints, and its fields are no part of the interface.
+///
 /// ```
 /// # use newsamp_solver::{Polyhedron, Projection};
 /// // Three weights that sum to 1, of which the first two make up at most 0.5.
