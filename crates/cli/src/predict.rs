@@ -22,9 +22,8 @@ pub fn run(arguments: &PredictArguments) -> Result<()> {
     let predictions = (options.reader()?)
         .set(scoring.id.as_deref(), Reader::with_id)
         .set_if(scoring.keep_going, Reader::with_gaps)
-        .with_progress(&|bytes| meter.advance(bytes))
+        .with_progress(move |bytes| meter.advance(bytes))
         .predict(&model, file)?;
-    drop(meter);
     predictions.warnings().iter().for_each(|warning| terminal::warn(warning));
     // The probability, or the hinge's decision value, above which the later of two classes is predicted.
     let boundary = if model.family().traits().is_binomial { 0.5 } else { 0.0 };

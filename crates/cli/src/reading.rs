@@ -44,7 +44,7 @@ pub struct Options {
 
 impl Options {
     /// A reader of files that are written so.
-    pub fn reader<'a>(&self) -> newsamp_data::Result<Reader<'a>> {
+    pub fn reader(&self) -> newsamp_data::Result<Reader> {
         let header = (self.header || self.no_header).then_some(self.header);
         let reader = Reader::new().with_flags_in_messages();
         let reader = self.delimiter.into_iter().try_fold(reader, Reader::with_delimiter)?;
@@ -83,8 +83,8 @@ pub struct Roles {
     pub trials: Option<String>,
 
     /// The level that a column's others are measured against, or a multinomial's class; repeatable [default: the first]
-    #[arg(long, value_name = "COL=LEVEL")]
-    pub reference: Vec<String>,
+    #[arg(long, value_name = "COL=LEVEL", value_parser = parse_reference)]
+    pub reference: Vec<(String, String)>,
 
     /// The positive one of two labels [default: the later in sorted order]
     #[arg(long, value_name = "LABEL", allow_hyphen_values = true, conflicts_with = "trials")]
@@ -105,14 +105,14 @@ pub struct Roles {
 
 impl Roles {
     /// Tells a `reader` of them.
-    pub fn assign<'a>(&self, reader: Reader<'a>) -> Reader<'a> {
+    pub fn assign(&self, reader: Reader) -> Reader {
         reader
             .set(self.target.as_deref(), Reader::with_target)
             .set(self.weights.as_deref(), Reader::with_weights)
             .set(self.offset.as_deref(), Reader::with_offset)
             .set(self.exposure.as_deref(), Reader::with_exposure)
             .set(self.trials.as_deref(), Reader::with_trials)
-            .set(self.reference.iter().map(String::as_str), Reader::with_reference)
+            .set(&self.reference, |reader, (column, level)| reader.with_reference(column, level))
             .set(self.positive.as_deref(), Reader::with_positive)
             .set_if(self.drop_incomplete, Reader::without_incomplete_rows)
             .without_columns(&self.drop)
@@ -145,7 +145,7 @@ pub trait Settings: Sized {
     }
 }
 
-impl Settings for Reader<'_> {}
+impl Settings for Reader {}
 
 /// A name from the command line, spelled as it would be read from a file.
 pub fn name(text: &str) -> Result<String, Infallible> {
@@ -212,4 +212,11 @@ fn parse_delimiter(text: &str) -> Result<char, &'static str> {
 
 fn parse_encoding(name: &str) -> newsamp_data::Result<String> {
     Reader::new().with_encoding(name).map(|_| name.into())
+}
+
+/// A reader joins the two again, so it does no harm that a column's name may hold `=` too.
+fn parse_reference(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(column, level)| (column.into(), level.into()))
+        .ok_or("this is not COLUMN=LEVEL")
 }

@@ -7,6 +7,7 @@ import datetime
 import decimal
 import io
 import lzma
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -83,12 +84,32 @@ def types():
         "y": [True, False],
     }
     pq.write_table(pa.table(columns), "types.parquet", write_statistics=False, store_schema=False)
-    frame = pd.DataFrame({"size": pd.Categorical([4, 8, 6]), "dose": pd.Categorical(["0.5", "1.5", "0.5"]), "y": [1, 2, 3]},
-                         index=[7, 3, 4])
+
+
+def notes():
+    """Columns whose meaning only pandas' or Arrow's metadata holds."""
+    frame = pd.DataFrame({
+        "size": pd.Categorical([4, 8, 6]),
+        "dose": pd.Categorical(["0.5", "1.5", "0.5"]),
+        "month": pd.period_range("2024-01", periods=3, freq="M"),
+        "y": [1, 2, 3],
+    }, index=pd.Index([7, 3, 4], name="id"))
     frame.to_parquet("pandas.parquet")
+    keys = [uuid.UUID(int=255).bytes, uuid.UUID("12345678-9abc-def0-1234-56789abcdef0").bytes]
+    columns = {
+        "wait": pa.array([1, 2], pa.duration("s")),
+        "dose": pa.array(["0.5", "1.5"]).dictionary_encode(),
+        "text": ["0.5", "1.5"],
+        "moment": pa.array([-750, 1_709_164_800_000], pa.timestamp("ms")),
+        "key": pa.array(keys, pa.uuid()),
+        "y": [1, 2],
+        "__index_level_0__": [5, 9],
+    }
+    pq.write_table(pa.table(columns), "arrow.parquet", write_statistics=False)
 
 
 compressed_text()
 sparse_matrices()
 claims()
 types()
+notes()

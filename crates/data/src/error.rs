@@ -1,18 +1,22 @@
 //! The error type, and how values appear in messages.
 
 use std::fmt::{self, Display};
+use std::io;
 
 use serde::{Deserialize, Serialize};
 
 /// Why the input cannot be used: where, what is wrong, and what to do.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Error(Box<Fault>);
+#[derive(Clone)]
+pub struct Error(pub(crate) Box<Fault>);
 
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize)]
-struct Fault {
+/// An error's content, as ranks send it to each other.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Fault {
     rank: Option<usize>,
     place: Option<Place>,
     message: String,
+    #[serde(skip)]
+    io_kind: Option<io::ErrorKind>,
 }
 
 /// The result of reading input.
@@ -39,14 +43,24 @@ impl Error {
         self.0.place.as_ref()?.column.as_deref()
     }
 
+    /// Why the system could not read a file on this rank, such as that it was not found.
+    pub fn io_kind(&self) -> Option<io::ErrorKind> {
+        self.0.io_kind
+    }
+
     /// An error that belongs to no single place.
     pub(crate) fn new(message: impl Display) -> Self {
-        Self(Box::new(Fault { rank: None, place: None, message: message.to_string() }))
+        Self(Box::new(Fault { rank: None, place: None, message: message.to_string(), io_kind: None }))
     }
 
     /// An error at a place, such as a file.
     pub(crate) fn at(place: impl Into<Place>, message: impl Display) -> Self {
-        Self(Box::new(Fault { rank: None, place: Some(place.into()), message: message.to_string() }))
+        Self(Box::new(Fault {
+            rank: None,
+            place: Some(place.into()),
+            message: message.to_string(),
+            io_kind: None,
+        }))
     }
 
     /// An error on a line of a text file.
@@ -57,6 +71,12 @@ impl Error {
     /// An error in one cell of a text file.
     pub(crate) fn in_cell(file: &str, line: u64, column: &str, message: impl Display) -> Self {
         Self::at(Place::from(file).at(line).in_column(column), message)
+    }
+
+    /// The same error, with the failure to read that lies behind it, if that is the system's.
+    pub(crate) fn caused_by(mut self, cause: &io::Error) -> Self {
+        self.0.io_kind = cause.raw_os_error().map(|_| cause.kind());
+        self
     }
 
     /// The same error, as that of one of several ranks.
@@ -74,7 +94,7 @@ impl Error {
 
 impl Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Fault { rank, place, message } = &*self.0;
+        let Fault { rank, place, message, .. } = &*self.0;
         rank.iter().try_for_each(|rank| write!(formatter, "rank {rank}: "))?;
         place.iter().try_for_each(|place| write!(formatter, "{place}: "))?;
         formatter.write_str(message)

@@ -54,8 +54,7 @@ pub use newsamp_objectives::{
 pub use newsamp_solver::{
     Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,
     MAX_DENSE_PARAMETERS, MAX_PARAMETERS, NewSamp, NewSampState, PathFit, PathPoint, PenaltyPath, Polyhedron,
-    Profile, Progress, Projection, Result, Sample, Sampling, Schedule, Status, Weighting,
-    rates,
+    Profile, Progress, Projection, Result, Sample, Sampling, Schedule, Status, Weighting, rates,
 };
 pub use {argmin, nalgebra};
 

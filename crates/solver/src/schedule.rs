@@ -62,9 +62,7 @@ impl Schedule {
                 &[*first, *second]
             }
         };
-        numbers
-            .iter()
-            .try_for_each(|&x| check_positive(name, x))
+        numbers.iter().try_for_each(|&x| check_positive(name, x))
     }
 }
 

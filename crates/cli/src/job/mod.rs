@@ -52,7 +52,7 @@ pub fn run(job: &impl Job) -> Result<ExitCode> {
 pub fn load(
     team: &impl Team,
     common: &Common,
-    group: impl FnOnce(Reader<'_>) -> Reader<'_>,
+    group: impl FnOnce(Reader) -> Reader,
     checkpoint: Option<&Path>,
 ) -> Result<Dataset> {
     setup::check_loss(common)?;
@@ -62,7 +62,7 @@ pub fn load(
     let rows = group(common.roles.assign(common.options.reader()?))
         .with_response(setup::response(common))
         .set_if(common.no_intercept, Reader::without_intercept)
-        .with_progress(&|bytes| meter.advance(bytes))
+        .with_progress(move |bytes| meter.advance(bytes))
         .read_shards(&common.files, team)?;
     terminal::catch_interrupts();
     Ok(rows)

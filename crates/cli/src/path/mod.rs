@@ -92,8 +92,9 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
     };
     report.warnings().iter().for_each(|warning| terminal::warn(warning));
     // The model comes first, in case the process is about to be killed. Neither failure may lose the other result.
-    let saved = (common.model.iter().zip(chosen))
-        .try_for_each(|(path, point)| job::save(Model::from_path_point(objective.as_ref(), point), schema, path));
+    let saved = (common.model.iter().zip(chosen)).try_for_each(|(path, point)| {
+        job::save(Model::from_path_point(objective.as_ref(), point), schema, path)
+    });
     let printed = terminal::print(|output| {
         if common.json { job::json::write(output, &report) } else { table::write(output, &report) }
     });

@@ -227,11 +227,18 @@ fn gzip_may_be_padded_with_zeros() {
 #[test]
 fn parquet_fits_and_predicts_as_its_csv_does() {
     let files = ["claims.csv", "claims-groups.parquet"];
-    let folder = files.map(|name| project(&format!("crates/data/samples/{name}"))).into_iter().fold(Folder::with(&[]), Folder::and);
+    let folder = files
+        .map(|name| project(&format!("crates/data/samples/{name}")))
+        .into_iter()
+        .fold(Folder::with(&[]), Folder::and);
     let flags = "--loss poisson --target y --exposure years --drop policy,lapsed --drop-incomplete --model m";
     let [text, table] = files.map(|file| {
         let fit = folder.fit(&format!("{file} {flags}"));
-        (fit["features"].clone(), estimates(&fit), files.map(|new| folder.run(&format!("predict m {new} --keep-going --id policy")).out))
+        (
+            fit["features"].clone(),
+            estimates(&fit),
+            files.map(|new| folder.run(&format!("predict m {new} --keep-going --id policy")).out),
+        )
     });
     assert_eq!(text, table);
     assert_eq!((&table.2[0], table.2[0].lines().count()), (&table.2[1], 41));

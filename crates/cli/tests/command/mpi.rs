@@ -73,7 +73,8 @@ fn ranks_agree_with_one_process() {
 #[test]
 fn ranks_share_one_parquet_file() {
     let folder = Folder::with(&[]).and(project("crates/data/samples/claims-groups.parquet"));
-    let arguments = "claims-groups.parquet --loss poisson --target y --drop policy --drop-incomplete --tol 1e-15";
+    let arguments =
+        "claims-groups.parquet --loss poisson --target y --drop policy --drop-incomplete --tol 1e-15";
     let (alone, together) = (folder.fit(arguments), run(&folder, 3, arguments).json(0));
     assert_eq!((&together["rows"], &together["warnings"]), (&alone["rows"], &alone["warnings"]));
     assert_digits(&estimates(&together), &estimates(&alone), 6);

@@ -60,7 +60,8 @@ fn nist_linear_problems_agree_or_warn() {
 fn real_files_fit_and_predict_as_they_are() {
     let names =
         ["adult.data.gz", "adult.test.gz", "a9a.gz", "a9a.t.gz", "w8a.gz", "letter.scale.gz", "heart_scale"];
-    let folder = names.into_iter().chain(["freMTPL2freq.csv.xz"]).map(data).fold(Folder::with(&[]), Folder::and);
+    let folder =
+        names.into_iter().chain(["freMTPL2freq.csv.xz"]).map(data).fold(Folder::with(&[]), Folder::and);
     for (arguments, test) in [
         ("adult.data.gz --target salary --loss logistic", Some("adult.test.gz")),
         ("a9a.gz --loss logistic", Some("a9a.t.gz")),

@@ -7,6 +7,7 @@ use std::collections::{HashMap, HashSet};
 use super::classes::classes;
 use super::columns::{level_for, numbered_columns, table_columns};
 use crate::error::{Error, Result, list, quote};
+use crate::shared::cell::{self, Cell};
 use crate::shared::dialect::Dialect;
 use crate::shared::levels;
 use crate::shared::limits::MAX_FEATURES;
@@ -95,11 +96,16 @@ pub fn for_fit(
 
 /// That of the first of these `files` to show each part.
 fn dialect(files: &[&Summary], options: &Options) -> Dialect {
+    // Parquet may have a level such as NA, which the model must then find in text too.
+    let typed = files.iter().filter(|file| file.format == Some(Format::Parquet));
+    let mut levels = typed.flat_map(|file| &file.columns).flat_map(|tally| tally.levels.keys());
+    let has_mark_as_level =
+        levels.any(|level| matches!(cell::read_text(level.as_bytes(), options), Cell::Missing));
     Dialect {
         delimiter: files.iter().find_map(|file| file.delimiter).map(char::from),
         decimal: options.decimal.or(files.iter().find_map(|file| file.decimal)),
         encoding: options.encoding.map(|encoding| encoding.name().into()),
-        missing: options.missing.clone(),
+        missing: options.missing.clone().or(has_mark_as_level.then(Vec::new)),
         no_header: options.no_header,
     }
 }

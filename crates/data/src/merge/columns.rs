@@ -110,8 +110,13 @@ fn column_levels(shards: &[(&Place, &Tally)], rows: usize, categorical: bool) ->
     let problem = if categorical || shards.iter().any(|(_, tally)| tally.is_categorical) {
         return Ok(Some(levels));
     } else if levels.iter().all(|level| levels::is_disguised_number(level)) && !levels.iter().all(is_code) {
-        "looks like an amount, a date or a time, which is not read as a number; write plain numbers"
-            .to_owned()
+        match levels::number(example) {
+            Some(_) => "is stored as text; convert the column to numbers".to_owned(),
+            None => {
+                "looks like an amount, a date or a time, which is not read as a number; write plain numbers"
+                    .to_owned()
+            }
+        }
     } else if rows >= IDENTIFIER_MIN_ROWS && levels.len() as f64 > IDENTIFIER_SHARE * rows as f64 {
         format!(
             "looks like an identifier, with {} different texts in {rows} rows; if they are numbers, \

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Fault, Result};
 
 /// The processes that load one data set together, such as MPI's ranks.
 pub trait Peers {
@@ -41,12 +41,18 @@ pub fn gather<Sent: Serialize, Received: DeserializeOwned>(
     mine: Result<Sent, &Error>,
 ) -> Result<Vec<Received>> {
     // An empty message fails to parse on every rank alike, so no rank is left waiting.
-    let messages = peers.exchange(serde_json::to_vec(&mine).unwrap_or_default());
+    let messages =
+        peers.exchange(serde_json::to_vec(&mine.as_ref().map_err(|error| &error.0)).unwrap_or_default());
     let receive = |(rank, message): (usize, &Vec<u8>)| {
-        let received: Result<Received> = serde_json::from_slice(message).unwrap_or_else(|error| {
-            Err(Error::new(format!("its message is unreadable ({error}); run the same build on every rank")))
-        });
-        received.map_err(|error| if messages.len() > 1 { error.on_rank(rank) } else { error })
+        let error = match (serde_json::from_slice::<Result<Received, Box<Fault>>>(message), &mine) {
+            (Ok(Ok(value)), _) => return Ok(value),
+            (_, Err(own)) if rank == peers.rank() => (*own).clone(),
+            (Ok(Err(fault)), _) => Error(fault),
+            (Err(error), _) => {
+                Error::new(format!("its message is unreadable ({error}); run the same build on every rank"))
+            }
+        };
+        Err(if messages.len() > 1 { error.on_rank(rank) } else { error })
     };
     messages.iter().enumerate().map(receive).collect()
 }

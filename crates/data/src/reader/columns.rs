@@ -4,8 +4,8 @@ use super::{Reader, cleaned};
 use crate::shared::cell::clean_name;
 use crate::shared::options::{Grouping, Response};
 
-/// What the columns are for. Those with no role are features, and those of text become indicators.
-impl Reader<'_> {
+/// What the columns of a fit are for. Those with no role are features, and those of text become indicators.
+impl Reader {
     /// The column to predict. By default it is the only one named `y`, `target` or `label`.
     #[must_use]
     pub fn with_target(mut self, column: &str) -> Self {
@@ -76,11 +76,11 @@ impl Reader<'_> {
         self
     }
 
-    /// Chooses the level that a column's others are measured against, or the first class, as `column=level`.
+    /// Chooses the `level` that a `column`'s others are measured against, or the target's first class.
     /// By default it is the first in sorted order.
     #[must_use]
-    pub fn with_reference(mut self, level: &str) -> Self {
-        self.roles.reference.push(clean_name(level));
+    pub fn with_reference(mut self, column: &str, level: &str) -> Self {
+        self.roles.reference.push(clean_name(&format!("{column}={level}")));
         self
     }
 
@@ -105,14 +105,15 @@ impl Reader<'_> {
         self
     }
 
-    /// A column whose cells go with the predictions, as their [ids](crate::Predictions::ids).
+    /// For [`predict`](Self::predict) alone: a column whose cells go with the predictions, as their [ids](crate::Predictions::ids).
     #[must_use]
     pub fn with_id(mut self, column: &str) -> Self {
         self.scoring.id = Some(clean_name(column));
         self
     }
 
-    /// Leaves a gap among the predictions for a row with a bad cell or an unseen level, which is otherwise an error.
+    /// For [`predict`](Self::predict) alone: leaves a gap for a row with a bad cell or an unseen level,
+    /// which is otherwise an error.
     #[must_use]
     pub fn with_gaps(mut self) -> Self {
         self.scoring.keep_going = true;

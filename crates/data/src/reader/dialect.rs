@@ -7,7 +7,7 @@ use crate::error::{Error, Result, quote};
 use crate::shared::options::{Decimal, Format};
 
 /// How files are written. Whatever is left out is detected from their content.
-impl Reader<'_> {
+impl Reader {
     /// The format.
     #[must_use]
     pub fn with_format(mut self, format: Format) -> Self {

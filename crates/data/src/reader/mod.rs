@@ -5,6 +5,7 @@ mod dialect;
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use newsamp::Model;
 
@@ -39,16 +40,16 @@ use crate::{load, wording};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Default)]
-pub struct Reader<'a> {
+pub struct Reader {
     pub(crate) options: Options,
     pub(crate) roles: Roles,
     response: Response,
-    scoring: Scoring,
-    progress: Option<Progress<'a>>,
+    pub(crate) scoring: Scoring,
+    progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
     names_flags: bool,
 }
 
-impl<'a> Reader<'a> {
+impl Reader {
     /// Detects all that it can.
     pub fn new() -> Self {
         Self::default()
@@ -56,8 +57,8 @@ impl<'a> Reader<'a> {
 
     /// Calls `progress`, from any thread, with the bytes of file consumed since its last call.
     #[must_use]
-    pub fn with_progress(mut self, progress: &'a (dyn Fn(u64) + Sync)) -> Self {
-        self.progress = Some(progress);
+    pub fn with_progress(mut self, progress: impl Fn(u64) + Send + Sync + 'static) -> Self {
+        self.progress = Some(Arc::new(progress));
         self
     }
 
@@ -89,19 +90,13 @@ impl<'a> Reader<'a> {
         self.worded(load::for_fit(&own, &self.options, &self.roles, self.response, peers, self.progress()))
     }
 
-    /// Reads a new `file` into the features of a `schema`, as its data was read. The responses are 0, and
-    /// rows that leave [gaps](Self::with_gaps) are left out.
+    /// Reads each row of a new `file` into the features of a `schema`, which settles the columns' roles.
+    /// The responses are 0.
     ///
     /// # Errors
     /// As for [`read`](Self::read), or if a column is absent or a level is new.
     pub fn read_for(&self, schema: &Schema, file: impl AsRef<Path>) -> Result<Dataset> {
-        self.worded(load::for_prediction(
-            file.as_ref(),
-            &self.options,
-            &self.scoring,
-            schema,
-            self.progress(),
-        ))
+        self.read_to_score(schema, file.as_ref(), &Scoring::default())
     }
 
     /// Predicts each row of a `file`, which is read by the [schema of](Schema::of) the `model`.
@@ -109,11 +104,22 @@ impl<'a> Reader<'a> {
     /// # Errors
     /// As for [`read_for`](Self::read_for), or if a prediction overflows.
     pub fn predict(&self, model: &Model, file: impl AsRef<Path>) -> Result<Predictions> {
-        Predictions::new(model, self.read_for(&Schema::of(model)?, file)?, self.scoring.keep_going)
+        Predictions::new(
+            model,
+            self.read_to_score(&Schema::of(model)?, file.as_ref(), &self.scoring)?,
+            self.scoring.keep_going,
+        )
     }
 
-    fn progress(&self) -> Progress<'a> {
-        self.progress.unwrap_or(&|_| {})
+    pub(crate) fn read_to_score(&self, schema: &Schema, file: &Path, scoring: &Scoring) -> Result<Dataset> {
+        self.worded(load::for_prediction(file, &self.options, scoring, schema, self.progress()))
+    }
+
+    fn progress(&self) -> Progress<'_> {
+        match &self.progress {
+            Some(progress) => &**progress,
+            None => &|_| {},
+        }
     }
 
     fn worded(&self, outcome: Result<Dataset>) -> Result<Dataset> {
@@ -126,7 +132,7 @@ impl<'a> Reader<'a> {
     }
 }
 
-impl fmt::Debug for Reader<'_> {
+impl fmt::Debug for Reader {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { options, roles, response, scoring, .. } = self;
         formatter.debug_tuple("Reader").field(options).field(roles).field(response).field(scoring).finish()

@@ -2,6 +2,7 @@
 
 use newsamp::Model;
 
+use super::options::Format;
 use super::schema::{Column, Columns, Schema};
 use crate::error::{Error, Result};
 
@@ -22,11 +23,7 @@ impl Schema {
     /// # Errors
     /// If it is damaged, or does not match the coefficients.
     pub fn of(model: &Model) -> Result<Self> {
-        let mut schema = model.metadata(KEY)?.unwrap_or_else(|| {
-            let columns: Vec<Column> =
-                model.feature_names().map(|name| Column::numeric(name.into())).collect();
-            Self { width: columns.len(), columns: Columns::Named(columns), ..Self::default() }
-        });
+        let mut schema = model.metadata(KEY)?.unwrap_or_else(|| Self::numeric(model));
         let means = means_per_row(model);
         if schema.classes.is_none() && means > 1 {
             schema.classes = Some((0..means).map(|class| class.to_string()).collect());
@@ -38,6 +35,21 @@ impl Schema {
             ));
         }
         Ok(schema)
+    }
+
+    fn numeric(model: &Model) -> Self {
+        Self {
+            format: Format::Delimited,
+            width: model.feature_names().len(),
+            libsvm_from_zero: false,
+            columns: Columns::Named(model.feature_names().map(|name| Column::numeric(name.into())).collect()),
+            classes: None,
+            target: None,
+            offset: None,
+            exposure: None,
+            offset_predictor: 0,
+            dialect: None,
+        }
     }
 }
 

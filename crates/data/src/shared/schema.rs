@@ -23,7 +23,7 @@ const MOST_LISTED: usize = 10_000;
 ///
 /// It is part of the model file's format, and serde stores it beside a [`Fit`](newsamp::Fit) in the same form.
 // A key whose absence would change predictions is required.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Schema {
     /// The format of the training data.
     pub(crate) format: Format,
@@ -200,12 +200,6 @@ impl Schema {
             found.extend(wanted.take(name.as_str()).map(|name| (name, position)));
         }
         found
-    }
-}
-
-impl Default for Columns {
-    fn default() -> Self {
-        Self::Named(Vec::new())
     }
 }
 

@@ -91,7 +91,7 @@ pub fn read_error(file: &str, error: &io::Error) -> Error {
         Some(_) => "check the path and its permissions",
         None => "it is truncated or damaged, so copy or save it again",
     };
-    Error::at(file, format!("cannot read the file ({error}); {advice}"))
+    Error::at(file, format!("cannot read the file ({error}); {advice}")).caused_by(error)
 }
 
 /// The error for a `file` that takes a cargo `feature` which is off.
@@ -111,6 +111,7 @@ pub fn open<'a>(
     let failed = |error: io::Error| read_error(&name, &error);
     let stream: Stream = match is_standard_input(path) {
         true => Box::new(io::stdin()),
+        false if path.is_dir() => return Err(Error::at(&name, "this is a folder; give the files in it")),
         false => Box::new(File::open(path).map_err(failed)?),
     };
     let (mut start, stream) = peek(stream, SIGNATURE_BYTES).map_err(failed)?;

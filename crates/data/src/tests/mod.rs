@@ -24,7 +24,7 @@ use crate::shared::request::Piece;
 use crate::{Alone, Dataset, Decimal, Format, Peers, Reader, Response, Result, Schema, load};
 
 /// A reader with the settings that these flags of the command line stand for.
-fn flags(words: &str) -> Reader<'static> {
+fn flags(words: &str) -> Reader {
     let (mut reader, mut words) = (Reader::new().with_flags_in_messages(), words.split_whitespace());
     while let Some(word) = words.next() {
         let (flag, attached) = word.split_once('=').map_or((word, None), |(flag, value)| (flag, Some(value)));
@@ -37,7 +37,9 @@ fn flags(words: &str) -> Reader<'static> {
             "--trials" => reader.with_trials(value()),
             "--cluster" => reader.with_clusters(value()),
             "--id" => reader.with_id(value()),
-            "--reference" => reader.with_reference(value()),
+            "--reference" => {
+                value().split_once('=').map(|(column, level)| reader.with_reference(column, level)).unwrap()
+            }
             "--positive" => reader.with_positive(value()),
             "--drop" => reader.without_columns(value().split(',')),
             "--categorical" => reader.with_categorical(value().split(',')),
@@ -92,7 +94,8 @@ fn fit(content: impl AsRef<[u8]>, words: &str, response: Response) -> Result<Dat
 
 fn predict(content: impl AsRef<[u8]>, words: &str, schema: &Schema) -> Result<Dataset> {
     let (_folder, paths) = write(&[content]);
-    flags(words).read_for(schema, &paths[0])
+    let reader = flags(words);
+    reader.read_to_score(schema, &paths[0], &reader.scoring)
 }
 
 impl Schema {

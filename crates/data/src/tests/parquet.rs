@@ -104,7 +104,7 @@ fn each_type_gives_its_number_or_its_name() {
 #[test]
 fn other_types_and_missing_cells_are_named() {
     for (name, phrase) in
-        [("nested", "records"), ("day", "--categorical"), ("moment", "timestamps"), ("nothing", "missing")]
+        [("nested", "records"), ("day", "--categorical"), ("moment", "dates"), ("nothing", "missing")]
     {
         assert_refused(typed(&[name], ""), &[&format!("column {name:?}"), phrase]);
     }
@@ -120,9 +120,28 @@ fn single_precision_stays_single_beside_what_fits_in_it() {
 
 #[test]
 fn categories_are_levels_and_an_index_is_left_out() {
-    let data = fit(sample("pandas.parquet"), "", Numeric).unwrap();
+    let data = fit(sample("pandas.parquet"), "--drop month", Numeric).unwrap();
     assert_eq!(data.schema.feature_names(), ["size=6", "size=8", "dose=1.5"]);
     assert!(data.warnings[0].contains("row index"));
+}
+
+#[test]
+fn what_arrow_notes_is_obeyed() {
+    let noted = |words: &str| fit(sample("arrow.parquet"), words, Numeric);
+    assert_refused(noted("--drop text,moment,key"), &["\"wait\"", "durations"]);
+    assert_refused(noted("--drop wait,moment,key"), &["\"text\"", "stored as text"]);
+    assert_refused(fit(sample("pandas.parquet"), "--offset month", Numeric), &["periods"]);
+    let data = noted("--drop wait,text --categorical moment,key").unwrap();
+    let levels: Vec<String> = data.schema.categorical().map(|(_, levels, _)| levels.join("|")).collect();
+    let keys = "00000000-0000-0000-0000-0000000000ff|12345678-9abc-def0-1234-56789abcdef0";
+    assert_eq!(levels, ["0.5|1.5", "1969-12-31 23:59:59.25|2024-02-29", keys]);
+    assert!(data.warnings[0].contains("__index_level_0__"));
+}
+
+#[test]
+fn a_level_called_na_is_found_in_text_too() {
+    let schema = typed(&["country"], "").unwrap().schema;
+    assert_eq!(rows(&predict("country,y\nNA,0\nDE,0\n", "", &schema).unwrap()), [[1.0], [0.0]]);
 }
 
 #[test]
@@ -190,10 +209,12 @@ fn damage_is_named() {
 
 #[test]
 fn no_changed_byte_gives_an_unsound_data_set() {
-    let whole = sample("claims-none.parquet");
-    for at in 0..whole.len() {
-        let mut changed = whole.clone();
-        changed[at] ^= [0x01, 0x10, 0x80, 0xff][at % 4];
-        fit(changed, CLAIMS, Numeric).iter().for_each(mutations::assert_sound);
+    for (name, words) in [("claims-none.parquet", CLAIMS), ("arrow.parquet", "--drop wait,text,moment,key")] {
+        let whole = sample(name);
+        for at in 0..whole.len() {
+            let mut changed = whole.clone();
+            changed[at] ^= [0x01, 0x10, 0x80, 0xff][at % 4];
+            fit(changed, words, Numeric).iter().for_each(mutations::assert_sound);
+        }
     }
 }

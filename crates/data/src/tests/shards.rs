@@ -124,7 +124,11 @@ fn a_fault_on_one_rank_reaches_all() {
 
 #[test]
 fn a_missing_file_is_named() {
-    assert_refused(Reader::new().read(TempDir::new().unwrap().path().join("absent")), &["absent"]);
+    let folder = TempDir::new().unwrap();
+    let absent = Reader::new().read(folder.path().join("absent"));
+    assert_eq!(absent.as_ref().unwrap_err().io_kind(), Some(std::io::ErrorKind::NotFound));
+    assert_refused(absent, &["absent"]);
+    assert_refused(Reader::new().read(folder.path()), &["folder"]);
 }
 
 #[test]

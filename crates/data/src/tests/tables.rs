@@ -1,5 +1,6 @@
 //! The ways in which a table is saved.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::*;
@@ -148,10 +149,11 @@ fn gzip_members_and_progress() {
     let packed = [gzip(first), gzip(second)].concat();
     assert_same_as_clean(&packed, "");
     assert_refused(fit(&packed[..packed.len() - 6], "", Binary), &["truncated"]);
-    let ((_folder, paths), consumed) = (write(&[&packed]), AtomicU64::new(0));
-    let progress = |bytes: u64| _ = consumed.fetch_add(bytes, Ordering::Relaxed);
-    Reader::new().with_progress(&progress).read(&paths[0]).unwrap();
-    assert_eq!(consumed.into_inner(), packed.len() as u64);
+    let ((_folder, paths), consumed) = (write(&[&packed]), Arc::new(AtomicU64::new(0)));
+    let counter = consumed.clone();
+    let progress = move |bytes: u64| _ = counter.fetch_add(bytes, Ordering::Relaxed);
+    Reader::new().with_progress(progress).read(&paths[0]).unwrap();
+    assert_eq!(consumed.load(Ordering::Relaxed), packed.len() as u64);
 }
 
 #[test]

@@ -84,13 +84,18 @@ impl<'a> Arrays<'a> {
 
     /// The array `name`, which has a number for each of so many rows.
     pub fn vector(&mut self, name: &str, count: usize) -> Result<Vec<f64>> {
+        self.check_vector(name, count).and_then(|()| self.numbers(name, Some))
+    }
+
+    /// Checks that there is such an array.
+    pub fn check_vector(&mut self, name: &str, count: usize) -> Result<()> {
         let (rows, columns) = self.array(name).map(|array| (array.rows, array.columns))?;
         if (rows, columns) != (count, 1) {
             let message =
                 format!("array {name} is {rows} by {columns}, but X has {count} rows; give one value a row");
             return Err(Error::at(self.file, message));
         }
-        self.numbers(name, Some)
+        Ok(())
     }
 
     /// The ASCII word that the array `name` holds, as bytes or as text.

@@ -23,7 +23,7 @@ pub struct Matrix<'a> {
 
 impl<'a> Matrix<'a> {
     /// Reads a sparse matrix, or the shape of a dense one, from the `arrays` of this `archive`.
-    pub fn new(arrays: &mut Arrays<'a>, archive: &'a Archive) -> Result<Self> {
+    pub fn new(arrays: &mut Arrays<'a>, archive: &'a Archive, needs_y: bool) -> Result<Self> {
         let (file, is_sparse) = (arrays.file, sparse::is_there(arrays));
         let (rows, columns) = if is_sparse {
             sparse::shape(arrays)?
@@ -35,6 +35,10 @@ impl<'a> Matrix<'a> {
                 "X has {columns} columns, but the limit is 1 to {MAX_FEATURES} features; is it transposed?"
             );
             return Err(Error::at(file, message));
+        }
+        if needs_y {
+            // Nothing else bears out a sparse matrix's rows, for which room is made next.
+            arrays.check_vector("y", rows)?;
         }
         let entries = is_sparse.then(|| sparse::read(arrays, (rows, columns))).transpose()?;
         let is_single = match &entries {

@@ -20,7 +20,9 @@ use crate::shared::tally::{Labeller, Tally};
 pub fn read(file: &str, archive: Archive, request: &Request) -> Result<Part> {
     let goal = request.goal;
     let mut arrays = Arrays::open(file, &archive, request.progress)?;
-    let matrix = Matrix::new(&mut arrays, &archive)?;
+    let needs_y =
+        matches!(goal, Goal::Fit { roles, .. } if roles.target.as_ref().is_none_or(|name| name == "y"));
+    let matrix = Matrix::new(&mut arrays, &archive, needs_y)?;
     goal.refuse_named_columns(file, Format::Npz)?;
     let mut summary = summarise(&arrays, &matrix, request);
     let mut rows = read_rows(&mut arrays, &matrix, &summary, goal)?;

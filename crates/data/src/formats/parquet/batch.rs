@@ -4,7 +4,8 @@ use rayon::prelude::*;
 
 use super::decoder::{self, Decoder, Stretch};
 use super::fields::{Field, Fields};
-use super::file::{ParquetFile, RowGroup, guarded};
+use super::file::{ParquetFile, RowGroup};
+use super::guard::guarded;
 use super::screen::Screen;
 use crate::error::{Place, Result};
 use crate::shared::buffer::Numbers;

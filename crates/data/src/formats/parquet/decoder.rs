@@ -44,7 +44,7 @@ pub fn new<'a>(reader: ColumnReader, field: Field, options: &'a Options) -> Box<
         ColumnReader::DoubleColumnReader(reader) => typed!(reader),
         ColumnReader::ByteArrayColumnReader(reader) => typed!(reader),
         ColumnReader::FixedLenByteArrayColumnReader(reader) => typed!(reader),
-        ColumnReader::Int96ColumnReader(_) => unreachable!("timestamps have no kind"),
+        ColumnReader::Int96ColumnReader(_) => unreachable!("such timestamps have no kind"),
     }
 }
 

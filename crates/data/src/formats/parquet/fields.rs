@@ -1,10 +1,7 @@
 //! Gives each column a use that its type allows.
 
-use std::collections::HashSet;
-
-use serde::Deserialize;
-
 use super::file::ParquetFile;
+use super::notes::{self, Note};
 use super::values::Kind;
 use crate::error::{Error, Place, Result, quote};
 use crate::shared::cell::clean_name;
@@ -57,13 +54,19 @@ impl Fields {
         if plan.uses.contains(&Use::Unnamed) {
             return Err(Error::at(file.name, "a column has no name; name it"));
         }
-        let indices = Pandas::of(file).apply(&mut plan);
+        let notes = notes::read(file.metadata());
+        let indices = apply(&notes, &mut plan);
         let mut leaves = vec![0; types.len()];
         (0..schema.num_columns()).for_each(|leaf| leaves[schema.get_column_root_idx(leaf)] = leaf);
         let field = |position: usize, usage: Use| {
             let name = &plan.names[position];
             let refuse = |fault: String| Error::at(Place::from(file.name).in_column(name), fault);
-            let kind = Kind::of(&types[position]).map_err(|what| refuse(unsupported(what, name, usage)))?;
+            let kind = if notes[position].has_time_unit {
+                Err("durations or periods")
+            } else {
+                Kind::of(&types[position])
+            };
+            let kind = kind.map_err(|what| refuse(unsupported(what, name, usage)))?;
             let is_named = is_named(kind, usage, name).map_err(refuse)?;
             Ok(Field { position, leaf: leaves[position], kind, usage, is_named })
         };
@@ -106,63 +109,38 @@ fn unsupported(what: &str, name: &str, usage: Use) -> String {
 
 /// Whether a column of this `kind` and `usage` is read as names, or why it cannot be read.
 fn is_named(kind: Kind, usage: Use, name: &str) -> Result<bool, String> {
+    let what = match kind {
+        Kind::Date | Kind::Timestamp(_) => "dates",
+        Kind::Uuid => "UUIDs",
+        _ => "text",
+    };
     match (kind, usage) {
         _ if usage.is_text() => Ok(true),
         (Kind::Text, Use::Feature | Use::Share) | (Kind::Boolean, Use::Share) => Ok(true),
         _ if kind.is_numeric() => Ok(false),
-        (Kind::Date, Use::Feature) => Err(format!(
-            "it holds dates; convert them to numbers, leave the column out with --drop {0}, or keep it as levels \
+        (_, Use::Feature) => Err(format!(
+            "it holds {what}; convert them to numbers, leave the column out with --drop {0}, or keep it as levels \
              with --categorical {0}",
             quote(name)
         )),
         (Kind::Text, Use::Target) => {
             Err("it holds text; convert it to numbers, or choose a loss for labels".into())
         }
-        (Kind::Text, _) => Err("it holds text, where numbers are needed; convert it".into()),
-        _ => Err("it holds dates, where numbers are needed; convert it".into()),
+        _ => Err(format!("it holds {what}, where numbers are needed; convert it")),
     }
 }
 
-/// What pandas notes of a table, since Parquet's types do not show it.
-#[derive(Default, Deserialize)]
-struct Pandas {
-    /// Names, or objects for an index that has no column.
-    index_columns: Vec<serde_json::Value>,
-    columns: Vec<PandasColumn>,
-}
-
-#[derive(Deserialize)]
-struct PandasColumn {
-    field_name: Option<String>,
-    pandas_type: Option<String>,
-}
-
-impl Pandas {
-    fn of(file: &ParquetFile) -> Self {
-        let mut notes = file.metadata().key_value_metadata().into_iter().flatten();
-        let note = notes.find(|note| note.key == "pandas").and_then(|note| note.value.as_deref());
-        note.and_then(|note| serde_json::from_str(note).ok()).unwrap_or_default()
-    }
-
-    /// Among the columns that have no role, makes categories levels, and leaves out and returns row indices.
-    fn apply(&self, plan: &mut Plan) -> Vec<usize> {
-        let index: HashSet<String> =
-            self.index_columns.iter().filter_map(|name| name.as_str().map(clean_name)).collect();
-        let categorical =
-            self.columns.iter().filter(|column| column.pandas_type.as_deref() == Some("categorical"));
-        let categorical: HashSet<String> =
-            categorical.filter_map(|column| column.field_name.as_deref().map(clean_name)).collect();
-        let leading = 0..plan::index_columns(&plan.names);
-        let mut indices: Vec<usize> =
-            leading.filter(|&position| plan.uses[position] == Use::Ignored).collect();
-        for (position, (name, usage)) in plan.names.iter().zip(&mut plan.uses).enumerate() {
-            if *usage == Use::Feature && index.contains(name) {
-                *usage = Use::Ignored;
-                indices.push(position);
-            } else if *usage == Use::Feature && categorical.contains(name) {
-                *usage = Use::Levels;
-            }
+/// Among the columns that have no role, makes categories levels, and leaves out and returns row indices.
+fn apply(notes: &[Note], plan: &mut Plan) -> Vec<usize> {
+    let leading = 0..plan::index_columns(&plan.names);
+    let mut indices: Vec<usize> = leading.filter(|&position| plan.uses[position] == Use::Ignored).collect();
+    for (position, (note, usage)) in notes.iter().zip(&mut plan.uses).enumerate() {
+        if *usage == Use::Feature && note.is_index {
+            *usage = Use::Ignored;
+            indices.push(position);
+        } else if *usage == Use::Feature && note.is_categorical {
+            *usage = Use::Levels;
         }
-        indices
     }
+    indices
 }

@@ -2,16 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
-use parquet::column::reader::ColumnReader;
+use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::errors::{ParquetError, Result as ParquetResult};
 use parquet::file::metadata::{ColumnChunkMetaData, FileMetaData, RowGroupMetaData};
 use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
 
-use crate::error::{Error, Place, Result};
+use super::guard::{CheckedPages, guarded};
+use crate::error::Result;
 use crate::shared::request::Piece;
 use crate::shared::source::{Archive, read_error};
 
@@ -75,7 +75,11 @@ impl<'a> ParquetFile<'a> {
     ) -> Result<Vec<ColumnReader>> {
         let open = || {
             let group = self.reader.get_row_group(group.number)?;
-            leaves.map(|leaf| group.get_column_reader(leaf)).collect()
+            let column = |leaf: usize| {
+                let pages = CheckedPages(group.get_column_page_reader(leaf)?);
+                Ok(get_column_reader(self.metadata().schema_descr().column(leaf), Box::new(pages)))
+            };
+            leaves.map(column).collect()
         };
         guarded(|| self.name.into(), open)
     }
@@ -98,22 +102,6 @@ fn check_groups(groups: &[RowGroupMetaData], length: u64) -> ParquetResult<Vec<R
     };
     let groups = groups.iter().enumerate().map(check).collect::<Option<_>>();
     groups.ok_or_else(|| ParquetError::General("a row group lies outside it".into()))
-}
-
-/// Runs `work` of the `parquet` crate, which may panic on a damaged file, and names the `place` of a failure.
-pub fn guarded<T>(place: impl FnOnce() -> Place, work: impl FnOnce() -> ParquetResult<T>) -> Result<T> {
-    let damaged =
-        |cause: &str| format!("the Parquet file is truncated or damaged ({cause}); copy or save it again");
-    let message = match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(Ok(value)) => return Ok(value),
-        Ok(Err(ParquetError::NYI(what))) => {
-            format!("this kind of Parquet is not supported ({what}); save it with the usual settings")
-        }
-        Ok(Err(ParquetError::General(cause) | ParquetError::EOF(cause))) => damaged(&cause),
-        Ok(Err(other)) => damaged(&other.to_string()),
-        Err(_) => damaged("it cannot be decoded"),
-    };
-    Err(Error::at(place(), message.replace(char::is_control, " ")))
 }
 
 /// A position in a file that others share.

@@ -10,7 +10,7 @@ use crate::shared::cell;
 /// The most digits of a decimal that an `i128` holds.
 const DECIMAL_DIGITS: i32 = 38;
 /// Days from 1970 to the year 10000. A date further off is spelled as its number.
-const LAST_DAY: u32 = 2_932_896;
+const LAST_DAY: u64 = 2_932_896;
 
 /// A type that can be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,8 +25,11 @@ pub enum Kind {
     Single,
     Double,
     Text,
-    /// Only ever a name.
+    /// This and the next two are only ever names.
     Date,
+    /// With so many decimal places of a second.
+    Timestamp(u32),
+    Uuid,
 }
 
 impl Kind {
@@ -38,13 +41,13 @@ impl Kind {
             return Err("lists, maps or records");
         }
         let integer = |is_signed: bool, is_short: bool| Self::Integer { is_signed, is_short };
-        // Every logical type that is read has a converted type too, except that of a column of nulls.
+        // Most logical types have a converted type too, which older files have alone.
         Ok(match (info.logical_type_ref(), info.converted_type(), field.get_physical_type()) {
-            (Some(LogicalType::Timestamp(_)), ..)
-            | (_, TIMESTAMP_MILLIS | TIMESTAMP_MICROS, _)
-            | (.., Physical::INT96) => {
-                return Err("timestamps");
-            }
+            (_, TIMESTAMP_MILLIS, _) => Self::Timestamp(3),
+            (_, TIMESTAMP_MICROS, _) => Self::Timestamp(6),
+            (Some(LogicalType::Timestamp(_)), ..) => Self::Timestamp(9),
+            (Some(LogicalType::Uuid), ..) => Self::Uuid,
+            (.., Physical::INT96) => return Err("timestamps of 96 bits"),
             (Some(LogicalType::Time(_)), ..) | (_, TIME_MILLIS | TIME_MICROS | INTERVAL, _) => {
                 return Err("times");
             }
@@ -62,13 +65,13 @@ impl Kind {
             (.., Physical::BOOLEAN) => Self::Boolean,
             (.., Physical::FLOAT) => Self::Single,
             (.., Physical::DOUBLE) => Self::Double,
-            _ => return Err("binary values, UUIDs or documents"),
+            _ => return Err("binary values or documents"),
         })
     }
 
     /// Whether its values are numbers.
     pub fn is_numeric(self) -> bool {
-        !matches!(self, Self::Text | Self::Date)
+        !matches!(self, Self::Text | Self::Date | Self::Timestamp(_) | Self::Uuid)
     }
 
     /// Whether an `f32` holds each of them exactly.
@@ -131,9 +134,8 @@ macro_rules! integer {
                 match kind {
                     Kind::Decimal(scale) => decimal_spelling((*self).into(), scale),
                     Kind::Integer { is_signed: false, .. } => (*self as $unsigned).to_string(),
-                    Kind::Date if self.unsigned_abs() <= LAST_DAY.into() => {
-                        Field::Date(*self as i32).to_string()
-                    }
+                    Kind::Date => date((*self).into()),
+                    Kind::Timestamp(places) => timestamp((*self).into(), places),
                     _ => self.to_string(),
                 }
             }
@@ -158,6 +160,7 @@ macro_rules! bytes {
             fn spelling(&self, kind: Kind) -> String {
                 match kind {
                     Kind::Decimal(scale) => decimal_spelling(big_endian(self.as_bytes()), scale),
+                    Kind::Uuid => uuid(self.as_bytes()),
                     _ => cell::decode(self.as_bytes()).into(),
                 }
             }
@@ -189,4 +192,25 @@ fn decimal_spelling(digits: i128, scale: i32) -> String {
     let (whole, fraction) = padded.split_at(padded.len() - places);
     let (sign, point) = (if digits < 0 { "-" } else { "" }, if places > 0 { "." } else { "" });
     format!("{sign}{whole}{point}{fraction}")
+}
+
+fn date(days: i64) -> String {
+    if days.unsigned_abs() <= LAST_DAY { Field::Date(days as i32).to_string() } else { days.to_string() }
+}
+
+/// The same moment is spelled alike in any unit, and midnight as its date.
+fn timestamp(ticks: i64, places: u32) -> String {
+    let second = 10i64.pow(places);
+    let (day, time) = (date(ticks.div_euclid(86_400 * second)), ticks.rem_euclid(86_400 * second));
+    if time == 0 {
+        return day;
+    }
+    let (seconds, fraction) = (time / second, format!(".{:01$}", time % second, places as usize));
+    let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
+    format!("{day} {:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60)
+}
+
+fn uuid(bytes: &[u8]) -> String {
+    let dash = |position: usize| if matches!(position, 4 | 6 | 8 | 10) { "-" } else { "" };
+    bytes.iter().enumerate().map(|(position, byte)| format!("{}{byte:02x}", dash(position))).collect()
 }
