@@ -55,7 +55,8 @@ impl<T: Entry, const CENTRE: bool> Dots<'_, T, CENTRE> {
             let mut sums = [[simd.splat_f64s(0.0); GROUP]; K];
             for vector in 0..centres.len() {
                 upcoming.fetch::<S>(vector);
-                for (member, x) in group.load(simd, vector).into_iter().enumerate() {
+                for member in 0..GROUP {
+                    let x = group.load(simd, member, vector);
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
                     for k in 0..K {
                         sums[k][member] = simd.mul_add_e_f64s(x, coefficients[k][vector], sums[k][member]);
@@ -171,7 +172,8 @@ impl<T: Entry, const CENTRE: bool, const SQUARE: bool> AddScaled<'_, T, CENTRE, 
                 for k in 0..K {
                     totals[k] = sums[k][vector];
                 }
-                for (member, x) in group.load(simd, vector).into_iter().enumerate() {
+                for member in 0..GROUP {
+                    let x = group.load(simd, member, vector);
                     let x = if CENTRE { simd.sub_f64s(x, centres[vector]) } else { x };
                     let x = if SQUARE { simd.mul_f64s(x, x) } else { x };
                     for k in 0..K {
@@ -204,7 +206,8 @@ impl<T: Entry> WithSimd for Norms<'_, T> {
             let group = matrix.group(rows);
             let mut sums = [simd.splat_f64s(0.0); GROUP];
             for vector in 0..centres.len() {
-                for (member, x) in group.load(simd, vector).into_iter().enumerate() {
+                for member in 0..GROUP {
+                    let x = group.load(simd, member, vector);
                     let x = simd.mul_f64s(simd.sub_f64s(x, centres[vector]), inverses[vector]);
                     sums[member] = simd.mul_add_e_f64s(x, x, sums[member]);
                 }

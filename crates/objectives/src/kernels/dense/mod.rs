@@ -125,18 +125,15 @@ struct Group<'a, T> {
 }
 
 impl<T: Entry> Group<'_, T> {
-    /// Vector number `vector` of each row.
+    /// Vector number `vector` of one row. A widened vector takes a register, so a loop that loaded all
+    /// rows first would push its sums out to memory.
     #[inline(always)]
     #[allow(unsafe_code)]
-    fn load<S: Simd>(&self, simd: S, vector: usize) -> [S::f64s; GROUP] {
+    fn load<S: Simd>(&self, simd: S, member: usize, vector: usize) -> S::f64s {
         assert!(vector < self.length / S::F64_LANES);
-        let mut loaded = [bytemuck::Zeroable::zeroed(); GROUP];
-        for (loaded, start) in loaded.iter_mut().zip(self.starts) {
-            // SAFETY: `DenseRows::group` made each start the beginning of `length` entries that live
-            // as long as `self`, and this vector lies within them.
-            *loaded = unsafe { T::load(simd, start.add(vector * S::F64_LANES)) };
-        }
-        loaded
+        // SAFETY: `DenseRows::group` made each start the beginning of `length` entries that live
+        // as long as `self`, and this vector lies within them.
+        unsafe { T::load(simd, self.starts[member].add(vector * S::F64_LANES)) }
     }
 }
 
