@@ -2,6 +2,8 @@
 
 mod companions;
 mod dense;
+#[cfg(feature = "ndarray")]
+mod from_ndarray;
 
 use std::sync::Arc;
 
