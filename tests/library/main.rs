@@ -22,6 +22,7 @@ mod models;
 mod paper;
 mod ranks;
 mod sampling;
+mod single_precision;
 mod std_errors;
 mod support;
 mod tails;
