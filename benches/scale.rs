@@ -7,17 +7,11 @@ use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use newsamp::{Family, LinearModel};
+use newsamp_benches::memory;
 use newsamp_benches::wide::Text;
 
 /// Entries in a row.
 const WORDS: usize = 30;
-
-/// The most memory that this process has held, where the system says.
-fn peak_memory() -> Option<String> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: f64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
-    Some(format!("{:.2} GB", kilobytes * 1024.0 / 1e9))
-}
 
 fn main() -> anyhow::Result<()> {
     let argument = std::env::args().skip(1).find(|argument| argument != "--bench");
@@ -29,7 +23,7 @@ fn main() -> anyhow::Result<()> {
     let model =
         LinearModel::from_family(&data, Family::logistic()).with_intercept().with_l2(1.0 / rows as f64);
     let fit = newsamp::minimize(&model)?;
-    let (seconds, memory) = (started.elapsed().as_secs_f64(), peak_memory());
+    let (seconds, peak) = (started.elapsed().as_secs_f64(), memory::peak());
 
     // A plain loop shows what the size alone costs, once the coefficients outgrow the caches.
     let started = Instant::now();
@@ -40,7 +34,7 @@ fn main() -> anyhow::Result<()> {
         text.columns,
         fit.status(),
         fit.progress().passes,
-        memory.unwrap_or("unknown".into())
+        memory::describe(peak)
     );
     ensure!(fit.converged(), "it did not converge");
     Ok(())

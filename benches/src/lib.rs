@@ -3,6 +3,7 @@
 pub mod by_products;
 pub mod first_order;
 pub mod hunt;
+pub mod memory;
 pub mod mgh;
 pub mod newton;
 pub mod problems;
