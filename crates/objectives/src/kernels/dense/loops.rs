@@ -1,5 +1,8 @@
 //! The loops over a block of dense rows, for one predictor or several.
 
+// A member of a group indexes its row and several arrays, some of them in their second dimension.
+#![allow(clippy::needless_range_loop)]
+
 use pulp::{Simd, WithSimd};
 
 use super::{DenseRows, Entry, GROUP};
