@@ -55,3 +55,26 @@ fn samples_have_their_size_and_structure() {
     assert!(draw(Sampling::SupportVectors, 0.2).into_iter().all(|row| score(row) > 0.0));
     assert!(distinct((1..n).step_by(1000).collect()).is_subset(&distinct(draw(Sampling::Importance, 0.01))));
 }
+
+/// Otherwise a fit would make a pass that `Progress::passes` does not count.
+#[test]
+fn scoring_the_rows_of_the_last_pass_evaluates_none_again() {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use newsamp::{FiniteSum, LinearModel};
+
+    let p = 40;
+    for n in [15 * p, 100 * p] {
+        let (problem, calls) = (crate::support::logistic(n, p, 1), AtomicUsize::new(0));
+        let data = problem.data();
+        let model = LinearModel::new(&data, |z, y| {
+            calls.fetch_add(1, Ordering::Relaxed);
+            z.softplus() - z * y
+        });
+        let theta = vec![0.01; p];
+        model.value_gradient(&theta, &mut vec![0.0; p]).unwrap();
+        assert!(calls.swap(0, Ordering::Relaxed) >= n);
+        model.curvature(&theta, &Sample::new(Sampling::Importance, 0.25, 1)).unwrap();
+        assert!(calls.load(Ordering::Relaxed) < n / 2, "{calls:?} of {n} rows");
+    }
+}

@@ -196,6 +196,22 @@ impl Sum<'_> {
         Ok(Totals::conclude(pieces, design, self.scale, theta, gradient, curvatures))
     }
 
+    /// The leverages alone, for a sum whose passes have not measured them. No loss is evaluated.
+    pub(super) fn measure_leverages(&self) -> Vec<f32> {
+        let (design, n) = (&*self.design, self.rows());
+        let (probes, most, relative) = (design.probes(), design.rows.block_length(), self.scale * n as f64);
+        let measure = |members: Range<usize>| {
+            let rows: Vec<usize> = members.clone().map(|member| self.row(member)).collect();
+            let (mut sizes, mut scratch) = (vec![0.0; rows.len()], vec![0.0; most]);
+            for (rows, sizes) in rows.chunks(most).zip(sizes.chunks_mut(most)) {
+                leverage::measure(design, probes, rows, sizes, &mut scratch[..rows.len()]);
+            }
+            let score = |(member, size): (usize, f64)| to_score(self.weight(member) * relative * size);
+            members.zip(sizes).map(score).collect::<Vec<f32>>()
+        };
+        parallel::map(parallel::ranges(n, design.piece_length(n)), measure).concat()
+    }
+
     #[inline(always)]
     fn piece(
         &self,

@@ -83,13 +83,7 @@ impl LinearModel<'_> {
     /// The step that moves only the rows of a factor's reference level further out, if they are far out.
     /// It is a sum of many coordinates, in which a solve by products loses sight of their faded curvature.
     fn reference_step(&self, theta: &[f64], factor: &Category<'_>) -> Option<Vec<f64>> {
-        let (width, mut count) = (self.width(), 0.0);
-        let [mut sums, mut z] = [(); 2].map(|()| vec![0.0; self.loss.predictors()]);
-        for row in self.weighted_rows(0..self.rows()).filter(|&row| factor.codes[row] == 0) {
-            self.predict_row(row, theta, &mut z);
-            sums.iter_mut().zip(&z).for_each(|(sum, z)| *sum += z);
-            count += 1.0;
-        }
+        let (width, (sums, count)) = (self.width(), self.reference_sums(theta, factor));
         let can_rise = !self.family.is_some_and(|family| family.traits().has_common_shift);
         let are_all_high = can_rise && sums.iter().all(|&sum| sum > 2.0 * SATURATED * count);
         let mut step = vec![0.0; theta.len()];
@@ -101,9 +95,34 @@ impl LinearModel<'_> {
         step.iter().any(|&way| way != 0.0).then_some(step)
     }
 
+    /// The sum of each predictor over the rows of a factor's reference level, and the number of those.
+    fn reference_sums(&self, theta: &[f64], factor: &Category<'_>) -> (Vec<f64>, f64) {
+        let zeros = || vec![0.0; self.loss.predictors()];
+        let add_up = |rows: Range<usize>| {
+            let (mut sums, mut z, mut count) = (zeros(), zeros(), 0.0);
+            for row in self.weighted_rows(rows).filter(|&row| factor.codes[row] == 0) {
+                self.predict_row(row, theta, &mut z);
+                sums.iter_mut().zip(&z).for_each(|(sum, z)| *sum += z);
+                count += 1.0;
+            }
+            (sums, count)
+        };
+        let pieces = parallel::ranges(self.rows(), parallel::piece_length(self.rows(), self.reading_cost()));
+        let (mut sums, mut count) = (zeros(), 0.0);
+        for (more, rows) in parallel::map(pieces, add_up) {
+            parallel::add(&mut sums, &more);
+            count += rows;
+        }
+        (sums, count)
+    }
+
+    /// Cycles to visit the entries of one row.
+    fn reading_cost(&self) -> f64 {
+        ENTRY_COST * (self.data.numbers_per_row() + self.data.categories.len() as f64 + 1.0)
+    }
+
     fn moves(&self, theta: &[f64], step: &[f64]) -> Moves {
-        let row_cost = ENTRY_COST * (self.data.numbers_per_row() + self.data.categories.len() as f64 + 1.0);
-        let length = parallel::wide_piece_length(self.rows(), row_cost, step.len() as f64);
+        let length = parallel::wide_piece_length(self.rows(), self.reading_cost(), step.len() as f64);
         let pieces =
             parallel::map(parallel::ranges(self.rows(), length), |rows| self.moves_of(rows, theta, step));
         pieces.into_iter().reduce(Moves::join).unwrap_or_else(|| self.moves_of(0..0, theta, step))

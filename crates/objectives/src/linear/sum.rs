@@ -79,8 +79,13 @@ impl<'a> Sum<'a> {
 
     fn with_curvatures<T>(&self, theta: &[f64], action: impl FnOnce(&Curvatures, &[f32]) -> T) -> Result<T> {
         let mut curvatures = self.take_curvatures();
-        if curvatures.theta != theta || self.leverages.get().is_none() {
-            self.pass(theta, &mut vec![0.0; theta.len()], &mut curvatures, true)?;
+        if curvatures.theta != theta {
+            self.pass(theta, &mut vec![0.0; theta.len()], &mut curvatures, self.will_sample())?;
+        }
+        if self.leverages.get().is_none() {
+            // Outside the lock, since measuring uses the pool.
+            let leverages = self.measure_leverages();
+            self.leverages.get_or_init(|| leverages);
         }
         let result = action(&curvatures, self.leverages.get().map_or(&[], Vec::as_slice));
         self.keep_curvatures(curvatures);
