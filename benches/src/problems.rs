@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::{Context, ensure};
+use anyhow::ensure;
 use newsamp::dual::Real;
 use newsamp::nalgebra::DMatrix;
 use newsamp::{Data, Family, LinearModel};
+use newsamp_data::Reader;
 use rand::{Rng, SeedableRng};
 use rand_distr::{Distribution, Poisson, StandardNormal, StudentT};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -68,27 +69,10 @@ impl Problem {
 
     /// Reads numbers separated by commas under a header, with the response in the first column.
     pub fn read(path: &Path) -> anyhow::Result<Self> {
-        let text = std::fs::read_to_string(path).with_context(|| path.display().to_string())?;
-        let p = text.lines().next().map_or(0, |header| header.matches(',').count());
-        let mut problem = Self { x: Vec::new(), y: Vec::new(), p };
-        for (line, row) in (1..).zip(text.lines()).skip(1).filter(|(_, row)| !row.trim().is_empty()) {
-            let place =
-                || format!("{}, line {line}: expected {} numbers between commas", path.display(), p + 1);
-            let cells: Vec<f64> = row
-                .split(',')
-                .map(|cell| cell.trim().parse())
-                .collect::<Result<_, _>>()
-                .with_context(place)?;
-            ensure!(cells.len() == p + 1, place());
-            problem.y.push(cells[0]);
-            problem.x.extend(&cells[1..]);
-        }
-        ensure!(
-            p > 0 && !problem.y.is_empty(),
-            "{}: expected a header and rows of at least two numbers",
-            path.display()
-        );
-        Ok(problem)
+        let rows = Reader::new().with_header(false).with_skipped_lines(1).with_target("c1").read(path)?;
+        let (x, p) = (rows.feature_rows().flatten().collect(), rows.schema().feature_count());
+        ensure!(p > 0, "{}: expected rows of at least two numbers", path.display());
+        Ok(Self { x, y: rows.responses().to_vec(), p })
     }
 
     /// The same rows in the order of their responses.

@@ -2,6 +2,7 @@
 //! `cargo test --test modelling -- --ignored`. `tests/reference/public.py` prints the expected values.
 
 use newsamp::{Covariance, Data, LinearModel, NewSamp};
+use newsamp_data::{Dataset, Reader};
 
 use crate::shared::{ordinal, weibull};
 use crate::support::*;
@@ -11,22 +12,17 @@ const WEIBULL_ERRORS: [f64; 5] = [0.00261822, 0.0496941, 0.00389635, 0.25520653,
 const ORDINAL: [f64; 7] =
     [0.02899057, -0.06212272, -0.13205704, 1.92175426, 1.05288571, 2.05375262, 3.1339261];
 
-/// These columns of the rows that have them all.
-fn columns<const N: usize>(file: &str, names: [&str; N]) -> [Vec<f64>; N] {
-    let folder = std::path::PathBuf::from(
-        std::env::var_os("NEWSAMP_DATA").expect("NEWSAMP_DATA names the folder of data sets"),
-    );
-    let mut reader = csv::Reader::from_reader(flate2::read::GzDecoder::new(
-        std::fs::File::open(folder.join(file)).unwrap(),
-    ));
-    let places =
-        names.map(|name| reader.headers().unwrap().iter().position(|header| header == name).unwrap());
-    let rows = reader
-        .records()
-        .map(Result::unwrap)
-        .map(|record| places.map(|at| record[at].parse().unwrap_or(f64::NAN)));
-    let rows: Vec<[f64; N]> = rows.filter(|row| !row.iter().any(|x| x.is_nan())).collect();
-    std::array::from_fn(|j| rows.iter().map(|row| row[j]).collect())
+/// The other columns of a file, without those to `drop`, of the rows that have them all.
+fn read(file: &str, target: &str, drop: &[&str]) -> Dataset {
+    let folder = std::env::var_os("NEWSAMP_DATA").expect("NEWSAMP_DATA names the folder of data sets");
+    let reader = Reader::new().with_target(target).without_columns(drop).without_incomplete_rows();
+    reader.read(std::path::Path::new(&folder).join(file)).unwrap()
+}
+
+/// Those of its features.
+fn columns<const N: usize>(rows: &Dataset, names: [&str; N]) -> [Vec<f64>; N] {
+    let places = names.map(|name| rows.schema().features().position(|feature| feature == name).unwrap());
+    places.map(|at| rows.feature_rows().map(|row| row[at]).collect())
 }
 
 fn by_rows(columns: &[&[f64]]) -> Vec<f64> {
@@ -36,7 +32,9 @@ fn by_rows(columns: &[&[f64]]) -> Vec<f64> {
 #[test]
 #[ignore = "needs NEWSAMP_DATA"]
 fn weibull_survival_agrees_with_scipy() {
-    let [age, male, bmi, days, died] = columns("nafld.csv.gz", ["age", "male", "bmi", "futime", "status"]);
+    let patients = read("nafld.csv.gz", "futime", &["id", "weight", "height", "case.id"]);
+    let ([age, male, bmi, died], days) =
+        (columns(&patients, ["age", "male", "bmi", "status"]), patients.responses());
     let (x, ln_days) = (by_rows(&[&age, &male, &bmi]), days.iter().map(|days| days.ln()).collect::<Vec<_>>());
     let data = Data::dense(&x, 3, &ln_days).unwrap().with_response(&died).unwrap();
     let model = LinearModel::general(&data, [0.0], weibull).with_intercept();
@@ -59,8 +57,10 @@ fn weibull_survival_agrees_with_scipy() {
 #[test]
 #[ignore = "needs NEWSAMP_DATA"]
 fn ordered_ratings_agree_with_statsmodels() {
-    let [student, lecturer, studage, lectage, service, y] =
-        columns("insteval.csv.gz", ["s", "d", "studage", "lectage", "service", "y"]);
+    let ratings = read("insteval.csv.gz", "y", &[]);
+    let [student, lecturer, studage, lectage, service] =
+        columns(&ratings, ["s", "d", "studage", "lectage", "service"]);
+    let y = ratings.responses();
     let (x, y) = (by_rows(&[&studage, &lectage, &service]), y.iter().map(|y| y - 1.0).collect::<Vec<_>>());
     let data = Data::dense(&x, 3, &y).unwrap();
     let fit = converge(tight(), &LinearModel::general(&data, [1.0, 2.0, 3.0], ordinal).with_intercept());

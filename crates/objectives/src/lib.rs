@@ -28,5 +28,5 @@ pub use outside::WithPenalty;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::linear::{Examiner, Fitted};
-    pub use crate::losses::{Traits, negative_binomial_surprise};
+    pub use crate::losses::negative_binomial_surprise;
 }

@@ -12,7 +12,6 @@ pub use family::Family;
 pub use likelihood::negative_binomial_surprise;
 pub use link::Link;
 pub(crate) use taped::Taped;
-pub use traits::Traits;
 
 use newsamp_dual::{Dual, Tape};
 
