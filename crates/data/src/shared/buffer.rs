@@ -5,8 +5,12 @@ use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+
+/// Bytes in a huge page.
+const HUGE_PAGE: usize = 2 << 20;
 
 /// Page-aligned numbers, on transparent huge pages where Linux offers them.
 ///
@@ -31,7 +35,9 @@ impl<T> Buffer<T> {
         };
         let cells = rows.checked_mul(columns);
         let bytes = cells.and_then(|cells| cells.checked_mul(size_of::<T>())).ok_or_else(too_large)?;
-        let map = MmapMut::map_anon(bytes.max(1)).map_err(|_| too_large())?;
+        // Linux aligns a mapping for huge pages only if it is a whole number of them.
+        let whole = bytes.checked_next_multiple_of(HUGE_PAGE).filter(|whole| whole - bytes <= bytes / 16);
+        let map = MmapMut::map_anon(whole.unwrap_or(bytes).max(1)).map_err(|_| too_large())?;
         // Only a hint: a kernel without huge pages refuses it, and small pages serve as well.
         #[cfg(target_os = "linux")]
         let _ = map.advise(memmap2::Advice::HugePage);
@@ -107,8 +113,11 @@ impl Numbers {
     /// Writes the first `count` numbers of `other` from `start` on.
     pub fn copy(&mut self, start: usize, other: &Self, count: usize) {
         match (self, other) {
+            (Self::Double(values), Self::Double(other)) => {
+                copy_on_all_threads(&other[..count], values, start)
+            }
             (Self::Single(values), Self::Single(other)) => {
-                values[start..][..count].copy_from_slice(&other[..count])
+                copy_on_all_threads(&other[..count], values, start)
             }
             (numbers, _) => numbers.write(start, other.run(0..count, &mut Vec::new())),
         }
@@ -142,4 +151,13 @@ impl Numbers {
             }
         }
     }
+}
+
+/// Most of the time goes to the first touch of each page, so each thread takes whole pages of the `output`.
+fn copy_on_all_threads<T: Copy + Send + Sync>(input: &[T], output: &mut [T], start: usize) {
+    let page = HUGE_PAGE / size_of::<T>();
+    let (head, rest) = input.split_at((start.next_multiple_of(page) - start).min(input.len()));
+    let (output_head, output_rest) = output[start..][..input.len()].split_at_mut(head.len());
+    let pages = output_rest.par_chunks_mut(page).zip(rest.par_chunks(page));
+    pages.chain([(output_head, head)]).for_each(|(output, input)| output.copy_from_slice(input));
 }

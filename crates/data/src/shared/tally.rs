@@ -1,6 +1,6 @@
 //! Counts what a column holds.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -88,24 +88,25 @@ impl Tally {
 /// Tallies a target that is stored as numbers, but holds labels or proportions.
 pub struct Labeller {
     response: Response,
-    /// By its bits, how each label is written.
-    spellings: HashMap<u64, String>,
+    /// By its bits, each label's code. Most targets have so few that a tree beats a hash.
+    codes: BTreeMap<u64, usize>,
 }
 
 impl Labeller {
-    /// For this kind of target.
+    /// For this kind of target, in one tally.
     pub fn new(response: Response) -> Self {
-        Self { response, spellings: HashMap::new() }
+        Self { response, codes: BTreeMap::new() }
     }
 
     /// Counts a `value`, and returns its code in the `tally`, or itself if it is a proportion.
     pub fn add(&mut self, tally: &mut Tally, value: f64, row: u64) -> f64 {
         if self.response.takes_as_share(value) {
-            tally.add_number(value.to_string().as_bytes(), row);
+            tally.first_number.get_or_insert_with(|| (value.to_string(), row));
+            tally.numbers += 1;
             return value;
         }
-        tally.add_level(self.spellings.entry(value.to_bits()).or_insert_with(|| value.to_string()), row)
-            as f64
+        let known = self.codes.entry(value.to_bits()).and_modify(|code| tally.levels[*code].count += 1);
+        *known.or_insert_with(|| tally.add_level(&value.to_string(), row)) as f64
     }
 }
 

@@ -47,8 +47,9 @@ impl<'a> Batches<'a> {
             .map(|(column, reader)| decoder::new(reader, fields[column], options(column)))
             .collect();
         let mut stretches: Vec<Stretch> = fields.iter().map(|_| Stretch::default()).collect();
-        let (step, end) =
-            ((BLOCK_CELLS / fields.len().max(1)).max(FEWEST_ROWS), group.first_row + group.rows);
+        // The features fill whole pages, unless they are too few to matter beside the other columns.
+        let width = self.fields.features().count().max(fields.len() / 2).max(1);
+        let (step, end) = ((BLOCK_CELLS / width).max(FEWEST_ROWS), group.first_row + group.rows);
         let block = |first_row: u64| {
             let count = (end - first_row).min(step as u64) as usize;
             let decode = |(decoder, stretch, field): (&mut Box<dyn Decoder>, &mut Stretch, &Field)| {
@@ -151,9 +152,20 @@ fn tally_feature(field: &Field, stretch: &mut Stretch, kept: &[u64], tally: &mut
 fn transpose<T: Send>(columns: &[&[f64]], output: &mut [T], convert: impl Fn(f64) -> T + Sync) {
     let width = columns.len().max(1);
     output.par_chunks_mut(TILE_ROWS * width).enumerate().for_each(|(tile, output)| {
-        for (j, column) in columns.iter().enumerate() {
-            let rows = output.chunks_exact_mut(width).zip(&column[tile * TILE_ROWS..]);
-            rows.for_each(|(row, &cell)| row[j] = convert(cell));
+        let (start, count) = (tile * TILE_ROWS, output.len() / width);
+        // Four at a time, so that each visit to a row writes half a cache line.
+        let (fours, rest) = columns.as_chunks::<4>();
+        for (four, j) in fours.iter().zip((0..).step_by(4)) {
+            let four = four.map(|column| &column[start..][..count]);
+            for (row, cells) in output.chunks_exact_mut(width).enumerate() {
+                cells[j..][..4].iter_mut().zip(four).for_each(|(cell, column)| *cell = convert(column[row]));
+            }
+        }
+        for (column, j) in rest.iter().zip(4 * fours.len()..) {
+            output
+                .chunks_exact_mut(width)
+                .zip(&column[start..])
+                .for_each(|(cells, &cell)| cells[j] = convert(cell));
         }
     });
 }

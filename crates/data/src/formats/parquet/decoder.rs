@@ -87,7 +87,14 @@ impl<T: DataType<T: Value>> Decoder for Typed<'_, T> {
 impl<T: DataType<T: Value>> Typed<'_, T> {
     fn add_numbers(&self, cells: &mut Vec<f64>) {
         let kind = self.field.kind;
-        cells.extend(self.values.iter().map(|value| value.number(kind)));
+        match kind {
+            // The same, but a constant kind takes its branches out of the loop.
+            Kind::Integer { is_signed: true, .. } => {
+                let kind = Kind::Integer { is_signed: true, is_short: false };
+                cells.extend(self.values.iter().map(|value| value.number(kind)))
+            }
+            _ => cells.extend(self.values.iter().map(|value| value.number(kind))),
+        }
         for code in
             self.options.missing.iter().flatten().filter_map(|mark| fast_float2::parse::<f64, _>(mark).ok())
         {
