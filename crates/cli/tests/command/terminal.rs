@@ -1,6 +1,8 @@
 //! Signals and pipes.
 
-use std::io::Read;
+use std::io::Write;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
 
 use crate::support::*;
@@ -11,11 +13,11 @@ pub fn signal(name: &str, process: impl std::fmt::Display) {
 }
 
 /// A fit under `nohup` that has begun, and will go on until it is stopped.
-fn endless_fit(folder: &Folder) -> Child {
+fn endless_fit(folder: &Folder, output: Stdio) -> Child {
     let arguments = format!("fit a {SLOW} --max-iters 1000000 --checkpoint run --model m --json");
     let mut command = Command::new("nohup");
     command.arg(BINARY).args(arguments.split(' ')).current_dir(folder.path("")).stdin(Stdio::null());
-    let child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let child = command.stdout(output).stderr(Stdio::piped()).spawn().unwrap();
     folder.wait_for("run");
     child
 }
@@ -24,7 +26,7 @@ fn endless_fit(folder: &Folder) -> Child {
 fn ctrl_c_or_sigterm_ends_a_fit_with_its_best_point() {
     for name in ["INT", "TERM"] {
         let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
-        let child = endless_fit(&folder);
+        let child = endless_fit(&folder, Stdio::piped());
         signal(name, child.id());
         let fit = Outcome::from(child.wait_with_output().unwrap()).json(1);
         assert!(fit["status"] == "interrupted" && numbers(&fit["coefficients"]).len() == 5);
@@ -36,13 +38,16 @@ fn ctrl_c_or_sigterm_ends_a_fit_with_its_best_point() {
 fn a_second_ctrl_c_ends_the_process_and_a_second_sigterm_does_not() {
     for (name, code) in [("INT", 130), ("TERM", 1)] {
         let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
-        let mut child = endless_fit(&folder);
-        // Once it has printed, the process waits for someone to open its model file.
-        assert!(Command::new("mkfifo").arg(folder.path("m")).status().unwrap().success());
+        // The process saves its model, and then waits for room in its output, which is full.
+        let (mut reader, mut output) = UnixStream::pair().unwrap();
+        output.set_nonblocking(true).unwrap();
+        while output.write(&[0; 4096]).is_ok() {}
+        output.set_nonblocking(false).unwrap();
+        let mut child = endless_fit(&folder, OwnedFd::from(output).into());
         signal(name, child.id());
-        child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+        folder.wait_for("m");
         signal(name, child.id());
-        let _reader = std::fs::File::options().read(true).write(true).open(folder.path("m")).unwrap();
+        std::io::copy(&mut reader, &mut std::io::sink()).unwrap();
         assert_eq!(child.wait().unwrap().code(), Some(code));
     }
 }
@@ -50,7 +55,7 @@ fn a_second_ctrl_c_ends_the_process_and_a_second_sigterm_does_not() {
 #[test]
 fn a_fit_under_nohup_outlives_its_terminal() {
     let folder = Folder::with(&[("a", &table(3000, &[])[0])]);
-    let child = endless_fit(&folder);
+    let child = endless_fit(&folder, Stdio::piped());
     signal("HUP", child.id());
     // An interrupted fit would save its checkpoint twice more at most.
     for _ in 0..4 {
