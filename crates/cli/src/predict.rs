@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::io::{self, Write};
 
-use anyhow::Result;
+use anyhow::{Context, Result, bail};
 use newsamp::Model;
-use newsamp_data::{Predictions, Reader};
+use newsamp_data::{Predictions, Reader, Schema};
 
 use crate::arguments::PredictArguments;
 use crate::reading::Settings;
@@ -13,8 +13,8 @@ use crate::terminal::{self, Meter};
 
 /// Prints a row of predictions for each row of the file.
 pub fn run(arguments: &PredictArguments) -> Result<()> {
-    let PredictArguments { model, file, options, scoring } = arguments;
-    let model = Model::load(model)?;
+    let PredictArguments { model: model_file, file, options, scoring } = arguments;
+    let model = Model::load(model_file)?;
     if model.status() != newsamp::Status::Converged.name() {
         terminal::warn(&format!("this model's fit did not converge; its status was {}", model.status()));
     }
@@ -23,7 +23,12 @@ pub fn run(arguments: &PredictArguments) -> Result<()> {
         .set(scoring.id.as_deref(), Reader::with_id)
         .set_if(scoring.keep_going, Reader::with_gaps)
         .with_progress(move |bytes| meter.advance(bytes))
-        .predict(&model, file)?;
+        .predict(&model, file)
+        .or_else(|error| {
+            // A fault of the model's schema belongs to the model's file.
+            Schema::of(&model).with_context(|| model_file.display().to_string())?;
+            bail!(error)
+        })?;
     predictions.warnings().iter().for_each(|warning| terminal::warn(warning));
     // The probability, or the hinge's decision value, above which the later of two classes is predicted.
     let boundary = if model.family().traits().is_binomial { 0.5 } else { 0.0 };

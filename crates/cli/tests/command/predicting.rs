@@ -69,3 +69,13 @@ fn the_library_and_the_command_line_read_each_others_models() {
         .unwrap();
     assert_digits(&means(&folder.run("predict m new"), 0), &[21.0], 12);
 }
+
+#[test]
+fn a_model_at_odds_with_its_columns_is_named() {
+    let folder = Folder::with(&[("a", "width,y\n1,2\n2,3\n4,4\n")]);
+    folder.fit("a --loss least-squares --model m");
+    let mut model: serde_json::Value = serde_json::from_str(&folder.read("m")).unwrap();
+    model["features"][0] = "height".into();
+    std::fs::write(folder.path("edited"), model.to_string()).unwrap();
+    folder.run("predict edited a").assert_refused("edited: the model's columns");
+}
