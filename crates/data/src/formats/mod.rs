@@ -27,10 +27,15 @@ pub fn read(file: &Path, piece: Piece, request: &Request) -> Result<Part> {
         (Source::Archive(found, _), Some(given)) if given != found => {
             return Err(Error::at(name, format!("this is {found}, not {given}; leave out --format")));
         }
-        (Source::Archive(Format::Parquet, archive), _) => {
-            return read_parquet(&name, &archive, piece, request);
+        (Source::Archive(format, archive), _) => {
+            let mut part = match format {
+                Format::Parquet => read_parquet(&name, &archive, piece, request)?,
+                _ => npz::read(&name, archive, request)?,
+            };
+            let ignored = options.for_text().map(|flag| format!("{flag} does not apply to {format}"));
+            part.summary.warnings.extend(ignored);
+            return Ok(part);
         }
-        (Source::Archive(_, archive), _) => return npz::read(&name, archive, request),
         (Source::Text(_), Some(given)) if !given.is_text() => {
             return Err(Error::at(name, format!("this is not {given}; leave out --format")));
         }

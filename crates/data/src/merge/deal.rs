@@ -24,7 +24,7 @@ pub fn own_files<'a>(files: &[&'a Path], peers: &dyn Peers) -> Result<Vec<(&'a P
     // Every rank takes part, so that none waits for another that was given more files by mistake.
     let seen: Vec<Option<(u64, Vec<u8>)>> = gather(peers, Ok(shared.and_then(source::fingerprint)))?;
     let Some(file) = shared else {
-        return Ok(files.iter().skip(rank).step_by(ranks.max(1)).map(|&file| (file, Piece::WHOLE)).collect());
+        return Ok(files.iter().skip(rank).step_by(ranks).map(|&file| (file, Piece::WHOLE)).collect());
     };
     let owner = rank % files.len();
     let reads = |&other: &usize| other == owner || seen[owner].is_some() && seen[other] == seen[owner];

@@ -14,6 +14,7 @@ pub trait Peers {
     fn ranks(&self) -> usize;
 
     /// Sends `mine` to all ranks and returns every rank's message, in rank order: an all-gather.
+    /// If that fails, it returns no messages, and the reading ends with an error.
     fn exchange(&self, mine: Vec<u8>) -> Vec<Vec<u8>>;
 }
 
@@ -43,6 +44,12 @@ pub fn gather<Sent: Serialize, Received: DeserializeOwned>(
     // An empty message fails to parse on every rank alike, so no rank is left waiting.
     let messages =
         peers.exchange(serde_json::to_vec(&mine.as_ref().map_err(|error| &error.0)).unwrap_or_default());
+    if messages.len() != peers.ranks() || peers.rank() >= messages.len() {
+        let (rank, count, ranks) = (peers.rank(), messages.len(), peers.ranks());
+        return Err(Error::new(format!(
+            "an exchange failed: rank {rank} got {count} messages from {ranks} ranks"
+        )));
+    }
     let receive = |(rank, message): (usize, &Vec<u8>)| {
         let error = match (serde_json::from_slice::<Result<Received, Box<Fault>>>(message), &mine) {
             (Ok(Ok(value)), _) => return Ok(value),

@@ -17,3 +17,6 @@ pub const MAX_LINE_BYTES: usize = 4 << 20;
 
 /// Longest header of an array in an `.npz` file. NumPy writes 128 bytes for a matrix.
 pub const MAX_ARRAY_HEADER_BYTES: usize = 4096;
+
+/// Most rows of a SciPy matrix that nothing else in its file bears out. Each costs memory, but no byte of the file.
+pub const MAX_CLAIMED_ROWS: usize = 10_000_000;

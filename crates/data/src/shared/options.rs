@@ -23,6 +23,18 @@ impl Options {
     pub(crate) fn describe_a_table(&self) -> bool {
         self.delimiter.is_some() || self.no_header || self.header
     }
+
+    /// The flags that were given and that only text can obey.
+    pub(crate) fn for_text(&self) -> impl Iterator<Item = &'static str> {
+        let flags = [
+            ("--delimiter", self.delimiter.is_some()),
+            ("--decimal", self.decimal.is_some()),
+            ("--encoding", self.encoding.is_some()),
+            ("--no-header", self.no_header),
+            ("--skip-lines", self.skip_lines.is_some_and(|count| count > 0)),
+        ];
+        flags.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag))
+    }
 }
 
 /// What the columns are for. Columns with no role are features.

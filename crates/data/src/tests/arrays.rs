@@ -133,3 +133,10 @@ fn damage_and_false_claims() {
     assert_refused(fit(npz(&[("arr_0", floats("1,", &[1.0]))]), "", Numeric), &["no array X", "arr_0"]);
     assert_refused(fit(npz(&[("xl/workbook", Vec::new())]), "", Numeric), &["xlsx", "CSV"]);
 }
+
+#[test]
+fn options_for_text_draw_a_warning() {
+    let warnings = fit(plain(), "--skip-lines 1 --delimiter ;", Numeric).unwrap().warnings;
+    assert!(warnings[0].ends_with("--delimiter does not apply to .npz"), "{warnings:?}");
+    assert!(warnings[1].ends_with("--skip-lines does not apply to .npz"), "{warnings:?}");
+}

@@ -138,3 +138,23 @@ fn files_are_dealt_out_in_turn() {
     let responses: Vec<Vec<f64>> = ranks.into_iter().map(|rows| rows.unwrap().y).collect();
     assert_eq!(responses, [vec![0.0, 3.0], vec![1.0, 4.0], vec![2.0]]);
 }
+
+#[test]
+fn a_failed_exchange_is_an_error() {
+    struct CutOff;
+    impl Peers for CutOff {
+        fn rank(&self) -> usize {
+            1
+        }
+
+        fn ranks(&self) -> usize {
+            2
+        }
+
+        fn exchange(&self, _: Vec<u8>) -> Vec<Vec<u8>> {
+            Vec::new()
+        }
+    }
+    let (_folder, paths) = write(&["x,y\n1,2\n"]);
+    assert_refused(Reader::new().read_shards(&paths, &CutOff), &["exchange failed", "rank 1"]);
+}

@@ -1,6 +1,6 @@
 //! SciPy's sparse matrices.
 
-use super::arrays::{floats, npz};
+use super::arrays::{floats, npy, npz};
 use super::*;
 
 /// The matrix of the samples.
@@ -34,7 +34,7 @@ fn every_format_gives_the_matrix() {
         assert_eq!((rows(&data), &data.y), (expected(), &vec![1.0, 0.0, 0.0, 1.0]), "{name}");
         assert_eq!(rows(&predict(sample("bare.npz"), "", &data.schema).unwrap()), expected());
     }
-    assert_refused(fit(sample("dia.npz"), "", Numeric), &["\"dia\"", "tocsr"]);
+    assert_refused(fit(sample("dia.npz"), "--target x0", Numeric), &["\"dia\"", "tocsr"]);
 }
 
 #[test]
@@ -66,4 +66,12 @@ fn arrays_that_disagree_are_named() {
     assert_refused(fit(csr(&[0.0, 1.0], &[0.0, 1.0], &[1.0]), "", Numeric), &["indices"]);
     assert_refused(fit(csr(&[0.0, 2.0, 1.0], &[0.0], &[1.0]), "", Numeric), &["indptr"]);
     assert_refused(fit(csr(&[1.0, 1.0], &[0.0], &[1.0]), "", Numeric), &["indptr"]);
+}
+
+#[test]
+fn billions_of_rows_that_nothing_bears_out_are_refused() {
+    let (one, shape) = (floats("1,", &[1.0]), floats("2,", &[2e9, 3.0]));
+    let cells = ["row", "col", "data"].map(|name| (name, one.clone()));
+    let content = npz(&[&cells[..], &[("shape", shape), ("format", npy("|S3", false, "", b"coo"))]].concat());
+    assert_refused(fit(content, "--target x0", Numeric), &["2000000000 rows", "tocsr"]);
 }

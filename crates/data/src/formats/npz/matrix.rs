@@ -37,10 +37,9 @@ impl<'a> Matrix<'a> {
             return Err(Error::at(file, message));
         }
         if needs_y {
-            // Nothing else bears out a sparse matrix's rows, for which room is made next.
             arrays.check_vector("y", rows)?;
         }
-        let entries = is_sparse.then(|| sparse::read(arrays, (rows, columns))).transpose()?;
+        let entries = is_sparse.then(|| sparse::read(arrays, (rows, columns), needs_y)).transpose()?;
         let is_single = match &entries {
             // Repeated cells may add up to more digits than each had.
             Some(entries) => {

@@ -3,6 +3,7 @@
 use super::archive::Arrays;
 use crate::error::{Error, Result, quote};
 use crate::shared::entries::Entries;
+use crate::shared::limits::MAX_CLAIMED_ROWS;
 
 /// The names of those arrays.
 pub const ARRAYS: [&str; 8] = ["data", "indices", "indptr", "row", "col", "shape", "format", "_is_array"];
@@ -28,10 +29,17 @@ pub fn shape(arrays: &mut Arrays) -> Result<(usize, usize)> {
 }
 
 /// Its cells. As in SciPy, a row's may be in any order, and repeated ones add up.
-pub fn read(arrays: &mut Arrays, (rows, columns): (usize, usize)) -> Result<Entries> {
+/// If it `has_y`, that array has borne out the rows.
+pub fn read(arrays: &mut Arrays, (rows, columns): (usize, usize), has_y: bool) -> Result<Entries> {
     let format = if arrays.has("format") { arrays.word("format")? } else { "csr".into() };
     let file = arrays.file;
     let values = arrays.numbers("data", Some)?;
+    if format != "csr" && !has_y && rows > values.len() + MAX_CLAIMED_ROWS {
+        let cells = values.len();
+        let message =
+            format!("the sparse matrix has {rows} rows for {cells} cells; convert it with .tocsr()");
+        return Err(Error::at(file, message));
+    }
     let entries = match format.as_str() {
         "csr" => Entries {
             row_ends: ends(arrays, rows, values.len())?,
@@ -44,11 +52,11 @@ pub fn read(arrays: &mut Arrays, (rows, columns): (usize, usize)) -> Result<Entr
                 column += ends[column..].iter().take_while(|&&end| end <= cell).count();
                 column as u32
             });
-            by_rows(file, rows, &indices(arrays, "indices", rows, values.len())?, cell_columns, &values)?
+            by_rows(rows, &indices(arrays, "indices", rows, values.len())?, cell_columns, &values)
         }
         "coo" => {
             let cell_columns = indices(arrays, "col", columns, values.len())?.into_iter();
-            by_rows(file, rows, &indices(arrays, "row", rows, values.len())?, cell_columns, &values)?
+            by_rows(rows, &indices(arrays, "row", rows, values.len())?, cell_columns, &values)
         }
         other => {
             let message =
@@ -83,17 +91,12 @@ fn mismatch(file: &str, name: &str) -> Error {
 
 /// Sorts cells into so many `rows`.
 fn by_rows(
-    file: &str,
     rows: usize,
     cell_rows: &[u32],
     cell_columns: impl Iterator<Item = u32>,
     values: &[f64],
-) -> Result<Entries> {
-    // Nothing in the file bears out the number of rows.
-    let mut next: Vec<usize> = Vec::new();
-    (next.try_reserve_exact(rows))
-        .map_err(|_| Error::at(file, format!("{rows} rows do not fit in memory")))?;
-    next.resize(rows, 0);
+) -> Entries {
+    let mut next: Vec<usize> = vec![0; rows];
     cell_rows.iter().for_each(|&row| next[row as usize] += 1);
     next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
     let (mut indices, mut sorted) = (vec![0; values.len()], vec![0.0; values.len()]);
@@ -102,7 +105,7 @@ fn by_rows(
         (indices[*at], sorted[*at]) = (column, value);
         *at += 1;
     }
-    Ok(Entries { row_ends: next, indices, values: sorted })
+    Entries { row_ends: next, indices, values: sorted }
 }
 
 /// Sorts each row, adds up its repeated cells, and removes its zeros.
