@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use nalgebra::DVectorView;
 use newsamp_solver::Result;
-use rayon::prelude::*;
+pub(crate) use newsamp_solver::internal::{for_chunks, map};
 
 use crate::kernels::Products;
 
@@ -66,16 +66,7 @@ pub(crate) fn for_stretches(vector: &mut [f64], work: impl Fn(usize, &mut [f64])
     if vector.len() <= STRETCH {
         return work(0, vector);
     }
-    vector.par_chunks_mut(STRETCH).enumerate().for_each(|(index, stretch)| work(index * STRETCH, stretch));
-}
-
-/// Applies `work` to each piece, on this thread if there is only one.
-pub(crate) fn map<P: Send, T: Send>(pieces: Vec<P>, work: impl Fn(P) -> T + Sync + Send) -> Vec<T> {
-    if pieces.len() <= 1 {
-        pieces.into_iter().map(work).collect()
-    } else {
-        pieces.into_par_iter().with_max_len(1).map(work).collect()
-    }
+    for_chunks(vector, STRETCH, &|index, stretch| work(index * STRETCH, stretch));
 }
 
 pub(crate) fn ranges(rows: usize, length: usize) -> Vec<Range<usize>> {

@@ -28,6 +28,7 @@ mod sums;
 mod task;
 #[cfg(test)]
 mod testing;
+mod threads;
 mod verdict;
 
 pub use error::{Error, Result};
@@ -58,4 +59,5 @@ pub mod internal {
     pub use crate::sets::Face;
     pub use crate::status::Findings;
     pub use crate::sums::nonzeros;
+    pub use crate::threads::{for_chunks, map};
 }

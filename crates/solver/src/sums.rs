@@ -1,7 +1,8 @@
 //! Sums over the parameters that allocate nothing. With millions of parameters they rival the passes.
 
 use nalgebra::DVector;
-use rayon::prelude::*;
+
+use crate::threads;
 
 /// Running sums, which hide the latency of addition and let the compiler vectorise.
 const LANES: usize = 4;
@@ -25,12 +26,15 @@ pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) 
         (whole * LANES..parts[0].len())
             .fold(sums.iter().sum(), |sum: f64, j| sum + term(parts.map(|part| part[j])))
     };
+    sum_stretches(length, &stretch)
+}
+
+/// Adds up, in order, the sum of the `stretch` that starts at each multiple of [`STRETCH`].
+fn sum_stretches(length: usize, stretch: &(dyn Fn(usize) -> f64 + Sync)) -> f64 {
     if length <= STRETCH {
         return stretch(0);
     }
-    let sums: Vec<f64> =
-        (0..length.div_ceil(STRETCH)).into_par_iter().map(|k| stretch(k * STRETCH)).collect();
-    sums.into_iter().sum()
+    threads::map((0..length).step_by(STRETCH).collect(), stretch).into_iter().sum()
 }
 
 /// The dot product of `gradient` with the step between two points.

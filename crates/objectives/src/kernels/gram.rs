@@ -8,10 +8,11 @@ use std::ops::Range;
 use bytemuck::Pod;
 use newsamp_dual::Span;
 use pulp::{Arch, Simd, WithSimd};
-use rayon::prelude::*;
 
 use super::Entry;
 use super::products::{ALIGN, Products};
+
+use crate::parallel;
 
 /// Rows in a panel. More would lose digits in `f32` and outgrow the second-level cache.
 const PANEL: usize = 256;
@@ -177,7 +178,7 @@ impl Gram {
         let (left, right) =
             (&self.left[..], if self.right.is_empty() { &self.left[..] } else { &self.right[..] });
         let (side, stride) = (products.side, products.stride());
-        let strip = |(index, sums): (usize, &mut [f64])| {
+        let strip = |index: usize, sums: &mut [f64]| {
             let first = index * ALIGN;
             let columns = self.columns.start.max(first)..self.columns.end.min(first + ALIGN);
             if columns.is_empty() {
@@ -192,9 +193,13 @@ impl Gram {
             }
         };
         if self.columns.len() >= WIDE {
-            products.entries.par_chunks_mut(ALIGN * stride).enumerate().for_each(strip);
+            parallel::for_chunks(&mut products.entries, ALIGN * stride, &strip);
         } else {
-            products.entries.chunks_mut(ALIGN * stride).enumerate().for_each(strip);
+            products
+                .entries
+                .chunks_mut(ALIGN * stride)
+                .enumerate()
+                .for_each(|(index, sums)| strip(index, sums));
         }
         self.left.clear();
         self.right.clear();

@@ -3,11 +3,10 @@
 //! Its vectors hold the numeric columns first, and then every slot of each [`Bundle`]. A first
 //! level has a slot too, whose coefficient is 0, so that no loop has a branch.
 
-use rayon::prelude::*;
-
 use super::bundle::Bundle;
 use super::{Block, Gram, Products, Rows, Strided};
 use crate::Data;
+use crate::parallel;
 
 /// Rows whose slots one thread lists at a time.
 const RUN: usize = 4096;
@@ -55,7 +54,7 @@ impl<'a, S: Slot> TableRows<'a, S> {
     ) -> Self {
         let (stride, count) = (bundles.last().map_or(0, |last| last.slots.end), bundles.len());
         let mut slots = vec![S::default(); data.rows() * count];
-        slots.par_chunks_mut(RUN * count).enumerate().for_each(|(run, slots)| {
+        parallel::for_chunks(&mut slots, RUN * count, &|run, slots| {
             let rows = run * RUN..run * RUN + slots.len() / count;
             for (k, bundle) in bundles.iter().enumerate() {
                 for (slots, slot) in slots.chunks_exact_mut(count).zip(bundle.list(rows.clone())) {

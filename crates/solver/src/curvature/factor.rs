@@ -4,8 +4,9 @@
 //! like the eigenvalues and reveal the rank at a fraction of their cost. Null pivots are floored.
 
 use nalgebra::{DMatrix, DMatrixViewMut, DVector};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+
+use crate::threads;
 
 /// Columns eliminated between two matrix products.
 const PANEL: usize = 32;
@@ -100,7 +101,7 @@ impl Factor {
             return;
         }
         let panel = self.lower.view_range(rank.., first..rank).into_owned();
-        let update = |(strip, entries): (usize, &mut [f64])| {
+        let update = |strip: usize, entries: &mut [f64]| {
             let (top, width) = (strip * STRIP, entries.len() / dim);
             let mut columns = DMatrixViewMut::from_slice(entries, dim, width);
             let across = panel.rows(top, width).transpose();
@@ -108,9 +109,9 @@ impl Factor {
         };
         let remainder = &mut self.lower.as_mut_slice()[rank * dim..];
         if dim - rank > 3 * STRIP {
-            remainder.par_chunks_mut(STRIP * dim).enumerate().for_each(update);
+            threads::for_chunks(remainder, STRIP * dim, &update);
         } else {
-            remainder.chunks_mut(STRIP * dim).enumerate().for_each(update);
+            remainder.chunks_mut(STRIP * dim).enumerate().for_each(|(strip, entries)| update(strip, entries));
         }
     }
 

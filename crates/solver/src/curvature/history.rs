@@ -1,11 +1,11 @@
 //! What the Hessians of a descent have shown so far. It outlives each model.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::sums::{STRETCH, sum};
 use crate::task::Task;
+use crate::threads;
 
 /// Curvature below this share of the largest so far has faded away.
 const FADED: f64 = 1e-9;
@@ -81,9 +81,9 @@ impl History {
     fn note_sizes(&mut self, task: &Task<'_>, diagonal: &[f64], largest: impl Fn(usize) -> f64) {
         self.is_young = self.most.iter().all(|&most| most == 0.0);
         let [least, most, last] = [&mut self.least, &mut self.most, &mut self.centred]
-            .map(|vector| vector.as_mut_slice().par_chunks_mut(STRETCH));
-        let stretches = (diagonal.par_chunks(STRETCH), least, most, last).into_par_iter().enumerate();
-        let fading = stretches.map(|(stretch, (diagonal, least, most, last))| {
+            .map(|vector| vector.as_mut_slice().chunks_mut(STRETCH));
+        let stretches = diagonal.chunks(STRETCH).zip(least).zip(most).zip(last).enumerate();
+        let fading = threads::map(stretches.collect(), |(stretch, (((diagonal, least), most), last))| {
             let (mut fading, mut count) = (vec![0; diagonal.len()], 0);
             for (j, now) in diagonal.iter().map(|entry| entry.abs()).enumerate() {
                 // No branch, since no pattern would predict it.
@@ -95,7 +95,7 @@ impl History {
             fading.truncate(count);
             fading
         });
-        self.fading = fading.collect::<Vec<_>>().concat();
+        self.fading = fading.concat();
         if task.profile.units.is_none() {
             for (j, unit) in self.units.iter_mut().enumerate() {
                 let own = Some(unit.max(self.centred[j].sqrt())).filter(|root| root.is_normal());

@@ -4,13 +4,13 @@
 //! so one sample serves several steps.
 
 use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::system::{Metric, System};
 use crate::curvature::{Factor, factor_cost};
 use crate::error::check_length;
 use crate::task::Task;
+use crate::threads;
 use crate::{Result, Sample, Sampling};
 
 /// The fewest sampled rows for each parameter of a group.
@@ -89,7 +89,7 @@ impl Blocks {
         let factor = |(group, matrix): (Vec<usize>, DMatrix<f64>)| {
             Some(Block { correlations: correlations(matrix, THRESHOLD * group.len() as f64 / size)?, group })
         };
-        self.blocks = matrices.into_par_iter().filter_map(factor).collect();
+        self.blocks = threads::map(matrices, factor).into_iter().flatten().collect();
         Ok(())
     }
 
@@ -118,7 +118,7 @@ impl Blocks {
             block.correlations.solve_linearly(&right).component_mul(&roots)
         };
         let parts: Vec<DVector<f64>> = match self.entries() > MANY_ENTRIES {
-            true => self.blocks.par_iter().map(solve).collect(),
+            true => threads::map(self.blocks.iter().collect(), solve),
             false => self.blocks.iter().map(solve).collect(),
         };
         let mut extra = 0.0;

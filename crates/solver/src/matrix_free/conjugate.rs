@@ -1,10 +1,10 @@
 //! Preconditioned conjugate gradients, which minimise −right·x + ½ x·H·x from x = 0.
 
 use nalgebra::{DVector, DVectorView};
-use rayon::prelude::*;
 
 use super::system::{Metric, RIDGE, System};
 use crate::Result;
+use crate::threads;
 
 /// Entries that are updated and summed while they are in the cache. Fixed, so that the thread count changes nothing.
 const CHUNK: usize = 2048;
@@ -108,12 +108,12 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     DVectorView::from_slice(a, a.len()).dot(&DVectorView::from_slice(b, b.len()))
 }
 
-fn chunks(vector: &[f64]) -> impl IndexedParallelIterator<Item = &[f64]> {
-    vector.par_chunks(CHUNK).with_min_len(LEAST_CHUNKS)
+fn chunks(vector: &[f64]) -> impl Iterator<Item = &[f64]> {
+    vector.chunks(CHUNK)
 }
 
-fn chunks_mut(vector: &mut DVector<f64>) -> impl IndexedParallelIterator<Item = &mut [f64]> {
-    vector.as_mut_slice().par_chunks_mut(CHUNK)
+fn chunks_mut(vector: &mut DVector<f64>) -> impl Iterator<Item = &mut [f64]> {
+    vector.as_mut_slice().chunks_mut(CHUNK)
 }
 
 /// Moves `length` along `direction`, whose product is in `work`, and leaves the residual over the
@@ -126,38 +126,36 @@ fn advance(
     residual: &mut DVector<f64>,
     work: &mut DVector<f64>,
 ) -> [f64; 2] {
-    let inputs = (chunks(direction.as_slice()), chunks(&metric.inverse), chunks(&metric.weights));
-    let sums: Vec<[f64; 2]> = (inputs, chunks_mut(x), chunks_mut(residual), chunks_mut(work))
-        .into_par_iter()
-        .map(|((direction, inverse, weights), x, residual, work)| {
-            x.iter_mut().zip(direction).for_each(|(x, direction)| *x += length * direction);
-            for ((residual, work), weight) in residual.iter_mut().zip(&mut *work).zip(weights) {
-                *residual -= length * *work;
-                *work = *residual * weight;
-            }
-            let bound = dot(residual, work);
-            work.iter_mut().zip(&*residual).zip(inverse).for_each(|((work, left), by)| *work = left * by);
-            [dot(residual, work), bound]
-        })
-        .collect();
+    let inputs = chunks(direction.as_slice()).zip(chunks(&metric.inverse)).zip(chunks(&metric.weights));
+    let pieces = inputs.zip(chunks_mut(x).zip(chunks_mut(residual)).zip(chunks_mut(work)));
+    let sums = threads::map_in_runs(pieces, LEAST_CHUNKS, |piece| {
+        let (((direction, inverse), weights), ((x, residual), work)) = piece;
+        x.iter_mut().zip(direction).for_each(|(x, direction)| *x += length * direction);
+        for ((residual, work), weight) in residual.iter_mut().zip(&mut *work).zip(weights) {
+            *residual -= length * *work;
+            *work = *residual * weight;
+        }
+        let bound = dot(residual, work);
+        work.iter_mut().zip(&*residual).zip(inverse).for_each(|((work, left), by)| *work = left * by);
+        [dot(residual, work), bound]
+    });
     sums.into_iter().fold([0.0; 2], |total, sums| [total[0] + sums[0], total[1] + sums[1]])
 }
 
 /// Makes the next direction from this `share` of the last one, and the preconditioned residual.
 fn turn(direction: &mut DVector<f64>, share: f64, preconditioned: &DVector<f64>) {
-    chunks(preconditioned.as_slice()).zip(chunks_mut(direction)).for_each(|(fresh, direction)| {
+    let pieces = chunks(preconditioned.as_slice()).zip(chunks_mut(direction));
+    threads::map_in_runs(pieces, LEAST_CHUNKS, |(fresh, direction)| {
         direction.iter_mut().zip(fresh).for_each(|(entry, fresh)| *entry = share * *entry + fresh);
     });
 }
 
 /// Completes the `product` with the metric's shift, and returns the curvature along `direction`.
 fn add_shift(metric: &Metric, direction: &DVector<f64>, product: &mut DVector<f64>) -> f64 {
-    let sums: Vec<f64> = (chunks(direction.as_slice()), chunks(&metric.added), chunks_mut(product))
-        .into_par_iter()
-        .map(|(direction, added, product)| {
-            product.iter_mut().zip(direction).zip(added).for_each(|((sum, x), added)| *sum += added * x);
-            dot(direction, product)
-        })
-        .collect();
+    let pieces = chunks(direction.as_slice()).zip(chunks(&metric.added)).zip(chunks_mut(product));
+    let sums = threads::map_in_runs(pieces, LEAST_CHUNKS, |((direction, added), product)| {
+        product.iter_mut().zip(direction).zip(added).for_each(|((sum, x), added)| *sum += added * x);
+        dot(direction, product)
+    });
     sums.into_iter().sum()
 }

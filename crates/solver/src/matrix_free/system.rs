@@ -4,7 +4,6 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use nalgebra::DVector;
-use rayon::prelude::*;
 
 use super::blocks::Blocks;
 use super::choice::product_cost;
@@ -12,6 +11,7 @@ use super::references::Reference;
 use crate::error::check_length;
 use crate::objective::Frame;
 use crate::sums::{STRETCH, sum};
+use crate::threads;
 use crate::{FiniteSum, HessianOperator, Profile, Result, Sample};
 
 /// The share of its diagonal that every coordinate gets on top, so that a flat direction has a step.
@@ -166,13 +166,19 @@ impl<'a> System<'a> {
         let weight = |scale: f64, floor: f64, shift: f64| {
             1.0 / (if floor > 0.0 { floor } else { WEAKEST * scale } + shift)
         };
-        let each = self.scales.par_iter().with_min_len(STRETCH).enumerate().map(|(j, &scale)| {
-            let shift = shift(j);
-            let added = if shift.is_finite() { shift + RIDGE * scale } else { 0.0 };
-            let floor = floor.map_or(0.0, |floor| floor[j]);
-            (added, (1.0 / (scale + lift * floor + shift), weight(scale, floor, shift)))
+        let mut diagonals = [(); 3].map(|()| vec![0.0; self.scales.len()]);
+        let [added, inverse, weights] = diagonals.each_mut().map(|diagonal| diagonal.chunks_mut(STRETCH));
+        let (scales, stretches) = (self.scales.as_slice(), added.zip(inverse).zip(weights).enumerate());
+        threads::map(stretches.collect(), |(stretch, ((added, inverse), weights))| {
+            for (j, ((added, inverse), own)) in
+                (stretch * STRETCH..).zip(added.iter_mut().zip(inverse).zip(weights))
+            {
+                let (scale, shift, floor) = (scales[j], shift(j), floor.map_or(0.0, |floor| floor[j]));
+                *added = if shift.is_finite() { shift + RIDGE * scale } else { 0.0 };
+                (*inverse, *own) = (1.0 / (scale + lift * floor + shift), weight(scale, floor, shift));
+            }
         });
-        let (added, (inverse, weights)) = each.unzip();
+        let [added, inverse, weights] = diagonals;
         let mut metric =
             Metric { added, inverse, weights, common: Vec::new(), references: self.references(&shift) };
         for &(j, floor) in &self.intercept_floors {

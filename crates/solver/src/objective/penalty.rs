@@ -1,10 +1,10 @@
 //! The elastic net, as objectives and paths add it to a mean loss.
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
 use crate::l1::sign;
 use crate::sums::{STRETCH, nonzeros};
+use crate::threads;
 
 /// Σ l1ⱼ·|θⱼ| + ½ Σ l2ⱼ·θⱼ².
 #[derive(Clone, Debug, Default)]
@@ -60,9 +60,8 @@ impl Penalty {
 
     /// Adds its Hessian times `vector`.
     pub fn add_product(&self, vector: &[f64], product: &mut [f64]) {
-        let stretches =
-            (product.par_chunks_mut(STRETCH), vector.par_chunks(STRETCH), self.l2.par_chunks(STRETCH));
-        stretches.into_par_iter().for_each(|(product, vector, l2)| {
+        threads::for_chunks(product, STRETCH, &|stretch, product| {
+            let (vector, l2) = (&vector[stretch * STRETCH..], &self.l2[stretch * STRETCH..]);
             product.iter_mut().zip(vector).zip(l2).for_each(|((sum, x), strength)| *sum += strength * x);
         });
     }

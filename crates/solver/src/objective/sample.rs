@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+
+use crate::threads;
 
 /// Rows whose scores calibrate the probabilities. They set only a sample's size, never its weights.
 const PROBES: usize = 1024;
@@ -187,7 +188,7 @@ impl Sample {
         };
         match n.div_ceil(STRETCH) {
             1 => draw(0),
-            stretches => (0..stretches).into_par_iter().map(draw).collect::<Vec<_>>().concat(),
+            stretches => threads::map((0..stretches).collect(), draw).concat(),
         }
     }
 
