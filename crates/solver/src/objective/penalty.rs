@@ -60,7 +60,8 @@ impl Penalty {
 
     /// Adds its Hessian times `vector`.
     pub fn add_product(&self, vector: &[f64], product: &mut [f64]) {
-        threads::for_chunks(product, STRETCH, &|stretch, product| {
+        let penalised = self.l2.len().min(product.len());
+        threads::for_chunks(&mut product[..penalised], STRETCH, &|stretch, product| {
             let (vector, l2) = (&vector[stretch * STRETCH..], &self.l2[stretch * STRETCH..]);
             product.iter_mut().zip(vector).zip(l2).for_each(|((sum, x), strength)| *sum += strength * x);
         });
@@ -85,5 +86,20 @@ impl Penalty {
     /// Whether it has either.
     pub fn is_active(&self) -> bool {
         self.has_kinks() || self.has_curvature()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_reach_every_stretch_and_a_lasso_adds_nothing() {
+        let counts: Vec<f64> = (0..2 * STRETCH + 5).map(|j| j as f64).collect();
+        let mut product = vec![1.0; counts.len()];
+        Penalty::new(counts.clone(), Vec::new()).add_product(&counts, &mut product);
+        assert!(product.iter().all(|&sum| sum == 1.0));
+        Penalty::new(Vec::new(), counts.clone()).add_product(&counts, &mut product);
+        assert!(product.iter().zip(&counts).all(|(&sum, count)| sum == 1.0 + count * count));
     }
 }
