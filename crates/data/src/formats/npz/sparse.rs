@@ -52,11 +52,11 @@ pub fn read(arrays: &mut Arrays, (rows, columns): (usize, usize), has_y: bool) -
                 column += ends[column..].iter().take_while(|&&end| end <= cell).count();
                 column as u32
             });
-            by_rows(rows, &indices(arrays, "indices", rows, values.len())?, cell_columns, &values)
+            by_rows(file, rows, &indices(arrays, "indices", rows, values.len())?, cell_columns, &values)?
         }
         "coo" => {
             let cell_columns = indices(arrays, "col", columns, values.len())?.into_iter();
-            by_rows(rows, &indices(arrays, "row", rows, values.len())?, cell_columns, &values)
+            by_rows(file, rows, &indices(arrays, "row", rows, values.len())?, cell_columns, &values)?
         }
         other => {
             let message =
@@ -91,12 +91,17 @@ fn mismatch(file: &str, name: &str) -> Error {
 
 /// Sorts cells into so many `rows`.
 fn by_rows(
+    file: &str,
     rows: usize,
     cell_rows: &[u32],
     cell_columns: impl Iterator<Item = u32>,
     values: &[f64],
-) -> Entries {
-    let mut next: Vec<usize> = vec![0; rows];
+) -> Result<Entries> {
+    // A compressed `y` bears out billions of rows in a few megabytes.
+    let mut next: Vec<usize> = Vec::new();
+    (next.try_reserve_exact(rows))
+        .map_err(|_| Error::at(file, format!("{rows} rows do not fit in memory")))?;
+    next.resize(rows, 0);
     cell_rows.iter().for_each(|&row| next[row as usize] += 1);
     next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
     let (mut indices, mut sorted) = (vec![0; values.len()], vec![0.0; values.len()]);
@@ -105,7 +110,7 @@ fn by_rows(
         (indices[*at], sorted[*at]) = (column, value);
         *at += 1;
     }
-    Entries { row_ends: next, indices, values: sorted }
+    Ok(Entries { row_ends: next, indices, values: sorted })
 }
 
 /// Sorts each row, adds up its repeated cells, and removes its zeros.
