@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use nalgebra::DVectorView;
 use newsamp_solver::Result;
-pub(crate) use newsamp_solver::internal::{for_chunks, map};
+pub(crate) use newsamp_solver::internal::{for_chunks, for_chunks_shared_if, map};
 
 use crate::kernels::Products;
 
@@ -63,9 +63,6 @@ pub(crate) fn add_up(parts: &[&[f64]], total: &mut [f64]) {
 
 /// Applies `work` to the stretches of `vector`, each with its first position.
 pub(crate) fn for_stretches(vector: &mut [f64], work: impl Fn(usize, &mut [f64]) + Sync) {
-    if vector.len() <= STRETCH {
-        return work(0, vector);
-    }
     for_chunks(vector, STRETCH, &|index, stretch| work(index * STRETCH, stretch));
 }
 

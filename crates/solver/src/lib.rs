@@ -59,5 +59,5 @@ pub mod internal {
     pub use crate::sets::Face;
     pub use crate::status::Findings;
     pub use crate::sums::nonzeros;
-    pub use crate::threads::{for_chunks, map};
+    pub use crate::threads::{for_chunks, for_chunks_shared_if, map};
 }

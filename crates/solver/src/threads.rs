@@ -29,7 +29,22 @@ pub fn map_in_runs<P: Send, T: Send>(
 
 /// Applies `work` to each chunk of `entries`, with its number. The last may be shorter than `length`.
 pub fn for_chunks<T: Send>(entries: &mut [T], length: usize, work: &(dyn Fn(usize, &mut [T]) + Sync)) {
-    map_in_runs(entries.chunks_mut(length).enumerate(), 1, |(index, chunk)| work(index, chunk));
+    for_chunks_shared_if(entries.len() > length, entries, length, work);
+}
+
+/// The same, on this thread alone unless sharing `pays`.
+pub fn for_chunks_shared_if<T: Send>(
+    pays: bool,
+    entries: &mut [T],
+    length: usize,
+    work: &(dyn Fn(usize, &mut [T]) + Sync),
+) {
+    let (chunks, work) = (entries.chunks_mut(length).enumerate(), |(index, chunk)| work(index, chunk));
+    if pays {
+        map_in_runs(chunks, 1, work);
+    } else {
+        chunks.for_each(work);
+    }
 }
 
 /// Only one thread ever wants a slot, so this never waits.

@@ -11,7 +11,6 @@ use pulp::{Arch, Simd, WithSimd};
 
 use super::Entry;
 use super::products::{ALIGN, Products};
-
 use crate::parallel;
 
 /// Rows in a panel. More would lose digits in `f32` and outgrow the second-level cache.
@@ -192,15 +191,8 @@ impl Gram {
                 self.arch.dispatch(Multiply(strip, 0f64))
             }
         };
-        if self.columns.len() >= WIDE {
-            parallel::for_chunks(&mut products.entries, ALIGN * stride, &strip);
-        } else {
-            products
-                .entries
-                .chunks_mut(ALIGN * stride)
-                .enumerate()
-                .for_each(|(index, sums)| strip(index, sums));
-        }
+        let is_wide = self.columns.len() >= WIDE;
+        parallel::for_chunks_shared_if(is_wide, &mut products.entries, ALIGN * stride, &strip);
         self.left.clear();
         self.right.clear();
     }

@@ -108,11 +108,7 @@ impl Factor {
             columns.rows_range_mut(rank + top..).gemm(-1.0, &panel.rows_range(top..), &across, 1.0);
         };
         let remainder = &mut self.lower.as_mut_slice()[rank * dim..];
-        if dim - rank > 3 * STRIP {
-            threads::for_chunks(remainder, STRIP * dim, &update);
-        } else {
-            remainder.chunks_mut(STRIP * dim).enumerate().for_each(|(strip, entries)| update(strip, entries));
-        }
+        threads::for_chunks_shared_if(dim - rank > 3 * STRIP, remainder, STRIP * dim, &update);
     }
 
     /// How many pivots are clearly positive.
