@@ -8,13 +8,13 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::curvature::{Curvature, Outlook};
-use crate::matrix_free::Goal;
+use crate::model::products::Goal;
+use crate::model::{Curvature, Outlook};
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::rounding::Rounding;
 use crate::search::{Found, Proposal, Search};
 use crate::step::{LEEWAY, Step};
-use crate::task::Task;
 
 /// No step is longer than this many times the parameters. A model that asks for more has all but
 /// missed a direction, and following it would lose their digits.
@@ -78,14 +78,14 @@ impl Descent {
     }
 
     /// Whether the penalty of a convex loss shows the gap to be within the tolerance. Nothing can hide behind that.
-    pub(crate) fn is_proved(&self, task: &Task<'_>) -> bool {
+    pub(crate) fn is_proved(&self, problem: &Problem<'_>) -> bool {
         self.curvature.is_certain()
             && self.curvature.is_current()
-            && self.relative_gap() <= task.settings.tolerance
+            && self.relative_gap() <= problem.settings.tolerance
     }
 
-    pub(crate) fn rounding(&self, task: &Task<'_>) -> Rounding {
-        self.rounding.unwrap_or_else(|| Rounding::at(task, &self.point, &self.curvature, self.first_value))
+    pub(crate) fn rounding(&self, problem: &Problem<'_>) -> Rounding {
+        self.rounding.unwrap_or_else(|| Rounding::at(problem, &self.point, &self.curvature, self.first_value))
     }
 
     /// The planned step, from the point to its target.
@@ -93,13 +93,13 @@ impl Descent {
         &self.step.target - &self.point.theta
     }
 
-    pub(crate) fn length(&self, task: &Task<'_>, way: &DVector<f64>) -> f64 {
-        self.curvature.history.length(task, way)
+    pub(crate) fn length(&self, problem: &Problem<'_>, way: &DVector<f64>) -> f64 {
+        self.curvature.history.length(problem, way)
     }
 
     /// From the point to another, in units.
-    fn distance(&self, task: &Task<'_>, other: &DVector<f64>) -> f64 {
-        self.curvature.history.distance(task, &self.point.theta, other)
+    fn distance(&self, problem: &Problem<'_>, other: &DVector<f64>) -> f64 {
+        self.curvature.history.distance(problem, &self.point.theta, other)
     }
 
     pub(crate) fn outlook(&self, goal: f64) -> Outlook {
@@ -109,17 +109,17 @@ impl Descent {
 
     /// Renews the model if that is due on the way to a relative gap of `goal`.
     /// Returns false if the Hessian is not finite.
-    pub(crate) fn refresh(&mut self, task: &Task<'_>, goal: f64) -> Result<bool> {
+    pub(crate) fn refresh(&mut self, problem: &Problem<'_>, goal: f64) -> Result<bool> {
         let outlook = self.outlook(goal);
-        if !self.curvature.is_due(task, outlook) {
+        if !self.curvature.is_due(problem, outlook) {
             return Ok(true);
         }
         if self.curvature.is_matrix_free() {
-            self.plan(task)?;
+            self.plan(problem)?;
         }
         // Planning by products may just have handed over to a matrix.
-        if !self.curvature.is_matrix_free() && self.curvature.renew(task, &self.point, outlook)? {
-            self.plan(task)?;
+        if !self.curvature.is_matrix_free() && self.curvature.renew(problem, &self.point, outlook)? {
+            self.plan(problem)?;
         } else if !self.curvature.is_matrix_free() {
             return Ok(false);
         }
@@ -127,36 +127,36 @@ impl Descent {
     }
 
     /// Minimises the model from the point, which also estimates the gap. Products are always taken afresh.
-    pub(crate) fn plan(&mut self, task: &Task<'_>) -> Result<()> {
+    pub(crate) fn plan(&mut self, problem: &Problem<'_>) -> Result<()> {
         (self.step, self.rounding) = (Step::unknown(&self.point), None);
         let newton = if self.curvature.is_matrix_free() {
             let (point, first_value, rounding) = (&self.point, self.first_value, Cell::new(None));
-            let step = self.curvature.renew_and_solve(task, point, |curvature| {
-                let here = Rounding::at(task, point, curvature, first_value);
+            let step = self.curvature.renew_and_solve(problem, point, |curvature| {
+                let here = Rounding::at(problem, point, curvature, first_value);
                 rounding.set(Some(here));
-                Goal::new(task, curvature.scale(point), here)
+                Goal::new(problem, curvature.scale(point), here)
             })?;
             let Some(step) = step else { return Ok(()) };
             self.rounding = rounding.get();
             Some(step).filter(Step::is_finite)
         } else if self.curvature.has_model() {
-            self.rounding = Some(self.rounding(task));
-            Step::newton(task, &self.curvature, &self.point)
+            self.rounding = Some(self.rounding(problem));
+            Step::newton(problem, &self.curvature, &self.point)
         } else {
             return Ok(());
         };
-        self.step = newton.unwrap_or_else(|| Step::downhill(task, &self.curvature, &self.point));
+        self.step = newton.unwrap_or_else(|| Step::downhill(problem, &self.curvature, &self.point));
         Ok(())
     }
 
     /// The longest step that the model is trusted for.
-    fn radius(&self, task: &Task<'_>) -> f64 {
-        let size = self.length(task, &self.point.theta);
+    fn radius(&self, problem: &Problem<'_>) -> f64 {
+        let size = self.length(problem, &self.point.theta);
         let reach = match self.steps {
             // The first step of a non-convex fit stays near the start that the user chose.
             0 if self.curvature.history.bends_down => size,
             0 => f64::INFINITY,
-            _ => REACH * size.max(self.distance(task, self.last_origin())),
+            _ => REACH * size.max(self.distance(problem, self.last_origin())),
         };
         match self.curvature.is_frozen() {
             true => f64::INFINITY,
@@ -166,67 +166,68 @@ impl Descent {
     }
 
     /// The planned target, within that distance.
-    pub(crate) fn target(&self, task: &Task<'_>) -> Result<DVector<f64>> {
-        self.step.within(self.radius(task), task, &self.curvature, &self.point)
+    pub(crate) fn target(&self, problem: &Problem<'_>) -> Result<DVector<f64>> {
+        self.step.within(self.radius(problem), problem, &self.curvature, &self.point)
     }
 
     /// Searches towards `target`, and moves if there is a lower point. If there is none, it asks for
     /// a better model, and with the best one for a shorter step.
-    pub(crate) fn advance(&mut self, task: &Task<'_>, target: DVector<f64>) -> Result<Attempt> {
+    pub(crate) fn advance(&mut self, problem: &Problem<'_>, target: DVector<f64>) -> Result<Attempt> {
         let proposal = Proposal {
-            length: self.distance(task, &target),
-            is_damped: self.distance(task, &self.step.target) > LEEWAY * self.radius(task),
-            first_try: task.settings.step.as_ref().map_or(1.0, |steps| steps.at(self.steps)),
+            length: self.distance(problem, &target),
+            is_damped: self.distance(problem, &self.step.target) > LEEWAY * self.radius(problem),
+            first_try: problem.settings.step.as_ref().map_or(1.0, |steps| steps.at(self.steps)),
             promise: self.step.gap,
-            is_last: self.relative_gap() <= task.settings.tolerance,
+            is_last: self.relative_gap() <= problem.settings.tolerance,
             target,
         };
-        let found = self.search.run(task, &self.point, &proposal, self.rounding(task))?;
+        let found = self.search.run(problem, &self.point, &proposal, self.rounding(problem))?;
         let gain = found.as_ref().map(|found| found.gain);
         let attempt = Attempt { gap: self.step.gap, was_current: self.curvature.is_current(), gain };
         match found {
             Some(found) => {
                 drop(proposal);
-                self.accept(task, found)?;
+                self.accept(problem, found)?;
             }
-            None if attempt.was_current && self.curvature.is_complete(task) => {
+            None if attempt.was_current && self.curvature.is_complete(problem) => {
                 self.search.distrust(&proposal)
             }
-            None => self.curvature.demand_better(task),
+            None => self.curvature.demand_better(problem),
         }
         Ok(attempt)
     }
 
     /// Moves to a point that a line search has found, and learns from the step.
-    fn accept(&mut self, task: &Task<'_>, found: Found) -> Result<()> {
-        if self.curvature.learn(task, &self.point, &found, self.step.gap) || self.curvature.needs_no_damping()
+    fn accept(&mut self, problem: &Problem<'_>, found: Found) -> Result<()> {
+        if self.curvature.learn(problem, &self.point, &found, self.step.gap)
+            || self.curvature.needs_no_damping()
         {
             self.search.forgive();
         }
         (self.last_length, self.last_gap) = (found.length, self.step.gap);
         self.move_to(found.point);
         if self.steps.is_multiple_of(CRAWL) && !self.curvature.history.bends_down {
-            self.end_crawl(task);
+            self.end_crawl(problem);
         }
-        if self.curvature.plans_late() { Ok(()) } else { self.plan(task) }
+        if self.curvature.plans_late() { Ok(()) } else { self.plan(problem) }
     }
 
     /// Changes the kind of model where Hessians see too little, as they do of a loss that is linear
     /// between narrow bends, or of a penalty below their last digit.
-    fn end_crawl(&mut self, task: &Task<'_>) {
+    fn end_crawl(&mut self, problem: &Problem<'_>) {
         let is_rough = self.search.is_rough();
         if is_rough {
             self.heed_caution();
         }
-        let is_blind = is_rough || self.curvature.rank() < task.dim;
+        let is_blind = is_rough || self.curvature.rank() < problem.dim;
         if !is_blind || !self.steps.is_multiple_of(LONG_CRAWL) || self.curvature.is_frozen() {
             return;
         }
         if self.curvature.is_matrix_free() {
-            self.curvature.fall_back(task);
+            self.curvature.fall_back(problem);
         } else {
-            let gradient = self.point.centred_unheld_gradient(task.frame());
-            let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(task);
+            let gradient = self.point.centred_unheld_gradient(problem.frame());
+            let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(problem);
             self.curvature.freeze(if is_rough && damping.is_finite() { damping } else { 0.0 });
         }
     }

@@ -4,15 +4,17 @@
 //! or another convex set. Most programs use it through the `newsamp` crate, which adds ready objectives.
 
 mod accelerators;
-mod curvature;
+mod convergence;
 mod descent;
 mod error;
-mod l1;
-mod matrix_free;
+mod factor;
+mod model;
 mod objective;
 mod paper;
 mod path;
+mod penalty;
 mod point;
+mod problem;
 pub mod rates;
 mod rounding;
 mod run;
@@ -22,14 +24,13 @@ mod search;
 mod sets;
 mod settings;
 mod solver;
+mod spectrum;
 mod status;
 mod step;
 mod sums;
-mod task;
 #[cfg(test)]
 mod testing;
 mod threads;
-mod verdict;
 
 pub use error::{Error, Result};
 pub use objective::{
@@ -52,9 +53,9 @@ pub const MAX_DENSE_PARAMETERS: usize = 10_000;
 /// What the other newsamp crates share with this one. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::curvature::Factor;
     pub use crate::error::{check_dense, check_dim, check_length, check_positive, check_setting};
-    pub use crate::matrix_free::Inverse;
+    pub use crate::factor::Factor;
+    pub use crate::model::products::Inverse;
     pub use crate::objective::{Census, Frame, Penalty};
     pub use crate::sets::Face;
     pub use crate::status::Findings;

@@ -3,8 +3,8 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use crate::l1::{L1, unheld};
 use crate::objective::Frame;
+use crate::penalty::{L1, unheld};
 use crate::sums::{along, is_finite, sum};
 
 /// The share of a parameter that is in its last few digits.

@@ -1,9 +1,9 @@
 //! How much of a change in the objective can be rounding error.
 
-use crate::curvature::Curvature;
+use crate::model::Curvature;
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::sums::sum;
-use crate::task::Task;
 
 /// A generous count of the roundings that add up in a loss.
 const ULPS: f64 = 16.0 * f64::EPSILON;
@@ -15,7 +15,7 @@ const UNDERFLOW: f64 = 1e-285;
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Rounding {
     /// What rounding the parameters to `f64` changes at a minimum. No smaller gap can be closed.
-    pub(crate) grain: f64,
+    pub(crate) of_parameters: f64,
     /// The error of a carefully written objective without a constant. It is the most that rounding
     /// excuses, and then only once no step helps.
     pub(crate) resolution: f64,
@@ -28,10 +28,10 @@ pub(crate) struct Rounding {
 
 impl Rounding {
     /// `first_value` is the objective's value at the start.
-    pub(crate) fn at(task: &Task<'_>, point: &Point, curvature: &Curvature, first_value: f64) -> Self {
+    pub(crate) fn at(problem: &Problem<'_>, point: &Point, curvature: &Curvature, first_value: f64) -> Self {
         let (history, scale) = (&curvature.history, curvature.scale(point));
-        let (theta, frame) = (&point.theta, task.frame());
-        let terms = history.terms(task, theta);
+        let (theta, frame) = (&point.theta, problem.frame());
+        let terms = history.terms(problem, theta);
         let plain_terms = sum([history.plain(), theta.as_slice()], |[curvature, x]| curvature * x * x);
         let centred = (!frame.is_trivial()).then(|| frame.centre_gradient(point.gradient.clone()));
         let gradient = centred.as_ref().unwrap_or(&point.gradient);
@@ -43,7 +43,7 @@ impl Rounding {
         let resolution = ULPS
             * (scale + 0.125 * scale.sqrt() * terms.sqrt() + ULPS * plain_terms + pressure + careless)
             + UNDERFLOW;
-        let grain = f64::EPSILON.powi(2) * terms;
-        Self { grain, resolution, careless, noise: resolution + careless + ULPS * point.value.abs() }
+        let of_parameters = f64::EPSILON.powi(2) * terms;
+        Self { of_parameters, resolution, careless, noise: resolution + careless + ULPS * point.value.abs() }
     }
 }

@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{check_not_negative, check_setting};
+use crate::model::products;
 use crate::sets::Region;
-use crate::{Error, NewSamp, Projection, Result, Sampling, Schedule, matrix_free};
+use crate::{Error, NewSamp, Projection, Result, Sampling, Schedule};
 
 /// The gap is estimated from a sample, so the default leaves a factor of ten to a true gap of 1e-8.
 const TOLERANCE: f64 = 1e-9;
@@ -47,7 +48,7 @@ impl Settings {
         let rank = self.rank.unwrap_or(0);
         check_setting("the rank", rank as f64, rank <= dim, format_args!("at most the {dim} parameters"))?;
         self.sample_size.as_ref().map_or(Ok(()), |sizes| sizes.check("the sample size"))?;
-        matrix_free::check_size(self, dim)?;
+        products::check_size(self, dim)?;
         self.region.check(dim)
     }
 

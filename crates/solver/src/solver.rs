@@ -1,14 +1,14 @@
 //! NewSamp as an argmin `Solver`.
 
-use argmin::core::{IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
+use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
 use nalgebra::DVector;
 
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::run::Run;
 use crate::settings::Settings;
 use crate::status::Findings;
-use crate::task::Task;
-use crate::{Error, FiniteSum, Profile, Progress, Result, Status, verdict};
+use crate::{Error, FiniteSum, Profile, Progress, Result, Status, convergence};
 
 /// The argmin state that [`NewSamp`] runs on.
 pub type NewSampState = IterState<DVector<f64>, DVector<f64>, (), (), (), f64>;
@@ -40,7 +40,7 @@ impl NewSamp {
     /// Why the run stopped, given its final state, or `None` if it has not.
     pub fn status(&self, state: &NewSampState) -> Option<Status> {
         let TerminationStatus::Terminated(reason) = &state.termination_status else { return None };
-        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(verdict::status_at_limit(reason)))
+        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(convergence::status_at_limit(reason)))
     }
 
     /// How far the run has come. All zero before it starts.
@@ -71,30 +71,30 @@ impl NewSamp {
     #[doc(hidden)]
     pub fn init_watched<O: FiniteSum>(
         &mut self,
-        problem: &mut Problem<O>,
+        argmin_problem: &mut argmin::core::Problem<O>,
         mut state: NewSampState,
         watch: &dyn Fn() -> bool,
     ) -> Result<(NewSampState, Option<KV>)> {
-        let objective = objective(problem)?;
+        let objective = objective(argmin_problem)?;
         let mut profile = self.checked_profile(objective)?;
         let start = state.param.as_ref().map_or(profile.start(), DVector::as_slice);
         let costs = Run::measure(objective, &self.settings.region, start)?;
         profile.adopt_costs(costs)?;
-        let task = Task { watch, ..Task::new(objective, &profile, &self.settings) };
-        self.run = Some(Run { costs, ..Run::start(&task, state.param.take())? });
+        let problem = Problem { watch, ..Problem::new(objective, &profile, &self.settings) };
+        self.run = Some(Run { costs, ..Run::start(&problem, state.param.take())? });
         self.profile = Some(profile);
-        Ok(self.publish(problem, state))
+        Ok(self.publish(argmin_problem, state))
     }
 
     /// The same for `next_iter`. Not part of the stable interface.
     #[doc(hidden)]
     pub fn next_iter_watched<O: FiniteSum>(
         &mut self,
-        problem: &mut Problem<O>,
+        argmin_problem: &mut argmin::core::Problem<O>,
         mut state: NewSampState,
         watch: &dyn Fn() -> bool,
     ) -> Result<(NewSampState, Option<KV>)> {
-        let objective = objective(problem)?;
+        let objective = objective(argmin_problem)?;
         if self.profile.is_none() {
             let mut profile = self.checked_profile(objective)?;
             profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs))?;
@@ -105,12 +105,12 @@ impl NewSamp {
             && run.status.is_none()
             && state.iter < state.max_iters
         {
-            run.iterate(&Task { watch, ..Task::new(objective, profile, &self.settings) })?;
+            run.iterate(&Problem { watch, ..Problem::new(objective, profile, &self.settings) })?;
         } else {
             // A resumed run that was only checked has taken no step, though the executor counts one.
             state.iter = state.iter.saturating_sub(1);
         }
-        Ok(self.publish(problem, state))
+        Ok(self.publish(argmin_problem, state))
     }
 
     fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {
@@ -124,7 +124,11 @@ impl NewSamp {
     }
 
     /// Copies the run into argmin's state and counters.
-    fn publish<O>(&self, problem: &mut Problem<O>, state: NewSampState) -> (NewSampState, Option<KV>) {
+    fn publish<O>(
+        &self,
+        argmin_problem: &mut argmin::core::Problem<O>,
+        state: NewSampState,
+    ) -> (NewSampState, Option<KV>) {
         let Some(run) = &self.run else { return (state, None) };
         let point = &run.descent.point;
         let mut state = state.param(point.theta.clone()).gradient(point.gradient.clone()).cost(point.value);
@@ -134,7 +138,7 @@ impl NewSamp {
         let is_best = is_vouched_for || point.value < state.best_cost;
         note_best(&mut state, is_best.then_some(point));
         let work = &run.work;
-        problem.counts.extend([
+        argmin_problem.counts.extend([
             ("cost_count", work.evaluations),
             ("gradient_count", work.evaluations),
             ("hessian_count", work.hessians),
@@ -157,8 +161,8 @@ fn note_best(state: &mut NewSampState, best: Option<&Point>) {
     state.best_cost = best.map_or(state.best_cost, |point| point.value);
 }
 
-fn objective<O: FiniteSum>(problem: &Problem<O>) -> Result<&dyn FiniteSum> {
-    match &problem.problem {
+fn objective<O: FiniteSum>(argmin_problem: &argmin::core::Problem<O>) -> Result<&dyn FiniteSum> {
+    match &argmin_problem.problem {
         Some(objective) => Ok(objective),
         None => Err(Error::NoRows),
     }
@@ -171,18 +175,18 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
 
     fn init(
         &mut self,
-        problem: &mut Problem<O>,
+        argmin_problem: &mut argmin::core::Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        Ok(self.init_watched(problem, state, &|| false)?)
+        Ok(self.init_watched(argmin_problem, state, &|| false)?)
     }
 
     fn next_iter(
         &mut self,
-        problem: &mut Problem<O>,
+        argmin_problem: &mut argmin::core::Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        Ok(self.next_iter_watched(problem, state, &|| false)?)
+        Ok(self.next_iter_watched(argmin_problem, state, &|| false)?)
     }
 
     fn terminate(&mut self, _state: &NewSampState) -> TerminationStatus {

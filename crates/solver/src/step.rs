@@ -5,11 +5,12 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use crate::curvature::{Curvature, Factor};
+use crate::factor::Factor;
+use crate::model::Curvature;
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::sums::is_finite;
-use crate::task::Task;
-use crate::{Result, l1};
+use crate::{Result, penalty};
 
 /// A step may exceed the radius by this factor, which saves factorisations.
 pub(crate) const LEEWAY: f64 = 1.3;
@@ -28,35 +29,35 @@ impl Step {
     }
 
     /// Minimises the model around `point`. There is no answer if that overflows, or leads uphill.
-    pub(crate) fn newton(task: &Task<'_>, curvature: &Curvature, point: &Point) -> Option<Self> {
+    pub(crate) fn newton(problem: &Problem<'_>, curvature: &Curvature, point: &Point) -> Option<Self> {
         let free = (!point.l1.is_active()).then(|| {
-            let gradient = task.frame().centre_gradient(point.gradient.clone());
+            let gradient = problem.frame().centre_gradient(point.gradient.clone());
             let newton = curvature.solve(point, &gradient);
             Self {
                 gap: 0.5 * gradient.dot(&newton),
-                target: &point.theta - task.frame().uncentre_step(newton),
+                target: &point.theta - problem.frame().uncentre_step(newton),
             }
         });
         let step = free
-            .filter(|free| !free.is_finite() || task.region().contains(&free.target))
-            .unwrap_or_else(|| Self::constrained(task, point, curvature.matrix()));
+            .filter(|free| !free.is_finite() || problem.region().contains(&free.target))
+            .unwrap_or_else(|| Self::constrained(problem, point, curvature.matrix()));
         (step.is_finite() && step.gap >= 0.0).then(|| Self { gap: step.gap * curvature.optimism(), ..step })
     }
 
     /// Minimises the model with this `matrix` where the free step will not do.
-    fn constrained(task: &Task<'_>, point: &Point, matrix: DMatrix<f64>) -> Self {
+    fn constrained(problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Self {
         match point.l1.is_active() {
-            true => l1::minimise(task, point, matrix),
-            false => task.region().minimise(task, point, matrix),
+            true => penalty::minimise(problem, point, matrix),
+            false => problem.region().minimise(problem, point, matrix),
         }
     }
 
     /// A step of length 1 down the gradient, for where curvature is so slight that Newton's overflows.
-    pub(crate) fn downhill(task: &Task<'_>, curvature: &Curvature, point: &Point) -> Self {
+    pub(crate) fn downhill(problem: &Problem<'_>, curvature: &Curvature, point: &Point) -> Self {
         let units = &curvature.history.units;
-        let scaled = point.centred_unheld_gradient(task.frame()).component_div(units);
-        let step = task.frame().uncentre_step((&scaled / scaled.amax()).component_div(units));
-        Self { target: task.region().project(&point.theta - step), gap: f64::INFINITY }
+        let scaled = point.centred_unheld_gradient(problem.frame()).component_div(units);
+        let step = problem.frame().uncentre_step((&scaled / scaled.amax()).component_div(units));
+        Self { target: problem.region().project(&point.theta - step), gap: f64::INFINITY }
     }
 
     pub(crate) fn is_finite(&self) -> bool {
@@ -68,22 +69,27 @@ impl Step {
     pub(crate) fn within(
         &self,
         radius: f64,
-        task: &Task<'_>,
+        problem: &Problem<'_>,
         curvature: &Curvature,
         point: &Point,
     ) -> Result<DVector<f64>> {
         if radius == f64::INFINITY {
             return Ok(self.target.clone());
         }
-        match curvature.history.distance(task, &point.theta, &self.target) {
+        match curvature.history.distance(problem, &point.theta, &self.target) {
             full if full <= LEEWAY * radius => Ok(self.target.clone()),
-            full if curvature.is_matrix_free() => curvature.damp_by_products(task, point, (radius, full)),
-            _ => Ok(Self::damp_by_matrix(radius, task, curvature, point)),
+            full if curvature.is_matrix_free() => curvature.damp_by_products(problem, point, (radius, full)),
+            _ => Ok(Self::damp_by_matrix(radius, problem, curvature, point)),
         }
     }
 
-    fn damp_by_matrix(radius: f64, task: &Task<'_>, curvature: &Curvature, point: &Point) -> DVector<f64> {
-        let (origin, frame, units) = (&point.theta, task.frame(), &curvature.history.units);
+    fn damp_by_matrix(
+        radius: f64,
+        problem: &Problem<'_>,
+        curvature: &Curvature,
+        point: &Point,
+    ) -> DVector<f64> {
+        let (origin, frame, units) = (&point.theta, problem.frame(), &curvature.history.units);
         let gradient = point.centred_unheld_gradient(frame);
         let metric = units.component_mul(units);
         // At this damping the step is within the radius whatever the curvature.
@@ -105,13 +111,14 @@ impl Step {
             damping = (damping + change).clamp(1e-3 * damping, enough.max(damping));
         }
         let target = origin + frame.uncentre_step(step);
-        if !point.l1.is_active() && task.region().contains(&target) {
+        if !point.l1.is_active() && problem.region().contains(&target) {
             return target;
         }
         // The set can turn the step into a direction that needed more damping.
-        let way = Self::constrained(task, point, matrix).target - origin;
-        task.region()
-            .project(origin + &way * (LEEWAY * radius / curvature.history.length(task, &way)).min(1.0))
+        let way = Self::constrained(problem, point, matrix).target - origin;
+        problem
+            .region()
+            .project(origin + &way * (LEEWAY * radius / curvature.history.length(problem, &way)).min(1.0))
     }
 }
 
@@ -140,14 +147,14 @@ mod tests {
 
     #[test]
     fn a_damped_step_keeps_to_the_radius_and_leads_downhill() {
-        Separable::bowl().at(&[0.0, 0.0], |task, descent| {
+        Separable::bowl().at(&[0.0, 0.0], |problem, descent| {
             for radius in [1e-9, 0.1, 3.0] {
-                let way = descent.step.within(radius, task, &descent.curvature, &descent.point).unwrap();
-                assert!((0.75..=1.31).contains(&(descent.length(task, &way) / radius)));
-                assert!(task.evaluate(way).unwrap().value < descent.point.value);
+                let way = descent.step.within(radius, problem, &descent.curvature, &descent.point).unwrap();
+                assert!((0.75..=1.31).contains(&(descent.length(problem, &way) / radius)));
+                assert!(problem.evaluate(way).unwrap().value < descent.point.value);
             }
             assert_eq!(
-                descent.step.within(99.0, task, &descent.curvature, &descent.point).unwrap(),
+                descent.step.within(99.0, problem, &descent.curvature, &descent.point).unwrap(),
                 descent.step.target
             );
         });

@@ -7,7 +7,7 @@ use crate::threads;
 /// Running sums, which hide the latency of addition and let the compiler vectorise.
 const LANES: usize = 4;
 /// Entries that one thread sums at a time. Fixed, so that the thread count changes nothing.
-pub(crate) const STRETCH: usize = 1 << 15;
+pub(crate) const CHUNK_LENGTH: usize = 1 << 15;
 /// Entries that are tested at once.
 const RUN: usize = 16;
 
@@ -15,7 +15,7 @@ const RUN: usize = 16;
 pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) -> f64 + Sync) -> f64 {
     let length = vectors[0].len();
     let stretch = |start: usize| {
-        let parts = vectors.map(|vector| &vector[start..length.min(start + STRETCH)]);
+        let parts = vectors.map(|vector| &vector[start..length.min(start + CHUNK_LENGTH)]);
         let whole = parts[0].len() / LANES;
         let (lanes, mut sums) = (parts.map(|part| &part.as_chunks::<LANES>().0[..whole]), [0.0; LANES]);
         for entries in (0..whole).map(|at| lanes.map(|vector| &vector[at])) {
@@ -29,12 +29,12 @@ pub(crate) fn sum<const N: usize>(vectors: [&[f64]; N], term: impl Fn([f64; N]) 
     sum_stretches(length, &stretch)
 }
 
-/// Adds up, in order, the sum of the `stretch` that starts at each multiple of [`STRETCH`].
+/// Adds up, in order, the sum of the `stretch` that starts at each multiple of [`CHUNK_LENGTH`].
 fn sum_stretches(length: usize, stretch: &(dyn Fn(usize) -> f64 + Sync)) -> f64 {
-    if length <= STRETCH {
+    if length <= CHUNK_LENGTH {
         return stretch(0);
     }
-    threads::map((0..length).step_by(STRETCH).collect(), stretch).into_iter().sum()
+    threads::map((0..length).step_by(CHUNK_LENGTH).collect(), stretch).into_iter().sum()
 }
 
 /// The dot product of `gradient` with the step between two points.

@@ -1,11 +1,11 @@
-//! What the tests of the parts need: objectives whose answers are known, and a task around them.
+//! What the tests of the parts need: objectives whose answers are known, and a problem around them.
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::curvature::Curvature;
 use crate::descent::Descent;
+use crate::model::Curvature;
+use crate::problem::Problem;
 use crate::settings::Settings;
-use crate::task::Task;
 use crate::{FiniteSum, Result, Sample};
 
 /// Σⱼ f(θⱼ, j) in each of `rows` rows, where f gives a value, a slope and a curvature.
@@ -29,7 +29,7 @@ impl Separable {
     }
 
     /// Runs `test` on a descent from `start` that has its first model.
-    pub fn at<T>(&self, start: &[f64], test: impl FnOnce(&Task<'_>, &mut Descent) -> T) -> T {
+    pub fn at<T>(&self, start: &[f64], test: impl FnOnce(&Problem<'_>, &mut Descent) -> T) -> T {
         self.with(Settings::default(), start, test)
     }
 
@@ -37,14 +37,14 @@ impl Separable {
         &self,
         settings: Settings,
         start: &[f64],
-        test: impl FnOnce(&Task<'_>, &mut Descent) -> T,
+        test: impl FnOnce(&Problem<'_>, &mut Descent) -> T,
     ) -> T {
         let profile = self.profile().unwrap();
-        let task = Task::new(self, &profile, &settings);
-        let point = task.evaluate(DVector::from_column_slice(start)).unwrap();
-        let mut descent = Descent::new(point, Curvature::new(&task, 0));
-        assert!(descent.refresh(&task, settings.tolerance).unwrap());
-        test(&task, &mut descent)
+        let problem = Problem::new(self, &profile, &settings);
+        let point = problem.evaluate(DVector::from_column_slice(start)).unwrap();
+        let mut descent = Descent::new(point, Curvature::new(&problem, 0));
+        assert!(descent.refresh(&problem, settings.tolerance).unwrap());
+        test(&problem, &mut descent)
     }
 }
 

@@ -3,15 +3,15 @@
 //! Newton's first step would use all parameters to fit the rows exactly. From there only the penalty
 //! leads on, and it has no curvature to steer by. A strong penalty keeps each fit sparse on the way.
 
+use super::working_set;
 use crate::Result;
-use crate::curvature::Curvature;
+use crate::convergence::Evidence;
 use crate::descent::Descent;
-use crate::l1;
+use crate::model::Curvature;
 use crate::objective::{Penalised, Penalty, joint_l1};
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::run::{Ending, Run};
-use crate::task::Task;
-use crate::verdict::Evidence;
 
 /// A penalty is weak if some parameter is pulled off 0 by this many times as much.
 const WEAK: f64 = 300.0;
@@ -23,38 +23,38 @@ const STRIDE: f64 = 10.0;
 const MOST_STAGES: i32 = 16;
 
 /// The number of stronger penalties to go through from `point`.
-pub(crate) fn stages(task: &Task<'_>, point: &Point) -> i32 {
+pub(crate) fn stages(problem: &Problem<'_>, point: &Point) -> i32 {
     // They would draw a start away from the minimum that it was chosen for, if there may be several.
-    let may_leave = || task.profile.is_convex || !point.l1.drops_any(&point.theta, &(&point.theta * 0.0));
-    if !point.l1.is_active() || 2 * task.dim < task.rows || !may_leave() {
+    let may_leave = || problem.profile.is_convex || !point.l1.drops_any(&point.theta, &(&point.theta * 0.0));
+    if !point.l1.is_active() || 2 * problem.dim < problem.rows || !may_leave() {
         return 0;
     }
-    let weak = WEAK.max(task.rows as f64 / ROWS_EACH);
-    let share = l1::shares(task, point, weak).map(|(_, share)| share).fold(0.0, f64::max);
+    let weak = WEAK.max(problem.rows as f64 / ROWS_EACH);
+    let share = working_set::shares(problem, point, weak).map(|(_, share)| share).fold(0.0, f64::max);
     if share < weak { 0 } else { (share.log(STRIDE).round() as i32).min(MOST_STAGES) - 1 }
 }
 
 /// The fit under the weakest of those penalties, if that is lower than `point`.
-pub(crate) fn improve(task: &Task<'_>, point: &Point) -> Result<Option<Point>> {
+pub(crate) fn improve(problem: &Problem<'_>, point: &Point) -> Result<Option<Point>> {
     let mut theta = None;
-    for stage in (1..=stages(task, point)).rev() {
+    for stage in (1..=stages(problem, point)).rev() {
         let extra = point.l1.strengths().iter().map(|strength| strength * (STRIDE.powi(stage) - 1.0));
-        let (penalty, mut profile) = (Penalty::new(extra.collect(), Vec::new()), task.profile.clone());
+        let (penalty, mut profile) = (Penalty::new(extra.collect(), Vec::new()), problem.profile.clone());
         profile.l1 = joint_l1(&point.l1, &penalty);
-        let objective = Penalised::new(task.objective, &penalty);
-        let inner = Task::new(&objective, &profile, task.settings);
+        let objective = Penalised::new(problem.objective, &penalty);
+        let inner = Problem::new(&objective, &profile, problem.settings);
         let start = inner.evaluate(theta.take().unwrap_or_else(|| point.theta.clone()))?;
         if !start.is_finite() {
             break;
         }
-        let mut run = Run::new(&inner, Descent::new(start, Curvature::new(&inner, task.settings.seed)));
+        let mut run = Run::new(&inner, Descent::new(start, Curvature::new(&inner, problem.settings.seed)));
         let ending = run.complete(&inner, true)?;
-        task.count(inner.work.get());
+        problem.count(inner.work.get());
         if ending == Ending::Verdict(Evidence::FallsWithoutEnd) {
             break;
         }
         theta = Some(run.descent.point.theta);
     }
-    let found = theta.map(|theta| task.evaluate(theta)).transpose()?;
+    let found = theta.map(|theta| problem.evaluate(theta)).transpose()?;
     Ok(found.filter(|found| found.is_finite() && found.value < point.value))
 }

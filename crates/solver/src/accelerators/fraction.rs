@@ -6,10 +6,10 @@
 use nalgebra::DVector;
 
 use super::{Aim, Subset, forgiving, solve_roughly};
-use crate::curvature::Curvature;
 use crate::descent::Descent;
+use crate::model::Curvature;
 use crate::objective::Scheme;
-use crate::task::Task;
+use crate::problem::Problem;
 use crate::{Result, Sample};
 
 /// All levels together cost about half a pass. With fewer rows for each parameter, classes separate.
@@ -20,51 +20,55 @@ const FAR_WORSE: f64 = 10.0;
 const GLIMPSE: (f64, f64) = (16.0, 0.1);
 
 /// A descent from the fit to a fraction of the rows, or from `theta` if that is no help.
-pub(super) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
-    let Some((coarse, proposal)) = fit_fraction(task, &theta, seed)? else {
-        return Ok(Descent::new(task.evaluate(theta)?, Curvature::new(task, seed)));
+pub(super) fn start(problem: &Problem<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
+    let Some((coarse, proposal)) = fit_fraction(problem, &theta, seed)? else {
+        return Ok(Descent::new(problem.evaluate(theta)?, Curvature::new(problem, seed)));
     };
-    let (warm, first_value) = (task.evaluate(proposal)?, coarse.first_value);
+    let (warm, first_value) = (problem.evaluate(proposal)?, coarse.first_value);
     // Rows that the fraction missed can make its fit worse than none.
     if !warm.is_finite() || warm.value - first_value > FAR_WORSE * first_value.abs() {
-        let plain = task.evaluate(theta)?;
+        let plain = problem.evaluate(theta)?;
         if !warm.is_finite() || plain.value < warm.value {
-            return Ok(Descent::new(plain, Curvature::new(task, seed)));
+            return Ok(Descent::new(plain, Curvature::new(problem, seed)));
         }
     }
-    let mut descent = Descent::new(warm, Curvature::new(task, seed));
+    let mut descent = Descent::new(warm, Curvature::new(problem, seed));
     descent.first_value = first_value;
     descent.curvature.adopt(coarse.curvature);
     descent.curvature.forget_corrections();
-    descent.plan(task)?;
+    descent.plan(problem)?;
     Ok(descent)
 }
 
 /// The descent on a fraction of the rows, and the start that it proposes.
-fn fit_fraction(task: &Task<'_>, theta: &DVector<f64>, seed: u64) -> Result<Option<(Descent, DVector<f64>)>> {
-    let Some(size) = FRACTION.size(task) else { return Ok(None) };
-    if task.prefers_products && has_rare_parameters(task, theta)? {
+fn fit_fraction(
+    problem: &Problem<'_>,
+    theta: &DVector<f64>,
+    seed: u64,
+) -> Result<Option<(Descent, DVector<f64>)>> {
+    let Some(size) = FRACTION.size(problem) else { return Ok(None) };
+    if problem.prefers_products && has_rare_parameters(problem, theta)? {
         return Ok(None);
     }
     let seed = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1);
-    let sample = Sample::with_scheme(Scheme::Stratified, size / task.rows as f64, seed);
-    let Some(subset) = task.objective.subset(theta.as_slice(), &sample)? else { return Ok(None) };
-    forgiving(task.on(&*subset, |inner| {
+    let sample = Sample::with_scheme(Scheme::Stratified, size / problem.rows as f64, seed);
+    let Some(subset) = problem.objective.subset(theta.as_slice(), &sample)? else { return Ok(None) };
+    forgiving(problem.on(&*subset, |inner| {
         let mut coarse = start(inner, theta.clone(), seed)?;
         if !coarse.point.is_finite() {
             return Ok(None);
         }
         // The fraction's own minimum is off by about p/|S|, so solving it further is wasted.
-        let proposal = solve_roughly(inner, &mut coarse, Aim::gap(task.dim as f64 / size))?;
+        let proposal = solve_roughly(inner, &mut coarse, Aim::gap(problem.dim as f64 / size))?;
         Ok(proposal.map(|proposal| (coarse, proposal)))
     }))
 }
 
 /// Whether each row touches few of the parameters. Some of those then have so few rows in a fraction that
 /// its fit leaves them far out on a tail, from where Newton's method takes longer than from the start.
-fn has_rare_parameters(task: &Task<'_>, theta: &DVector<f64>) -> Result<bool> {
-    let few = Sample::with_scheme(Scheme::Stratified, GLIMPSE.0 / task.rows as f64, 0);
-    let squares = forgiving(task.objective.gradient_squares(theta.as_slice(), &few))?;
+fn has_rare_parameters(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<bool> {
+    let few = Sample::with_scheme(Scheme::Stratified, GLIMPSE.0 / problem.rows as f64, 0);
+    let squares = forgiving(problem.objective.gradient_squares(theta.as_slice(), &few))?;
     let touched = |squares: Vec<f64>| squares.into_iter().filter(|&square| square != 0.0).count() as f64;
-    Ok(squares.map(touched).is_some_and(|touched| touched < GLIMPSE.1 * task.dim as f64))
+    Ok(squares.map(touched).is_some_and(|touched| touched < GLIMPSE.1 * problem.dim as f64))
 }

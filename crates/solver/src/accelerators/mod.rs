@@ -4,17 +4,19 @@
 //! Without those a fit is only slower.
 
 pub(crate) mod continuation;
+mod dual_start;
 mod fraction;
-mod guess;
-mod tilt;
+mod variance_reduction;
+pub(crate) mod working_set;
 
-pub(crate) use tilt::Tilt;
+pub(crate) use variance_reduction::Tilt;
+pub(crate) use working_set::WorkingSet;
 
 use nalgebra::DVector;
 
-use crate::curvature::{factor_cost, l1_step_cost};
 use crate::descent::Descent;
-use crate::task::Task;
+use crate::model::{factor_cost, l1_step_cost};
+use crate::problem::Problem;
 use crate::{Error, Result, Sampling};
 
 /// Cycles for a pass below which subsets cost more to set up than they save.
@@ -25,8 +27,8 @@ const MAX_STEPS: usize = 25;
 const PLUNGE: f64 = 10.0;
 
 /// A descent from the best start that a shortcut finds, or else from `theta`.
-pub(crate) fn start(task: &Task<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
-    guess::start(task, &theta, seed)?.map_or_else(|| fraction::start(task, theta, seed), Ok)
+pub(crate) fn start(problem: &Problem<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
+    dual_start::start(problem, &theta, seed)?.map_or_else(|| fraction::start(problem, theta, seed), Ok)
 }
 
 /// The size of a subset that stands in for all rows.
@@ -41,16 +43,16 @@ struct Subset {
 
 impl Subset {
     /// The rows in it, unless it would not pay or the user has chosen how to sample.
-    fn size(&self, task: &Task<'_>) -> Option<f64> {
-        let (n, p, settings) = (task.rows as f64, task.dim as f64, task.settings);
+    fn size(&self, problem: &Problem<'_>) -> Option<f64> {
+        let (n, p, settings) = (problem.rows as f64, problem.dim as f64, problem.settings);
         let self_tuning = settings.sample_size.is_none()
             && settings.rank.is_none()
             && settings.sampling == Sampling::Importance;
         let size = (n / self.divisor).min((self.enough * p).max(n / self.divisor.powi(2)));
         // A step on the subset saves a pass, but not the factoring of its matrix.
-        let factors = factor_cost(task.dim).max(l1_step_cost(task.profile, task.dim));
-        let overhead = if task.prefers_products { WORTHWHILE } else { factors.max(WORTHWHILE) };
-        (self_tuning && size >= self.fewest * p && task.pass_cost() > overhead).then_some(size)
+        let factors = factor_cost(problem.dim).max(l1_step_cost(problem.profile, problem.dim));
+        let overhead = if problem.prefers_products { WORTHWHILE } else { factors.max(WORTHWHILE) };
+        (self_tuning && size >= self.fewest * p && problem.pass_cost() > overhead).then_some(size)
     }
 }
 
@@ -72,25 +74,25 @@ impl Aim {
 }
 
 /// Descends on a subset, and returns the point to propose, if it has a minimum.
-fn solve_roughly(task: &Task<'_>, descent: &mut Descent, aim: Aim) -> Result<Option<DVector<f64>>> {
+fn solve_roughly(problem: &Problem<'_>, descent: &mut Descent, aim: Aim) -> Result<Option<DVector<f64>>> {
     let Aim { goal, most_fall, may_fade } = aim;
     let (first_value, mut first_scale) = (descent.point.value, None);
     for _ in 0..MAX_STEPS {
-        if !descent.refresh(task, goal)? {
+        if !descent.refresh(problem, goal)? {
             return Ok(None);
         }
         let first_scale = *first_scale.get_or_insert(descent.scale());
         let is_open = descent.relative_gap() > goal;
-        let has_failed = is_open && descent.advance(task, descent.target(task)?)?.gain.is_none();
+        let has_failed = is_open && descent.advance(problem, descent.target(problem)?)?.gain.is_none();
         let fall = (first_value - descent.point.value) / first_scale;
         let theta = &descent.point.theta;
-        let has_faded = descent.curvature.history.has_faded(task, theta, descent.length(task, theta));
+        let has_faded = descent.curvature.history.has_faded(problem, theta, descent.length(problem, theta));
         if fall > PLUNGE || has_faded && !may_fade {
             return Ok(None);
         }
         if descent.relative_gap() <= goal {
             // So close to the minimum, the last step needs no check.
-            return descent.target(task).map(Some);
+            return descent.target(problem).map(Some);
         }
         if has_failed || fall > most_fall {
             break;

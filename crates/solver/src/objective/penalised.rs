@@ -3,8 +3,8 @@
 use nalgebra::DMatrix;
 
 use crate::error::check_length;
-use crate::l1::L1;
 use crate::objective::Penalty;
+use crate::penalty::L1;
 use crate::{Error, FiniteSum, HessianOperator, Profile, Restricted, Result, Sample};
 
 pub(crate) struct Penalised<'a> {

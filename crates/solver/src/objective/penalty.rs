@@ -2,8 +2,8 @@
 
 use nalgebra::DMatrix;
 
-use crate::l1::sign;
-use crate::sums::{STRETCH, nonzeros};
+use crate::penalty::sign;
+use crate::sums::{CHUNK_LENGTH, nonzeros};
 use crate::threads;
 
 /// Σ l1ⱼ·|θⱼ| + ½ Σ l2ⱼ·θⱼ².
@@ -61,8 +61,8 @@ impl Penalty {
     /// Adds its Hessian times `vector`.
     pub fn add_product(&self, vector: &[f64], product: &mut [f64]) {
         let penalised = self.l2.len().min(product.len());
-        threads::for_chunks(&mut product[..penalised], STRETCH, &|stretch, product| {
-            let (vector, l2) = (&vector[stretch * STRETCH..], &self.l2[stretch * STRETCH..]);
+        threads::for_chunks(&mut product[..penalised], CHUNK_LENGTH, &|stretch, product| {
+            let (vector, l2) = (&vector[stretch * CHUNK_LENGTH..], &self.l2[stretch * CHUNK_LENGTH..]);
             product.iter_mut().zip(vector).zip(l2).for_each(|((sum, x), strength)| *sum += strength * x);
         });
     }
@@ -95,7 +95,7 @@ mod tests {
 
     #[test]
     fn products_reach_every_stretch_and_a_lasso_adds_nothing() {
-        let counts: Vec<f64> = (0..2 * STRETCH + 5).map(|j| j as f64).collect();
+        let counts: Vec<f64> = (0..2 * CHUNK_LENGTH + 5).map(|j| j as f64).collect();
         let mut product = vec![1.0; counts.len()];
         Penalty::new(counts.clone(), Vec::new()).add_product(&counts, &mut product);
         assert!(product.iter().all(|&sum| sum == 1.0));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Frame;
 use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_positive, check_setting};
-use crate::l1::L1;
+use crate::penalty::L1;
 use crate::{Error, MAX_PARAMETERS, Result};
 
 /// What an objective can tell the solver before the run: where to start, what its work costs, and in

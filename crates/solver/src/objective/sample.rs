@@ -11,7 +11,7 @@ use crate::threads;
 /// Rows whose scores calibrate the probabilities. They set only a sample's size, never its weights.
 const PROBES: usize = 1024;
 /// Rows that one thread draws from at a time. Fixed, so that the thread count changes nothing.
-const STRETCH: usize = 1 << 15;
+const CHUNK_LENGTH: usize = 1 << 15;
 
 /// Rows whose draws are gathered in one small buffer.
 const RUN: usize = 512;
@@ -183,10 +183,10 @@ impl Sample {
         }
         let factor = self.calibrate(n, &score);
         let draw = |stretch: usize| {
-            let rows = stretch * STRETCH..n.min((stretch + 1) * STRETCH);
+            let rows = stretch * CHUNK_LENGTH..n.min((stretch + 1) * CHUNK_LENGTH);
             draw_by_probability(rows, n, |row| factor * score(row), &mut self.generator(1 + stretch as u64))
         };
-        match n.div_ceil(STRETCH) {
+        match n.div_ceil(CHUNK_LENGTH) {
             1 => draw(0),
             stretches => threads::map((0..stretches).collect(), draw).concat(),
         }

@@ -7,10 +7,10 @@ use nalgebra::{DMatrix, DVector};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Deserialize;
 
-use crate::curvature::Curvature;
 use crate::descent::Descent;
+use crate::model::Curvature;
 use crate::sets::Region;
-use crate::{Sampling, Schedule, Status, point, run, settings, task};
+use crate::{Sampling, Schedule, Status, point, problem, run, settings};
 
 #[derive(Deserialize)]
 pub(super) struct Settings {
@@ -56,7 +56,7 @@ impl From<Run> for run::Run {
         Self {
             rows: old.rows,
             descent,
-            work: task::Work { passes, evaluations, hessians },
+            work: problem::Work { passes, evaluations, hessians },
             ..Self::default()
         }
     }

@@ -7,8 +7,8 @@ use nalgebra::DVector;
 
 use crate::Result;
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::rounding::Rounding;
-use crate::task::Task;
 
 /// The share of the predicted decrease that a step must achieve (Armijo).
 const SUFFICIENT: f64 = 1e-4;
@@ -51,12 +51,16 @@ impl<'a> Line<'a> {
     }
 
     /// Looks for a lower point, first at `length` times the way.
-    pub(crate) fn search(&self, task: &Task<'_>, length: f64) -> Result<Option<Found>> {
-        Ok(self.bracket(task, length)?.0)
+    pub(crate) fn search(&self, problem: &Problem<'_>, length: f64) -> Result<Option<Found>> {
+        Ok(self.bracket(problem, length)?.0)
     }
 
     /// The lower point, and unless that was good enough, the nearest one that is too far.
-    pub(crate) fn bracket(&self, task: &Task<'_>, mut length: f64) -> Result<(Option<Found>, Option<Found>)> {
+    pub(crate) fn bracket(
+        &self,
+        problem: &Problem<'_>,
+        mut length: f64,
+    ) -> Result<(Option<Found>, Option<Found>)> {
         // The minimum lies between these: a lower point that is still downhill, and one that is too far.
         let (mut short, mut long): (Option<Found>, Option<Found>) = (None, None);
         let (mut overshot, mut deepest_cut): (Option<Found>, f64) = (None, 0.1);
@@ -65,7 +69,7 @@ impl<'a> Line<'a> {
             let mut theta = self.target.clone();
             if length != 1.0 {
                 let straight = &self.origin.theta + (theta - &self.origin.theta) * length;
-                theta = task.region().project(straight.clone());
+                theta = problem.region().project(straight.clone());
                 if length > 1.0 {
                     theta = self.origin.l1.keep_signs(self.target, theta);
                 }
@@ -83,7 +87,7 @@ impl<'a> Line<'a> {
                 (length, deepest_cut) = (geometric_mean(length, long.length), 0.1);
                 continue;
             }
-            let found = self.found(task.evaluate(theta)?, length);
+            let found = self.found(problem.evaluate(theta)?, length);
             match self.is_lower(&found, short.as_ref()) {
                 true if self.is_enough(&found) => return Ok((Some(found), None)),
                 true if found.slope_left > 0.0 => (short, overshot) = (Some(found), None),

@@ -10,10 +10,10 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::curvature::factor_cost;
+use crate::model::factor_cost;
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::rounding::Rounding;
-use crate::task::Task;
 
 /// A step that had to be cut below this share shows that the model misleads at that distance.
 const MISLED: f64 = 0.5;
@@ -80,12 +80,12 @@ impl Search {
     /// Looks for a lower point towards the proposal.
     pub(crate) fn run(
         &mut self,
-        task: &Task<'_>,
+        problem: &Problem<'_>,
         origin: &Point,
         proposal: &Proposal,
         rounding: Rounding,
     ) -> Result<Option<Found>> {
-        let is_eager = self.undershoots >= patience(task) && !proposal.is_last;
+        let is_eager = self.undershoots >= patience(problem) && !proposal.is_last;
         // A step that a constraint has stopped ends on a slope too, but gains no more than was promised.
         let foreseen = if proposal.is_damped { 0.0 } else { 1.1 * proposal.promise };
         let line = Line {
@@ -93,7 +93,7 @@ impl Search {
             is_eager,
             ..Line::new(origin, &proposal.target, rounding)
         };
-        let Some(found) = line.search(task, proposal.first_try)? else { return Ok(None) };
+        let Some(found) = line.search(problem, proposal.first_try)? else { return Ok(None) };
 
         let undershot = found.length > 1.0 || found.slope_left > UNDERSHOT && found.gain > foreseen;
         self.undershoots = if undershot { self.undershoots + 1 } else { 0 };
@@ -123,7 +123,7 @@ impl Search {
 }
 
 /// The short steps to put up with. One is enough where a longer search costs less than the model that it saves.
-fn patience(task: &Task<'_>) -> u32 {
-    let is_model_dear = factor_cost(task.dim) > DEAR_FACTOR.max(0.5 * task.pass_cost());
-    if is_model_dear && task.profile.is_convex && !task.prefers_products { 1 } else { PATIENCE }
+fn patience(problem: &Problem<'_>) -> u32 {
+    let is_model_dear = factor_cost(problem.dim) > DEAR_FACTOR.max(0.5 * problem.pass_cost());
+    if is_model_dear && problem.profile.is_convex && !problem.prefers_products { 1 } else { PATIENCE }
 }

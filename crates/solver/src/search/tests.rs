@@ -5,10 +5,11 @@ use crate::testing::Separable;
 
 /// Searches from `start` towards `target`, and counts the passes.
 fn search(f: fn(f64, usize) -> [f64; 3], start: f64, target: f64) -> (Option<Found>, u64) {
-    Separable::new(1, f).at(&[start], |task, descent| {
-        let found =
-            Line::new(&descent.point, &dvector![target], descent.rounding(task)).search(task, 1.0).unwrap();
-        (found, task.work.get().evaluations - 1)
+    Separable::new(1, f).at(&[start], |problem, descent| {
+        let found = Line::new(&descent.point, &dvector![target], descent.rounding(problem))
+            .search(problem, 1.0)
+            .unwrap();
+        (found, problem.work.get().evaluations - 1)
     })
 }
 
@@ -45,12 +46,12 @@ fn it_lands_in_a_narrow_bend_even_where_the_values_drown() {
 
 #[test]
 fn a_hard_cut_shrinks_the_radius_and_a_full_step_does_not() {
-    Separable::new(1, cosh).at(&[3.0], |task, descent| {
-        descent.advance(task, dvector![-500.0]).unwrap();
+    Separable::new(1, cosh).at(&[3.0], |problem, descent| {
+        descent.advance(problem, dvector![-500.0]).unwrap();
         let cut = descent.search.radius();
-        assert!(cut < descent.length(task, &dvector![10.0]));
-        descent.refresh(task, 1e-9).unwrap();
-        descent.advance(task, descent.target(task).unwrap()).unwrap();
+        assert!(cut < descent.length(problem, &dvector![10.0]));
+        descent.refresh(problem, 1e-9).unwrap();
+        descent.advance(problem, descent.target(problem).unwrap()).unwrap();
         assert!(descent.search.radius() >= cut);
     });
 }

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Projection, Quadratic};
 use crate::Result;
-use crate::curvature::Factor;
 use crate::error::{check_length, check_setting};
+use crate::factor::Factor;
 
 /// A Euclidean ball, around the origin and over all parameters unless it is told otherwise.
 ///

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Polyhedron, Projection, Quadratic};
 use crate::Result;
-use crate::curvature::Factor;
 use crate::error::{check_length, check_setting};
+use crate::factor::Factor;
 
 /// A box: a lower and an upper bound on each parameter.
 ///

@@ -30,8 +30,8 @@ use crate::Result;
 use crate::error::check_setting;
 use crate::objective::Frame;
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::step::Step;
-use crate::task::Task;
 
 /// A closed convex set, given by its Euclidean projection.
 ///
@@ -228,16 +228,16 @@ impl Region {
     }
 
     /// Minimises over the set a model whose `matrix` is in centred coordinates.
-    pub(crate) fn minimise(&self, task: &Task<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
-        let (origin, gradient, frame) = (&point.theta, &point.gradient, task.frame());
+    pub(crate) fn minimise(&self, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
+        let (origin, gradient, frame) = (&point.theta, &point.gradient, problem.frame());
         let centred = Quadratic { origin, gradient: frame.centre_gradient(gradient.clone()), matrix };
         let (step, gap) = match self {
             Self::Bounds(bounds) => {
                 centred.minimise_by(gradient, frame, self, |model| bounds.minimise(model))
             }
             Self::Ball(ball) => centred.minimise_by(gradient, frame, self, |model| ball.minimise(model)),
-            Self::Everywhere | Self::General(_) => return general::minimise(task, &centred),
-            Self::Polyhedron(polyhedron) => return polyhedron.minimise(task, &centred),
+            Self::Everywhere | Self::General(_) => return general::minimise(problem, &centred),
+            Self::Polyhedron(polyhedron) => return polyhedron.minimise(problem, &centred),
         };
         Step { gap: gap.max(0.0), target: self.land(origin, step) }
     }

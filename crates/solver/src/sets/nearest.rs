@@ -1,7 +1,7 @@
 //! The nearest point in half-spaces that are imposed one at a time: Goldfarb and Idnani's dual method.
 //!
 //! The point is always the nearest one within those that it touches, so its distance only grows. In the
-//! coordinates of [`Factor::whiten`](crate::curvature::Factor::whiten) that minimises a quadratic model.
+//! coordinates of [`Factor::whiten`](crate::factor::Factor::whiten) that minimises a quadratic model.
 
 use nalgebra::DVector;
 

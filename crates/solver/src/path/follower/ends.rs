@@ -3,11 +3,11 @@
 use super::Follower;
 use crate::objective::Penalty;
 use crate::path::{PathPoint, Watch};
+use crate::problem::Problem;
 use crate::sets::Region;
 use crate::settings::Settings;
 use crate::sums::nonzeros;
-use crate::task::Task;
-use crate::{Bounds, Result, Status, l1};
+use crate::{Bounds, Result, Status, penalty};
 
 /// An L1 penalty that holds a parameter at 0 against any slope.
 const IMMOVABLE: f64 = 1e200;
@@ -53,11 +53,12 @@ impl Follower<'_> {
             return Ok(Empty { largest_lambda: 0.0, point: Some(point) });
         }
 
-        let task = Task::new(self.objective, &self.profile, &settings);
-        let (empty, gradient) = (&self.run.descent.point, task.net_gradient(&self.run.descent.point));
-        let off_zero =
-            l1::pulls(&task, empty, 0.0).into_iter().map(|(j, pull)| (j, pull - self.own_l1.at(j)));
-        let off_bounds = pinned.into_iter().map(|j| (j, -l1::sign(empty.theta[j]) * gradient[j]));
+        let problem = Problem::new(self.objective, &self.profile, &settings);
+        let (empty, gradient) = (&self.run.descent.point, problem.net_gradient(&self.run.descent.point));
+        let off_zero = crate::accelerators::working_set::pulls(&problem, empty, 0.0)
+            .into_iter()
+            .map(|(j, pull)| (j, pull - self.own_l1.at(j)));
+        let off_bounds = pinned.into_iter().map(|j| (j, -penalty::sign(empty.theta[j]) * gradient[j]));
         let penalised = off_zero.chain(off_bounds).filter(|&(j, _)| self.shape.l1[j] > 0.0);
         let needs = penalised.map(|(j, pull)| pull / self.shape.l1[j]);
         point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
@@ -80,7 +81,7 @@ impl Follower<'_> {
             return Ok(true);
         }
         self.passes += 1.0;
-        let task = Task::new(self.objective, &self.profile, &self.plan.settings);
-        Ok(task.evaluate_near(theta * 2.0)?.value < self.loss())
+        let problem = Problem::new(self.objective, &self.profile, &self.plan.settings);
+        Ok(problem.evaluate_near(theta * 2.0)?.value < self.loss())
     }
 }

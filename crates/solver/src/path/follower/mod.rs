@@ -9,13 +9,13 @@ use super::{PathPoint, Watch};
 use crate::accelerators::{Tilt, continuation};
 use crate::descent::Descent;
 use crate::error::{check_length, check_not_negative};
-use crate::l1::L1;
 use crate::objective::{Penalised, Penalty, joint_l1};
+use crate::penalty::L1;
 use crate::point::Point;
+use crate::problem::Problem;
 use crate::run::Run;
 use crate::settings::Settings;
 use crate::sums::nonzeros;
-use crate::task::Task;
 use crate::{FiniteSum, Profile, Result, Status};
 
 /// Within this relative gap, two Newton steps reach the next point.
@@ -150,64 +150,74 @@ impl<'a> Follower<'a> {
         let has_same_hessian = !penalty.has_curvature() && !self.penalty.has_curvature();
         (self.profile.l1, self.penalty) = (joint_l1(&self.own_l1, &penalty), penalty);
         let objective = Penalised::new(self.objective, &self.penalty);
-        let task = Task::new(&objective, &self.profile, settings);
+        let problem = Problem::new(&objective, &self.profile, settings);
         // A run that has lost its way is no place to go on from.
         if point.theta.is_empty() || last.status == Some(Status::NoMinimum) {
-            self.run = Run::start(&task, None)?;
+            self.run = Run::start(&problem, None)?;
             return Ok(());
         }
         point.value += self.penalty.apply(point.theta.as_slice(), point.gradient.as_mut_slice());
         point.l1 = self.profile.l1.clone();
         let is_swamped = last_value.abs() > SWAMPING * point.value.abs();
-        if is_swamped || continuation::stages(&task, &point) > 0 {
-            self.run = Run::start(&task, Some(point.theta))?;
+        if is_swamped || continuation::stages(&problem, &point) > 0 {
+            self.run = Run::start(&problem, Some(point.theta))?;
             return Ok(());
         }
         let working_set = last.working_set.for_weaker_penalty();
         let mut descent = Descent::new(point, last.descent.curvature);
         descent.first_value = last.descent.first_value.max(descent.point.value);
-        descent.curvature.carry_over(&descent.point, has_same_hessian && !working_set.is_in_use(&task));
-        if !working_set.is_in_use(&task) && !descent.curvature.is_matrix_free() {
-            self.plan_first_step(&task, &mut descent, guide)?;
+        descent.curvature.carry_over(&descent.point, has_same_hessian && !working_set.is_in_use(&problem));
+        if !working_set.is_in_use(&problem) && !descent.curvature.is_matrix_free() {
+            self.plan_first_step(&problem, &mut descent, guide)?;
         }
         let tilt = if descent.relative_gap() < NEAR { Tilt::needless() } else { Tilt::default() };
-        self.run = Run { tilt, working_set, ..Run::new(&task, descent) };
+        self.run = Run { tilt, working_set, ..Run::new(&problem, descent) };
         Ok(())
     }
 
     fn solve(&mut self, settings: &Settings, watch: &mut Watch<'_>) -> Result<PathPoint> {
         let objective = Penalised::new(self.objective, &self.penalty);
-        let task = Task::new(&objective, &self.profile, settings);
+        let problem = Problem::new(&objective, &self.profile, settings);
         let mut iterations = 0..self.plan.max_iters;
         let status = loop {
             match self.run.status {
                 Some(status) => break status,
                 None if watch.wants_to_stop() => break Status::Interrupted,
                 None if iterations.next().is_none() => break Status::MaxIters,
-                None => self.run.iterate(&task)?,
+                None => self.run.iterate(&problem)?,
             }
         };
         let point = &self.run.descent.point;
         let nonzero = nonzeros(point.theta.as_slice()).collect();
-        Ok(PathPoint { lambda: 0.0, status, objective: point.value, dim: task.dim, nonzero, held_out: None })
+        Ok(PathPoint {
+            lambda: 0.0,
+            status,
+            objective: point.value,
+            dim: problem.dim,
+            nonzero,
+            held_out: None,
+        })
     }
 
     /// Plans on the model that a `descent` has taken over from the last λ, or on a new one if that is of no use.
     fn plan_first_step(
         &self,
-        task: &Task<'_>,
+        problem: &Problem<'_>,
         descent: &mut Descent,
         guide: Option<&[Point; 2]>,
     ) -> Result<()> {
         if descent.curvature.is_urgent() {
-            descent.refresh(task, task.settings.tolerance)?;
+            descent.refresh(problem, problem.settings.tolerance)?;
         }
-        if let Some([from, to]) = guide.filter(|marks| marks.iter().all(|mark| mark.theta.len() == task.dim))
+        if let Some([from, to]) =
+            guide.filter(|marks| marks.iter().all(|mark| mark.theta.len() == problem.dim))
         {
             let (step, mut change) = (&to.theta - &from.theta, to.smooth_gradient() - from.smooth_gradient());
             self.penalty.add_product(step.as_slice(), change.as_mut_slice());
-            descent.curvature.foresee(task.frame().centre_step(step), task.frame().centre_gradient(change));
+            descent
+                .curvature
+                .foresee(problem.frame().centre_step(step), problem.frame().centre_gradient(change));
         }
-        descent.plan(task)
+        descent.plan(problem)
     }
 }

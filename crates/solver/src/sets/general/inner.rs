@@ -5,10 +5,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::curvature::Factor;
+use crate::factor::Factor;
+use crate::problem::Problem;
 use crate::sets::Quadratic;
 use crate::sets::nearest::orthogonalise;
-use crate::task::Task;
 
 /// With more parameters, the Jacobians cost more than the cuts that they save.
 const MOST_PARAMETERS: usize = 500;
@@ -26,7 +26,7 @@ const REFINEMENTS: usize = 12;
 const OVERSHOOT: f64 = 1.002;
 
 pub(super) struct Inner<'a> {
-    task: &'a Task<'a>,
+    problem: &'a Problem<'a>,
     model: &'a Quadratic<'a>,
     point: DVector<f64>,
     /// The model's centred gradient there.
@@ -37,10 +37,10 @@ pub(super) struct Inner<'a> {
 }
 
 impl<'a> Inner<'a> {
-    pub(super) fn new(task: &'a Task<'a>, model: &'a Quadratic<'a>) -> Self {
-        let length = 1.0 / task.frame().plain_diagonal(&model.matrix).sum();
+    pub(super) fn new(problem: &'a Problem<'a>, model: &'a Quadratic<'a>) -> Self {
+        let length = 1.0 / problem.frame().plain_diagonal(&model.matrix).sum();
         Self {
-            task,
+            problem,
             model,
             point: model.origin.clone(),
             slope: model.gradient.clone(),
@@ -58,12 +58,12 @@ impl<'a> Inner<'a> {
     }
 
     pub(super) fn gradient_step(&self) -> DVector<f64> {
-        &self.point - self.task.frame().uncentre_gradient(self.slope.clone()) * self.length
+        &self.point - self.problem.frame().uncentre_gradient(self.slope.clone()) * self.length
     }
 
     /// The best share of the way to `inside`, the decrease there, and the change of gradient along all of it.
     fn best_towards(&self, inside: &DVector<f64>) -> (f64, f64, DVector<f64>) {
-        let way = self.task.frame().centre_step(inside - &self.point);
+        let way = self.problem.frame().centre_step(inside - &self.point);
         let (change, fall) = (&self.model.matrix * &way, -self.slope.dot(&way));
         let curvature = way.dot(&change);
         let share = if fall < curvature { fall / curvature } else { 1.0 };
@@ -88,7 +88,7 @@ impl<'a> Inner<'a> {
         if dim > MOST_PARAMETERS {
             return;
         }
-        let hessian = self.task.frame().uncentre_hessian(self.model.matrix.clone());
+        let hessian = self.problem.frame().uncentre_hessian(self.model.matrix.clone());
         // While steps run into further faces, this normal keeps the point on all of them.
         let mut normal: Option<DVector<f64>> = None;
         let mut before = self.decrease;
@@ -98,12 +98,12 @@ impl<'a> Inner<'a> {
             let Some((share, target)) = self.best_along(&step) else { return };
             let beyond = &self.point + step * (OVERSHOOT * share).min(1.0);
             self.move_towards(&target);
-            let (old, new) = (outside - inside, &beyond - self.task.region().project(beyond.clone()));
+            let (old, new) = (outside - inside, &beyond - self.problem.region().project(beyond.clone()));
             if share < 1.0 && new.norm() > FUZZ * (&beyond - &self.point).norm() {
                 normal = Some(&old + new.normalize() * (self.gradient_step() - &self.point).norm());
                 continue;
             }
-            self.move_towards(&self.task.region().project(self.gradient_step()));
+            self.move_towards(&self.problem.region().project(self.gradient_step()));
             if self.decrease - std::mem::replace(&mut before, self.decrease) <= WORTHWHILE * self.decrease {
                 return;
             }
@@ -112,7 +112,7 @@ impl<'a> Inner<'a> {
 
     /// The projection of `point`, unless the step has been called off.
     fn project(&self, point: DVector<f64>) -> Option<DVector<f64>> {
-        (!self.task.is_called_off()).then(|| self.task.region().project(point))
+        (!self.problem.is_called_off()).then(|| self.problem.region().project(point))
     }
 
     /// Newton's step towards a point that a projected gradient step leaves in place. The projection is taken

@@ -11,8 +11,8 @@ use std::fmt;
 use self::inner::Inner;
 use self::planes::Planes;
 use super::{Projection, Quadratic};
+use crate::problem::Problem;
 use crate::step::Step;
-use crate::task::Task;
 
 /// The share of the possible decrease that may be left unclaimed. The sampled model is no more exact.
 const SLACK: f64 = 1e-4;
@@ -58,11 +58,11 @@ impl<F> fmt::Debug for ConvexSet<F> {
     }
 }
 
-pub(super) fn minimise(task: &Task<'_>, model: &Quadratic<'_>) -> Step {
-    let (mut inner, mut planes) = (Inner::new(task, model), Planes::new(task, model));
+pub(super) fn minimise(problem: &Problem<'_>, model: &Quadratic<'_>) -> Step {
+    let (mut inner, mut planes) = (Inner::new(problem, model), Planes::new(problem, model));
     let (mut slack, mut record) = (SLACK, (0, f64::INFINITY));
     for round in 0..ROUNDS.0 {
-        if cut(task, &mut inner, &mut planes, slack) || round > record.0 + ROUNDS.1 {
+        if cut(problem, &mut inner, &mut planes, slack) || round > record.0 + ROUNDS.1 {
             break;
         }
         inner.descend_by_faces();
@@ -70,23 +70,23 @@ pub(super) fn minimise(task: &Task<'_>, model: &Quadratic<'_>) -> Step {
         record = if open < 0.5 * record.1 { (round, open) } else { record };
         slack = (10.0 * slack).min(MOST_SLACK);
     }
-    if task.dim <= FEW {
+    if problem.dim <= FEW {
         inner.descend_by_faces();
     }
-    Step { gap: planes.gap().max(inner.decrease()), target: task.region().project(inner.into_point()) }
+    Step { gap: planes.gap().max(inner.decrease()), target: problem.region().project(inner.into_point()) }
 }
 
 /// One round of cuts. Returns whether the step is done.
-fn cut(task: &Task<'_>, inner: &mut Inner<'_>, planes: &mut Planes<'_>, slack: f64) -> bool {
-    (0..CUTS + task.dim).any(|count| {
+fn cut(problem: &Problem<'_>, inner: &mut Inner<'_>, planes: &mut Planes<'_>, slack: f64) -> bool {
+    (0..CUTS + problem.dim).any(|count| {
         // Every other probe is a gradient step from the best point. At the minimum it reveals the
         // one half-space that proves it, which the other probes only approach.
         let from_best = count % 2 == 0;
         let outside = if from_best { inner.gradient_step() } else { planes.minimum() };
-        let inside = task.region().project(outside.clone());
+        let inside = problem.region().project(outside.clone());
         inner.move_towards(&inside);
         let is_close = |planes: &Planes<'_>| inner.decrease() >= (1.0 - slack) * planes.gap();
         let is_stuck = !is_close(planes) && !planes.cut_between(outside, inside) && !from_best;
-        is_stuck || is_close(planes) || task.is_called_off()
+        is_stuck || is_close(planes) || problem.is_called_off()
     })
 }

@@ -4,17 +4,17 @@
 
 use nalgebra::DVector;
 
-use crate::curvature::Factor;
+use crate::factor::Factor;
+use crate::problem::Problem;
 use crate::sets::Quadratic;
 use crate::sets::nearest::{HalfSpace, Imposed, Nearest};
-use crate::task::Task;
 
 /// Cuts that are kept for each parameter, in case they bind again.
 const CUTS_EACH: usize = 4;
 
 /// The model's minimum within the half-spaces found so far.
 pub(super) struct Planes<'a> {
-    task: &'a Task<'a>,
+    problem: &'a Problem<'a>,
     origin: &'a DVector<f64>,
     factor: Factor,
     nearest: Nearest,
@@ -23,10 +23,10 @@ pub(super) struct Planes<'a> {
 }
 
 impl<'a> Planes<'a> {
-    pub(super) fn new(task: &'a Task<'a>, model: &Quadratic<'a>) -> Self {
+    pub(super) fn new(problem: &'a Problem<'a>, model: &Quadratic<'a>) -> Self {
         let factor = Factor::new(model.matrix.clone());
         let nearest = Nearest::new(-factor.whiten(&model.gradient));
-        Self { task, origin: model.origin, gap: nearest.gain(), factor, nearest, cuts: Vec::new() }
+        Self { problem, origin: model.origin, gap: nearest.gain(), factor, nearest, cuts: Vec::new() }
     }
 
     /// The most by which the model can fall within the set.
@@ -35,7 +35,7 @@ impl<'a> Planes<'a> {
     }
 
     pub(super) fn minimum(&self) -> DVector<f64> {
-        self.origin + self.task.frame().uncentre_step(self.factor.unwhiten(self.nearest.point().clone()))
+        self.origin + self.problem.frame().uncentre_step(self.factor.unwhiten(self.nearest.point().clone()))
     }
 
     /// Parts a point `outside` from its projection. Returns whether that made a difference.
@@ -51,12 +51,12 @@ impl<'a> Planes<'a> {
             Some(normal.norm()).filter(|&distance| distance > 4.0 * f64::EPSILON * outside.norm())?;
         // From further out along the same normal, its direction is found to full precision.
         let far = &inside + normal * (inside.norm() / distance).max(1.0);
-        let touch = self.task.region().project(far.clone());
+        let touch = self.problem.region().project(far.clone());
         // If that is not as far from the set as from `inside`, the first move was only the projection's rounding.
         let (beyond, whole) = (&far - &touch, (far - inside).norm());
         let normal = beyond.try_normalize(0.5 * whole)?;
         let room = normal.dot(&(touch - self.origin)).max(0.0);
-        let normal = self.factor.whiten(&self.task.frame().centre_gradient(normal));
+        let normal = self.factor.whiten(&self.problem.frame().centre_gradient(normal));
         let length = Some(normal.norm()).filter(|length| length.is_normal())?;
         Some(HalfSpace { label: 0, normal: normal / length, room: room / length, is_equality: false })
     }

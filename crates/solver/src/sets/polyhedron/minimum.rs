@@ -8,11 +8,11 @@ use nalgebra::DVector;
 use super::Polyhedron;
 use super::constraint::Constraint;
 use super::solve::{Found, Metric};
-use crate::curvature::Factor;
+use crate::factor::Factor;
 use crate::objective::Frame;
+use crate::problem::Problem;
 use crate::sets::Quadratic;
 use crate::step::Step;
-use crate::task::Task;
 
 /// A pull below this share of the forces that make it up is rounding error.
 const BALANCED: f64 = 1e-13;
@@ -21,8 +21,8 @@ const FEWEST_FREED: usize = 4;
 
 impl Polyhedron {
     /// Minimises a `model` in centred coordinates. If that is cut short, the gap errs high.
-    pub(in crate::sets) fn minimise(&self, task: &Task<'_>, model: &Quadratic<'_>) -> Step {
-        let (origin, frame) = (model.origin.as_slice(), task.frame());
+    pub(in crate::sets) fn minimise(&self, problem: &Problem<'_>, model: &Quadratic<'_>) -> Step {
+        let (origin, frame) = (model.origin.as_slice(), problem.frame());
         let rooms: Vec<(f64, f64)> =
             self.constraints.iter().map(|constraint| constraint.room(origin)).collect();
         let exits = self.exits(origin);
@@ -34,8 +34,8 @@ impl Polyhedron {
             let factor = Factor::new(model.matrix.select_rows(&free).select_columns(&free));
             let (from, metric) =
                 (-factor.whiten(&model.gradient.select_rows(&free)), Metric(Some((&factor, centring))));
-            let found = self.among(&free).search(from, &rooms, metric, &|| !task.is_called_off());
-            if task.is_called_off() {
+            let found = self.among(&free).search(from, &rooms, metric, &|| !problem.is_called_off());
+            if problem.is_called_off() {
                 return Step { target: model.origin.clone(), gap: f64::MAX };
             }
             let step = spread(&found.plain, &free, origin.len());
@@ -44,7 +44,7 @@ impl Polyhedron {
                 let mut target = model.origin + step;
                 self.snap(target.as_mut_slice(), &found);
                 return Step {
-                    target: task.region().project(self.mended(target)),
+                    target: problem.region().project(self.mended(target)),
                     gap: found.nearest.gain(),
                 };
             }

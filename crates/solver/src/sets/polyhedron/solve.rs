@@ -4,7 +4,7 @@ use nalgebra::DVector;
 
 use super::Polyhedron;
 use super::constraint::{Constraint, Origin};
-use crate::curvature::Factor;
+use crate::factor::Factor;
 use crate::objective::Frame;
 use crate::point::Point;
 use crate::sets::nearest::{HalfSpace, Imposed, Nearest};

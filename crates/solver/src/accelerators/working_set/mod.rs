@@ -1,0 +1,170 @@
+//! Working sets: among many parameters, an L1 penalty leaves most at 0.
+//!
+//! A round takes those that are not 0, and those that are pulled hardest off it. A run of its own
+//! minimises over them, and one pass over all columns then shows who else would move.
+
+mod members;
+
+pub(crate) use members::{pulls, shares};
+
+use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
+
+use self::members::Members;
+use crate::convergence::{self, Evidence};
+use crate::descent::Descent;
+use crate::error::check_setting;
+use crate::point::Point;
+use crate::problem::{Problem, Work};
+use crate::run::{Ending, Run};
+use crate::settings::Settings;
+use crate::{FiniteSum, Result};
+
+/// What the rounds remember.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct WorkingSet {
+    /// The members of the last round, if it had room for all. They stay, so that rounds cannot go in circles.
+    kept: Vec<usize>,
+    /// Rounds that lacked room. Each doubles it.
+    shortfalls: u32,
+    /// The run goes on with all parameters.
+    is_abandoned: bool,
+    /// It does so because a round would have most of them, or because the objective has no smaller form.
+    is_outgrown: bool,
+    /// What the last round's own run reported.
+    pub(crate) report: Option<Report>,
+}
+
+/// A round's curvature model, in short.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Report {
+    /// Its rank, its threshold, and the rows behind it.
+    pub(crate) summary: (usize, f64, usize),
+    pub(crate) undetermined: Vec<usize>,
+}
+
+/// How a round's own run has ended, among all parameters.
+struct Outcome {
+    members: Vec<usize>,
+    theta: DVector<f64>,
+    next_target: DVector<f64>,
+    /// Relative to its scale.
+    gap: f64,
+    ending: Ending,
+    report: Report,
+}
+
+impl WorkingSet {
+    pub(crate) fn is_in_use(&self, problem: &Problem<'_>) -> bool {
+        problem.prefers_working_set && !self.is_abandoned
+    }
+
+    /// The start of a run under a weaker penalty, which has no use for rounds if this one has outgrown them.
+    pub(crate) fn for_weaker_penalty(&self) -> Self {
+        Self { is_abandoned: self.is_outgrown, is_outgrown: self.is_outgrown, ..Self::default() }
+    }
+
+    /// One round. The `descent` only holds its points.
+    pub(crate) fn iterate(
+        &mut self,
+        problem: &Problem<'_>,
+        descent: &mut Descent,
+    ) -> Result<Option<Evidence>> {
+        let Members { list: wanted, lacked_room, is_provisional } =
+            members::choose(problem, &descent.point, &self.kept, self.shortfalls)?;
+        let mut outcome = None;
+        if 2 * wanted.len() <= problem.dim {
+            problem.objective.restrict(&wanted, &mut |members, small| {
+                outcome = Some(solve(problem, &descent.point, members, small, is_provisional)?);
+                Ok(())
+            })?;
+        }
+        let Some(Outcome { members, theta, next_target, gap, ending, report }) = outcome else {
+            *self = Self { is_abandoned: true, is_outgrown: true, ..Self::default() };
+            return Ok(None);
+        };
+        let before = descent.point.value;
+        if theta != descent.point.theta {
+            descent.jump(problem.evaluate(theta)?);
+        }
+        let point = &descent.point;
+        if !point.is_finite() {
+            return Err(problem.not_finite("loss or its gradient", &point.theta));
+        }
+        let evidence_for_all = match ending {
+            Ending::Verdict(evidence) => {
+                convergence::extend_to_all(evidence, members::are_complete(problem, point, &members))
+            }
+            Ending::Near | Ending::Unfinished => None,
+        };
+        let gap =
+            if evidence_for_all.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
+        (descent.step.target, descent.step.gap) = (next_target, gap);
+        *self = Self {
+            kept: if lacked_room { Vec::new() } else { members },
+            shortfalls: self.shortfalls.saturating_add(u32::from(lacked_room)),
+            is_abandoned: ending == Ending::Unfinished,
+            is_outgrown: false,
+            report: (ending != Ending::Unfinished).then_some(report),
+        };
+        Ok(evidence_for_all)
+    }
+
+    /// Whether a working set that was read from a file suits so many parameters.
+    pub(crate) fn fits(&self, dim: usize) -> bool {
+        self.kept.iter().chain(self.report.iter().flat_map(|report| &report.undetermined)).all(|&j| j < dim)
+    }
+}
+
+/// Runs from `point` on the `small` objective of these `members`. A run that `is_rough` needs no verdict.
+fn solve(
+    problem: &Problem<'_>,
+    point: &Point,
+    members: &[usize],
+    small: &dyn FiniteSum,
+    is_rough: bool,
+) -> Result<Outcome> {
+    let is_sound =
+        members.is_sorted_by(|a, b| a < b) && members.last().is_some_and(|&last| last < problem.dim);
+    check_setting(
+        "the number of restricted parameters",
+        members.len() as f64,
+        is_sound,
+        "positive, and each listed once, in order",
+    )?;
+    let profile = small.profile()?;
+    profile.check(small.dim(), small.rows())?;
+    let settings = Settings {
+        tolerance: problem.settings.tolerance,
+        seed: problem.settings.seed,
+        region: problem.region().among(members),
+        ..Settings::default()
+    };
+    let mut inner = Problem::new(small, &profile, &settings);
+    // An objective may answer with more than was wanted, and nesting must end.
+    inner.prefers_working_set &= 2 * members.len() <= problem.dim;
+    let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
+    let ending = run.complete(&inner, is_rough)?;
+    let spent = inner.work.get();
+    problem.count(Work {
+        passes: spent.passes * (inner.pass_cost() / problem.pass_cost()).min(1.0),
+        evaluations: 0,
+        ..spent
+    });
+    let among_all = |values: &DVector<f64>| {
+        let mut all = DVector::zeros(problem.dim);
+        members.iter().zip(values).for_each(|(&j, &x)| all[j] = x);
+        all
+    };
+    let (descent, progress) = (&run.descent, run.progress());
+    let undetermined = run.undetermined(&profile).into_iter().map(|j| members[j]).collect();
+    Ok(Outcome {
+        members: members.to_vec(),
+        theta: among_all(&descent.point.theta),
+        next_target: among_all(&descent.step.target),
+        gap: descent.relative_gap(),
+        ending,
+        report: Report { summary: (progress.rank, progress.threshold, progress.sample_size), undetermined },
+    })
+}

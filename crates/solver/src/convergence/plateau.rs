@@ -1,0 +1,162 @@
+//! Telling a plateau from a minimum.
+//!
+//! On both, the gap is closed and nothing lower is near. But on a plateau some direction has stopped
+//! to matter that matters elsewhere, and unless the loss is convex, it may matter for the better.
+
+use nalgebra::DVector;
+
+use super::probes::{INWARD, Probes};
+use super::{CHEAP_PASS, Evidence, Finding, runaway};
+use crate::Result;
+use crate::descent::Descent;
+use crate::point::{DIGITS, Point};
+
+/// A smaller share of the gradient along a null direction comes from that direction's own rounding.
+const ROUNDING_SHARE: f64 = 1e-6;
+/// Tries between the last level point and the first higher one, where a dip would be.
+const BISECTIONS: usize = 6;
+/// Lines through the point along which convexity is tested, where passes are dear and where they are cheap.
+const LINES: (usize, usize) = (2, 12);
+/// A loss whose terms cancel has errors of up to this share of its whole fall, wherever it is.
+const BLUR: f64 = 1e-12;
+
+/// What lies between some parameters and zero.
+enum Inward {
+    Lower(Point),
+    Higher,
+    Level,
+}
+
+/// Judges a point with a closed gap, at which the `moving` parameters have not settled.
+pub(super) fn examine(probes: &Probes<'_>, descent: &mut Descent, moving: Vec<usize>) -> Result<Finding> {
+    let (problem, bends_down) = (probes.problem, descent.curvature.history.bends_down);
+    let mut loose = if bends_down || probes.slides(descent, &moving)? { moving } else { Vec::new() };
+    let has_lost_direction = probes.has_lost_direction(descent)?;
+    if has_lost_direction {
+        loose.extend(descent.curvature.undetermined(problem.frame()));
+    }
+    if bends_down && descent.curvature.is_matrix_free() {
+        loose.extend(descent.curvature.unresolved(problem));
+        loose.sort_unstable();
+        loose.dedup();
+    }
+    if loose.is_empty() {
+        let is_all_flat = bends_down && descent.curvature.rank() == 0;
+        return Ok(Finding::Ends(if is_all_flat { Evidence::FlatEnd } else { Evidence::GapIsClosed }));
+    }
+    // A convex tail is known to rise on the way in.
+    let is_unknown = bends_down || has_lost_direction;
+    Ok(match if is_unknown { probes.inward(&descent.point, &loose)? } else { Inward::Higher } {
+        Inward::Lower(lower) => Finding::Lower(lower),
+        Inward::Level => Finding::Ends(Evidence::GapIsClosed),
+        Inward::Higher if runaway::collapses(problem, descent) => Finding::Ends(Evidence::FallsWithoutEnd),
+        Inward::Higher if bends_down => Finding::Ends(Evidence::FlatEnd),
+        Inward::Higher if probes.finds_concavity(descent)? => {
+            descent.curvature.history.bends_down = true;
+            Finding::Open
+        }
+        // As far as anyone can tell, these are the separated levels of a convex loss.
+        Inward::Higher => Finding::Ends(Evidence::GapIsClosed),
+    })
+}
+
+impl Probes<'_> {
+    /// Whether a direction without curvature matters nearer to zero. That of collinear columns matters
+    /// nowhere. That of a·eᵇ does, but it is the tangent of a curved valley, so both ways lead up alike.
+    fn has_lost_direction(&self, descent: &Descent) -> Result<bool> {
+        let (from, directions) = (&descent.point, self.null_directions(descent));
+        if directions.is_empty() {
+            return Ok(false);
+        }
+        let nearer = [0.5, 1e-3, 0.0].map(|share| self.problem.evaluate_near(&from.theta * share));
+        let nearer = nearer.into_iter().collect::<Result<Vec<Point>>>()?;
+        for direction in directions {
+            let matters = |point: &Point| {
+                let gradient = point.smooth_gradient();
+                let slope = gradient.dot(&direction);
+                let centred = self.problem.frame().centre_gradient(gradient);
+                slope.abs() > ROUNDING_SHARE * centred.component_div(&descent.curvature.history.units).amax()
+            };
+            if nearer.iter().any(matters) {
+                let way = &direction * (0.05 * self.extent(descent, &direction));
+                let rise =
+                    |theta: DVector<f64>| self.problem.evaluate_near(theta).map(|to| self.rise(from, &to));
+                let (ahead, behind) = (rise(&from.theta + &way)?, rise(&from.theta - &way)?);
+                let nearby = rise(&from.theta + way * 0.5)?;
+                // Off a curved valley's tangent, the objective rises with the fourth power.
+                let is_valley =
+                    (0.5..2.0).contains(&(ahead / behind)) && (10.0..25.0).contains(&(ahead / nearby));
+                if !is_valley {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Draws the `loose` parameters in towards zero, and looks closely at the plateau's edge.
+    fn inward(&self, from: &Point, loose: &[usize]) -> Result<Inward> {
+        let at = |share: f64| {
+            let mut theta = from.theta.clone();
+            loose.iter().for_each(|&j| theta[j] *= share);
+            let trial = self.problem.evaluate_near(theta)?;
+            Ok::<_, crate::Error>(match self.rise(from, &trial) {
+                rise if rise < -self.margin => Inward::Lower(trial),
+                rise if rise > self.margin => Inward::Higher,
+                _ => Inward::Level,
+            })
+        };
+        let (mut level, mut higher) = (1.0, None);
+        for share in INWARD {
+            match at(share)? {
+                Inward::Level if higher.is_none() => level = share,
+                Inward::Higher if higher.is_none() => higher = Some(share),
+                lower @ Inward::Lower(_) => return Ok(lower),
+                _ => {}
+            }
+        }
+        let Some(mut higher) = higher else { return Ok(Inward::Level) };
+        for _ in 0..if level < 1.0 { BISECTIONS } else { 0 } {
+            let share = (level * higher).sqrt().max(0.01 * level);
+            match at(share)? {
+                Inward::Level => level = share,
+                Inward::Higher => higher = share,
+                lower => return Ok(lower),
+            }
+        }
+        Ok(Inward::Higher)
+    }
+
+    /// Whether the objective bends down somewhere on a few long lines through the point.
+    pub(super) fn finds_concavity(&self, descent: &Descent) -> Result<bool> {
+        let (from, problem) = (&descent.point, self.problem);
+        let reach = 30.0 * descent.length(problem, &from.theta).max(1.0);
+        // Fixed directions that favour no parameter, and follow no pattern of the problem's.
+        let scattered = |k: usize| {
+            let entry = |j: usize, _| {
+                ((1 + j + k * problem.dim) as f64).powi(2).sin() / descent.curvature.history.units[j]
+            };
+            self.unit(descent, DVector::from_fn(problem.dim, entry)) * reach
+        };
+        let lines = if problem.pass_cost() < CHEAP_PASS { LINES.1 } else { LINES.0 };
+        // The fall from a far start says nothing of the size of the terms here.
+        let blur = BLUR * (descent.first_value - from.value).min(1e3);
+        for way in std::iter::once(from.theta.clone()).chain((1..lines).map(scattered)) {
+            for share in [-1.0, 1.0, -0.03, 0.03] {
+                let trial = problem.evaluate_near(&from.theta + &way * share)?;
+                if trial.is_finite() && self.bends_down(from, &trial, blur) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether the mean slope between two points lies outside their own slopes, as no convex function's does.
+    fn bends_down(&self, from: &Point, to: &Point, blur: f64) -> bool {
+        let (rise, (start, end)) = (to.value - from.value, from.slopes_to(to));
+        let size = |point: &Point| DIGITS * point.value.abs() + point.digits();
+        let slack = blur + self.noise + self.margin + 500.0 * (size(from) + size(to));
+        rise < start - slack || rise > end + slack
+    }
+}

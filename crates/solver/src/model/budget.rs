@@ -1,0 +1,217 @@
+//! When to sample a new Hessian, and from how many rows.
+//!
+//! A model from |S| rows shrinks the gap by about p/|S| in each step. That gain is weighed against
+//! its cost in passes, from the objective's counts and never from a clock.
+
+use serde::{Deserialize, Serialize};
+
+use crate::problem::Problem;
+use crate::{Profile, Sampling};
+
+/// Cycles below which an exact Hessian is cheaper than deciding against one.
+const TRIVIAL_COST: f64 = 2e5;
+/// The logarithm of the factor by which a typical run shrinks its gap.
+const GAIN: f64 = 16.0;
+/// The share of the gap that even an exact Newton step leaves, far from the minimum.
+const FAR_RATE: f64 = 0.2;
+/// The fewest rows for each parameter. Below this the smallest eigenvalues are mostly noise.
+const THINNEST: f64 = 6.0;
+/// The most rows for each parameter. Beyond this the change of curvature limits a step, not noise.
+const THICKEST: f64 = 2000.0;
+/// Rows for each parameter that are enough to check a gap, whose noise is then about a tenth.
+const AMPLE: f64 = 128.0;
+/// Under an L1 penalty, each step takes about this many factors of its own.
+const L1_FACTORS: f64 = 2.0;
+/// Steps on one model, typically.
+const STEPS_EACH: f64 = 4.0;
+
+/// How far a descent has come, for planning the rest.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Outlook {
+    /// Steps taken so far.
+    pub(crate) steps: u64,
+    /// The gap, relative to its scale.
+    pub(crate) gap: f64,
+    /// The relative gap at which the descent may stop.
+    pub(crate) goal: f64,
+    /// The share of the gap that the last step left, if there was one.
+    pub(crate) rate: Option<f64>,
+}
+
+/// How much goes into each sample. It only ever rises, as samples mislead.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Budget {
+    /// The factor by which the sample has been enlarged.
+    growth: f64,
+    /// Rows are scored even where that takes a pass of its own.
+    pays_for_scores: bool,
+    /// An even sample has missed a whole direction, so a larger one would miss others.
+    has_rare_rows: bool,
+    /// Sums in `f32` have proved too coarse.
+    pub(super) needs_double: bool,
+    /// A similar objective has shown the way, which leaves a model little to do but check the gap.
+    #[serde(skip)]
+    pub(super) is_guided: bool,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self {
+            growth: 1.0,
+            pays_for_scores: false,
+            has_rare_rows: false,
+            needs_double: false,
+            is_guided: false,
+        }
+    }
+}
+
+impl Budget {
+    /// The budget for another objective with the same columns.
+    pub(super) fn for_estimate(self) -> Self {
+        Self { growth: 1.0, ..self }
+    }
+
+    /// Takes over what an estimate of the objective has shown of its rows. Far from the minimum any thin
+    /// sample misleads, so that alone is no reason to score all rows.
+    pub(super) fn learn_from(&mut self, other: Self) {
+        self.needs_double |= other.needs_double;
+        if other.has_rare_rows {
+            self.look_for_rare_rows();
+        }
+    }
+
+    pub(super) fn look_for_rare_rows(&mut self) {
+        (self.pays_for_scores, self.has_rare_rows) = (true, true);
+    }
+
+    /// Answers a sample that has misled: first with scores, and then with `factor` times the rows.
+    pub(super) fn raise(&mut self, problem: &Problem<'_>, factor: f64) {
+        if self.lacks_scores(problem) {
+            self.pays_for_scores = true;
+        } else {
+            self.growth = (self.growth * factor).min(problem.rows as f64);
+        }
+    }
+
+    /// Asks for all rows in `f64` from now on.
+    pub(super) fn exhaust(&mut self, problem: &Problem<'_>) {
+        (self.growth, self.needs_double) = (problem.rows as f64, true);
+    }
+
+    /// Whether the objective has scores that are not being paid for.
+    pub(super) fn lacks_scores(&self, problem: &Problem<'_>) -> bool {
+        problem.profile.scoring_cost > 0.0
+            && !self.pays_for_scores
+            && sampling(problem) == Sampling::Importance
+    }
+
+    pub(super) fn allows_single(&self, problem: &Problem<'_>) -> bool {
+        problem.profile.single_precision && !self.needs_double && !is_trivial(problem)
+    }
+
+    /// The cost of one sampled row, in rows of a pass.
+    fn row_ratio(&self, problem: &Problem<'_>) -> f64 {
+        let precision = if self.needs_double && problem.profile.single_precision { 2.0 } else { 1.0 };
+        precision * problem.profile.curvature_cost / problem.profile.pass_cost
+    }
+
+    /// The cost of scoring all rows, in sampled rows.
+    fn scoring_rows(&self, problem: &Problem<'_>) -> f64 {
+        let cost = if self.pays_for_scores { problem.profile.scoring_cost } else { 0.0 };
+        problem.rows as f64 * cost / problem.profile.curvature_cost
+    }
+
+    /// |S| for the next model. A size that the user chose is exceeded only by a model that is `urgent`.
+    pub(super) fn size(&self, problem: &Problem<'_>, outlook: Outlook, urgent: bool) -> usize {
+        let (n, p) = (problem.rows as f64, problem.dim as f64);
+        if let Some(size) = problem.settings.sample_size_at(outlook.steps).filter(|_| !problem.settings.paper)
+        {
+            return ((size as f64 * if urgent { self.growth } else { 1.0 }) as usize).min(problem.rows);
+        }
+        // The size that minimises its own cost plus GAIN / ln(|S|/p), in passes.
+        let improve = |size: f64, _| n / self.row_ratio(problem) * GAIN / (size / p).ln().max(2.0).powi(2);
+        let best = (0..4).fold(100.0 * p, improve);
+        // Far from the minimum the curvature changes by more than a thinner sample's noise.
+        let useful = (3.0 * p / outlook.gap).max(0.5 * best);
+        let thickest = if self.is_guided { AMPLE } else { THICKEST };
+        let size = best.min(useful).clamp(THINNEST * p, thickest * p) * self.growth;
+        let takes_all =
+            size + self.scoring_rows(problem) > 0.6 * n || is_trivial(problem) || is_step_dear(problem);
+        if takes_all { problem.rows } else { size as usize }
+    }
+
+    /// |S| for a model that only checks the gap: at most an eighth of a pass.
+    pub(super) fn check_size(&self, problem: &Problem<'_>, outlook: Outlook) -> usize {
+        let p = problem.dim as f64;
+        let size = (problem.rows as f64 / self.row_ratio(problem) / 8.0).clamp(THINNEST * p, AMPLE * p);
+        let size = if is_step_dear(problem) { problem.rows } else { (size * self.growth) as usize };
+        size.min(self.size(problem, outlook, false))
+    }
+
+    /// Whether a new model is likely to save more steps than it costs, over one from `old_size` rows.
+    pub(super) fn renewal_pays(&self, problem: &Problem<'_>, outlook: Outlook, old_size: usize) -> bool {
+        if is_free(problem) {
+            return true;
+        }
+        let (n, p, size) =
+            (problem.rows as f64, problem.dim as f64, self.size(problem, outlook, false) as f64);
+        let distance = (outlook.gap / outlook.goal.max(f64::EPSILON)).clamp(2.0, 1e30).ln();
+        let steps_at = |rate: f64| (distance / -rate.clamp(1e-9, 0.95).ln()).ceil();
+        let rows = (size + self.scoring_rows(problem)).min(n);
+        let cost = (rows * self.row_ratio(problem) * problem.profile.pass_cost + factor_cost(problem.dim))
+            / step_cost(problem);
+        let new_rate = (p / size * (1.0 - size / n)).max(outlook.gap.min(FAR_RATE));
+        cost + steps_at(new_rate) < steps_at(outlook.rate.unwrap_or(2.0 * p / old_size as f64))
+    }
+}
+
+/// How the safeguarded iteration draws its rows.
+pub(super) fn sampling(problem: &Problem<'_>) -> Sampling {
+    match if problem.settings.paper { Sampling::Importance } else { problem.settings.sampling } {
+        // Scoring so few rows would cost more than it saves.
+        Sampling::Importance if is_trivial(problem) => Sampling::WithoutReplacement,
+        chosen => chosen,
+    }
+}
+
+fn is_trivial(problem: &Problem<'_>) -> bool {
+    exact_cost(problem) < TRIVIAL_COST
+}
+
+/// Whether the factors of the L1 steps on a model cost about as much as the Hessian of all rows.
+fn is_step_dear(problem: &Problem<'_>) -> bool {
+    exact_cost(problem) < l1_model_cost(problem.profile, problem.dim)
+}
+
+/// Whether to take every Hessian. A loss that is not known to be convex may bend in any way, so it gets more.
+fn is_free(problem: &Problem<'_>) -> bool {
+    exact_cost(problem) < if problem.profile.is_convex { 0.1 * TRIVIAL_COST } else { TRIVIAL_COST }
+}
+
+/// Cycles for a model from all rows.
+fn exact_cost(problem: &Problem<'_>) -> f64 {
+    problem.rows as f64 * problem.profile.curvature_cost + factor_cost(problem.dim)
+}
+
+/// Cycles to factor a matrix of this side and to move it about.
+pub(crate) fn factor_cost(side: usize) -> f64 {
+    let p = side as f64;
+    p * p * (p / 20.0 + 40.0)
+}
+
+/// Cycles for the factors that a step takes under the L1 penalty of this `profile`, if it has one.
+pub(crate) fn l1_step_cost(profile: &Profile, dim: usize) -> f64 {
+    if profile.l1.is_active() { L1_FACTORS * factor_cost(dim) } else { 0.0 }
+}
+
+/// The same for all steps on one model.
+pub(crate) fn l1_model_cost(profile: &Profile, dim: usize) -> f64 {
+    STEPS_EACH * l1_step_cost(profile, dim)
+}
+
+/// Cycles for a step on a model that is at hand: a pass, and the solves and products around it.
+fn step_cost(problem: &Problem<'_>) -> f64 {
+    problem.pass_cost() + 8.0 * (problem.dim as f64).powi(2) + l1_step_cost(problem.profile, problem.dim)
+}
