@@ -25,16 +25,13 @@ fn a_guess_for_wide_text_is_all_but_the_minimum() {
     {
         let model = LinearModel::from_family(&data, family).with_intercept().with_l2_each(&l2);
         let least = converge(tight(), &ByProducts(&model)).objective();
-        let (guess, passes) = model.guess(1e-9, 1).unwrap().unwrap();
+        let (guess, passes) = dual_solution(&model).unwrap();
         let gap = gradient(&model, &guess).0 / least - 1.0;
         assert!(gap < 1e-8 && passes < 50.0, "{family:?}: {gap} after {passes}");
         assert!(converge(NewSamp::new(), &model).objective() < least * (1.0 + 1e-9));
     }
     // Under a weak penalty each row can move too far.
-    assert_eq!(
-        LinearModel::from_family(&data, Family::logistic()).with_l2(1e-9).guess(1e-9, 1).unwrap(),
-        None
-    );
+    assert_eq!(dual_solution(&LinearModel::from_family(&data, Family::logistic()).with_l2(1e-9)), None);
 }
 
 #[test]
@@ -69,7 +66,7 @@ fn a_guess_for_few_dense_rows_is_the_minimum() {
             let model = LinearModel::from_family(&data, family).with_l2_each(&l2);
             let model = if has_intercept { model.with_intercept() } else { model };
             let least = converge(NewSamp::new(), &ByProducts(&model)).objective();
-            let guessed = gradient(&model, &model.guess(1e-9, 1).unwrap().unwrap().0).0;
+            let guessed = gradient(&model, &dual_solution(&model).unwrap().0).0;
             assert!(guessed < least * (1.0 + 1e-9), "{family:?} at {mean}: {guessed} against {least}");
             let fit = converge(NewSamp::new(), &model);
             assert!(

@@ -233,7 +233,7 @@ fn more_columns_than_rows_are_solved_among_the_rows() {
     let twins = Twins::new(logistic(30, p, 10));
     let fit = same(&twins.data(), |data| {
         let model = plain_logistic(data).with_l2(l2);
-        (model.guess(1e-9, 1).unwrap().unwrap(), converge(tight(), &model))
+        (dual_solution(&model).unwrap(), converge(tight(), &model))
     })
     .1;
     let pulls: Vec<f64> = fit.params()[..p].iter().map(|theta| -l2 * theta).chain([0.0]).collect();

@@ -108,3 +108,8 @@ pub fn assert_operator_is_matrix(objective: &impl FiniteSum, theta: &[f64]) {
     assert_near(&product, (&matrix * vector).as_slice(), 1e-9);
     assert_near(operator.diagonal(), matrix.diagonal().as_slice(), 1e-9);
 }
+
+/// What the model's dual solver finds, with its passes.
+pub fn dual_solution(model: &dyn FiniteSum) -> Option<(Vec<f64>, f64)> {
+    model.parts().unwrap().unwrap().capabilities.solve_dual(1e-9, 1, &|| false).unwrap()
+}

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::{Census, check_length};
+use newsamp_solver::internal::{Capabilities, Census, Parts, Processes, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use crate::link::{Link, describe, fingerprint};
@@ -62,7 +62,7 @@ impl<O: FiniteSum> Distributed<O> {
             .map(|()| own.start().iter().map(|x| first * x).collect());
         let mut profile = own
             .with_start(link.sum(0, start)?)
-            .with_weight(totals[1])
+            .with_shared_rows(totals[1])
             .with_costs(totals[2] / totals[0], totals[3] / totals[0]);
         if totals[4] > 0.0 {
             profile = profile.with_single_precision();
@@ -113,12 +113,11 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
         Ok(self.profile.clone())
     }
 
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-        let terms = |local: &dyn FiniteSum| {
-            Ok(local.costs_at(theta)?.map_or(vec![0.0; 3], |(pass, curvature)| vec![pass, curvature, 1.0]))
-        };
-        let means = self.shard().mean("costs", theta, 3, terms)?;
-        Ok((means[2] > 0.0).then(|| (means[0] / means[2], means[1] / means[2])))
+    fn parts(&self) -> Result<Option<Parts<'_>>> {
+        // Every rank has the same outside terms, so they need no exchange.
+        let Parts { sum, terms, .. } = Parts::of(&self.local, &self.profile)?;
+        let shard = Shard { local: (self.share > 0.0).then_some(sum), ..self.shard() };
+        Ok(Some(Parts { terms, ..Parts::new(shard, self) }))
     }
 
     fn hessian_operator(
@@ -139,12 +138,26 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
     }
 
     fn explain(&self, theta: &[f64]) -> Option<Error> {
-        let fault = self.contributor().and_then(|local| local.explain(theta));
-        self.link.agree(fingerprint("explain", theta), fault.map_or(Ok(()), Err)).err()
+        self.shard().explain(theta)
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         self.shard().subset_of(&self.link, self.contributor(), theta, sample)
+    }
+}
+
+impl<O: FiniteSum> Capabilities for Distributed<O> {
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        let terms = |local: &dyn FiniteSum| {
+            let costs = Parts::of(local, &self.profile)?.capabilities.costs_at(theta)?;
+            Ok(costs.map_or(vec![0.0; 3], |(pass, curvature)| vec![pass, curvature, 1.0]))
+        };
+        let means = self.shard().mean("costs", theta, 3, terms)?;
+        Ok((means[2] > 0.0).then(|| (means[0] / means[2], means[1] / means[2])))
+    }
+
+    fn processes(&self) -> Option<&dyn Processes> {
+        Some(&*self.link)
     }
 }
 

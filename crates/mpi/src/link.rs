@@ -7,6 +7,7 @@ use std::cell::Cell;
 use std::fmt;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use newsamp_solver::internal::Processes;
 use newsamp_solver::{Error, Result};
 
 /// The collective operations that a distributed fit needs. Every rank calls them in the same order.
@@ -109,5 +110,11 @@ impl Link {
                 return;
             }
         }
+    }
+}
+
+impl Processes for Link {
+    fn any(&self, flag: bool) -> Result<bool> {
+        Ok(self.sum(fingerprint("any", &[]), Ok(vec![flag.into()]))?[0] > 0.0)
     }
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 use newsamp_solver::internal::{check_dense, check_length};
-use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Result, Sample};
 
 use crate::link::{Link, fingerprint};
 use crate::operator::Joined;
@@ -143,6 +143,11 @@ impl FiniteSum for Shard<'_> {
             Ok([squares, vec![unknown]].concat())
         })?;
         Ok((means.pop() == Some(0.0)).then_some(means))
+    }
+
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        let fault = self.local.as_ref().and_then(|local| local.explain(theta));
+        self.link.agree(fingerprint("explain", theta), fault.map_or(Ok(()), Err)).err()
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {

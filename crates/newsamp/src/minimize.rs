@@ -1,20 +1,19 @@
 //! Running the solver without setting up argmin by hand.
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::{Error, Executor, KV, Problem, Solver, TerminationReason, TerminationStatus};
 use nalgebra::DVector;
+use newsamp_solver::internal::Interrupt;
 
 use crate::dual::{Params, Var};
 use crate::{FiniteSum, Fit, NewSamp, NewSampState, Progress, Result, SampleLoss};
 
 /// A convex fit takes tens of iterations, and a hard curve fit hundreds.
 const MAX_ITERS: u64 = 2000;
-/// A step over a set that takes longer than this calls the callback meanwhile.
-const LONG_STEP: Duration = Duration::from_millis(250);
 
 /// Minimises an objective on default settings. [`Minimizer`] has the options.
 ///
@@ -57,6 +56,9 @@ pub struct Minimizer<'a> {
     solver: NewSamp,
     start: Option<DVector<f64>>,
     max_iters: u64,
+    time_limit: Option<Duration>,
+    /// When the first run began. Those of one analysis share the time limit.
+    started: Option<Instant>,
     checkpoint: Option<Box<dyn Checkpoint<NewSamp, NewSampState>>>,
     callback: Callback<'a>,
 }
@@ -68,6 +70,8 @@ impl<'a> Minimizer<'a> {
             solver,
             start: None,
             max_iters: MAX_ITERS,
+            time_limit: None,
+            started: None,
             checkpoint: None,
             callback: Box::new(|_| ControlFlow::Continue(())),
         }
@@ -80,10 +84,28 @@ impl<'a> Minimizer<'a> {
         self
     }
 
-    /// Limits the iterations, counting those before a checkpoint.
+    /// Limits the iterations, counting those before a checkpoint, and those on the working sets of an L1 penalty.
     #[must_use]
     pub fn with_max_iters(mut self, max_iters: u64) -> Self {
         self.max_iters = max_iters;
+        self
+    }
+
+    /// Ends the run at its best point, as [`Status::Timeout`](crate::Status::Timeout), once it has taken this long.
+    ///
+    /// The clock is read before each pass, product and panel of a factor, so the run can be late by one of those.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use newsamp::{Minimizer, SampleLoss, Status};
+    /// let objective = SampleLoss::new(&[1.0, 3.0], 1, |w, y| (w[0] - y).powi(2));
+    /// let fit = Minimizer::default().with_time_limit(Duration::ZERO).run(&objective)?;
+    /// assert_eq!((fit.status(), fit.objective()), (Status::Timeout, 5.0));
+    /// # Ok::<(), newsamp::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
         self
     }
 
@@ -96,8 +118,7 @@ impl<'a> Minimizer<'a> {
 
     /// Calls `callback` at the start and after each iteration. `Break` ends the run at its best point.
     ///
-    /// While a step over a polyhedron or your own set is solved, it is called again with the last figures,
-    /// four times a second.
+    /// During a long iteration it is called again with the last figures, four times a second.
     #[must_use]
     pub fn with_callback(mut self, callback: impl FnMut(&Progress) -> ControlFlow<()> + 'a) -> Self {
         self.callback = Box::new(callback);
@@ -124,26 +145,41 @@ impl<'a> Minimizer<'a> {
         self.checkpoint.is_some()
     }
 
-    /// A run that takes this one's start and checkpoint away, and borrows the rest.
-    pub(crate) fn lend(&mut self) -> Minimizer<'_> {
+    /// A run that takes this one's start and checkpoint away, and borrows the rest. So many iterations
+    /// have been `spent` already.
+    pub(crate) fn lend(&mut self, spent: u64) -> Minimizer<'_> {
         let (start, checkpoint) = (self.start.take(), self.checkpoint.take());
-        Minimizer { start, checkpoint, max_iters: self.max_iters, ..self.beside(self.solver.clone()) }
+        Minimizer {
+            start,
+            checkpoint,
+            max_iters: self.max_iters.saturating_sub(spent),
+            ..self.beside(self.solver.clone())
+        }
     }
 
-    /// A run of another `solver`, which reports to this one's callback.
+    /// A run of another `solver`, which reports to this one's callback and shares its time limit.
     pub(crate) fn beside(&mut self, solver: NewSamp) -> Minimizer<'_> {
-        Minimizer::new(solver).with_callback(&mut self.callback)
+        let (time_limit, started) = (self.time_limit, Some(*self.started.get_or_insert_with(Instant::now)));
+        Minimizer { time_limit, started, ..Minimizer::new(solver).with_callback(&mut self.callback) }
     }
 
     fn run_dyn(mut self, objective: &dyn FiniteSum) -> Result<Fit> {
+        let deadline =
+            self.time_limit.and_then(|limit| self.started.unwrap_or_else(Instant::now).checked_add(limit));
         let mut state = NewSampState { param: self.start, ..argmin::core::State::new() };
         if let Some(saved) =
             self.checkpoint.as_ref().map(|checkpoint| checkpoint.load()).transpose()?.flatten()
         {
             (self.solver, state) = saved;
         }
-        let watched =
-            Watched { solver: self.solver, callback: self.callback, history: Vec::new(), stop: false };
+        let watched = Watched {
+            earlier: self.checkpoint.is_some().then(NewSamp::new),
+            solver: self.solver,
+            callback: self.callback,
+            deadline,
+            history: Vec::new(),
+            stop: false,
+        };
         let mut executor =
             Executor::new(objective, watched).configure(|_| state.max_iters(self.max_iters)).ctrlc(false);
         if let Some(checkpoint) = self.checkpoint {
@@ -166,6 +202,7 @@ impl std::fmt::Debug for Minimizer<'_> {
             .debug_struct("Minimizer")
             .field("solver", &self.solver)
             .field("max_iters", &self.max_iters)
+            .field("time_limit", &self.time_limit)
             .finish_non_exhaustive()
     }
 }
@@ -174,6 +211,9 @@ impl std::fmt::Debug for Minimizer<'_> {
 struct Watched<'a> {
     solver: NewSamp,
     callback: Callback<'a>,
+    deadline: Option<Instant>,
+    /// If the run is saved, the solver as it was before the latest iteration.
+    earlier: Option<NewSamp>,
     history: Vec<Progress>,
     stop: bool,
 }
@@ -182,20 +222,15 @@ impl Watched<'_> {
     /// Runs one `iteration`, which is handed a way to ask whether to give up, and notes its figures.
     fn watch<T>(
         &mut self,
-        iteration: impl FnOnce(&mut NewSamp, &dyn Fn() -> bool) -> Result<T>,
+        iteration: impl FnOnce(&mut NewSamp, Interrupt<'_>) -> Result<T>,
     ) -> Result<T, Error> {
         let (before, callback) = (self.solver.progress(), RefCell::new(&mut self.callback));
-        let (last_call, stop) = (Cell::new(Instant::now()), Cell::new(false));
-        let outcome = iteration(&mut self.solver, &|| {
-            if !stop.get() && last_call.get().elapsed() >= LONG_STEP {
-                stop.set(callback.borrow_mut()(&before).is_break());
-                last_call.set(Instant::now());
-            }
-            stop.get()
-        })?;
+        let is_requested = || callback.borrow_mut()(&before).is_break();
+        let outcome =
+            iteration(&mut self.solver, Interrupt { deadline: self.deadline, is_requested: &is_requested })?;
         let progress = self.solver.progress();
         self.history.push(progress);
-        self.stop = stop.get() || (self.callback)(&progress).is_break();
+        self.stop = self.solver.was_cut_short() || (self.callback)(&progress).is_break();
         Ok(outcome)
     }
 }
@@ -210,7 +245,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for Watched<'_> {
         problem: &mut Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), Error> {
-        self.watch(|solver, watch| solver.init_watched(problem, state, watch))
+        self.watch(|solver, interrupt| solver.init_watched(problem, state, Some(interrupt)))
     }
 
     fn next_iter(
@@ -218,7 +253,8 @@ impl<O: FiniteSum> Solver<O, NewSampState> for Watched<'_> {
         problem: &mut Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), Error> {
-        self.watch(|solver, watch| solver.next_iter_watched(problem, state, watch))
+        self.earlier.iter_mut().for_each(|earlier| earlier.clone_from(&self.solver));
+        self.watch(|solver, interrupt| solver.next_iter_watched(problem, state, Some(interrupt)))
     }
 
     fn terminate_internal(&mut self, state: &NewSampState) -> TerminationStatus {
@@ -236,7 +272,9 @@ struct Saver(Box<dyn Checkpoint<NewSamp, NewSampState>>);
 
 impl<'a> Checkpoint<Watched<'a>, NewSampState> for Saver {
     fn save(&self, watched: &Watched<'a>, state: &NewSampState) -> Result<(), Error> {
-        self.0.save(&watched.solver, state)
+        // An iteration that was cut short is taken again, so that a resumed run has the same bits as an unbroken one.
+        let earlier = watched.earlier.as_ref().filter(|_| watched.solver.was_cut_short());
+        self.0.save(earlier.unwrap_or(&watched.solver), state)
     }
 
     fn load(&self) -> Result<Option<(Watched<'a>, NewSampState)>, Error> {

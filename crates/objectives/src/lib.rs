@@ -7,6 +7,7 @@
 
 mod categorical;
 mod data;
+mod elastic_net;
 mod general;
 mod interop;
 mod kernels;

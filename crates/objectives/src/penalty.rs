@@ -1,7 +1,9 @@
 //! The L1 and L2 penalties as a user states them.
 
 use newsamp_solver::Result;
-use newsamp_solver::internal::{Penalty, check_length, check_positive, check_setting};
+use newsamp_solver::internal::{check_length, check_positive, check_setting};
+
+use crate::elastic_net::ElasticNet;
 
 /// One penalty as the user gave it.
 #[derive(Clone, Debug)]
@@ -59,10 +61,10 @@ pub(crate) struct Strengths {
 
 impl Strengths {
     /// The penalty on `count` coefficients, where the rows' weights sum to `total_weight`.
-    pub(crate) fn resolve(&self, count: usize, total_weight: f64) -> Result<Penalty> {
+    pub(crate) fn resolve(&self, count: usize, total_weight: f64) -> Result<ElasticNet> {
         let l1_count = if self.l1.is_zero() { 0 } else { count };
         let l1 = self.l1.resolve(["the L1 penalty", "the list of L1 penalties"], l1_count, total_weight)?;
         let l2 = self.l2.resolve(["the L2 penalty", "the list of L2 penalties"], count, total_weight)?;
-        Ok(Penalty::new(l1, l2))
+        Ok(ElasticNet::new(l1, l2))
     }
 }

@@ -226,7 +226,7 @@ impl Descent {
         if self.curvature.is_matrix_free() {
             self.curvature.fall_back(problem);
         } else {
-            let gradient = self.point.centred_unheld_gradient(problem.frame());
+            let gradient = self.point.least_subgradient(problem.frame());
             let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(problem);
             self.curvature.freeze(if is_rough && damping.is_finite() { damping } else { 0.0 });
         }

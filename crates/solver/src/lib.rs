@@ -5,6 +5,7 @@
 
 mod accelerators;
 mod convergence;
+mod costs;
 mod descent;
 mod error;
 mod factor;
@@ -33,9 +34,7 @@ mod testing;
 mod threads;
 
 pub use error::{Error, Result};
-pub use objective::{
-    FiniteSum, HessianOperator, Inference, Profile, Restricted, Sample, Sampling, Split, Weighting,
-};
+pub use objective::{FiniteSum, HessianOperator, Inference, Profile, Sample, Sampling, Weighting};
 pub use path::{Folds, PathFit, PathPoint, PenaltyPath};
 pub use schedule::Schedule;
 pub use sets::{Ball, Bounds, ConvexSet, Intersection, Polyhedron, Projection};
@@ -56,7 +55,9 @@ pub mod internal {
     pub use crate::error::{check_dense, check_dim, check_length, check_positive, check_setting};
     pub use crate::factor::Factor;
     pub use crate::model::products::Inverse;
-    pub use crate::objective::{Census, Frame, Penalty};
+    pub use crate::objective::{Capabilities, Census, Frame, Parts, Plus, Restricted, Split, Term, Terms};
+    pub use crate::penalty::L1;
+    pub use crate::problem::{Interrupt, Processes};
     pub use crate::sets::Face;
     pub use crate::status::Findings;
     pub use crate::sums::nonzeros;

@@ -4,7 +4,8 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use crate::convergence::{Evidence, Stride, Verdict};
+use crate::Status;
+use crate::convergence::{Stride, Verdict};
 use crate::descent::Descent;
 use crate::problem::Problem;
 use crate::spectrum::Spectrum;
@@ -41,7 +42,7 @@ impl Paper {
         problem: &Problem<'_>,
         descent: &mut Descent,
         verdict: &mut Verdict,
-    ) -> Result<Option<Evidence>> {
+    ) -> Result<Option<Status>> {
         let (settings, t) = (problem.settings, descent.steps);
         let rank = settings.rank.unwrap_or(problem.dim);
         let size = settings.sample_size_at(t).unwrap_or(problem.rows).min(problem.rows);
@@ -51,7 +52,7 @@ impl Paper {
             return if t == 0 {
                 Err(problem.not_finite("Hessian", &descent.point.theta))
             } else {
-                Ok(Some(Evidence::Rose))
+                Ok(Some(Status::Diverged))
             };
         };
         descent.curvature.history.note(problem, &hessian);
@@ -63,7 +64,7 @@ impl Paper {
         let next = problem
             .evaluate_near(&descent.point.theta - spectrum.solve(rank, &descent.point.gradient) * length)?;
         if !next.is_finite() {
-            return Ok(Some(Evidence::Rose));
+            return Ok(Some(Status::Diverged));
         }
 
         let target = problem.region().project(&next.theta - spectrum.solve(rank, &next.gradient));

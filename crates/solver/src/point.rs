@@ -1,24 +1,29 @@
 //! A point that has been evaluated, and how two such points compare.
 
+use std::borrow::Cow;
+
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::objective::Frame;
-use crate::penalty::{L1, unheld};
+use crate::penalty::Penalty;
+use crate::sets::Region;
 use crate::sums::{along, is_finite, sum};
 
 /// The share of a parameter that is in its last few digits.
 pub(crate) const DIGITS: f64 = 8.0 * f64::EPSILON;
+/// A slope below this share of what the penalty can hold is no tie, as that of a duplicate of a column in the fit is.
+const FIRMLY: f64 = 1.0 - 1e-6;
 
 /// A point with the objective's value and gradient there.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Point {
     pub(crate) theta: DVector<f64>,
+    /// With the penalty.
     pub(crate) value: f64,
+    /// Of the smooth part alone.
     pub(crate) gradient: DVector<f64>,
-    /// The penalty that both include.
-    #[serde(default)]
-    pub(crate) l1: L1,
+    pub(crate) penalty: Penalty,
 }
 
 impl Point {
@@ -26,34 +31,49 @@ impl Point {
         self.value.is_finite() && is_finite(self.gradient.as_slice())
     }
 
-    /// What the last few digits of the parameters change, under this gradient.
-    pub(crate) fn digits(&self) -> f64 {
-        DIGITS * sum([self.gradient.as_slice(), self.theta.as_slice()], |[slope, x]| (slope * x).abs())
-    }
-
-    /// The gradient without the L1 penalty's.
-    pub(crate) fn smooth_gradient(&self) -> DVector<f64> {
-        self.l1.smooth_part(&self.theta, self.gradient.clone())
-    }
-
-    /// The length of the gradient, less what the L1 penalty holds at 0.
-    pub(crate) fn gradient_norm(&self) -> f64 {
-        if !self.l1.is_active() {
-            return self.gradient.norm();
+    /// The gradient of the whole objective along the penalty's face here.
+    pub(crate) fn face_gradient(&self) -> Cow<'_, DVector<f64>> {
+        match self.penalty.is_active() {
+            true => Cow::Owned(self.penalty.face_gradient(&self.theta, self.gradient.clone())),
+            false => Cow::Borrowed(&self.gradient),
         }
-        let entries = [self.gradient.as_slice(), self.theta.as_slice(), self.l1.strengths()];
-        sum(entries, |[slope, x, strength]| unheld(slope, x, strength).powi(2)).sqrt()
     }
 
-    /// That gradient, in centred coordinates.
-    pub(crate) fn centred_unheld_gradient(&self, frame: &Frame) -> DVector<f64> {
-        self.l1.unheld_part(&self.theta, frame.centre_gradient(self.gradient.clone()))
+    /// The shortest subgradient, in the coordinates of `frame`.
+    pub(crate) fn least_subgradient(&self, frame: &Frame) -> DVector<f64> {
+        self.penalty.least_subgradient(&self.theta, frame.centre_gradient(self.gradient.clone()))
     }
 
-    /// The slope here along the way to `theta`, times the length of that way. An L1 penalty counts by
+    /// The gradient that each parameter meets when any free intercept moves along with it.
+    pub(crate) fn net_gradient(&self, frame: &Frame, region: &Region) -> Cow<'_, DVector<f64>> {
+        match frame.is_trivial() || region.holds_intercept(frame) {
+            true => Cow::Borrowed(&self.gradient),
+            false => Cow::Owned(frame.centre_gradient(self.gradient.clone())),
+        }
+    }
+
+    /// The coordinates, in order, that a bound of the `region` or the penalty firmly holds in place.
+    pub(crate) fn binding(&self, frame: &Frame, region: &Region) -> Vec<usize> {
+        let mut binding = region.binding(self);
+        if self.penalty.is_active() {
+            let gradient = self.net_gradient(frame, region);
+            let multiples = self.penalty.violations(&self.theta, &gradient, &Region::Everywhere, 0.0);
+            binding.extend(multiples.into_iter().filter(|&(_, multiple)| multiple < FIRMLY).map(|(j, _)| j));
+            binding.sort_unstable();
+            binding.dedup();
+        }
+        binding
+    }
+
+    /// What the last few digits of the parameters change in the objective.
+    pub(crate) fn digits(&self) -> f64 {
+        DIGITS * sum([self.face_gradient().as_slice(), self.theta.as_slice()], |[slope, x]| (slope * x).abs())
+    }
+
+    /// The slope here along the way to `theta`, times the length of that way. The penalty counts by
     /// its chord, which is above it in between. So every rule for a smooth line still holds.
     pub(crate) fn slope_to(&self, theta: &DVector<f64>) -> f64 {
-        let slope = along(&self.gradient, &self.theta, theta) + self.l1.excess(&self.theta, theta);
+        let slope = along(&self.gradient, &self.theta, theta) + self.penalty.change(&self.theta, theta);
         slope.clamp(f64::MIN, f64::MAX)
     }
 

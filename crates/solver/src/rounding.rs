@@ -33,8 +33,9 @@ impl Rounding {
         let (theta, frame) = (&point.theta, problem.frame());
         let terms = history.terms(problem, theta);
         let plain_terms = sum([history.plain(), theta.as_slice()], |[curvature, x]| curvature * x * x);
-        let centred = (!frame.is_trivial()).then(|| frame.centre_gradient(point.gradient.clone()));
-        let gradient = centred.as_ref().unwrap_or(&point.gradient);
+        let plain = point.face_gradient();
+        let centred = (!frame.is_trivial()).then(|| frame.centre_gradient(plain.clone().into_owned()));
+        let gradient = centred.as_ref().unwrap_or(&plain);
         let pressure =
             sum([gradient.as_slice(), frame.centred(theta).as_slice()], |[slope, x]| (slope * x).abs());
         // A loss like eᶻ − 1 − z cancels terms of the size of its curvature, even at z = 0.

@@ -2,8 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{check_not_negative, check_setting};
-use crate::model::products;
+use crate::error::{check_dense, check_not_negative, check_setting};
 use crate::sets::Region;
 use crate::{Error, NewSamp, Projection, Result, Sampling, Schedule};
 
@@ -48,12 +47,25 @@ impl Settings {
         let rank = self.rank.unwrap_or(0);
         check_setting("the rank", rank as f64, rank <= dim, format_args!("at most the {dim} parameters"))?;
         self.sample_size.as_ref().map_or(Ok(()), |sizes| sizes.check("the sample size"))?;
-        products::check_size(self, dim)?;
+        self.needs_matrix().map_or(Ok(()), |name| check_dense(dim, name))?;
         self.region.check(dim)
     }
 
-    /// Refuses settings that have no step for an L1 penalty, which `what` needs.
-    pub(crate) fn check_for_l1(&self, what: &'static str) -> Result<()> {
+    /// The setting that only a p × p matrix can honour, if there is one.
+    pub(crate) fn needs_matrix(&self) -> Option<&'static str> {
+        let has_general_set = matches!(self.region, Region::General(_) | Region::Polyhedron(_));
+        let needs = [
+            (self.paper, "the paper preset"),
+            (self.rank.is_some(), "a chosen rank"),
+            (self.sample_size.is_some(), "a chosen sample size"),
+            (self.sampling != Sampling::Importance, "a chosen sampling scheme"),
+            (has_general_set, "a set other than a box or a ball"),
+        ];
+        needs.into_iter().find_map(|(is_set, name)| is_set.then_some(name))
+    }
+
+    /// Refuses settings that have no step for a non-smooth penalty, which `what` needs.
+    pub(crate) fn check_for_penalty(&self, what: &'static str) -> Result<()> {
         let with = match self.region {
             _ if self.paper => "the paper preset",
             Region::Everywhere | Region::Bounds(_) => return Ok(()),

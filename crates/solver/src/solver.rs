@@ -3,12 +3,14 @@
 use argmin::core::{IterState, KV, Solver, TerminationReason, TerminationStatus};
 use nalgebra::DVector;
 
+use crate::error::check_length;
+use crate::objective::Parts;
 use crate::point::Point;
-use crate::problem::Problem;
+use crate::problem::{Interrupt, Monitor, Problem, Work};
 use crate::run::Run;
 use crate::settings::Settings;
 use crate::status::Findings;
-use crate::{Error, FiniteSum, Profile, Progress, Result, Status, convergence};
+use crate::{Error, FiniteSum, Profile, Progress, Result, Status};
 
 /// The argmin state that [`NewSamp`] runs on.
 pub type NewSampState = IterState<DVector<f64>, DVector<f64>, (), (), (), f64>;
@@ -40,12 +42,18 @@ impl NewSamp {
     /// Why the run stopped, given its final state, or `None` if it has not.
     pub fn status(&self, state: &NewSampState) -> Option<Status> {
         let TerminationStatus::Terminated(reason) = &state.termination_status else { return None };
-        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(convergence::status_at_limit(reason)))
+        Some(self.run.as_ref().and_then(|run| run.status).unwrap_or(Status::at_limit(reason)))
     }
 
     /// How far the run has come. All zero before it starts.
     pub fn progress(&self) -> Progress {
         self.run.as_ref().map(Run::progress).unwrap_or_default()
+    }
+
+    /// Whether the caller has stopped the run in the middle of an iteration. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn was_cut_short(&self) -> bool {
+        self.run.as_ref().and_then(|run| run.status).is_some_and(Status::is_imposed)
     }
 
     /// What the last curvature model says of the final point. Not part of the stable interface.
@@ -56,34 +64,52 @@ impl NewSamp {
         Findings {
             undetermined: run.undetermined(profile),
             aliased: Vec::new(),
-            constrained: self.settings.region.active(&descent.point.theta, &descent.point.gradient),
+            constrained: self.settings.region.active(&descent.point.theta, &descent.point.face_gradient()),
             ties: self
                 .settings
                 .region
                 .polyhedron()
                 .map_or_else(Vec::new, |set| set.ties(descent.point.theta.as_slice())),
             next_step: descent.way().data.into(),
-            is_selected: profile.l1.is_active(),
+            is_selected: descent.point.penalty.is_active(),
         }
     }
 
-    /// argmin's `init`, in which a long step asks `watch` whether to give up. Not part of the stable interface.
+    /// argmin's `init`, which an `interrupt` can cut short. Not part of the stable interface.
     #[doc(hidden)]
     pub fn init_watched<O: FiniteSum>(
         &mut self,
         argmin_problem: &mut argmin::core::Problem<O>,
         mut state: NewSampState,
-        watch: &dyn Fn() -> bool,
+        interrupt: Option<Interrupt<'_>>,
     ) -> Result<(NewSampState, Option<KV>)> {
         let objective = objective(argmin_problem)?;
         let mut profile = self.checked_profile(objective)?;
-        let start = state.param.as_ref().map_or(profile.start(), DVector::as_slice);
-        let costs = Run::measure(objective, &self.settings.region, start)?;
-        profile.adopt_costs(costs)?;
-        let problem = Problem { watch, ..Problem::new(objective, &profile, &self.settings) };
-        self.run = Some(Run { costs, ..Run::start(&problem, state.param.take())? });
+        let (given, max_iters) = (state.param.take(), state.max_iters);
+        self.run = Some(self.begin(objective, &mut profile, given, max_iters, interrupt)?);
         self.profile = Some(profile);
         Ok(self.publish(argmin_problem, state))
+    }
+
+    /// Begins a run at the `given` point, and puts the costs that it measures into the `profile`.
+    fn begin(
+        &self,
+        objective: &dyn FiniteSum,
+        profile: &mut Profile,
+        given: Option<DVector<f64>>,
+        max_iters: u64,
+        interrupt: Option<Interrupt<'_>>,
+    ) -> Result<Run> {
+        let (parts, start) =
+            (Parts::of(objective, profile)?, given.as_ref().map_or(profile.start(), DVector::as_slice));
+        check_length("the start", objective.dim(), start.len())?;
+        let costs = Run::measure(parts.capabilities, &self.settings.region, start)?;
+        profile.adopt_costs(costs)?;
+        let monitor = Monitor::new(Work::default(), max_iters, parts.agree_on(interrupt, profile));
+        let problem = Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor);
+        let mut run = Run { costs, ..Run::start(&problem, given)? };
+        run.conclude(&monitor, Ok(None))?;
+        Ok(run)
     }
 
     /// The same for `next_iter`. Not part of the stable interface.
@@ -92,7 +118,7 @@ impl NewSamp {
         &mut self,
         argmin_problem: &mut argmin::core::Problem<O>,
         mut state: NewSampState,
-        watch: &dyn Fn() -> bool,
+        interrupt: Option<Interrupt<'_>>,
     ) -> Result<(NewSampState, Option<KV>)> {
         let objective = objective(argmin_problem)?;
         if self.profile.is_none() {
@@ -101,11 +127,14 @@ impl NewSamp {
             self.resume(objective, &profile)?;
             self.profile = Some(profile);
         }
+        let is_at_limit = self.is_at_limit(&state);
         if let (Some(run), Some(profile)) = (&mut self.run, &self.profile)
             && run.status.is_none()
-            && state.iter < state.max_iters
+            && !is_at_limit
         {
-            run.iterate(&Problem { watch, ..Problem::new(objective, profile, &self.settings) })?;
+            let parts = Parts::of(objective, profile)?;
+            let monitor = Monitor::new(run.work, state.max_iters, parts.agree_on(interrupt, profile));
+            run.iterate(&Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor))?;
         } else {
             // A resumed run that was only checked has taken no step, though the executor counts one.
             state.iter = state.iter.saturating_sub(1);
@@ -113,11 +142,16 @@ impl NewSamp {
         Ok(self.publish(argmin_problem, state))
     }
 
+    /// The executor counts its own iterations, and the run also those of the runs that serve it.
+    fn is_at_limit(&self, state: &NewSampState) -> bool {
+        state.iter.max(self.run.as_ref().map_or(0, |run| run.work.iterations)) >= state.max_iters
+    }
+
     fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {
         let profile = objective.profile()?;
         profile.check(objective.dim(), objective.rows())?;
-        if profile.l1.is_active() {
-            self.settings.check_for_l1("an L1 penalty")?;
+        if profile.penalty().is_active() {
+            self.settings.check_for_penalty("an L1 penalty")?;
         }
         self.settings.check(objective.dim())?;
         Ok(profile)
@@ -131,7 +165,8 @@ impl NewSamp {
     ) -> (NewSampState, Option<KV>) {
         let Some(run) = &self.run else { return (state, None) };
         let point = &run.descent.point;
-        let mut state = state.param(point.theta.clone()).gradient(point.gradient.clone()).cost(point.value);
+        let mut state =
+            state.param(point.theta.clone()).gradient(point.face_gradient().into_owned()).cost(point.value);
         // Near the minimum the cost ties in rounding while the point still improves, and argmin
         // would keep the older one.
         let is_vouched_for = !self.settings.paper || run.status == Some(Status::Converged);
@@ -178,7 +213,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
         argmin_problem: &mut argmin::core::Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        Ok(self.init_watched(argmin_problem, state, &|| false)?)
+        Ok(self.init_watched(argmin_problem, state, None)?)
     }
 
     fn next_iter(
@@ -186,7 +221,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
         argmin_problem: &mut argmin::core::Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        Ok(self.next_iter_watched(argmin_problem, state, &|| false)?)
+        Ok(self.next_iter_watched(argmin_problem, state, None)?)
     }
 
     fn terminate(&mut self, _state: &NewSampState) -> TerminationStatus {
@@ -206,9 +241,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
             _ if state.best_cost <= state.target_cost => {
                 TerminationStatus::Terminated(TerminationReason::TargetCostReached)
             }
-            _ if state.iter >= state.max_iters => {
-                TerminationStatus::Terminated(TerminationReason::MaxItersReached)
-            }
+            _ if self.is_at_limit(state) => TerminationStatus::Terminated(TerminationReason::MaxItersReached),
             _ => TerminationStatus::NotTerminated,
         }
     }

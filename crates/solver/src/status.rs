@@ -22,7 +22,7 @@ pub enum Status {
     MaxIters,
     /// The executor's target cost was reached.
     TargetCost,
-    /// The executor's time limit was reached.
+    /// The time limit was reached.
     Timeout,
     /// The caller asked to stop.
     Interrupted,
@@ -72,10 +72,27 @@ impl Status {
         }
     }
 
+    /// The status of a run that argmin's executor has stopped.
+    pub(crate) fn at_limit(reason: &TerminationReason) -> Self {
+        match reason {
+            TerminationReason::MaxItersReached => Self::MaxIters,
+            TerminationReason::TargetCostReached => Self::TargetCost,
+            TerminationReason::Timeout => Self::Timeout,
+            _ => Self::Interrupted,
+        }
+    }
+
+    /// Whether the caller has stopped the run, which could go on.
+    pub(crate) fn is_imposed(self) -> bool {
+        matches!(self, Self::MaxIters | Self::TargetCost | Self::Timeout | Self::Interrupted)
+    }
+
     pub(crate) fn reason(self) -> TerminationReason {
         match self {
             Self::Converged => TerminationReason::SolverConverged,
             Self::Interrupted => TerminationReason::Interrupt,
+            Self::MaxIters => TerminationReason::MaxItersReached,
+            Self::Timeout => TerminationReason::Timeout,
             other => TerminationReason::SolverExit(other.to_string()),
         }
     }
@@ -91,11 +108,11 @@ impl fmt::Display for Status {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// Steps taken so far.
+    /// Steps taken so far, those on a working set or under a stronger penalty included.
     pub iterations: u64,
     /// The objective.
     pub cost: f64,
-    /// The Euclidean norm of the gradient, less what an L1 penalty holds at 0.
+    /// The Euclidean norm of the gradient, less what a penalty holds at 0.
     pub gradient_norm: f64,
     /// The estimated distance of the objective from its minimum, on the scale of the tolerance.
     pub gap: f64,
@@ -140,6 +157,6 @@ pub struct Findings {
     pub ties: Vec<Vec<(usize, f64)>>,
     /// The step that would have come next.
     pub next_step: Vec<f64>,
-    /// An L1 penalty has chosen which parameters are not 0.
+    /// A penalty has chosen which parameters are not 0.
     pub is_selected: bool,
 }

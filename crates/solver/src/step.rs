@@ -1,16 +1,16 @@
 //! The second part of an iteration: the minimum of the model over the feasible set.
 //!
-//! The free step is solved here, each kind of set has its own in `sets/`, and an L1 penalty in `l1/`.
+//! The free step is solved here, each kind of set has its own in `sets/`, and each penalty in `penalty/`.
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use crate::Result;
 use crate::factor::Factor;
 use crate::model::Curvature;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sums::is_finite;
-use crate::{Result, penalty};
 
 /// A step may exceed the radius by this factor, which saves factorisations.
 pub(crate) const LEEWAY: f64 = 1.3;
@@ -30,7 +30,7 @@ impl Step {
 
     /// Minimises the model around `point`. There is no answer if that overflows, or leads uphill.
     pub(crate) fn newton(problem: &Problem<'_>, curvature: &Curvature, point: &Point) -> Option<Self> {
-        let free = (!point.l1.is_active()).then(|| {
+        let free = (!point.penalty.is_active()).then(|| {
             let gradient = problem.frame().centre_gradient(point.gradient.clone());
             let newton = curvature.solve(point, &gradient);
             Self {
@@ -46,18 +46,24 @@ impl Step {
 
     /// Minimises the model with this `matrix` where the free step will not do.
     fn constrained(problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Self {
-        match point.l1.is_active() {
-            true => penalty::minimise(problem, point, matrix),
+        match point.penalty.is_active() {
+            true => point.penalty.minimise(problem, point, matrix),
             false => problem.region().minimise(problem, point, matrix),
         }
     }
 
-    /// A step of length 1 down the gradient, for where curvature is so slight that Newton's overflows.
+    /// A proximal gradient step of length 1, for where curvature is so slight that Newton's overflows.
     pub(crate) fn downhill(problem: &Problem<'_>, curvature: &Curvature, point: &Point) -> Self {
         let units = &curvature.history.units;
-        let scaled = point.centred_unheld_gradient(problem.frame()).component_div(units);
-        let step = problem.frame().uncentre_step((&scaled / scaled.amax()).component_div(units));
-        Self { target: problem.region().project(&point.theta - step), gap: f64::INFINITY }
+        let (frame, origin) = (problem.frame(), &point.theta);
+        let slope = point.least_subgradient(frame).component_div(units).amax();
+        let steps = units.map(|unit| 1.0 / slope / unit / unit);
+        let downhill = -frame.centre_gradient(point.gradient.clone()).component_div(units) / slope;
+        let mut way = downhill.component_div(units);
+        if point.penalty.is_active() {
+            way = point.penalty.prox(origin + way, &steps) - origin;
+        }
+        Self { target: problem.region().project(origin + frame.uncentre_step(way)), gap: f64::INFINITY }
     }
 
     pub(crate) fn is_finite(&self) -> bool {
@@ -90,7 +96,7 @@ impl Step {
         point: &Point,
     ) -> DVector<f64> {
         let (origin, frame, units) = (&point.theta, problem.frame(), &curvature.history.units);
-        let gradient = point.centred_unheld_gradient(frame);
+        let gradient = point.least_subgradient(frame);
         let metric = units.component_mul(units);
         // At this damping the step is within the radius whatever the curvature.
         let enough = gradient.component_div(units).norm() / radius;
@@ -111,7 +117,7 @@ impl Step {
             damping = (damping + change).clamp(1e-3 * damping, enough.max(damping));
         }
         let target = origin + frame.uncentre_step(step);
-        if !point.l1.is_active() && problem.region().contains(&target) {
+        if !point.penalty.is_active() && problem.region().contains(&target) {
             return target;
         }
         // The set can turn the step into a direction that needed more damping.

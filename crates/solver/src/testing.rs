@@ -4,7 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::descent::Descent;
 use crate::model::Curvature;
-use crate::problem::Problem;
+use crate::objective::Parts;
+use crate::problem::{Monitor, Problem};
 use crate::settings::Settings;
 use crate::{FiniteSum, Result, Sample};
 
@@ -40,7 +41,8 @@ impl Separable {
         test: impl FnOnce(&Problem<'_>, &mut Descent) -> T,
     ) -> T {
         let profile = self.profile().unwrap();
-        let problem = Problem::new(self, &profile, &settings);
+        let (parts, monitor) = (Parts::of(self, &profile).unwrap(), Monitor::default());
+        let problem = Problem::new(&parts, profile.penalty(), &profile, &settings, &monitor);
         let point = problem.evaluate(DVector::from_column_slice(start)).unwrap();
         let mut descent = Descent::new(point, Curvature::new(&problem, 0));
         assert!(descent.refresh(&problem, settings.tolerance).unwrap());

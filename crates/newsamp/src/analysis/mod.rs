@@ -54,7 +54,7 @@ impl<'m> Analysis<'m> {
         Self::default()
     }
 
-    /// Fits with this solver, start, limit, checkpoint and callback. The callback sees the polishing too.
+    /// Fits with this solver, start, limits, checkpoint and callback. The callback sees the polishing too.
     #[must_use]
     pub fn with_minimizer(self, minimizer: Minimizer<'m>) -> Self {
         Self { minimizer, ..self }
@@ -118,7 +118,8 @@ impl<'m> Analysis<'m> {
             estimate.as_ref().map(|estimate| join(given.own.with_family(estimate.family))).transpose()?;
         let study = tuned.as_ref().map_or(Ok(given), |tuned| given.of(tuned))?;
 
-        let mut fit = minimizer.lend().run(study.whole)?;
+        let spent = estimate.as_ref().map_or(0, |estimate| estimate.work.iterations);
+        let mut fit = minimizer.lend(spent).run(study.whole)?;
         estimate.iter().for_each(|estimate| estimate.add_to(&mut fit));
         let wants_all = kind.is_some() && chosen.len() == dim;
         let mut diagnosis = study.diagnose(&mut fit, minimizer.solver(), wants_all)?;

@@ -32,7 +32,7 @@ pub(super) struct Estimate {
     pub(super) finding: Option<Finding>,
     /// `Converged`, or why the search was given up.
     status: Status,
-    work: Progress,
+    pub(super) work: Progress,
     params: Option<Vec<f64>>,
 }
 
@@ -78,9 +78,13 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
         minimizer: &mut Minimizer<'_>,
     ) -> Result<Option<Fit>> {
         let objective = (self.join)(self.own.with_family(family))?;
-        let mut fit = estimate.params.iter().fold(minimizer.lend(), Minimizer::with_start).run(&objective)?;
-        polish(minimizer, &objective, &fit)?.into_iter().for_each(|polished| fit.go_on(polished));
+        let mut fit = estimate
+            .params
+            .iter()
+            .fold(minimizer.lend(estimate.work.iterations), Minimizer::with_start)
+            .run(&objective)?;
         fit.count_work(estimate.work);
+        polish(minimizer, &objective, &fit)?.into_iter().for_each(|polished| fit.go_on(polished));
         (estimate.family, estimate.status, estimate.work) = (family, fit.status(), *fit.progress());
         estimate.params = fit.converged().then(|| fit.params.clone());
         Ok(fit.converged().then_some(fit))

@@ -139,7 +139,8 @@ macro_rules! general_objective {
             }
 
             fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-                self.sum()?.value_gradient(theta, gradient)
+                let sum = self.sum()?;
+                Ok(sum.value_gradient(theta, gradient)? + sum.checked.penalty.lasso().add_gradient(theta, gradient)?)
             }
 
             fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
@@ -147,11 +148,12 @@ macro_rules! general_objective {
             }
 
             fn profile(&self) -> Result<Profile> {
-                self.sum()?.profile()
+                let sum = self.sum()?;
+                Ok(sum.profile()?.with_l1(sum.checked.penalty.l1.clone()))
             }
 
-            fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-                self.sum()?.costs_at(theta)
+            fn parts(&self) -> Result<Option<Parts<'_>>> {
+                Ok(Some(Parts::new(self.sum()?, self)))
             }
 
             fn hessian_operator(
@@ -171,11 +173,19 @@ macro_rules! general_objective {
             }
 
             fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-                Ok(Some(Box::new(self.sum()?.drawn(theta, sample)?)))
+                let sum = self.sum()?;
+                let (subset, lasso) = (sum.drawn(theta, sample)?, sum.checked.penalty.lasso());
+                Ok(Some(Box::new(Plus::new(Box::new(subset), lasso, &Default::default()))))
+            }
+        }
+
+        impl<$a, $($generics)*> Capabilities for $objective {
+            fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+                Ok(self.sum()?.measured_costs(theta))
             }
 
             fn split(&self, folds: &Folds, chosen: std::ops::Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
-                Ok(Some(Box::new(Parts::new(&self.sum()?, folds, chosen)?)))
+                Ok(Some(Box::new(Trainings::new(&self.sum()?, folds, chosen)?)))
             }
         }
 
@@ -215,13 +225,13 @@ use general_objective;
 mod prelude {
     pub(super) use nalgebra::DMatrix;
     pub(super) use newsamp_dual::{Params, Var};
-    pub(super) use newsamp_solver::internal::Census;
+    pub(super) use newsamp_solver::internal::{Capabilities, Census, Parts, Plus, Split};
     pub(super) use newsamp_solver::{
-        Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split, Weighting,
+        Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Weighting,
     };
 
     pub(super) use super::setup::Setup;
-    pub(super) use super::split::Parts;
+    pub(super) use super::split::Trainings;
     pub(super) use super::sum::{Sum, failed};
     pub(super) use super::{Losses, general_objective};
     pub(super) use crate::WithPenalty;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use newsamp_solver::internal::check_length;
-use newsamp_solver::{FiniteSum, Folds, Result, Split};
+use newsamp_solver::internal::{Split, check_length};
+use newsamp_solver::{FiniteSum, Folds, Result};
 
 use super::sum::Sum;
 
@@ -13,9 +13,9 @@ struct Part<'s> {
     held_out_weight: f64,
 }
 
-pub(super) struct Parts<'s>(Vec<Part<'s>>);
+pub(super) struct Trainings<'s>(Vec<Part<'s>>);
 
-impl<'s> Parts<'s> {
+impl<'s> Trainings<'s> {
     pub(super) fn new(whole: &Sum<'s>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
         let part = |fold: usize| {
             let (rows, rest) = folds.hold_out(fold, whole.rows(), whole.setup.observations.weights)?;
@@ -27,7 +27,7 @@ impl<'s> Parts<'s> {
     }
 }
 
-impl Split for Parts<'_> {
+impl Split for Trainings<'_> {
     fn training(&self, part: usize) -> &dyn FiniteSum {
         &self.0[part].training
     }

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::Tape;
-use newsamp_solver::internal::{Penalty, check_dense, check_length};
+use newsamp_solver::internal::{check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
 use super::assembly::Ahead;
@@ -13,6 +13,7 @@ use super::pass::Trail;
 use super::setup::Setup;
 use super::sink::Sink;
 use super::{Losses, operator};
+use crate::elastic_net::ElasticNet;
 use crate::parallel;
 
 /// Among so few parameters, a sample most likely touches many of them.
@@ -24,13 +25,13 @@ pub(super) struct Checked {
     pub(super) total: f64,
     /// Its inverse, since a division would hold up every sample.
     pub(super) unit: f64,
-    pub(super) penalty: Penalty,
+    pub(super) penalty: ElasticNet,
     pub(super) ahead: Ahead,
     /// One for each piece, once there has been a pass.
     pub(super) trails: OnceLock<Vec<Trail>>,
 }
 
-/// The sum over all samples, or over a weighted subset of them.
+/// The sum over all samples, or over a weighted subset of them. It has no L1 penalty.
 pub(super) struct Sum<'s> {
     pub(super) setup: &'s Setup<'s>,
     pub(super) losses: &'s dyn Losses,
@@ -160,7 +161,7 @@ impl FiniteSum for Sum<'_> {
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         check_length("the gradient", self.dim(), gradient.len())?;
-        Ok(self.pass(theta, gradient)? + self.checked.penalty.apply(theta, gradient))
+        Ok(self.pass(theta, gradient)? + self.checked.penalty.add_ridge(theta, gradient))
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
@@ -182,8 +183,7 @@ impl FiniteSum for Sum<'_> {
         let (pass, curvature) = self.typical_costs();
         let mut profile = Profile::new(self.dim(), self.checked.total)
             .with_costs(pass, curvature)
-            .with_scoring_cost(self.scoring_cost())
-            .with_l1(self.checked.penalty.l1.clone());
+            .with_scoring_cost(self.scoring_cost());
         if self.dim() > FEW {
             // It is taken to be sparse until its operator says otherwise.
             profile = profile.with_product_cost(operator::ENTRY_COST);
@@ -192,11 +192,6 @@ impl FiniteSum for Sum<'_> {
             profile = profile.with_single_precision();
         }
         Ok(self.setup.start.iter().cloned().fold(profile, Profile::with_start))
-    }
-
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-        check_length("the parameter vector", self.dim(), theta.len())?;
-        Ok(self.measured_costs(theta))
     }
 
     fn hessian_operator(
@@ -214,6 +209,10 @@ impl FiniteSum for Sum<'_> {
             visit_gradient(tape, &mut gradient, |j, entry| squares[j] += weight * entry * entry);
         })?;
         Ok(Some(squares))
+    }
+
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        self.check_samples(theta).err()
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {

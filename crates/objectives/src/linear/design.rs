@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-use newsamp_solver::internal::{Penalty, check_dim, check_setting};
+use newsamp_solver::internal::{check_dim, check_setting};
 use newsamp_solver::{Error, FiniteSum, Profile, Result, Sample};
 
 use super::LinearModel;
@@ -14,6 +14,7 @@ use super::order::WEAVE;
 use super::{deviations, domain};
 use crate::categorical::Category;
 use crate::data::{Features, with_entries};
+use crate::elastic_net::ElasticNet;
 use crate::kernels::{DenseRows, Entry, NarrowRows, Rows, SparseRows, instructions, table_rows};
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
@@ -40,7 +41,7 @@ pub(super) struct Design<'a> {
     /// It is a working set of sparse columns, whose Hessians are mostly taken from all rows.
     pub(super) is_seldom_sampled: bool,
     pub(super) groups: Groups,
-    pub(super) penalty: Penalty,
+    pub(super) penalty: ElasticNet,
     pub(super) profile: Profile,
     pub(super) centres: Vec<f64>,
     /// Whether dots and sums subtract the centres.

@@ -6,10 +6,10 @@ mod curvature;
 mod design;
 mod deviations;
 mod domain;
+mod dual_solvers;
 mod examiner;
 mod fold_pass;
 mod groups;
-mod guess;
 mod inference;
 mod leverage;
 mod operator;
@@ -29,11 +29,12 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Profile, Restricted, Result, Sample, Split};
+use newsamp_solver::internal::{Capabilities, Parts, Plus, Restricted, Split};
+use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Profile, Result, Sample};
 
 use self::design::Design;
 use self::fold_pass::Fold;
-use self::split::Parts;
+use self::split::Trainings;
 use self::sum::Sum;
 use crate::interop::{LastPoint, argmin_problem};
 use crate::losses::{BlockLoss, OnePredictor, Taped};
@@ -280,7 +281,8 @@ impl FiniteSum for LinearModel<'_> {
     }
 
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        self.prepared()?.value_gradient(theta, gradient)
+        let sum = self.prepared()?;
+        Ok(sum.value_gradient(theta, gradient)? + sum.design.penalty.lasso().add_gradient(theta, gradient)?)
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
@@ -304,23 +306,20 @@ impl FiniteSum for LinearModel<'_> {
     }
 
     fn explain(&self, theta: &[f64]) -> Option<Error> {
-        self.data.check_features().and_then(|()| self.prepared()?.check_rows(theta)).err()
+        self.data.check_features().and_then(|()| self.prepared()).map_or_else(Some, |sum| sum.explain(theta))
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-        self.prepared()?.subset(theta, sample)
+        let sum = self.prepared()?;
+        Ok(Plus::subset_of(
+            sum.subset(theta, sample)?,
+            sum.design.penalty.lasso(),
+            sum.design.profile.frame(),
+        ))
     }
 
-    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
-        self.restrict_to_columns(wanted, action)
-    }
-
-    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
-        Ok(Some(Box::new(Parts::new(self, folds, chosen)?)))
-    }
-
-    fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
-        self.prepared()?.guess_by_rows(tolerance, seed)
+    fn parts(&self) -> Result<Option<Parts<'_>>> {
+        Ok(Some(Parts::new(self.prepared()?, self)))
     }
 
     fn importance(&self, theta: &[f64]) -> f64 {
@@ -331,6 +330,25 @@ impl FiniteSum for LinearModel<'_> {
         self.prepared = self.prepare(sum)?.into();
         self.last = LastPoint::default();
         Ok(())
+    }
+}
+
+impl Capabilities for LinearModel<'_> {
+    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
+        self.restrict_to_columns(wanted, action)
+    }
+
+    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
+        Ok(Some(Box::new(Trainings::new(self, folds, chosen)?)))
+    }
+
+    fn solve_dual(
+        &self,
+        tolerance: f64,
+        seed: u64,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Option<(Vec<f64>, f64)>> {
+        self.prepared()?.solve_dual(tolerance, seed, should_stop)
     }
 }
 

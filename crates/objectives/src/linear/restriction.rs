@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use newsamp_solver::internal::{Penalty, check_setting};
-use newsamp_solver::{FiniteSum, Restricted, Result};
+use newsamp_solver::internal::{Restricted, check_setting};
+use newsamp_solver::{FiniteSum, Result};
 
 use super::LinearModel;
 use crate::data::{Dense, Features};
@@ -40,12 +40,11 @@ impl LinearModel<'_> {
             None => sparse_columns(self.data, &columns),
         };
         let data = self.data.with_features(features, columns.len(), whole.weights.as_deref());
-        let Penalty { l1, l2 } = design.penalty.among(&columns);
-        let l1 = if l1.is_empty() { Strength::default() } else { Strength::Each(l1) };
+        let l2 = columns.iter().map(|&j| design.penalty.l2[j]).collect();
         let small = LinearModel {
             is_restricted: true,
             intercept: self.intercept,
-            strengths: Strengths { l1, l2: Strength::Each(l2) },
+            strengths: Strengths { l2: Strength::Each(l2), ..Strengths::default() },
             ..LinearModel::with_loss(&data, self.loss.clone(), self.family)
         };
         let stretch = |first: usize| columns.iter().copied().chain(p..design.width).map(move |j| first + j);

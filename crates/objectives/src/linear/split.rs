@@ -3,16 +3,17 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use newsamp_solver::{Error, FiniteSum, Folds, Result, Split};
+use newsamp_solver::internal::Split;
+use newsamp_solver::{Error, FiniteSum, Folds, Result};
 
 use super::LinearModel;
 use super::fold_pass::{self, Fold};
 use crate::Family;
 
 /// Each model, with the fold that it leaves out.
-pub(super) struct Parts<'a>(Vec<(LinearModel<'a>, Arc<Fold>)>);
+pub(super) struct Trainings<'a>(Vec<(LinearModel<'a>, Arc<Fold>)>);
 
-impl<'a> Parts<'a> {
+impl<'a> Trainings<'a> {
     pub(super) fn new(model: &'a LinearModel<'_>, folds: &Folds, chosen: Range<usize>) -> Result<Self> {
         let (whole, labels) = (model.prepared()?, Arc::<[u32]>::from(folds.labels()));
         let part = |fold: usize| {
@@ -35,7 +36,7 @@ impl<'a> Parts<'a> {
     }
 }
 
-impl Split for Parts<'_> {
+impl Split for Trainings<'_> {
     fn training(&self, part: usize) -> &dyn FiniteSum {
         &self.0[part].0
     }

@@ -1,11 +1,11 @@
-//! A linear model's sum over all of its rows, or over a weighted subset of them.
+//! A linear model's sum over all of its rows, or over a weighted subset of them. It has no L1 penalty.
 
 use std::borrow::Cow;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use nalgebra::DMatrix;
 use newsamp_solver::internal::check_length;
-use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Result, Sample};
 
 use super::design::Design;
 use super::fold_pass::Fold;
@@ -166,7 +166,7 @@ impl FiniteSum for Sum<'_> {
         };
         // An underflow must not pass for a minimum of 0.
         let value = if value == 0.0 && self.design.is_never_zero { f64::MIN_POSITIVE } else { value };
-        Ok(value + self.design.penalty.apply(theta, gradient))
+        Ok(value + self.design.penalty.add_ridge(theta, gradient))
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
@@ -184,6 +184,10 @@ impl FiniteSum for Sum<'_> {
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
         self.squares(theta, &self.draw(theta, sample, true)?).map(Some)
+    }
+
+    fn explain(&self, theta: &[f64]) -> Option<Error> {
+        self.design.data.check_features().and_then(|()| self.check_rows(theta)).err()
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {

@@ -1,17 +1,16 @@
 //! A term outside the sum: evaluated once, and never sampled.
 
-mod joined;
-mod operator;
+mod term;
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Params, Var};
-use newsamp_solver::internal::{Census, Frame};
-use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Split};
+use newsamp_solver::internal::{Census, Frame, Parts, Plus, Terms};
+use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
-use self::joined::{Joined, Parts, Term};
+use self::term::Closure;
 use crate::interop::{LastPoint, argmin_problem};
 
 /// An objective plus a closure of the parameters alone, such as a prior or a smoothness penalty.
@@ -33,14 +32,14 @@ pub struct WithPenalty<'a, O> {
     losses: O,
     term: Box<dyn Fn(&Params) -> Var + Send + Sync + 'a>,
     start: Option<Vec<f64>>,
-    /// The centred coordinates of the losses, and whether they have an L1 penalty.
-    known: OnceLock<(Arc<Frame>, bool)>,
+    /// The centred coordinates of the losses.
+    frame: OnceLock<Frame>,
     last: LastPoint,
 }
 
 impl<'a, O: FiniteSum> WithPenalty<'a, O> {
     pub(crate) fn new(losses: O, term: impl Fn(&Params) -> Var + Send + Sync + 'a) -> Self {
-        Self { losses, term: Box::new(term), start: None, known: OnceLock::new(), last: LastPoint::default() }
+        Self { losses, term: Box::new(term), start: None, frame: OnceLock::new(), last: LastPoint::default() }
     }
 
     /// Adds one more term.
@@ -61,20 +60,16 @@ impl<'a, O: FiniteSum> WithPenalty<'a, O> {
         &self.losses
     }
 
-    fn known(&self) -> Result<&(Arc<Frame>, bool)> {
-        if let Some(known) = self.known.get() {
-            return Ok(known);
+    fn frame(&self) -> Result<&Frame> {
+        if let Some(frame) = self.frame.get() {
+            return Ok(frame);
         }
-        let profile = self.losses.profile()?;
-        Ok(self.known.get_or_init(|| (Arc::new(profile.frame().clone()), profile.has_l1())))
+        let frame = self.losses.profile()?.frame().clone();
+        Ok(self.frame.get_or_init(|| frame))
     }
 
-    fn term(&self) -> Result<Term<'_>> {
-        Ok(Term { closure: &*self.term, frame: self.known()?.0.clone() })
-    }
-
-    fn joined(&self) -> Result<Joined<'_>> {
-        Ok(Joined { losses: Box::new(&self.losses), term: self.term()? })
+    fn terms(&self) -> Terms<'_> {
+        Terms::default().with(Closure(&*self.term))
     }
 
     fn last_point(&self) -> &LastPoint {
@@ -82,7 +77,7 @@ impl<'a, O: FiniteSum> WithPenalty<'a, O> {
     }
 
     fn has_kinks(&self) -> Result<bool> {
-        Ok(self.known()?.1)
+        Ok(self.losses.profile()?.has_l1())
     }
 }
 
@@ -96,19 +91,19 @@ impl<O: FiniteSum> FiniteSum for WithPenalty<'_, O> {
     }
 
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        self.joined()?.value_gradient(theta, gradient)
+        Ok(self.losses.value_gradient(theta, gradient)? + self.terms().add_gradient(theta, gradient)?)
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
-        self.joined()?.curvature(theta, sample)
+        self.terms().curvature(&self.losses, self.frame()?, theta, sample)
     }
 
     fn profile(&self) -> Result<Profile> {
-        Ok(self.start.iter().cloned().fold(self.joined()?.profile()?, Profile::with_start))
+        Ok(self.start.iter().cloned().fold(self.losses.profile()?.with_outside_term(), Profile::with_start))
     }
 
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-        self.losses.costs_at(theta)
+    fn parts(&self) -> Result<Option<Parts<'_>>> {
+        Ok(self.losses.parts()?.map(|parts| Parts { terms: parts.terms.with(Closure(&*self.term)), ..parts }))
     }
 
     fn hessian_operator(
@@ -116,7 +111,7 @@ impl<O: FiniteSum> FiniteSum for WithPenalty<'_, O> {
         theta: &[f64],
         sample: &Sample,
     ) -> Result<Option<Box<dyn HessianOperator + '_>>> {
-        self.term()?.add_to_operator(&self.losses, theta, sample)
+        self.terms().operator(&self.losses, self.frame()?, theta, sample)
     }
 
     fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
@@ -124,16 +119,11 @@ impl<O: FiniteSum> FiniteSum for WithPenalty<'_, O> {
     }
 
     fn explain(&self, theta: &[f64]) -> Option<Error> {
-        self.joined().map_or_else(Some, |joined| joined.explain(theta))
+        self.terms().explain(&self.losses, theta)
     }
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
-        self.term()?.add_to_subset(&self.losses, theta, sample)
-    }
-
-    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
-        let Some(split) = self.losses.split(folds, chosen.clone())? else { return Ok(None) };
-        Ok(Some(Box::new(Parts::new(split, chosen.len(), &*self.term)?)))
+        Ok(Plus::subset_of(self.losses.subset(theta, sample)?, self.terms(), self.frame()?))
     }
 
     fn importance(&self, theta: &[f64]) -> f64 {
@@ -141,7 +131,7 @@ impl<O: FiniteSum> FiniteSum for WithPenalty<'_, O> {
     }
 
     fn pool(&mut self, sum: &mut dyn FnMut(&mut [f64]) -> Result<()>) -> Result<()> {
-        (self.known, self.last) = Default::default();
+        (self.frame, self.last) = Default::default();
         self.losses.pool(sum)
     }
 }

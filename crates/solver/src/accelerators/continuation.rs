@@ -1,19 +1,16 @@
-//! The start under a weak L1 penalty on many parameters: from the fits under stronger ones.
+//! The start under a weak penalty on many parameters: from the fits under stronger ones.
 //!
 //! Newton's first step would use all parameters to fit the rows exactly. From there only the penalty
 //! leads on, and it has no curvature to steer by. A strong penalty keeps each fit sparse on the way.
 
-use super::working_set;
-use crate::Result;
-use crate::convergence::Evidence;
 use crate::descent::Descent;
 use crate::model::Curvature;
-use crate::objective::{Penalised, Penalty, joint_l1};
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::run::{Ending, Run};
+use crate::{Result, Status};
 
-/// A penalty is weak if some parameter is pulled off 0 by this many times as much.
+/// A penalty is weak if some parameter's slope is this many times what it can hold.
 const WEAK: f64 = 300.0;
 /// That multiple must also exceed the rows over this, since many rows are slow to be fitted exactly.
 const ROWS_EACH: f64 = 10.0;
@@ -25,12 +22,13 @@ const MOST_STAGES: i32 = 16;
 /// The number of stronger penalties to go through from `point`.
 pub(crate) fn stages(problem: &Problem<'_>, point: &Point) -> i32 {
     // They would draw a start away from the minimum that it was chosen for, if there may be several.
-    let may_leave = || problem.profile.is_convex || !point.l1.drops_any(&point.theta, &(&point.theta * 0.0));
-    if !point.l1.is_active() || 2 * problem.dim < problem.rows || !may_leave() {
+    let may_leave = || problem.is_convex() || !point.penalty.holds_more(&point.theta, &(&point.theta * 0.0));
+    if !point.penalty.is_active() || 2 * problem.dim < problem.rows || !may_leave() {
         return 0;
     }
     let weak = WEAK.max(problem.rows as f64 / ROWS_EACH);
-    let share = working_set::shares(problem, point, weak).map(|(_, share)| share).fold(0.0, f64::max);
+    let violations = problem.violations(point, weak);
+    let share = violations.into_iter().map(|(_, share)| share).fold(0.0, f64::max);
     if share < weak { 0 } else { (share.log(STRIDE).round() as i32).min(MOST_STAGES) - 1 }
 }
 
@@ -38,23 +36,22 @@ pub(crate) fn stages(problem: &Problem<'_>, point: &Point) -> i32 {
 pub(crate) fn improve(problem: &Problem<'_>, point: &Point) -> Result<Option<Point>> {
     let mut theta = None;
     for stage in (1..=stages(problem, point)).rev() {
-        let extra = point.l1.strengths().iter().map(|strength| strength * (STRIDE.powi(stage) - 1.0));
-        let (penalty, mut profile) = (Penalty::new(extra.collect(), Vec::new()), problem.profile.clone());
-        profile.l1 = joint_l1(&point.l1, &penalty);
-        let objective = Penalised::new(problem.objective, &penalty);
-        let inner = Problem::new(&objective, &profile, problem.settings);
-        let start = inner.evaluate(theta.take().unwrap_or_else(|| point.theta.clone()))?;
+        let mut inner = problem.clone();
+        inner.penalty = problem.penalty.times(STRIDE.powi(stage));
+        let start = inner.evaluate_regardless(theta.take().unwrap_or_else(|| point.theta.clone()))?;
         if !start.is_finite() {
             break;
         }
         let mut run = Run::new(&inner, Descent::new(start, Curvature::new(&inner, problem.settings.seed)));
         let ending = run.complete(&inner, true)?;
-        problem.count(inner.work.get());
-        if ending == Ending::Verdict(Evidence::FallsWithoutEnd) {
+        if ending == Ending::Verdict(Status::NoMinimum) {
             break;
         }
         theta = Some(run.descent.point.theta);
+        if ending == Ending::Stopped {
+            break;
+        }
     }
-    let found = theta.map(|theta| problem.evaluate(theta)).transpose()?;
+    let found = theta.map(|theta| problem.evaluate_regardless(theta)).transpose()?;
     Ok(found.filter(|found| found.is_finite() && found.value < point.value))
 }

@@ -1,4 +1,7 @@
-//! The start: from the objective's own guess, where it has one.
+//! The start from a solver of the dual problem, where the sum has one.
+//!
+//! That solver knows neither the set nor the outside terms. Where they do not matter at its solution, the
+//! convergence test soon says so, and otherwise that is just a start like any other.
 
 use nalgebra::DVector;
 
@@ -7,35 +10,31 @@ use crate::Result;
 use crate::descent::Descent;
 use crate::error::check_length;
 use crate::model::Curvature;
-use crate::problem::{Problem, Work};
-use crate::sets::Region;
-use crate::sums::along;
+use crate::problem::Problem;
 
-/// A guess that is higher than the start by at most this share of the objective is as good.
+/// A solution that is higher than the start by at most this share of the objective is as good.
 const LEVEL: f64 = 1e-3;
 
-/// A descent from the guess or from `theta`, whichever is lower, unless there is no guess.
+/// A descent from the dual solution or from `theta`, whichever is lower, unless there is no dual solver.
 pub(super) fn start(problem: &Problem<'_>, theta: &DVector<f64>, seed: u64) -> Result<Option<Descent>> {
-    if !problem.prefers_products || *problem.region() != Region::Everywhere || problem.profile.l1.is_active()
-    {
+    if !problem.costs.is_matrix_dear() || problem.penalty.is_active() {
         return Ok(None);
     }
-    let Some((guess, passes)) = forgiving(problem.objective.guess(problem.settings.tolerance, seed))? else {
-        return Ok(None);
-    };
-    check_length("the guess", problem.dim, guess.len())?;
-    problem.count(Work { passes, ..Work::default() });
-    let guessed = problem.evaluate(guess.into())?;
+    let should_stop = || problem.monitor.should_stop();
+    let solved = problem.capabilities.solve_dual(problem.settings.tolerance, seed, &should_stop);
+    let Some((solution, passes)) = forgiving(solved)? else { return Ok(None) };
+    check_length("the dual solver's solution", problem.dim, solution.len())?;
+    problem.count_passes(passes);
+    let solution = problem.evaluate_near(solution.into())?;
     // A convex function lies above its tangent, so a level one spares the pass at the start.
-    let is_level = along(&guessed.gradient, &guessed.theta, theta).abs() <= LEVEL * guessed.value.abs();
-    if problem.profile.is_convex && guessed.is_finite() && is_level {
-        return Ok(Some(Descent::new(guessed, Curvature::new(problem, seed))));
+    let is_level = solution.slope_to(theta).abs() <= LEVEL * solution.value.abs();
+    if problem.is_convex() && solution.is_finite() && is_level {
+        return Ok(Some(Descent::new(solution, Curvature::new(problem, seed))));
     }
     let plain = problem.evaluate(theta.clone())?;
     let first_value = plain.value;
-    let lower =
-        if plain.is_finite() && guessed.is_finite() && guessed.value < first_value { guessed } else { plain };
-    let mut descent = Descent::new(lower, Curvature::new(problem, seed));
+    let is_lower = plain.is_finite() && solution.is_finite() && solution.value < first_value;
+    let mut descent = Descent::new(if is_lower { solution } else { plain }, Curvature::new(problem, seed));
     descent.first_value = first_value;
     Ok(Some(descent))
 }

@@ -47,28 +47,25 @@ fn fit_fraction(
     seed: u64,
 ) -> Result<Option<(Descent, DVector<f64>)>> {
     let Some(size) = FRACTION.size(problem) else { return Ok(None) };
-    if problem.prefers_products && has_rare_parameters(problem, theta)? {
+    if has_rare_parameters(problem, theta)? {
         return Ok(None);
     }
     let seed = seed.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(1);
     let sample = Sample::with_scheme(Scheme::Stratified, size / problem.rows as f64, seed);
-    let Some(subset) = problem.objective.subset(theta.as_slice(), &sample)? else { return Ok(None) };
-    forgiving(problem.on(&*subset, |inner| {
-        let mut coarse = start(inner, theta.clone(), seed)?;
-        if !coarse.point.is_finite() {
-            return Ok(None);
-        }
-        // The fraction's own minimum is off by about p/|S|, so solving it further is wasted.
-        let proposal = solve_roughly(inner, &mut coarse, Aim::gap(problem.dim as f64 / size))?;
-        Ok(proposal.map(|proposal| (coarse, proposal)))
-    }))
+    let Some(subset) = problem.sum.subset(theta.as_slice(), &sample)? else { return Ok(None) };
+    let inner = problem.on_subset(&*subset);
+    let coarse = forgiving(start(&inner, theta.clone(), seed).map(Some))?;
+    let Some(mut coarse) = coarse.filter(|coarse| coarse.point.is_finite()) else { return Ok(None) };
+    // The fraction's own minimum is off by about p/|S|, so solving it further is wasted.
+    let proposal = forgiving(solve_roughly(&inner, &mut coarse, Aim::gap(problem.dim as f64 / size)))?;
+    Ok(proposal.map(|proposal| (coarse, proposal)))
 }
 
 /// Whether each row touches few of the parameters. Some of those then have so few rows in a fraction that
 /// its fit leaves them far out on a tail, from where Newton's method takes longer than from the start.
 fn has_rare_parameters(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<bool> {
     let few = Sample::with_scheme(Scheme::Stratified, GLIMPSE.0 / problem.rows as f64, 0);
-    let squares = forgiving(problem.objective.gradient_squares(theta.as_slice(), &few))?;
+    let squares = forgiving(problem.gradient_squares(theta, &few))?;
     let touched = |squares: Vec<f64>| squares.into_iter().filter(|&square| square != 0.0).count() as f64;
     Ok(squares.map(touched).is_some_and(|touched| touched < GLIMPSE.1 * problem.dim as f64))
 }

@@ -1,7 +1,6 @@
 //! Shortcuts. They propose points, and have no say in the verdict.
 //!
-//! Most need [`FiniteSum::subset`](crate::FiniteSum::subset) or [`guess`](crate::FiniteSum::guess).
-//! Without those a fit is only slower.
+//! Each needs something of the sum, such as a subset of its rows. Without that a fit is only slower.
 
 pub(crate) mod continuation;
 mod dual_start;
@@ -15,12 +14,9 @@ pub(crate) use working_set::WorkingSet;
 use nalgebra::DVector;
 
 use crate::descent::Descent;
-use crate::model::{factor_cost, l1_step_cost};
 use crate::problem::Problem;
 use crate::{Error, Result, Sampling};
 
-/// Cycles for a pass below which subsets cost more to set up than they save.
-const WORTHWHILE: f64 = 5e5;
 /// A subset that needs more steps than this has no minimum nearby.
 const MAX_STEPS: usize = 25;
 /// A subset that falls by this many times its first scale has no minimum at all.
@@ -49,10 +45,7 @@ impl Subset {
             && settings.rank.is_none()
             && settings.sampling == Sampling::Importance;
         let size = (n / self.divisor).min((self.enough * p).max(n / self.divisor.powi(2)));
-        // A step on the subset saves a pass, but not the factoring of its matrix.
-        let factors = factor_cost(problem.dim).max(l1_step_cost(problem.profile, problem.dim));
-        let overhead = if problem.prefers_products { WORTHWHILE } else { factors.max(WORTHWHILE) };
-        (self_tuning && size >= self.fewest * p && problem.pass_cost() > overhead).then_some(size)
+        (self_tuning && size >= self.fewest * p && problem.costs.do_subsets_pay()).then_some(size)
     }
 }
 

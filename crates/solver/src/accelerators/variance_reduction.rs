@@ -4,14 +4,15 @@
 //! each of many steps. An importance sample of the losses themselves follows that change. Tilting it
 //! to have the exact gradient at the current point removes most of its sampling error.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::{Aim, Subset, forgiving, solve_roughly};
 use crate::descent::{Attempt, Descent};
 use crate::model::{Curvature, KEPT_PROMISE};
+use crate::objective::Term;
 use crate::problem::Problem;
-use crate::{FiniteSum, Result, Sample, Sampling};
+use crate::{Result, Sampling};
 
 /// A few steps on this subset cost less than a pass, and leave a small share of the gap.
 const SUBSET: Subset = Subset { divisor: 8.0, fewest: 15.0, enough: 1500.0 };
@@ -23,35 +24,17 @@ const ALMOST: f64 = 10.0;
 /// Once the losses have fallen by this share, the tilt that made up for their noise may outweigh them.
 const MOST_FALL: f64 = 0.99;
 
-/// subset(θ) + shift + tilt·(θ − origin).
-struct Tilted<'a> {
-    subset: &'a dyn FiniteSum,
+/// shift + slope·(θ − origin), which gives a subset the value and the gradient of all rows at the origin.
+struct Correction {
     origin: DVector<f64>,
     shift: f64,
-    tilt: DVector<f64>,
+    slope: DVector<f64>,
 }
 
-impl FiniteSum for Tilted<'_> {
-    fn dim(&self) -> usize {
-        self.subset.dim()
-    }
-
-    fn rows(&self) -> usize {
-        self.subset.rows()
-    }
-
-    fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        let value = self.subset.value_gradient(theta, gradient)?;
-        gradient.iter_mut().zip(&self.tilt).for_each(|(entry, tilt)| *entry += tilt);
-        Ok(value + self.shift + self.tilt.dot(&(DVector::from_column_slice(theta) - &self.origin)))
-    }
-
-    fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
-        self.subset.curvature(theta, sample)
-    }
-
-    fn gradient_squares(&self, theta: &[f64], sample: &Sample) -> Result<Option<Vec<f64>>> {
-        self.subset.gradient_squares(theta, sample)
+impl Term for Correction {
+    fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        gradient.iter_mut().zip(&self.slope).for_each(|(entry, slope)| *entry += slope);
+        Ok(self.shift + self.slope.dot(&(DVector::from_column_slice(theta) - &self.origin)))
     }
 }
 
@@ -59,7 +42,6 @@ impl FiniteSum for Tilted<'_> {
 #[serde(default)]
 pub(crate) struct Tilt {
     /// No more subsets are tried, as when one has misled or had no minimum.
-    #[serde(rename = "has_failed")]
     is_off: bool,
     /// The last one took over half of the objective away, so its model says little of what is left.
     has_plunged: bool,
@@ -115,10 +97,11 @@ impl Tilt {
 fn propose(problem: &Problem<'_>, descent: &mut Descent, size: f64) -> Result<Option<DVector<f64>>> {
     let (origin, sample) =
         (descent.point.clone(), descent.curvature.draw(problem, Sampling::Importance, size));
-    let Some(subset) = problem.objective.subset(origin.theta.as_slice(), &sample)? else { return Ok(None) };
-    let plain = problem.on(&*subset, |inner| inner.evaluate(origin.theta.clone()))?;
-    let (shift, tilt) = (origin.value - plain.value, &origin.gradient - plain.gradient);
-    let tilted = Tilted { subset: &*subset, origin: plain.theta, shift, tilt };
+    let Some(subset) = problem.sum.subset(origin.theta.as_slice(), &sample)? else { return Ok(None) };
+    let plain = problem.on_subset(&*subset);
+    let estimate = plain.evaluate(origin.theta.clone())?;
+    let (shift, slope) = (origin.value - estimate.value, &origin.gradient - estimate.gradient);
+    let corrected = plain.clone().with_term(Correction { origin: estimate.theta, shift, slope });
 
     // The tilted subset leaves p/|S| of the gap, and the last step is taken unchecked.
     let noise = problem.dim as f64 / size;
@@ -126,11 +109,10 @@ fn propose(problem: &Problem<'_>, descent: &mut Descent, size: f64) -> Result<Op
     let mut rough = descent.branch(origin);
     rough.step = descent.step.clone();
     let aim = Aim { most_fall: MOST_FALL, ..Aim::gap(goal) };
-    let target = forgiving(problem.on(&tilted, |inner| solve_roughly(inner, &mut rough, aim)))?;
+    let target = forgiving(solve_roughly(&corrected, &mut rough, aim))?;
     let Some(mut target) = target else { return Ok(None) };
     if has_all_but_vanished(descent.point.value, rough.point.value) {
-        target =
-            forgiving(problem.on(&*subset, |inner| go_on_untilted(inner, &target, noise)))?.unwrap_or(target);
+        target = forgiving(go_on_untilted(&plain, &target, noise))?.unwrap_or(target);
     }
 
     let fallen = -descent.point.rise_to(&rough.point, descent.rounding(problem).noise);

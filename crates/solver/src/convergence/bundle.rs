@@ -41,7 +41,11 @@ impl Side {
     fn new(problem: &Problem<'_>, origin: &Point, there: &Point) -> Self {
         let (start, end) = origin.slopes_to(there);
         let digits = there.digits();
-        Self { gradient: problem.frame().centre_gradient(there.gradient.clone()), digits, error: end - start }
+        Self {
+            gradient: problem.frame().centre_gradient(there.face_gradient().into_owned()),
+            digits,
+            error: end - start,
+        }
     }
 }
 

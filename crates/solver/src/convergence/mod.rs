@@ -15,7 +15,6 @@ mod tests;
 
 pub(crate) use paper::Stride;
 
-use argmin::core::TerminationReason;
 use serde::{Deserialize, Serialize};
 
 use self::bundle::Bend;
@@ -24,67 +23,18 @@ use self::paper::Course;
 use self::probes::Probes;
 use self::records::Records;
 use crate::descent::{Attempt, CRAWL, Descent, LONG_CRAWL};
-use crate::model::l1_step_cost;
 use crate::point::Point;
 use crate::problem::Problem;
-use crate::{Error, Result, Status};
+use crate::{Result, Status};
 
 /// A second opinion from a thin sample is noisier, and errs high, so it may exceed the tolerance so much.
 const SECOND_OPINION: f64 = 3.0;
 /// A fading tail holds up to about this many times the gap that it shows. A larger gain was hidden.
 const HIDDEN: f64 = 5.0;
-/// Cycles for a pass below which one more step, for more digits, is as good as free.
-const CHEAP_PASS: f64 = 2e6;
-
-/// What has been shown of a point at which the run ends.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Evidence {
-    /// Current curvature shows a closed gap, and no probe found a lower point.
-    GapIsClosed,
-    /// The same, but only because parameters of a non-convex fit have stopped to matter.
-    FlatEnd,
-    /// The objective falls for as far as `f64` can follow it.
-    FallsWithoutEnd,
-    /// The gap is open, and not even the Hessian of all rows leads to a lower point.
-    NoStepHelps,
-    /// Steps without a search have left the objective higher than it began.
-    Rose,
-}
-
-/// The status of a run whose iteration has had this outcome, if it ends.
-pub(crate) fn status(outcome: Result<Option<Evidence>>) -> Result<Option<Status>> {
-    let evidence = match outcome {
-        Err(Error::Interrupted) => return Ok(Some(Status::Interrupted)),
-        other => other?,
-    };
-    Ok(evidence.map(|evidence| match evidence {
-        Evidence::GapIsClosed => Status::Converged,
-        Evidence::FlatEnd => Status::Plateau,
-        Evidence::FallsWithoutEnd => Status::NoMinimum,
-        Evidence::NoStepHelps => Status::Stalled,
-        Evidence::Rose => Status::Diverged,
-    }))
-}
-
-/// What the `evidence` of a run on a working set shows of all parameters. The set `is_complete` if
-/// no parameter outside it is pulled off 0 where it ended.
-pub(crate) fn extend_to_all(evidence: Evidence, is_complete: bool) -> Option<Evidence> {
-    (is_complete || evidence == Evidence::FallsWithoutEnd).then_some(evidence)
-}
-
-/// The status of a run that argmin's executor has stopped.
-pub(crate) fn status_at_limit(reason: &TerminationReason) -> Status {
-    match reason {
-        TerminationReason::MaxItersReached => Status::MaxIters,
-        TerminationReason::TargetCostReached => Status::TargetCost,
-        TerminationReason::Timeout => Status::Timeout,
-        _ => Status::Interrupted,
-    }
-}
 
 /// What a closer look makes of a point where the descent has come to rest.
 enum Finding {
-    Ends(Evidence),
+    Ends(Status),
     Lower(Point),
     /// A further step, on a new model, must tell.
     Open,
@@ -106,13 +56,13 @@ impl Verdict {
         problem: &Problem<'_>,
         descent: &mut Descent,
         attempt: &Attempt,
-    ) -> Result<Option<Evidence>> {
+    ) -> Result<Option<Status>> {
         self.records.note(descent, attempt, descent.rounding(problem));
-        if !problem.profile.is_convex {
+        if !problem.is_convex() {
             self.drift.note(&descent.point);
         }
         if runaway::falls_without_end(problem, descent)? {
-            return Ok(Some(Evidence::FallsWithoutEnd));
+            return Ok(Some(Status::NoMinimum));
         }
         let limit = Self::limit(problem, descent, attempt.gain.is_none() || self.records.is_idle());
         let finding = if descent.step.gap > limit {
@@ -135,9 +85,9 @@ impl Verdict {
     }
 
     /// Judges a point whose Hessian is not finite.
-    pub(crate) fn judge_overflow(problem: &Problem<'_>, descent: &Descent) -> Result<Evidence> {
+    pub(crate) fn judge_overflow(problem: &Problem<'_>, descent: &Descent) -> Result<Status> {
         if descent.curvature.history.bends_down && runaway::keeps_falling(descent) {
-            return Ok(Evidence::FallsWithoutEnd);
+            return Ok(Status::NoMinimum);
         }
         Err(problem.not_finite("Hessian", &descent.point.theta))
     }
@@ -148,7 +98,7 @@ impl Verdict {
         let rounding = descent.rounding(problem);
         let excused = match is_stuck {
             true => rounding.resolution,
-            false if problem.profile.is_convex => rounding.of_parameters,
+            false if problem.is_convex() => rounding.of_parameters,
             false => 0.0,
         };
         (problem.settings.tolerance * descent.scale()).max(excused).min(f64::MAX)
@@ -167,7 +117,7 @@ impl Verdict {
             // Its gap is from all rows at this very point, so only a cautious model needs another.
             return Ok(descent.curvature.is_current());
         }
-        if problem.pass_cost() + l1_step_cost(problem.profile, problem.dim) < CHEAP_PASS {
+        if problem.costs.is_step_cheap() {
             return Ok(false);
         }
         let outlook = descent.outlook(problem.settings.tolerance);
@@ -201,14 +151,14 @@ impl Verdict {
         let probes = Probes::new(problem, descent);
         let finding = match probes.all(descent)? {
             Some(lower) => Finding::Lower(lower),
-            None if problem.profile.is_convex => Finding::Ends(Evidence::GapIsClosed),
+            None if problem.is_convex() => Finding::Ends(Status::Converged),
             None => plateau::examine(&probes, descent, self.drift.unsettled(problem, descent))?,
         };
         match finding {
-            Finding::Ends(Evidence::GapIsClosed) if descent.curvature.is_matrix_free() => {
+            Finding::Ends(Status::Converged) if descent.curvature.is_matrix_free() => {
                 last_step::take(&probes, descent)
             }
-            Finding::Ends(Evidence::GapIsClosed) => last_step::settle_zeros(&probes, descent),
+            Finding::Ends(Status::Converged) => last_step::settle_zeros(&probes, descent),
             other => Ok(other),
         }
     }
@@ -247,12 +197,12 @@ impl Verdict {
         let bend = if has_tried_all { bundle::follow(problem, descent)? } else { Bend::Unresolved };
         Ok(Some(match bend {
             Bend::LeadsTo(lower) => Finding::Lower(lower),
-            Bend::HoldsMinimum => Finding::Ends(Evidence::GapIsClosed),
-            _ if runaway::collapses(problem, descent) => Finding::Ends(Evidence::FallsWithoutEnd),
+            Bend::HoldsMinimum => Finding::Ends(Status::Converged),
+            _ if runaway::collapses(problem, descent) => Finding::Ends(Status::NoMinimum),
             _ if has_tried_all && descent.step.gap <= descent.rounding(problem).careless => {
-                Finding::Ends(Evidence::GapIsClosed)
+                Finding::Ends(Status::Converged)
             }
-            _ => Finding::Ends(Evidence::NoStepHelps),
+            _ => Finding::Ends(Status::Stalled),
         }))
     }
 }

@@ -5,8 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Evidence, Finding, Verdict, runaway};
+use super::{Finding, Verdict, runaway};
 use crate::Result;
+use crate::Status;
 use crate::descent::Descent;
 use crate::problem::Problem;
 
@@ -51,21 +52,21 @@ impl Verdict {
         problem: &Problem<'_>,
         descent: &mut Descent,
         stride: Stride,
-    ) -> Result<Option<Evidence>> {
+    ) -> Result<Option<Status>> {
         let (value, first_value, course) = (descent.point.value, descent.first_value, &mut self.course);
         let has_fallen = value < course.lowest_value || stride.gap < course.lowest_gap;
         course.idle = if has_fallen { 0 } else { course.idle + 1 };
         (course.lowest_value, course.lowest_gap) =
             (course.lowest_value.min(value), course.lowest_gap.min(stride.gap));
         if value - first_value > BLOW_UP * (first_value.abs() + course.lowest_value.abs()) {
-            return Ok(Some(Evidence::Rose));
+            return Ok(Some(Status::Diverged));
         }
         let shortest = problem.settings.step_tolerance.max(f64::EPSILON * descent.point.theta.norm());
         let is_at_rest = stride.moved <= shortest || course.idle >= PATIENCE;
         descent.step.gap = stride.gap * course.understatement;
         self.drift.note(&descent.point);
         if runaway::falls_without_end(problem, descent)? {
-            return Ok(Some(Evidence::FallsWithoutEnd));
+            return Ok(Some(Status::NoMinimum));
         }
         // Whoever sets ε wants Algorithm 1's own ending, however small the gap is before that.
         let awaits_short_step = problem.settings.step_tolerance > 0.0;
@@ -85,8 +86,8 @@ impl Verdict {
         Ok(match finding {
             Finding::Ends(evidence) => Some(evidence),
             Finding::Open if !is_at_rest && self.course.understatement <= HOPELESS => None,
-            _ if value > first_value => Some(Evidence::Rose),
-            _ => Some(Evidence::NoStepHelps),
+            _ if value > first_value => Some(Status::Diverged),
+            _ => Some(Status::Stalled),
         })
     }
 }

@@ -6,8 +6,9 @@
 use nalgebra::DVector;
 
 use super::probes::{INWARD, Probes};
-use super::{CHEAP_PASS, Evidence, Finding, runaway};
+use super::{Finding, runaway};
 use crate::Result;
+use crate::Status;
 use crate::descent::Descent;
 use crate::point::{DIGITS, Point};
 
@@ -42,21 +43,21 @@ pub(super) fn examine(probes: &Probes<'_>, descent: &mut Descent, moving: Vec<us
     }
     if loose.is_empty() {
         let is_all_flat = bends_down && descent.curvature.rank() == 0;
-        return Ok(Finding::Ends(if is_all_flat { Evidence::FlatEnd } else { Evidence::GapIsClosed }));
+        return Ok(Finding::Ends(if is_all_flat { Status::Plateau } else { Status::Converged }));
     }
     // A convex tail is known to rise on the way in.
     let is_unknown = bends_down || has_lost_direction;
     Ok(match if is_unknown { probes.inward(&descent.point, &loose)? } else { Inward::Higher } {
         Inward::Lower(lower) => Finding::Lower(lower),
-        Inward::Level => Finding::Ends(Evidence::GapIsClosed),
-        Inward::Higher if runaway::collapses(problem, descent) => Finding::Ends(Evidence::FallsWithoutEnd),
-        Inward::Higher if bends_down => Finding::Ends(Evidence::FlatEnd),
+        Inward::Level => Finding::Ends(Status::Converged),
+        Inward::Higher if runaway::collapses(problem, descent) => Finding::Ends(Status::NoMinimum),
+        Inward::Higher if bends_down => Finding::Ends(Status::Plateau),
         Inward::Higher if probes.finds_concavity(descent)? => {
             descent.curvature.history.bends_down = true;
             Finding::Open
         }
         // As far as anyone can tell, these are the separated levels of a convex loss.
-        Inward::Higher => Finding::Ends(Evidence::GapIsClosed),
+        Inward::Higher => Finding::Ends(Status::Converged),
     })
 }
 
@@ -72,7 +73,7 @@ impl Probes<'_> {
         let nearer = nearer.into_iter().collect::<Result<Vec<Point>>>()?;
         for direction in directions {
             let matters = |point: &Point| {
-                let gradient = point.smooth_gradient();
+                let gradient = point.gradient.clone();
                 let slope = gradient.dot(&direction);
                 let centred = self.problem.frame().centre_gradient(gradient);
                 slope.abs() > ROUNDING_SHARE * centred.component_div(&descent.curvature.history.units).amax()
@@ -138,7 +139,7 @@ impl Probes<'_> {
             };
             self.unit(descent, DVector::from_fn(problem.dim, entry)) * reach
         };
-        let lines = if problem.pass_cost() < CHEAP_PASS { LINES.1 } else { LINES.0 };
+        let lines = if problem.costs.is_pass_cheap() { LINES.1 } else { LINES.0 };
         // The fall from a far start says nothing of the size of the terms here.
         let blur = BLUR * (descent.first_value - from.value).min(1e3);
         for way in std::iter::once(from.theta.clone()).chain((1..lines).map(scattered)) {

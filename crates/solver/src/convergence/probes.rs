@@ -4,7 +4,7 @@
 
 use nalgebra::DVector;
 
-use super::{CHEAP_PASS, HIDDEN};
+use super::HIDDEN;
 use crate::Result;
 use crate::descent::Descent;
 use crate::model::KEPT_PROMISE;
@@ -71,11 +71,12 @@ impl<'a> Probes<'a> {
         if lower.is_none() && descent.relative_gap() > self.problem.settings.tolerance {
             lower = self.retreat(descent)?;
         }
-        if lower.is_none() && !self.problem.profile.is_convex {
+        if lower.is_none() && !self.problem.is_convex() {
             lower = self.off_saddle(descent)?;
             // Nothing is lower than a convex function's point without slope.
             let is_lower = |lower: &Point| lower.value < descent.point.value - self.noise;
-            let is_concave = descent.point.gradient.amax() == 0.0 && lower.as_ref().is_some_and(is_lower);
+            let is_concave =
+                descent.point.face_gradient().amax() == 0.0 && lower.as_ref().is_some_and(is_lower);
             descent.curvature.history.bends_down |= is_concave;
         }
         if lower.is_none() && self.suspects_tail(descent)? {
@@ -180,7 +181,7 @@ impl<'a> Probes<'a> {
         if suspects.is_empty() && descent.search.undershot() {
             suspects.extend(0..self.problem.dim);
         }
-        if self.problem.pass_cost() < CHEAP_PASS {
+        if self.problem.costs.is_pass_cheap() {
             Ok(!suspects.is_empty())
         } else {
             self.slides(descent, &suspects)

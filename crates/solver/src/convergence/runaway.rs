@@ -51,7 +51,7 @@ pub(super) fn falls_without_end(problem: &Problem<'_>, descent: &mut Descent) ->
     match follow_ray(problem, descent)? {
         // A non-convex loss that fades here may be lower elsewhere, so that end is left to be called a plateau.
         Ray::Fades if history.bends_down => Ok(false),
-        Ray::Fades if !problem.profile.is_convex => {
+        Ray::Fades if !problem.is_convex() => {
             let is_concave = Probes::new(problem, descent).finds_concavity(descent)?;
             descent.curvature.history.bends_down = is_concave;
             Ok(!is_concave)
@@ -65,7 +65,9 @@ fn is_deep(descent: &Descent) -> bool {
 }
 
 fn has_underflowed(point: &Point) -> bool {
-    [point.value, -point.gradient.dot(&point.theta)].iter().any(|&size| size > 0.0 && size < UNDERFLOWING)
+    [point.value, -point.face_gradient().dot(&point.theta)]
+        .iter()
+        .any(|&size| size > 0.0 && size < UNDERFLOWING)
 }
 
 fn follow_ray(problem: &Problem<'_>, descent: &Descent) -> Result<Ray> {
@@ -83,7 +85,7 @@ fn follow_ray(problem: &Problem<'_>, descent: &Descent) -> Result<Ray> {
             return Ok(Ray::Ends);
         }
         let slope = last.slopes_to(&next).1;
-        has_vanished |= slope < 0.0 && slope > VANISHED * point.gradient.dot(&point.theta);
+        has_vanished |= slope < 0.0 && slope > VANISHED * point.face_gradient().dot(&point.theta);
         last = next;
         if slope == 0.0 || has_vanished {
             break;

@@ -1,10 +1,11 @@
-use super::{Evidence, Verdict};
+use super::Verdict;
+use crate::Status;
 use crate::descent::{Attempt, Descent};
 use crate::problem::Problem;
 use crate::testing::Separable;
 
 /// The verdict on a point from which no step was found.
-fn judge(problem: &Problem<'_>, descent: &mut Descent, was_current: bool) -> Option<Evidence> {
+fn judge(problem: &Problem<'_>, descent: &mut Descent, was_current: bool) -> Option<Status> {
     let attempt = Attempt { gap: descent.step.gap, was_current, gain: None };
     Verdict::default().judge(problem, descent, &attempt).unwrap()
 }
@@ -12,8 +13,8 @@ fn judge(problem: &Problem<'_>, descent: &mut Descent, was_current: bool) -> Opt
 #[test]
 fn a_closed_gap_counts_only_from_current_curvature() {
     Separable::bowl().at(&[1.0, 1.0], |problem, descent| {
-        assert_eq!(judge(problem, descent, true), Some(Evidence::GapIsClosed));
-        assert_eq!(problem.work.get().evaluations, 1, "an ordinary minimum needs no probe");
+        assert_eq!(judge(problem, descent, true), Some(Status::Converged));
+        assert_eq!(problem.monitor.work().evaluations, 1, "an ordinary minimum needs no probe");
         assert_eq!(judge(problem, descent, false), None);
         assert!(descent.curvature.is_urgent());
     });
@@ -56,6 +57,6 @@ fn a_stall_is_called_only_after_all_rows_have_been_tried() {
             let attempt = descent.advance(problem, descent.target(problem).unwrap()).unwrap();
             verdict.judge(problem, descent, &attempt).unwrap()
         });
-        assert!(evidence == Some(Evidence::NoStepHelps) && descent.curvature.is_complete(problem));
+        assert!(evidence == Some(Status::Stalled) && descent.curvature.is_complete(problem));
     });
 }

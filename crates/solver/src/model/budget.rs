@@ -6,10 +6,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::problem::Problem;
-use crate::{Profile, Sampling};
+use crate::{Sampling, costs};
 
-/// Cycles below which an exact Hessian is cheaper than deciding against one.
-const TRIVIAL_COST: f64 = 2e5;
 /// The logarithm of the factor by which a typical run shrinks its gap.
 const GAIN: f64 = 16.0;
 /// The share of the gap that even an exact Newton step leaves, far from the minimum.
@@ -20,10 +18,6 @@ const THINNEST: f64 = 6.0;
 const THICKEST: f64 = 2000.0;
 /// Rows for each parameter that are enough to check a gap, whose noise is then about a tenth.
 const AMPLE: f64 = 128.0;
-/// Under an L1 penalty, each step takes about this many factors of its own.
-const L1_FACTORS: f64 = 2.0;
-/// Steps on one model, typically.
-const STEPS_EACH: f64 = 4.0;
 
 /// How far a descent has come, for planning the rest.
 #[derive(Clone, Copy, Debug)]
@@ -108,7 +102,7 @@ impl Budget {
     }
 
     pub(super) fn allows_single(&self, problem: &Problem<'_>) -> bool {
-        problem.profile.single_precision && !self.needs_double && !is_trivial(problem)
+        problem.profile.single_precision && !self.needs_double && !problem.costs.is_hessian_trivial()
     }
 
     /// The cost of one sampled row, in rows of a pass.
@@ -137,8 +131,9 @@ impl Budget {
         let useful = (3.0 * p / outlook.gap).max(0.5 * best);
         let thickest = if self.is_guided { AMPLE } else { THICKEST };
         let size = best.min(useful).clamp(THINNEST * p, thickest * p) * self.growth;
-        let takes_all =
-            size + self.scoring_rows(problem) > 0.6 * n || is_trivial(problem) || is_step_dear(problem);
+        let takes_all = size + self.scoring_rows(problem) > 0.6 * n
+            || problem.costs.is_hessian_trivial()
+            || problem.costs.is_sampling_futile();
         if takes_all { problem.rows } else { size as usize }
     }
 
@@ -146,13 +141,14 @@ impl Budget {
     pub(super) fn check_size(&self, problem: &Problem<'_>, outlook: Outlook) -> usize {
         let p = problem.dim as f64;
         let size = (problem.rows as f64 / self.row_ratio(problem) / 8.0).clamp(THINNEST * p, AMPLE * p);
-        let size = if is_step_dear(problem) { problem.rows } else { (size * self.growth) as usize };
+        let size =
+            if problem.costs.is_sampling_futile() { problem.rows } else { (size * self.growth) as usize };
         size.min(self.size(problem, outlook, false))
     }
 
     /// Whether a new model is likely to save more steps than it costs, over one from `old_size` rows.
     pub(super) fn renewal_pays(&self, problem: &Problem<'_>, outlook: Outlook, old_size: usize) -> bool {
-        if is_free(problem) {
+        if problem.costs.is_hessian_free(problem.has_convex_losses()) {
             return true;
         }
         let (n, p, size) =
@@ -160,8 +156,8 @@ impl Budget {
         let distance = (outlook.gap / outlook.goal.max(f64::EPSILON)).clamp(2.0, 1e30).ln();
         let steps_at = |rate: f64| (distance / -rate.clamp(1e-9, 0.95).ln()).ceil();
         let rows = (size + self.scoring_rows(problem)).min(n);
-        let cost = (rows * self.row_ratio(problem) * problem.profile.pass_cost + factor_cost(problem.dim))
-            / step_cost(problem);
+        let cost = (rows * self.row_ratio(problem) * problem.profile.pass_cost + costs::factor(problem.dim))
+            / problem.costs.step();
         let new_rate = (p / size * (1.0 - size / n)).max(outlook.gap.min(FAR_RATE));
         cost + steps_at(new_rate) < steps_at(outlook.rate.unwrap_or(2.0 * p / old_size as f64))
     }
@@ -171,47 +167,7 @@ impl Budget {
 pub(super) fn sampling(problem: &Problem<'_>) -> Sampling {
     match if problem.settings.paper { Sampling::Importance } else { problem.settings.sampling } {
         // Scoring so few rows would cost more than it saves.
-        Sampling::Importance if is_trivial(problem) => Sampling::WithoutReplacement,
+        Sampling::Importance if problem.costs.is_hessian_trivial() => Sampling::WithoutReplacement,
         chosen => chosen,
     }
-}
-
-fn is_trivial(problem: &Problem<'_>) -> bool {
-    exact_cost(problem) < TRIVIAL_COST
-}
-
-/// Whether the factors of the L1 steps on a model cost about as much as the Hessian of all rows.
-fn is_step_dear(problem: &Problem<'_>) -> bool {
-    exact_cost(problem) < l1_model_cost(problem.profile, problem.dim)
-}
-
-/// Whether to take every Hessian. A loss that is not known to be convex may bend in any way, so it gets more.
-fn is_free(problem: &Problem<'_>) -> bool {
-    exact_cost(problem) < if problem.profile.is_convex { 0.1 * TRIVIAL_COST } else { TRIVIAL_COST }
-}
-
-/// Cycles for a model from all rows.
-fn exact_cost(problem: &Problem<'_>) -> f64 {
-    problem.rows as f64 * problem.profile.curvature_cost + factor_cost(problem.dim)
-}
-
-/// Cycles to factor a matrix of this side and to move it about.
-pub(crate) fn factor_cost(side: usize) -> f64 {
-    let p = side as f64;
-    p * p * (p / 20.0 + 40.0)
-}
-
-/// Cycles for the factors that a step takes under the L1 penalty of this `profile`, if it has one.
-pub(crate) fn l1_step_cost(profile: &Profile, dim: usize) -> f64 {
-    if profile.l1.is_active() { L1_FACTORS * factor_cost(dim) } else { 0.0 }
-}
-
-/// The same for all steps on one model.
-pub(crate) fn l1_model_cost(profile: &Profile, dim: usize) -> f64 {
-    STEPS_EACH * l1_step_cost(profile, dim)
-}
-
-/// Cycles for a step on a model that is at hand: a pass, and the solves and products around it.
-fn step_cost(problem: &Problem<'_>) -> f64 {
-    problem.pass_cost() + 8.0 * (problem.dim as f64).powi(2) + l1_step_cost(problem.profile, problem.dim)
 }

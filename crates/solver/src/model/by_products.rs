@@ -9,7 +9,7 @@ use crate::error::check_dense;
 use crate::model::products::{self, Goal, MatrixFree, NEGLIGIBLE, Role, Survey, System};
 use crate::objective::Scheme;
 use crate::point::Point;
-use crate::problem::{Problem, Work};
+use crate::problem::Problem;
 use crate::sets::Region;
 use crate::step::Step;
 use crate::sums::is_finite;
@@ -52,7 +52,7 @@ impl Curvature {
 
     /// Gives up products that are in difficulty, if a matrix can take over.
     pub(crate) fn fall_back(&mut self, problem: &Problem<'_>) {
-        if self.is_matrix_free() && products::has_fallback(problem) {
+        if self.is_matrix_free() && problem.costs.allows_matrix() {
             self.take_up_matrix();
         }
     }
@@ -96,7 +96,7 @@ impl Curvature {
         self.ready(problem, point, state, &mut system);
         // The blocks know nothing of the damping, which may dwarf them.
         let target = products::damped(problem, &system, point, &self.history, lengths);
-        problem.count(Work { passes: system.products() as f64, ..Work::default() });
+        problem.count_passes(system.products() as f64);
         target
     }
 
@@ -108,8 +108,9 @@ impl Curvature {
     ) -> Result<Option<System<'a>>> {
         let sample = self.recipe.apply(Sample::all(), self.history.bends_down);
         let sample = if is_gauss_newton { sample.for_gauss_newton() } else { sample };
-        problem.count(Work { hessians: 1, ..Work::default() });
-        System::open(problem.objective, problem.profile, point.theta.as_slice(), &sample)
+        let operator = problem.hessian_operator(&point.theta, &sample)?;
+        Ok(operator
+            .map(|operator| System::new(operator, problem.profile, problem.rows, Some(problem.monitor))))
     }
 
     fn ready(&self, problem: &Problem<'_>, point: &Point, state: &MatrixFree, system: &mut System<'_>) {
@@ -140,7 +141,7 @@ impl Curvature {
         let few =
             Sample::with_scheme(Scheme::Stratified, SPREAD_ROWS / problem.rows as f64, self.rng.random());
         // Only a convex family is sure to give its rows curvature wherever they have slope.
-        let penalty = system.floor().filter(|_| problem.profile.is_convex);
+        let penalty = system.floor().filter(|_| problem.has_convex_losses());
         self.spread = dispersion::measure(problem, point, &self.history, penalty, &few)?;
         let can_judge = self.recipe.is_plain() && !is_gauss_newton;
         self.source = Source { rows: problem.rows, can_judge, is_gauss_newton, ..Source::default() };
@@ -148,7 +149,7 @@ impl Curvature {
         let (goal, mut state) = (goal(self), self.matrix_free.take().unwrap_or_default());
         self.ready(problem, point, &state, &mut system);
         let step = solve_and_survey(problem, point, goal, &mut state, &mut system, self.rng.random());
-        problem.count(Work { passes: system.products() as f64, ..Work::default() });
+        problem.count_passes(system.products() as f64);
         let needs_matrix = system.has_run_out() && state.fall_short(problem);
         self.matrix_free = Some(state);
         if needs_matrix {
@@ -168,7 +169,7 @@ fn solve_and_survey(
     seed: u64,
 ) -> Result<Step> {
     (state.survey, state.guessed, state.is_certain) = (Survey::default(), None, false);
-    state.is_floored = problem.profile.is_convex && system.is_floored();
+    state.is_floored = problem.has_convex_losses() && system.is_floored();
     state.blocks.renew(problem, system, point.value, seed)?;
     let goal = if state.role == Role::Glance { Goal::ROUGH } else { goal.with_floor(state.is_floored) };
     system.blocks = std::mem::take(&mut state.blocks);
@@ -176,14 +177,14 @@ fn solve_and_survey(
         // After a product the bound is one on the quadratic model, which a tail can belie.
         state.is_certain = state.is_floored && system.products() == 0;
         if escape.is_none() && step.gap <= goal.doubt && state.role == Role::Run {
-            // Negative curvature matters only among the coordinates that are not held, and under L1 so does none.
-            let is_moot = problem.profile.is_convex && !point.l1.is_active();
+            // Negative curvature matters only among the coordinates that are not held, and under a penalty so does none.
+            let is_moot = problem.is_convex() && !point.penalty.is_active();
             let held = if is_moot { Vec::new() } else { problem.binding(point) };
             system.patience += system.products();
             state.survey = Survey::take(system, &held, seed)?;
             state.guessed = state.survey.guessed(system, problem.frame(), point, &step);
         }
-        state.survey.escape = escape.or(state.survey.escape.take()).filter(|_| !problem.profile.is_convex);
+        state.survey.escape = escape.or(state.survey.escape.take()).filter(|_| !problem.is_convex());
         Ok(step)
     });
     state.blocks = std::mem::take(&mut system.blocks);

@@ -4,7 +4,6 @@
 //! the noise for least squares, about 1 for a likelihood, and about δ² for Huber's loss.
 
 use super::History;
-use crate::error::check_length;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
@@ -50,10 +49,9 @@ fn from_sample(
     curvature: f64,
     sample: &Sample,
 ) -> Result<f64> {
-    let Some(squares) = problem.objective.gradient_squares(point.theta.as_slice(), sample)? else {
+    let Some(squares) = problem.gradient_squares(&point.theta, sample)? else {
         return Ok(history.terms(problem, &point.theta));
     };
-    check_length("the list of gradient squares", problem.dim, squares.len())?;
     // A ratio of sums, so that a parameter whose curvature has faded has little say.
     let ratio = if curvature > 0.0 { history.sum_in_units(&squares) / curvature } else { 0.0 };
     Ok(ratio.min(ceiling(problem, point, squares)))

@@ -51,11 +51,13 @@ impl History {
         }
     }
 
-    /// Begins a history that a saved run came without.
-    pub(crate) fn complete(&mut self, problem: &Problem<'_>) {
-        if self.units.is_empty() {
+    /// Begins a history if a saved run came without one, and returns whether it did.
+    pub(crate) fn complete(&mut self, problem: &Problem<'_>) -> bool {
+        let is_missing = self.units.is_empty();
+        if is_missing {
             *self = Self { bends_down: self.bends_down, ..Self::new(problem) };
         }
+        is_missing
     }
 
     /// Takes note of a Hessian in centred coordinates.

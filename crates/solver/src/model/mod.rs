@@ -12,7 +12,7 @@ mod secant;
 mod tests;
 mod thresholded;
 
-pub(crate) use budget::{Outlook, factor_cost, l1_model_cost, l1_step_cost};
+pub(crate) use budget::Outlook;
 pub(crate) use history::History;
 
 use nalgebra::{DMatrix, DVector};
@@ -94,7 +94,7 @@ impl Curvature {
     pub(crate) fn new(problem: &Problem<'_>, seed: u64) -> Self {
         Self {
             history: History::new(problem),
-            matrix_free: problem.prefers_products.then(MatrixFree::default),
+            matrix_free: problem.costs.is_matrix_dear().then(MatrixFree::default),
             rng: Xoshiro256PlusPlus::seed_from_u64(seed),
             ..Self::default()
         }
@@ -185,7 +185,7 @@ impl Curvature {
         }
         self.is_urgent |= blames_rows;
         let step = problem.frame().centre_step(&found.point.theta - &origin.theta);
-        let change = found.point.smooth_gradient() - origin.smooth_gradient();
+        let change = &found.point.gradient - &origin.gradient;
         self.secants.push(step, problem.frame().centre_gradient(change));
         blames_rows
     }
@@ -280,7 +280,7 @@ impl Curvature {
     /// Leaves the parameters that an L1 penalty holds at `point` out of what is reported of null
     /// directions. Those may be many, and the penalty's kinks determine them.
     pub(crate) fn keep_to_face(&mut self, problem: &Problem<'_>, point: &Point) {
-        let applies = point.l1.is_active() && self.model.misses_direction();
+        let applies = point.penalty.is_active() && self.model.misses_direction();
         self.face = applies.then(|| self.model.without(&problem.binding(point)));
     }
 
@@ -293,7 +293,7 @@ impl Curvature {
         if let Some(state) = &self.matrix_free {
             return state.guessed.clone().unwrap_or_else(|| DVector::zeros(point.theta.len()));
         }
-        let (gradient, model) = (&point.centred_unheld_gradient(frame), self.free_model());
+        let (gradient, model) = (&point.least_subgradient(frame), self.free_model());
         let mut part = model.factor.solve_floored(gradient, KEEN * self.scale(point).sqrt());
         model.flat.iter().for_each(|&j| part[j] += gradient[j] / model.matrix[(j, j)]);
         -part

@@ -99,7 +99,7 @@ impl Curvature {
             return self.sample(problem, point, size);
         }
 
-        let is_indefinite = chosen.model.escape.is_some() && !problem.profile.is_convex;
+        let is_indefinite = chosen.model.escape.is_some() && !problem.is_convex();
         let mut is_gauss_newton = false;
         if is_indefinite && !is_demanded && self.recipe.tries_gauss_newton {
             match self.candidate(problem, point, &sample.for_gauss_newton(), size)? {
@@ -121,10 +121,7 @@ impl Curvature {
         sample: &Sample,
         size: usize,
     ) -> Result<bool> {
-        if problem.profile.is_convex
-            || size >= problem.rows
-            || !WORTH_COMPARING.contains(&(size / problem.dim))
-        {
+        if problem.is_convex() || size >= problem.rows || !WORTH_COMPARING.contains(&(size / problem.dim)) {
             return Ok(false);
         }
         if self.recipe.prefers_gauss_newton.is_none() {
@@ -216,6 +213,6 @@ fn on_face(
         Face::new(normals, history.units.clone()).confine(hessian.clone())
     };
     let within_equalities = confined(Vec::new());
-    let bends_down = !problem.profile.is_convex && Factor::new(within_equalities.clone()).is_indefinite();
+    let bends_down = !problem.is_convex() && Factor::new(within_equalities.clone()).is_indefinite();
     if bends_down { confined(polyhedron.pressed(point).collect()) } else { within_equalities }
 }

@@ -3,31 +3,29 @@
 mod frame;
 mod inference;
 mod operator;
-mod penalised;
-mod penalty;
+mod parts;
+mod plus;
 mod profile;
 mod sample;
 mod split;
+mod terms;
 
 pub use frame::Frame;
 pub use inference::{Census, Inference, Weighting};
 pub use operator::HessianOperator;
-pub(crate) use penalised::{Penalised, joint_l1};
-pub use penalty::Penalty;
+pub use parts::{Capabilities, Parts, Restricted};
+pub use plus::Plus;
+pub(crate) use profile::Convexity;
 pub use profile::Profile;
 pub(crate) use sample::Scheme;
 pub use sample::{Sample, Sampling};
 pub use split::Split;
-
-use std::ops::Range;
+pub(crate) use terms::Ridge;
+pub use terms::{Term, Terms};
 
 use nalgebra::DMatrix;
 
-use crate::{Error, Folds, Result};
-
-/// Receives an objective of a few parameters from [`FiniteSum::restrict`], after the list of those parameters.
-#[doc(hidden)]
-pub type Restricted<'a> = &'a mut dyn FnMut(&[usize], &dyn FiniteSum) -> Result<()>;
+use crate::{Error, Result};
 
 /// An objective that is a mean of many per-row losses, perhaps with a penalty.
 ///
@@ -90,13 +88,13 @@ pub trait FiniteSum {
         Ok(Profile::new(self.dim(), self.rows() as f64))
     }
 
-    /// The costs of [`Profile::with_costs`], if they are better known at a point. The solver asks once, at its start.
+    /// The objective taken apart. An objective that wraps another need not forward this, and is then
+    /// minimised through its other methods. Not part of the stable interface.
     ///
     /// # Errors
-    /// Any error ends the run.
+    /// If the data or a setting is invalid.
     #[doc(hidden)]
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-        let _ = theta;
+    fn parts(&self) -> Result<Option<Parts<'_>>> {
         Ok(None)
     }
 
@@ -144,40 +142,6 @@ pub trait FiniteSum {
         Ok(None)
     }
 
-    /// Calls `action` with this objective as a function of the `wanted` parameters, and perhaps a few
-    /// more, while all others are 0. Both lists are in order. Under an L1 penalty on many parameters,
-    /// the solver does most of its work there. It does without if `action` is not called.
-    ///
-    /// # Errors
-    /// Any error ends the run.
-    #[doc(hidden)]
-    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
-        let _ = (wanted, action);
-        Ok(())
-    }
-
-    /// This objective without the rows of each `chosen` fold, and the loss on those. Cross-validation needs it.
-    ///
-    /// # Errors
-    /// [`Error::Fold`] if what is left cannot be fitted, and if `folds` has another number of rows.
-    #[doc(hidden)]
-    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
-        let _ = (folds, chosen);
-        Ok(None)
-    }
-
-    /// A point within about the relative `tolerance` of the minimum over all of space, by a method of
-    /// the objective's own, with the passes over the rows that it took. Among many parameters the solver
-    /// starts there, unless the usual start is clearly lower, and judges it like any other point.
-    ///
-    /// # Errors
-    /// [`Error::Interrupted`] ends the run. After any other, the solver does without.
-    #[doc(hidden)]
-    fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
-        let _ = (tolerance, seed);
-        Ok(None)
-    }
-
     /// The mean size of a row's curvature at `theta`, on any scale that all shards of a data set
     /// share. A distributed fit samples more densely where it is large.
     fn importance(&self, theta: &[f64]) -> f64 {
@@ -218,8 +182,8 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
         (**self).profile()
     }
 
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-        (**self).costs_at(theta)
+    fn parts(&self) -> Result<Option<Parts<'_>>> {
+        (**self).parts()
     }
 
     fn hessian_operator(
@@ -240,18 +204,6 @@ impl<T: FiniteSum + ?Sized> FiniteSum for &T {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         (**self).subset(theta, sample)
-    }
-
-    fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
-        (**self).restrict(wanted, action)
-    }
-
-    fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
-        (**self).split(folds, chosen)
-    }
-
-    fn guess(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
-        (**self).guess(tolerance, seed)
     }
 
     fn importance(&self, theta: &[f64]) -> f64 {

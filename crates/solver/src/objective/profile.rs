@@ -4,8 +4,17 @@ use std::ops::Range;
 
 use super::Frame;
 use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_positive, check_setting};
-use crate::penalty::L1;
+use crate::penalty::{L1, Penalty};
 use crate::{Error, MAX_PARAMETERS, Result};
+
+/// How much of an objective is known to be convex.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Convexity {
+    Unknown,
+    /// The rows' losses, but not a term outside the sum.
+    Losses,
+    Whole,
+}
 
 /// What an objective can tell the solver before the run: where to start, what its work costs, and in
 /// which coordinates its curvature is well conditioned.
@@ -24,7 +33,9 @@ pub struct Profile {
     /// Each factor's intercept and indicators.
     pub(crate) factors: Vec<(usize, Range<usize>)>,
     pub(crate) single_precision: bool,
-    pub(crate) is_convex: bool,
+    pub(crate) convexity: Convexity,
+    /// Several processes hold the rows, and evaluate the objective together.
+    pub(crate) is_shared: bool,
     pub(crate) units: Option<Vec<f64>>,
     pub(crate) frame: Frame,
     pub(crate) l1: L1,
@@ -49,7 +60,8 @@ impl Profile {
             shifting_stretches: 1,
             factors: Vec::new(),
             single_precision: false,
-            is_convex: false,
+            convexity: Convexity::Unknown,
+            is_shared: false,
             units: None,
             frame: Frame::default(),
             l1: L1::default(),
@@ -57,11 +69,11 @@ impl Profile {
         }
     }
 
-    /// Replaces the sum of the rows' weights. Not part of the stable interface.
+    /// Declares that several processes share the rows, whose weights sum to `weight`. Not part of the stable interface.
     #[doc(hidden)]
     #[must_use]
-    pub fn with_weight(mut self, weight: f64) -> Self {
-        self.weight = weight;
+    pub fn with_shared_rows(mut self, weight: f64) -> Self {
+        (self.weight, self.is_shared) = (weight, true);
         self
     }
 
@@ -131,7 +143,7 @@ impl Profile {
     /// from a saddle or a plateau.
     #[must_use]
     pub fn with_convexity(mut self) -> Self {
-        self.is_convex = true;
+        self.convexity = Convexity::Whole;
         self
     }
 
@@ -177,12 +189,18 @@ impl Profile {
         self
     }
 
-    /// Takes back what was declared of the objective's shape, since a term has been added to it.
+    /// Declares that a term which may not be convex has been added to the objective.
     /// Not part of the stable interface.
     #[doc(hidden)]
     #[must_use]
-    pub fn with_unknown_shape(self) -> Self {
-        Self { is_convex: false, shifting_stretches: 1, ..self }
+    pub fn with_outside_term(self) -> Self {
+        let convexity = if self.convexity == Convexity::Whole { Convexity::Losses } else { self.convexity };
+        Self { convexity, ..self }
+    }
+
+    /// The non-smooth penalty that the objective includes.
+    pub(crate) fn penalty(&self) -> Penalty {
+        Penalty::L1(self.l1.clone())
     }
 
     /// Whether there is an L1 penalty. Not part of the stable interface.

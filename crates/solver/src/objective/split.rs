@@ -2,8 +2,7 @@
 
 use crate::{FiniteSum, Result};
 
-/// What [`FiniteSum::split`] returns. It has a `part` for each of the chosen folds, counted from 0.
-#[doc(hidden)]
+/// What [`Capabilities::split`](super::Capabilities::split) returns. It has a `part` for each of the chosen folds, counted from 0.
 pub trait Split {
     /// The objective over the rows outside that fold.
     fn training(&self, part: usize) -> &dyn FiniteSum;

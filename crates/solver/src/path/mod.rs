@@ -9,11 +9,13 @@ mod validation;
 pub use folds::Folds;
 pub use outcome::{PathFit, PathPoint};
 
+use std::cell::{Cell, RefCell};
 use std::ops::ControlFlow;
 
-use self::follower::{Follower, Plan};
+use self::follower::Follower;
 use self::grid::{Grid, Saturation};
 use crate::error::check_setting;
+use crate::objective::Parts;
 use crate::settings::Settings;
 use crate::{FiniteSum, NewSamp, Result, Status};
 
@@ -23,6 +25,15 @@ const TOLERANCE: f64 = 1e-7;
 const MAX_ITERS: u64 = 2000;
 
 type Callback<'a> = Box<dyn FnMut(usize, usize) -> ControlFlow<()> + 'a>;
+
+/// What the fits of the whole data and of each fold have in common.
+#[derive(Clone, Debug)]
+struct Plan {
+    settings: Settings,
+    l1_ratio: f64,
+    factors: Option<Vec<f64>>,
+    max_iters: u64,
+}
 
 /// Minimises an objective plus λ·(ρ‖θ‖₁ + (1 − ρ)/2·‖θ‖²) for many values of λ.
 ///
@@ -138,7 +149,7 @@ impl<'a> PenaltyPath<'a> {
         self
     }
 
-    /// Calls `callback` before each iteration, with the number of fits that are done and the number
+    /// Calls `callback` before each iteration, and four times a second during a long one, with the number of fits that are done and the number
     /// planned, those of the folds included. `Break` ends the path with the points so far.
     #[must_use]
     pub fn with_callback(mut self, callback: impl FnMut(usize, usize) -> ControlFlow<()> + 'a) -> Self {
@@ -151,21 +162,23 @@ impl<'a> PenaltyPath<'a> {
     /// # Errors
     /// If the data or a setting is invalid, the loss is not finite where the path begins, or a fold
     /// leaves nothing to fit. A point that does not converge is no error: see [`PathFit::status`].
-    pub fn run(mut self, objective: &dyn FiniteSum) -> Result<PathFit> {
+    pub fn run(self, objective: &dyn FiniteSum) -> Result<PathFit> {
         let ratio = self.plan.l1_ratio;
         check_setting("the L1 ratio", ratio, (0.0..=1.0).contains(&ratio), "from 0 to 1")?;
-        let mut follower = Follower::new(objective, &self.plan)?;
-        self.grid.check(objective.dim(), ratio)?;
-        self.folds.iter().try_for_each(|folds| validation::check(objective, folds))?;
-
         let paths = 1 + self.folds.as_ref().map_or(0, Folds::count);
-        let mut watch = Watch { callback: &mut self.callback, done: 0, planned: self.grid.length() * paths };
-        let mut fit = follow(&mut follower, &self.grid, &mut watch)?;
+        let watch = Watch { callback: self.callback.into(), fits: (0, self.grid.length() * paths).into() };
+        let is_called_off = || watch.wants_to_stop();
+        let mut follower = Follower::new(objective, None, &self.plan, &is_called_off)?;
+        self.grid.check(objective.dim(), ratio)?;
+        let parts = Parts::of(objective, &objective.profile()?)?;
+        self.folds.iter().try_for_each(|folds| validation::check(&parts, folds))?;
+
+        let mut fit = follow(&mut follower, &self.grid, &watch)?;
         fit.passes = follower.passes();
         let guide = follower.into_guide();
         if let Some(folds) = self.folds.as_ref().filter(|_| fit.status != Status::Interrupted) {
-            (watch.done, watch.planned) = (fit.points.len(), fit.points.len() * paths);
-            validation::run(objective, folds, &self.plan, &guide, &mut fit, &mut watch)?;
+            watch.fits.set((fit.points.len(), fit.points.len() * paths));
+            validation::run(&parts, folds, &self.plan, &guide, &mut fit, &watch)?;
         }
         self.grid.restore_order(&mut fit.points);
         Ok(fit)
@@ -184,40 +197,45 @@ impl std::fmt::Debug for PenaltyPath<'_> {
 
 /// The caller's callback, and the count of fits that it is told.
 struct Watch<'w> {
-    callback: &'w mut dyn FnMut(usize, usize) -> ControlFlow<()>,
-    done: usize,
-    planned: usize,
+    callback: RefCell<Callback<'w>>,
+    /// Those that are done, and those that are planned.
+    fits: Cell<(usize, usize)>,
 }
 
 impl Watch<'_> {
-    fn wants_to_stop(&mut self) -> bool {
-        (self.callback)(self.done, self.planned).is_break()
+    fn wants_to_stop(&self) -> bool {
+        let (done, planned) = self.fits.get();
+        self.callback.borrow_mut()(done, planned).is_break()
+    }
+
+    fn count_fit(&self) {
+        self.fits.update(|(done, planned)| (done + 1, planned));
     }
 }
 
 /// Fits the grid's values, largest first.
-fn follow(follower: &mut Follower<'_>, grid: &Grid, watch: &mut Watch<'_>) -> Result<PathFit> {
+fn follow(follower: &mut Follower<'_>, grid: &Grid, watch: &Watch<'_>) -> Result<PathFit> {
     let mut fit = PathFit::new();
     let (lambdas, mut first, mut saturation) = match grid.given_falling() {
         Some(lambdas) => (lambdas, None, None),
         None => {
-            let empty = follower.fit_empty(watch)?;
+            let empty = follower.fit_empty()?;
             let lambdas = grid.automatic(empty.largest_lambda, follower.is_wide());
-            (lambdas, empty.point, Some(Saturation::new(follower.loss())))
+            (lambdas, empty.point, Some(Saturation::new(follower.loss()?)))
         }
     };
     for lambda in lambdas {
         let point = match first.take() {
             Some(point) => point,
-            None => follower.begin(lambda, None).and_then(|()| follower.finish(lambda, watch))?,
+            None => follower.begin(lambda, None).and_then(|()| follower.finish(lambda))?,
         };
-        follower.leave_mark();
-        watch.done += 1;
+        follower.leave_mark()?;
+        watch.count_fit();
         let status = point.status;
         fit.push(point);
         let has_no_end = status == Status::NoMinimum && saturation.is_some();
-        let leaves_little =
-            saturation.as_mut().is_some_and(|saturation| saturation.is_reached(follower.loss()));
+        let loss = follower.loss()?;
+        let leaves_little = saturation.as_mut().is_some_and(|saturation| saturation.is_reached(loss));
         fit.is_saturated = leaves_little && status == Status::Converged && follower.has_explained_all()?;
         if status == Status::Interrupted || has_no_end || fit.is_saturated {
             break;

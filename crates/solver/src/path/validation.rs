@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::follower::{Follower, Plan};
-use super::{Folds, PathFit, Watch};
+use super::follower::Follower;
+use super::{Folds, PathFit, Plan, Watch};
+use crate::objective::{Parts, Split, Terms};
 use crate::point::Point;
-use crate::{Error, FiniteSum, Result, Split, Status};
+use crate::{Error, Result, Status};
 
 /// Folds that go down the path side by side, at most. More would gain little from sharing a pass.
 const MOST_TOGETHER: usize = 8;
@@ -14,25 +15,21 @@ const COLUMNS_EACH: usize = 4;
 /// With more parameters, each has matrices or vectors that are worth saving.
 const MOST_PARAMETERS: usize = 1000;
 
-fn split<'a>(
-    objective: &'a dyn FiniteSum,
-    folds: &Folds,
-    chosen: Range<usize>,
-) -> Result<Box<dyn Split + 'a>> {
+fn split<'a>(objective: &Parts<'a>, folds: &Folds, chosen: Range<usize>) -> Result<Box<dyn Split + 'a>> {
     let with = "an objective that cannot split its rows, such as one over MPI ranks";
-    objective.split(folds, chosen)?.ok_or(Error::Unsupported { what: "cross-validation", with })
+    objective.capabilities.split(folds, chosen)?.ok_or(Error::Unsupported { what: "cross-validation", with })
 }
 
 /// The folds, in groups of about equal size that are fitted together.
-fn groups(objective: &dyn FiniteSum, folds: &Folds) -> impl Iterator<Item = Range<usize>> {
-    let (dim, count) = (objective.dim(), folds.count());
+fn groups(objective: &Parts<'_>, folds: &Folds) -> impl Iterator<Item = Range<usize>> {
+    let (dim, count) = (objective.sum.dim(), folds.count());
     let most = if dim > MOST_PARAMETERS { 1 } else { (dim / COLUMNS_EACH).clamp(1, MOST_TOGETHER) };
     let size = count.div_ceil(count.div_ceil(most));
     (0..count).step_by(size).map(move |first| first..count.min(first + size))
 }
 
 /// Refuses, before any fit, folds that would fail later.
-pub(super) fn check(objective: &dyn FiniteSum, folds: &Folds) -> Result<()> {
+pub(super) fn check(objective: &Parts<'_>, folds: &Folds) -> Result<()> {
     groups(objective, folds).try_for_each(|chosen| split(objective, folds, chosen).map(drop))
 }
 
@@ -44,17 +41,17 @@ struct Losses {
 
 /// Adds the held-out losses to the points of `fit`, unless it is interrupted. Its `guide` has a mark for each.
 pub(super) fn run(
-    objective: &dyn FiniteSum,
+    objective: &Parts<'_>,
     folds: &Folds,
     plan: &Plan,
     guide: &[Point],
     fit: &mut PathFit,
-    watch: &mut Watch<'_>,
+    watch: &Watch<'_>,
 ) -> Result<()> {
     let mut all = Vec::new();
     for chosen in groups(objective, folds) {
         let (count, split) = (chosen.len(), split(objective, folds, chosen)?);
-        all.extend(follow(&*split, count, plan, guide, fit, watch)?);
+        all.extend(follow(&*split, count, &objective.terms, plan, guide, fit, watch)?);
         if fit.status == Status::Interrupted {
             return Ok(());
         }
@@ -65,18 +62,20 @@ pub(super) fn run(
     Ok(())
 }
 
-/// Follows the paths of a split's `count` parts in step. A fold without weight has nothing to measure.
+/// Follows the paths of a split's `count` parts in step, each with the outside `terms`. A fold without weight has nothing to measure.
 fn follow(
     split: &dyn Split,
     count: usize,
+    terms: &Terms<'_>,
     plan: &Plan,
     guide: &[Point],
     fit: &mut PathFit,
-    watch: &mut Watch<'_>,
+    watch: &Watch<'_>,
 ) -> Result<Vec<Losses>> {
+    let is_called_off = || watch.wants_to_stop();
     let mut parts = Vec::new();
     for part in (0..count).filter(|&part| split.held_out_weight(part) > 0.0) {
-        let mut follower = Follower::new(split.training(part), plan)?;
+        let mut follower = Follower::new(split.training(part), Some(terms.clone()), plan, &is_called_off)?;
         follower.start_at(fit.points[0].params());
         parts.push((part, follower, Losses { weight: split.held_out_weight(part), means: Vec::new() }));
     }
@@ -86,13 +85,13 @@ fn follow(
         let trials = parts.iter().filter_map(|(part, follower, _)| Some((*part, follower.next_trial()?)));
         split.anticipate(&trials.collect::<Vec<_>>())?;
         for (part, follower, losses) in &mut parts {
-            let point = follower.finish(lambda, watch)?;
+            let point = follower.finish(lambda)?;
             fit.note(point.status);
             if point.status == Status::Interrupted {
                 break 'path;
             }
             losses.means.push(split.held_out_loss(*part, &point.params())?);
-            watch.done += 1;
+            watch.count_fit();
         }
     }
     fit.passes += parts.iter().map(|(_, follower, _)| follower.passes()).sum::<f64>();

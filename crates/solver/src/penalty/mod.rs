@@ -1,98 +1,97 @@
-//! The L1 penalty Σ strengthⱼ·|θⱼ|, which has a kink wherever a parameter is 0.
+//! The non-smooth part of an objective. It stands beside the smooth sum, whose gradient never includes it.
 //!
-//! An objective's value includes the penalty, and its gradient has strengthⱼ·sign(θⱼ), which is 0 at a
-//! kink. While no sign changes the objective is thus smooth, and a parameter at 0 is like one on a bound.
+//! A penalty is smooth on each of its *faces*: for the lasso, the points with one pattern of signs.
+//! To add a kind, implement [`NonSmooth`] in a file here, and give it a variant of [`Penalty`].
 
+mod l1;
 mod orthant;
 mod step;
 
+pub use l1::L1;
 pub(crate) use orthant::{Orthant, TIE};
-pub(crate) use step::minimise;
 
-use std::sync::Arc;
+use std::ops::Deref;
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use crate::sums::sum;
+use crate::point::Point;
+use crate::problem::Problem;
+use crate::sets::Region;
+use crate::step::Step;
 
-/// −1, 0 or 1.
-#[inline(always)]
-pub(crate) fn sign(x: f64) -> f64 {
-    f64::from(x > 0.0) - f64::from(x < 0.0)
+/// What the solver needs of a convex penalty. A `gradient` is that of the smooth part.
+pub(crate) trait NonSmooth {
+    /// Whether it is other than 0 anywhere.
+    fn is_active(&self) -> bool;
+
+    fn value(&self, theta: &DVector<f64>) -> f64;
+
+    /// Its value at `to` less that at `from`, without the rounding error of either.
+    fn change(&self, from: &DVector<f64>, to: &DVector<f64>) -> f64;
+
+    /// The proximal map: the point that minimises the penalty plus Σ (xⱼ − θⱼ)² / 2·stepⱼ.
+    fn prox(&self, theta: DVector<f64>, steps: &DVector<f64>) -> DVector<f64>;
+
+    /// The `gradient` plus the penalty's along the face of `theta`.
+    fn face_gradient(&self, theta: &DVector<f64>, gradient: DVector<f64>) -> DVector<f64>;
+
+    /// The shortest subgradient of the whole objective. It is 0 at a minimum, and so measures the distance to optimality.
+    fn least_subgradient(&self, theta: &DVector<f64>, gradient: DVector<f64>) -> DVector<f64>;
+
+    /// The parameters, in order, that it leaves free at `theta`. It holds the others at 0.
+    fn support(&self, theta: &DVector<f64>) -> Vec<usize>;
+
+    /// Each held parameter, in order, whose slope is at `least` this multiple of the most that the penalty can
+    /// hold, with its multiple. Only a slope towards a side where the `region` has room counts.
+    fn violations(
+        &self,
+        theta: &DVector<f64>,
+        gradient: &DVector<f64>,
+        region: &Region,
+        least: f64,
+    ) -> Vec<(usize, f64)>;
+
+    /// Whether it holds some parameter at `to` that is free at `from`.
+    fn holds_more(&self, from: &DVector<f64>, to: &DVector<f64>) -> bool;
+
+    /// Moves `theta` onto the closure of the face of `guide`.
+    fn onto_face(&self, guide: &DVector<f64>, theta: DVector<f64>) -> DVector<f64>;
+
+    /// The face of `origin` within the `region`, from which a solve by products begins.
+    fn face<'a>(&'a self, region: &'a Region, origin: &'a DVector<f64>) -> Orthant<'a>;
+
+    /// Minimises the penalty plus the quadratic model at `point`, whose `matrix` is in centred coordinates.
+    fn minimise(&self, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step;
+
+    /// The penalty on these parameters alone.
+    fn among(&self, parameters: &[usize]) -> Penalty;
+
+    /// A multiple of the penalty.
+    fn times(&self, factor: f64) -> Penalty;
+
+    /// Whether it is the `other` one, to within this `share` of its strength.
+    fn is_near(&self, other: &Penalty, share: f64) -> bool;
 }
 
-/// The `slope` at `x`, less what a kink of this `strength` can hold.
-#[inline(always)]
-pub(crate) fn unheld(slope: f64, x: f64, strength: f64) -> f64 {
-    slope - f64::from(x == 0.0) * slope.max(-strength).min(strength)
+/// The kinds of penalty. Cloning one is cheap, and the default is none.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Penalty {
+    L1(L1),
 }
 
-/// A strength for each parameter, or none at all if the objective is smooth.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct L1(Arc<[f64]>);
+impl Default for Penalty {
+    fn default() -> Self {
+        Self::L1(L1::default())
+    }
+}
 
-impl L1 {
-    pub(crate) fn new(strengths: Vec<f64>) -> Self {
-        if strengths.iter().all(|&strength| strength == 0.0) {
-            Self::default()
-        } else {
-            Self(strengths.into())
+impl Deref for Penalty {
+    type Target = dyn NonSmooth;
+
+    fn deref(&self) -> &Self::Target {
+        match self {
+            Self::L1(l1) => l1,
         }
-    }
-
-    pub(crate) fn is_active(&self) -> bool {
-        !self.0.is_empty()
-    }
-
-    pub(crate) fn strengths(&self) -> &[f64] {
-        &self.0
-    }
-
-    #[inline]
-    pub(crate) fn at(&self, j: usize) -> f64 {
-        self.0.get(j).copied().unwrap_or(0.0)
-    }
-
-    /// Whether no strength differs from the `other`'s by more than this `share`.
-    pub(crate) fn is_near(&self, other: &Self, share: f64) -> bool {
-        self.0.len() == other.0.len() && self.0.iter().zip(&*other.0).all(|(a, b)| (a - b).abs() <= share * b)
-    }
-
-    /// How much higher the penalty is at `to` than its gradient at `from` foresees.
-    pub(crate) fn excess(&self, from: &DVector<f64>, to: &DVector<f64>) -> f64 {
-        if !self.is_active() {
-            return 0.0;
-        }
-        sum([&self.0, from.as_slice(), to.as_slice()], |[strength, a, b]| strength * (b.abs() - sign(a) * b))
-    }
-
-    /// The `gradient` at `theta` without the penalty's.
-    pub(crate) fn smooth_part(&self, theta: &DVector<f64>, mut gradient: DVector<f64>) -> DVector<f64> {
-        for ((slope, &x), strength) in gradient.iter_mut().zip(theta).zip(&*self.0) {
-            *slope -= strength * sign(x);
-        }
-        gradient
-    }
-
-    /// The `gradient` at `theta`, less what its kinks can hold. It is 0 at a minimum.
-    pub(crate) fn unheld_part(&self, theta: &DVector<f64>, mut gradient: DVector<f64>) -> DVector<f64> {
-        for ((slope, &x), &strength) in gradient.iter_mut().zip(theta).zip(&*self.0) {
-            *slope = unheld(*slope, x, strength);
-        }
-        gradient
-    }
-
-    /// Stops at 0 each penalised coordinate of `theta` that does not have its sign in `guide`.
-    pub(crate) fn keep_signs(&self, guide: &DVector<f64>, mut theta: DVector<f64>) -> DVector<f64> {
-        for ((x, &guide), &strength) in theta.iter_mut().zip(guide).zip(&*self.0) {
-            *x = if strength > 0.0 && sign(*x) != sign(guide) { 0.0 } else { *x };
-        }
-        theta
-    }
-
-    /// Whether some penalised coordinate is 0 at `to`, and not yet at `from`.
-    pub(crate) fn drops_any(&self, from: &DVector<f64>, to: &DVector<f64>) -> bool {
-        self.0.iter().zip(from).zip(to).any(|((&strength, &a), &b)| strength > 0.0 && a != 0.0 && b == 0.0)
     }
 }

@@ -2,7 +2,8 @@
 
 use nalgebra::DVector;
 
-use super::{L1, sign};
+use super::L1;
+use super::l1::sign;
 use crate::sets::Region;
 
 /// A slope must exceed its strength by this share to leave 0. A duplicate of a column in the fit ties.

@@ -5,7 +5,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Orthant, sign};
+use super::l1::sign;
+use super::{L1, Orthant};
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::{Quadratic, minimise_in_box};
@@ -17,14 +18,16 @@ const SWEEPS: usize = 40;
 const CALM_SWEEPS: usize = 3;
 
 /// Minimises the model around `point`, whose `matrix` is in centred coordinates.
-pub(crate) fn minimise(problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
+pub(super) fn minimise(l1: &L1, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
     let (origin, frame, region) = (&point.theta, problem.frame(), problem.region());
-    let centred = Quadratic { origin, gradient: frame.centre_gradient(point.gradient.clone()), matrix };
-    let (step, fall) = centred.minimise_by(&point.gradient, frame, region, |model| {
-        across_orthants(model, Orthant::new(&point.l1, region, origin))
+    let gradient = point.face_gradient();
+    let centred =
+        Quadratic { origin, gradient: frame.centre_gradient(gradient.clone().into_owned()), matrix };
+    let (step, fall) = centred.minimise_by(&gradient, frame, region, |model| {
+        across_orthants(model, Orthant::new(l1, region, origin))
     });
     let target = region.land(origin, step);
-    Step { gap: (fall - point.l1.excess(origin, &target)).max(0.0), target }
+    Step { gap: (fall - l1.excess(origin, &target)).max(0.0), target }
 }
 
 fn across_orthants(model: &Quadratic<'_>, mut orthant: Orthant<'_>) -> DVector<f64> {
@@ -79,7 +82,6 @@ mod tests {
     use nalgebra::{dmatrix, dvector};
 
     use super::*;
-    use crate::penalty::L1;
     use crate::sets::Region;
 
     #[test]

@@ -1,154 +1,175 @@
-//! An objective together with what the solver was told about it. It counts the work that it is asked for.
+//! The problem: a smooth sum, smooth outside terms, a non-smooth penalty and a set, side by side.
+//!
+//! A subset, a working set or a fold replaces only the sum. The other three are applied here, once, so
+//! none of them can hide what the sum is able to do.
 
-use std::borrow::Cow;
-use std::cell::Cell;
+mod monitor;
+
+pub use monitor::{Interrupt, Processes};
+pub(crate) use monitor::{Monitor, Work};
 
 use nalgebra::{DMatrix, DVector};
-use serde::{Deserialize, Serialize};
 
+use crate::costs::Costs;
 use crate::error::check_length;
-use crate::model::products;
-use crate::objective::Frame;
+use crate::objective::{Capabilities, Convexity, Frame, Parts, Term, Terms};
+use crate::penalty::Penalty;
 use crate::point::Point;
 use crate::sets::Region;
 use crate::settings::Settings;
 use crate::sums::is_finite;
-use crate::{Error, FiniteSum, Profile, Result, Sample};
+use crate::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
-/// A slope below this share of its L1 penalty is no tie, as that of a duplicate of a column in the fit is.
-const FIRMLY: f64 = 1.0 - 1e-6;
-
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct Work {
-    pub(crate) passes: f64,
-    pub(crate) evaluations: u64,
-    pub(crate) hessians: u64,
-}
-
+#[derive(Clone)]
 pub(crate) struct Problem<'a> {
-    pub(crate) objective: &'a dyn FiniteSum,
+    pub(crate) sum: &'a dyn FiniteSum,
+    pub(crate) capabilities: &'a dyn Capabilities,
+    terms: Terms<'a>,
+    pub(crate) penalty: Penalty,
     pub(crate) profile: &'a Profile,
+    /// They include the set.
     pub(crate) settings: &'a Settings,
     pub(crate) rows: usize,
     pub(crate) dim: usize,
-    /// Descents begin with products in place of a matrix. An estimate of the objective follows the whole.
-    pub(crate) prefers_products: bool,
-    /// The run begins with working sets.
-    pub(crate) prefers_working_set: bool,
-    pub(crate) work: Cell<Work>,
-    /// A long step asks it now and then whether to give up.
-    pub(crate) watch: &'a dyn Fn() -> bool,
+    pub(crate) costs: Costs,
+    pub(crate) monitor: &'a Monitor<'a>,
+    /// The share of a pass over the user's data that a pass over this sum is, unless it is that very data.
+    share: Option<f64>,
 }
 
 impl<'a> Problem<'a> {
-    pub(crate) fn new(objective: &'a dyn FiniteSum, profile: &'a Profile, settings: &'a Settings) -> Self {
-        let (rows, dim) = (objective.rows(), objective.dim());
-        let prefers_products = products::is_cheaper(profile, settings, rows, dim);
-        let prefers_working_set = products::wants_working_set(profile, settings, rows, dim);
+    pub(crate) fn new(
+        parts: &'a Parts<'a>,
+        penalty: Penalty,
+        profile: &'a Profile,
+        settings: &'a Settings,
+        monitor: &'a Monitor<'a>,
+    ) -> Self {
+        let (sum, capabilities, terms) = (&*parts.sum, parts.capabilities, parts.terms.clone());
+        let (rows, dim) = (sum.rows(), sum.dim());
+        let costs = Costs::new(profile, settings, rows, dim, penalty.is_active());
+        Self { sum, capabilities, terms, penalty, profile, settings, rows, dim, costs, monitor, share: None }
+    }
+
+    /// The same with the sum estimated by a `subset` of its rows.
+    pub(crate) fn on_subset(&self, subset: &'a dyn FiniteSum) -> Self {
+        let rows = subset.rows();
+        let share = Some(self.share.unwrap_or(1.0) * rows as f64 / self.rows as f64);
         Self {
-            objective,
-            profile,
-            settings,
+            sum: subset,
+            capabilities: &(),
             rows,
-            dim,
-            prefers_products,
-            prefers_working_set,
-            work: Cell::default(),
-            watch: &|| false,
+            costs: self.costs.on_subset(rows),
+            share,
+            ..self.clone()
         }
     }
 
-    /// Whether the caller wants the run to end, so that a step need not be finished.
-    pub(crate) fn is_called_off(&self) -> bool {
-        (self.watch)()
+    /// The same among these `members`, whose sum has these `parts` and this `profile`, and whose set is in `settings`.
+    pub(crate) fn among(
+        &self,
+        members: &[usize],
+        parts: &'a Parts<'a>,
+        profile: &'a Profile,
+        settings: &'a Settings,
+    ) -> Self {
+        let small = Self::new(parts, self.penalty.among(members), profile, settings, self.monitor);
+        let share = self.share.unwrap_or(1.0) * (small.costs.pass() / self.costs.pass()).min(1.0);
+        Self { terms: self.terms.among(members, self.dim), share: Some(share), ..small }
     }
 
-    /// Runs `action` on an estimate of the objective, and counts its work as a share of this one's.
-    pub(crate) fn on<T>(&self, estimate: &dyn FiniteSum, action: impl FnOnce(&Problem<'_>) -> T) -> T {
-        let inner = Problem {
-            prefers_products: self.prefers_products,
-            watch: self.watch,
-            ..Problem::new(estimate, self.profile, self.settings)
-        };
-        let result = action(&inner);
-        let (spent, share) = (inner.work.get(), inner.rows as f64 / self.rows as f64);
-        self.count(Work { passes: spent.passes * share, evaluations: 0, hessians: spent.hessians });
-        result
+    /// The same with one more outside `term`.
+    pub(crate) fn with_term(self, term: impl Term + 'a) -> Self {
+        Self { terms: self.terms.with(term), ..self }
     }
 
-    pub(crate) fn count(&self, more: Work) {
-        self.work.update(|work| Work {
-            passes: work.passes + more.passes,
-            evaluations: work.evaluations.saturating_add(more.evaluations),
-            hessians: work.hessians.saturating_add(more.hessians),
-        });
-    }
-
-    pub(crate) fn frame(&self) -> &Frame {
+    pub(crate) fn frame(&self) -> &'a Frame {
         &self.profile.frame
     }
 
-    pub(crate) fn region(&self) -> &Region {
+    pub(crate) fn region(&self) -> &'a Region {
         &self.settings.region
     }
 
-    /// The gradient that each parameter meets when any free intercept moves along with it.
-    pub(crate) fn net_gradient<'p>(&self, point: &'p Point) -> Cow<'p, DVector<f64>> {
-        match self.frame().is_trivial() || self.region().holds_intercept(self.frame()) {
-            true => Cow::Borrowed(&point.gradient),
-            false => Cow::Owned(self.frame().centre_gradient(point.gradient.clone())),
-        }
+    /// Whether the whole objective is known to be convex.
+    pub(crate) fn is_convex(&self) -> bool {
+        self.profile.convexity == Convexity::Whole && self.terms.are_convex()
     }
 
-    /// The coordinates, in order, that a bound or the L1 penalty firmly holds in place.
+    /// Whether the rows' losses are, whatever stands outside the sum.
+    pub(crate) fn has_convex_losses(&self) -> bool {
+        self.profile.convexity != Convexity::Unknown
+    }
+
+    /// The penalty's [violations](crate::penalty::NonSmooth::violations) at `point`.
+    pub(crate) fn violations(&self, point: &Point, least: f64) -> Vec<(usize, f64)> {
+        let gradient = point.net_gradient(self.frame(), self.region());
+        self.penalty.violations(&point.theta, &gradient, self.region(), least)
+    }
+
+    /// The coordinates, in order, that a bound or the penalty firmly holds in place.
     pub(crate) fn binding(&self, point: &Point) -> Vec<usize> {
-        let mut binding = self.region().binding(point);
-        if point.l1.is_active() {
-            let gradient = self.net_gradient(point);
-            let is_held = |&j: &usize| point.theta[j] == 0.0 && gradient[j].abs() < FIRMLY * point.l1.at(j);
-            binding.extend((0..self.dim).filter(is_held));
-            binding.sort_unstable();
-            binding.dedup();
-        }
-        binding
+        point.binding(self.frame(), self.region())
     }
 
-    /// Cycles for a pass over all rows.
-    pub(crate) fn pass_cost(&self) -> f64 {
-        self.rows as f64 * self.profile.pass_cost
+    /// Counts so many passes over this problem's rows.
+    pub(crate) fn count_passes(&self, passes: f64) {
+        self.monitor.count(|work| work.passes += passes * self.share.unwrap_or(1.0));
     }
 
+    /// Evaluates `theta`, unless the run must stop.
     pub(crate) fn evaluate(&self, theta: DVector<f64>) -> Result<Point> {
-        let (mut gradient, l1) = (DVector::zeros(self.dim), self.profile.l1.clone());
-        if !is_finite(theta.as_slice()) {
-            return Ok(Point { theta, value: f64::NAN, gradient, l1 });
-        }
-        self.count(Work { passes: 1.0, evaluations: 1, hessians: 0 });
-        let value = self.objective.value_gradient(theta.as_slice(), gradient.as_mut_slice())?;
-        Ok(Point { theta, value, gradient, l1 })
+        self.monitor.check()?;
+        self.evaluate_regardless(theta)
     }
 
-    /// Evaluates the feasible point that is nearest to `theta`. Probes do so many times in a row, so where a
-    /// projection may be slow, it first asks whether to give up.
-    pub(crate) fn evaluate_near(&self, theta: DVector<f64>) -> Result<Point> {
-        if matches!(self.region(), Region::General(_) | Region::Polyhedron(_)) && self.is_called_off() {
-            return Err(Error::Interrupted);
+    /// Evaluates a point that a run needs even if it must stop, in order to report it.
+    pub(crate) fn evaluate_regardless(&self, theta: DVector<f64>) -> Result<Point> {
+        let (mut gradient, penalty) = (DVector::zeros(self.dim), self.penalty.clone());
+        if !is_finite(theta.as_slice()) {
+            return Ok(Point { theta, value: f64::NAN, gradient, penalty });
         }
+        self.count_passes(1.0);
+        self.monitor.count(|work| work.evaluations += u64::from(self.share.is_none()));
+        let value = self.sum.value_gradient(theta.as_slice(), gradient.as_mut_slice())?
+            + self.terms.add_gradient(theta.as_slice(), gradient.as_mut_slice())?
+            + penalty.value(&theta);
+        Ok(Point { theta, value, gradient, penalty })
+    }
+
+    /// Evaluates the feasible point that is nearest to `theta`.
+    pub(crate) fn evaluate_near(&self, theta: DVector<f64>) -> Result<Point> {
         self.evaluate(self.region().project(theta))
     }
 
     /// The sampled Hessian in centred coordinates, or `None` if it is not finite.
     pub(crate) fn hessian(&self, theta: &DVector<f64>, sample: &Sample) -> Result<Option<DMatrix<f64>>> {
-        self.count(Work { hessians: 1, ..Work::default() });
-        let matrix = self.objective.curvature(theta.as_slice(), sample)?;
-        check_length("a column of the Hessian", self.dim, matrix.nrows())?;
-        check_length("a row of the Hessian", self.dim, matrix.ncols())?;
+        self.monitor.check()?;
+        self.monitor.count(|work| work.hessians += 1);
+        let matrix = self.terms.curvature(self.sum, self.frame(), theta.as_slice(), sample)?;
         Ok(matrix.as_slice().iter().all(|entry| entry.is_finite()).then_some(matrix))
+    }
+
+    /// The Hessian of all rows as products, in centred coordinates, if the sum offers that.
+    pub(crate) fn hessian_operator(
+        &self,
+        theta: &DVector<f64>,
+        sample: &Sample,
+    ) -> Result<Option<Box<dyn HessianOperator + 'a>>> {
+        self.monitor.check()?;
+        self.monitor.count(|work| work.hessians += 1);
+        self.terms.operator(self.sum, self.frame(), theta.as_slice(), sample)
+    }
+
+    /// See [`FiniteSum::gradient_squares`]. They are those of the losses alone.
+    pub(crate) fn gradient_squares(&self, theta: &DVector<f64>, sample: &Sample) -> Result<Option<Vec<f64>>> {
+        let squares = self.sum.gradient_squares(theta.as_slice(), sample)?;
+        check_length("the list of gradient squares", self.dim, squares.as_ref().map_or(self.dim, Vec::len))?;
+        Ok(squares)
     }
 
     /// The error for a quantity that is not finite at `theta`, naming the sample if the objective can.
     pub(crate) fn not_finite(&self, what: &'static str, theta: &DVector<f64>) -> Error {
-        self.objective.explain(theta.as_slice()).unwrap_or(Error::NotFinite { what, sample: None })
+        self.terms.explain(self.sum, theta.as_slice()).unwrap_or(Error::NotFinite { what, sample: None })
     }
 }

@@ -4,27 +4,30 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::accelerators::{self, Tilt, WorkingSet, continuation};
-use crate::convergence::{self, Evidence, Verdict};
+use crate::convergence::Verdict;
 use crate::descent::{Attempt, Descent};
 use crate::error::check_length;
 use crate::model::Curvature;
+use crate::objective::{Capabilities, Frame};
 use crate::paper::Paper;
-use crate::problem::{Problem, Work};
+use crate::problem::{Monitor, Problem, Work};
 use crate::sets::Region;
-use crate::{FiniteSum, Profile, Progress, Result, Status};
+use crate::{Error, Profile, Progress, Result, Status};
 
 /// The relative gap at which a rough run ends.
 const ROUGH: f64 = 1e-4;
-/// A run that serves another and needs more iterations hands back to that one, whose limits the user sets.
+/// A run that serves another and needs more iterations hands back to that one.
 const MOST_INNER_ITERATIONS: usize = 200;
 
 /// How a run that serves another has ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Ending {
-    Verdict(Evidence),
+    Verdict(Status),
     /// It was rough, and is near enough.
     Near,
     Unfinished,
+    /// The caller has stopped the run that it serves.
+    Stopped,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -43,26 +46,28 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    /// The costs that `objective` measures at the first point of a run from `start`.
+    /// The costs that a sum with these `capabilities` measures at the first point of a run from `start`.
     pub(crate) fn measure(
-        objective: &dyn FiniteSum,
+        capabilities: &dyn Capabilities,
         region: &Region,
         start: &[f64],
     ) -> Result<Option<(f64, f64)>> {
-        check_length("the start", objective.dim(), start.len())?;
-        objective.costs_at(region.admit(DVector::from_column_slice(start))?.as_slice())
+        capabilities.costs_at(region.admit(DVector::from_column_slice(start))?.as_slice())
     }
 
-    /// Begins a run at `given`, or at the objective's own start.
+    /// Begins a run at `given`, or at the objective's own start. It has a point even if the caller stops it meanwhile.
     pub(crate) fn start(problem: &Problem<'_>, given: Option<DVector<f64>>) -> Result<Self> {
         // A point that the user chose may be better than any that a fraction of the rows can find.
         let is_chosen = given.as_ref().is_some_and(|theta| theta.iter().any(|&x| x != 0.0));
         let theta = given.unwrap_or_else(|| DVector::from_column_slice(&problem.profile.start));
         check_length("the start", problem.dim, theta.len())?;
         let (theta, seed) = (problem.region().admit(theta)?, problem.settings.seed);
-        let mut descent = match is_chosen || problem.prefers_working_set {
-            true => Descent::new(problem.evaluate(theta)?, Curvature::new(problem, seed)),
-            false => accelerators::start(problem, theta, seed)?,
+        let is_plain = is_chosen || problem.costs.wants_working_set;
+        let mut descent = match (!is_plain).then(|| accelerators::start(problem, theta.clone(), seed)) {
+            None | Some(Err(Error::Interrupted)) => {
+                Descent::new(problem.evaluate_regardless(theta)?, Curvature::new(problem, seed))
+            }
+            Some(accelerated) => accelerated?,
         };
         if !descent.point.is_finite() {
             return Err(problem.not_finite("loss or its gradient", &descent.point.theta));
@@ -75,17 +80,22 @@ impl Run {
 
     /// A run that has come as far as this `descent`.
     pub(crate) fn new(problem: &Problem<'_>, descent: Descent) -> Self {
-        let (paper, work) = (Paper::new(problem.settings.seed), problem.work.get());
+        let (paper, work) = (Paper::new(problem.settings.seed), problem.monitor.work());
         Self { rows: problem.rows, descent, paper, work, ..Self::default() }
     }
 
     /// Iterates a run that serves another. If it `is_rough`, a small gap ends it without a verdict.
     pub(crate) fn complete(&mut self, problem: &Problem<'_>, is_rough: bool) -> Result<Ending> {
         for _ in 0..MOST_INNER_ITERATIONS {
-            match self.iterate_safeguarded(problem)? {
-                Some(evidence) => return Ok(Ending::Verdict(evidence)),
-                None if is_rough && self.descent.relative_gap() <= ROUGH => return Ok(Ending::Near),
-                None => {}
+            if !problem.monitor.allows_iteration() {
+                return Ok(Ending::Stopped);
+            }
+            match self.iterate_counted(problem) {
+                Err(Error::Interrupted) if problem.monitor.should_stop() => return Ok(Ending::Stopped),
+                Ok(None) if is_rough && self.descent.relative_gap() <= ROUGH => return Ok(Ending::Near),
+                Ok(None) => {}
+                Ok(Some(status)) => return Ok(Ending::Verdict(status)),
+                Err(error) => return Err(error),
             }
         }
         Ok(Ending::Unfinished)
@@ -93,17 +103,29 @@ impl Run {
 
     /// One iteration of either preset. It sets the status if the run ends with it.
     pub(crate) fn iterate(&mut self, problem: &Problem<'_>) -> Result<()> {
-        problem.work.set(self.work);
+        let outcome = self.iterate_counted(problem);
+        self.conclude(problem.monitor, outcome)
+    }
+
+    /// Takes over the work that the `monitor` has counted, and the status that follows from this `outcome`.
+    pub(crate) fn conclude(&mut self, monitor: &Monitor<'_>, outcome: Result<Option<Status>>) -> Result<()> {
+        (self.work, self.status) = (monitor.work(), monitor.conclude(outcome)?);
+        Ok(())
+    }
+
+    /// An iteration counts if it moves the point, unless the runs that serve it have counted their own.
+    fn iterate_counted(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
+        let (steps, iterations) = (self.descent.steps, problem.monitor.work().iterations);
         let outcome = match problem.settings.paper {
             true => self.paper.iterate(problem, &mut self.descent, &mut self.verdict),
             false => self.iterate_safeguarded(problem),
         };
-        self.work = problem.work.get();
-        self.status = convergence::status(outcome)?;
-        Ok(())
+        let least = iterations.saturating_add(u64::from(self.descent.steps != steps));
+        problem.monitor.count(|work| work.iterations = work.iterations.max(least));
+        outcome
     }
 
-    fn iterate_safeguarded(&mut self, problem: &Problem<'_>) -> Result<Option<Evidence>> {
+    fn iterate_safeguarded(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
         let descent = &mut self.descent;
         if self.working_set.is_in_use(problem) {
             return self.working_set.iterate(problem, descent);
@@ -134,9 +156,9 @@ impl Run {
         let summary = self.paper.summary().or(round.map(|report| report.summary));
         let (rank, threshold, sample_size) = summary.unwrap_or(descent.curvature.summary());
         Progress {
-            iterations: descent.steps,
+            iterations: self.work.iterations,
             cost: descent.point.value,
-            gradient_norm: descent.point.gradient_norm(),
+            gradient_norm: descent.point.least_subgradient(&Frame::default()).norm(),
             gap: descent.relative_gap(),
             step: descent.last_length,
             rank,

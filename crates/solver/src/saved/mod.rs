@@ -6,6 +6,7 @@
 
 mod resume;
 mod version_1;
+mod version_2;
 
 use std::fmt;
 
@@ -19,7 +20,7 @@ use crate::run::Run;
 use crate::settings::Settings;
 
 const MAGIC: [u8; 4] = *b"NSMP";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// Version 1 had `settings` and `run` in place of the last two.
 const FIELDS: [&str; 3] = ["version", "packed_settings", "packed_run"];
 
@@ -48,6 +49,13 @@ fn unpack<T: DeserializeOwned, E: de::Error>(bytes: ByteBuf) -> Result<T, E> {
     rmp_serde::from_slice(&bytes).map_err(E::custom)
 }
 
+fn unpack_run<E: de::Error>(version: u32, bytes: ByteBuf) -> Result<Option<Run>, E> {
+    match version {
+        2 => Ok(unpack::<Option<version_2::Run>, E>(bytes)?.map(Run::from)),
+        _ => unpack(bytes),
+    }
+}
+
 /// The version that a saved solver begins with, if this release reads it.
 fn known_version<E: de::Error>(head: ([u8; 4], u32)) -> Result<u32, E> {
     match head {
@@ -73,27 +81,29 @@ impl<'de> Visitor<'de> for Reader {
         fn next<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(fields: &mut A) -> Result<T, A::Error> {
             fields.next_element()?.ok_or_else(|| de::Error::custom("it ends early"))
         }
-        if known_version(next(&mut fields)?)? == 1 {
+        let version = known_version(next(&mut fields)?)?;
+        if version == 1 {
             let (settings, run): (version_1::Settings, Option<version_1::Run>) =
                 (next(&mut fields)?, next(&mut fields)?);
             return Ok((settings.into(), run.map(Run::from)));
         }
-        Ok((unpack(next(&mut fields)?)?, unpack(next(&mut fields)?)?))
+        Ok((unpack(next(&mut fields)?)?, unpack_run(version, next(&mut fields)?)?))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
-        let (mut version, mut settings, mut run) = (None, None, None);
+        let (mut version, mut settings, mut run, mut packed_run) = (None, None, None, None);
         while let Some(name) = fields.next_key::<String>()? {
             match name.as_str() {
                 "version" => version = Some(known_version(fields.next_value()?)?),
                 "packed_settings" => settings = Some(unpack(fields.next_value()?)?),
-                "packed_run" => run = unpack(fields.next_value()?)?,
+                "packed_run" => packed_run = Some(fields.next_value()?),
                 "settings" => settings = Some(fields.next_value::<version_1::Settings>()?.into()),
                 "run" => run = fields.next_value::<Option<version_1::Run>>()?.map(Run::from),
                 _ => _ = fields.next_value::<de::IgnoredAny>()?,
             }
         }
-        version.ok_or_else(|| de::Error::missing_field("version"))?;
+        let version = version.ok_or_else(|| de::Error::missing_field("version"))?;
+        let run = packed_run.map_or(Ok(run), |bytes| unpack_run(version, bytes))?;
         Ok((settings.ok_or_else(|| de::Error::missing_field("packed_settings"))?, run))
     }
 }

@@ -1,8 +1,9 @@
 //! The checks on resuming a saved run.
 
-use crate::problem::Problem;
+use crate::objective::Parts;
+use crate::problem::{Monitor, Problem};
 use crate::sets::{General, Region};
-use crate::{Error, FiniteSum, NewSamp, Profile, Result, Status};
+use crate::{Error, FiniteSum, NewSamp, Profile, Result};
 
 /// Another processor rounds differently; other data differs by far more.
 const SAME_OBJECTIVE: f64 = 1e-9;
@@ -25,7 +26,8 @@ impl NewSamp {
 
     /// Refuses a saved run that is damaged or belongs to another objective, and readies any other.
     pub(crate) fn resume(&mut self, objective: &dyn FiniteSum, profile: &Profile) -> Result<()> {
-        let problem = Problem::new(objective, profile, &self.settings);
+        let (parts, monitor) = (Parts::of(objective, profile)?, Monitor::default());
+        let problem = Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor);
         let Some(run) = &mut self.run else { return refuse("holds no run") };
         let descent = &mut run.descent;
         let (saved, given) = ((run.rows, descent.point.theta.len()), (problem.rows, problem.dim));
@@ -38,23 +40,28 @@ impl NewSamp {
         if matches!(self.settings.region, Region::General(General { set: None })) {
             return refuse("cannot hold your own convex set, which only `AtomicCheckpoint` puts back");
         }
-        descent.curvature.history.complete(&problem);
+        let is_migrated = descent.curvature.history.complete(&problem);
         // At a point of zeros, no value would tell two penalties apart.
-        if !descent.point.l1.is_near(&profile.l1, SAME_OBJECTIVE) {
+        if !descent.point.penalty.is_near(&problem.penalty, SAME_OBJECTIVE) {
             return refuse("is for another L1 penalty");
         }
         if !descent.fits(problem.dim) || !run.working_set.fits(problem.dim) {
             return refuse("is damaged");
         }
-        let value = problem.evaluate(descent.point.theta.clone())?.value;
+        let point = problem.evaluate(descent.point.theta.clone())?;
         // Near a minimum of 0 the value is all rounding error, and the first one gives that a size.
         let rounding =
             descent.rounding(&problem).resolution + (f64::EPSILON.powf(1.5) * descent.first_value).abs();
-        let is_same = (value - descent.point.value).abs() <= SAME_OBJECTIVE * value.abs() + rounding;
+        let is_same =
+            (point.value - descent.point.value).abs() <= SAME_OBJECTIVE * point.value.abs() + rounding;
         if !is_same {
             return refuse("is for other data, or another loss or penalty");
         }
-        run.status.take_if(|status| *status == Status::Interrupted);
+        // Earlier versions kept the penalty in the gradient.
+        if is_migrated {
+            descent.point = point;
+        }
+        run.status.take_if(|status| status.is_imposed());
         Ok(())
     }
 }

@@ -56,7 +56,7 @@ impl From<Run> for run::Run {
         Self {
             rows: old.rows,
             descent,
-            work: problem::Work { passes, evaluations, hessians },
+            work: problem::Work { iterations: old.iterations, passes, evaluations, hessians },
             ..Self::default()
         }
     }

@@ -71,7 +71,7 @@ impl<'a> Line<'a> {
                 let straight = &self.origin.theta + (theta - &self.origin.theta) * length;
                 theta = problem.region().project(straight.clone());
                 if length > 1.0 {
-                    theta = self.origin.l1.keep_signs(self.target, theta);
+                    theta = self.origin.penalty.onto_face(self.target, theta);
                 }
                 // Along the boundary of the set, slopes towards the origin do not tell where the minimum is.
                 is_curved |= length > 1.0 && theta != straight;

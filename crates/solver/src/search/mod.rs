@@ -10,7 +10,6 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::model::factor_cost;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::rounding::Rounding;
@@ -23,8 +22,6 @@ const GROWTH: f64 = 3.0;
 const UNDERSHOT: f64 = 0.2;
 /// After this many such steps in a row, the search goes as far as it can.
 const PATIENCE: u32 = 3;
-/// Cycles for a factor from which it is worth a pass to save one.
-const DEAR_FACTOR: f64 = 2e6;
 /// Recent steps count for about ten.
 const MEMORY: f64 = 0.1;
 /// The way is rough if more than this share of them were cut or damped.
@@ -124,6 +121,5 @@ impl Search {
 
 /// The short steps to put up with. One is enough where a longer search costs less than the model that it saves.
 fn patience(problem: &Problem<'_>) -> u32 {
-    let is_model_dear = factor_cost(problem.dim) > DEAR_FACTOR.max(0.5 * problem.pass_cost());
-    if is_model_dear && problem.profile.is_convex && !problem.prefers_products { 1 } else { PATIENCE }
+    if problem.costs.is_factor_dear() && problem.has_convex_losses() { 1 } else { PATIENCE }
 }

@@ -9,7 +9,7 @@ fn search(f: fn(f64, usize) -> [f64; 3], start: f64, target: f64) -> (Option<Fou
         let found = Line::new(&descent.point, &dvector![target], descent.rounding(problem))
             .search(problem, 1.0)
             .unwrap();
-        (found, problem.work.get().evaluations - 1)
+        (found, problem.monitor.work().evaluations - 1)
     })
 }
 

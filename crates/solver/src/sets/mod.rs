@@ -206,7 +206,7 @@ impl Region {
     /// The coordinates, in order, that sit on a bound of a box which the gradient presses against.
     pub(crate) fn binding(&self, point: &Point) -> Vec<usize> {
         match self {
-            Self::Bounds(bounds) => bounds.binding(&point.theta, &point.gradient),
+            Self::Bounds(bounds) => bounds.binding(&point.theta, &point.face_gradient()),
             _ => Vec::new(),
         }
     }

@@ -1,24 +1,22 @@
-//! Working sets: among many parameters, an L1 penalty leaves most at 0.
+//! Working sets: among many parameters, a non-smooth penalty holds most at 0.
 //!
-//! A round takes those that are not 0, and those that are pulled hardest off it. A run of its own
+//! A round takes those that are not 0, and those that most violate optimality. A run of its own
 //! minimises over them, and one pass over all columns then shows who else would move.
 
 mod members;
-
-pub(crate) use members::{pulls, shares};
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use self::members::Members;
-use crate::convergence::{self, Evidence};
 use crate::descent::Descent;
 use crate::error::check_setting;
+use crate::objective::Parts;
 use crate::point::Point;
-use crate::problem::{Problem, Work};
+use crate::problem::Problem;
 use crate::run::{Ending, Run};
 use crate::settings::Settings;
-use crate::{FiniteSum, Result};
+use crate::{FiniteSum, Result, Status};
 
 /// What the rounds remember.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -28,12 +26,19 @@ pub(crate) struct WorkingSet {
     kept: Vec<usize>,
     /// Rounds that lacked room. Each doubles it.
     shortfalls: u32,
-    /// The run goes on with all parameters.
-    is_abandoned: bool,
-    /// It does so because a round would have most of them, or because the objective has no smaller form.
-    is_outgrown: bool,
+    phase: Phase,
     /// What the last round's own run reported.
     pub(crate) report: Option<Report>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+enum Phase {
+    #[default]
+    Rounds,
+    /// A round has not finished, so the run goes on with all parameters.
+    Abandoned,
+    /// It does so because a round would have most of them, or because the sum has no smaller form.
+    Outgrown,
 }
 
 /// A round's curvature model, in short.
@@ -57,58 +62,56 @@ struct Outcome {
 
 impl WorkingSet {
     pub(crate) fn is_in_use(&self, problem: &Problem<'_>) -> bool {
-        problem.prefers_working_set && !self.is_abandoned
+        problem.costs.wants_working_set && self.phase == Phase::Rounds
     }
 
     /// The start of a run under a weaker penalty, which has no use for rounds if this one has outgrown them.
     pub(crate) fn for_weaker_penalty(&self) -> Self {
-        Self { is_abandoned: self.is_outgrown, is_outgrown: self.is_outgrown, ..Self::default() }
+        Self {
+            phase: if self.phase == Phase::Outgrown { self.phase } else { Phase::Rounds },
+            ..Self::default()
+        }
     }
 
     /// One round. The `descent` only holds its points.
-    pub(crate) fn iterate(
-        &mut self,
-        problem: &Problem<'_>,
-        descent: &mut Descent,
-    ) -> Result<Option<Evidence>> {
+    pub(crate) fn iterate(&mut self, problem: &Problem<'_>, descent: &mut Descent) -> Result<Option<Status>> {
         let Members { list: wanted, lacked_room, is_provisional } =
             members::choose(problem, &descent.point, &self.kept, self.shortfalls)?;
         let mut outcome = None;
         if 2 * wanted.len() <= problem.dim {
-            problem.objective.restrict(&wanted, &mut |members, small| {
+            problem.capabilities.restrict(&wanted, &mut |members, small| {
                 outcome = Some(solve(problem, &descent.point, members, small, is_provisional)?);
                 Ok(())
             })?;
         }
         let Some(Outcome { members, theta, next_target, gap, ending, report }) = outcome else {
-            *self = Self { is_abandoned: true, is_outgrown: true, ..Self::default() };
+            *self = Self { phase: Phase::Outgrown, ..Self::default() };
             return Ok(None);
         };
         let before = descent.point.value;
         if theta != descent.point.theta {
-            descent.jump(problem.evaluate(theta)?);
+            descent.jump(problem.evaluate_regardless(theta)?);
         }
         let point = &descent.point;
         if !point.is_finite() {
             return Err(problem.not_finite("loss or its gradient", &point.theta));
         }
-        let evidence_for_all = match ending {
-            Ending::Verdict(evidence) => {
-                convergence::extend_to_all(evidence, members::are_complete(problem, point, &members))
-            }
-            Ending::Near | Ending::Unfinished => None,
+        let status = match ending {
+            // What a round shows holds for all parameters if no other would leave 0 where it ended.
+            Ending::Verdict(status) => (status == Status::NoMinimum
+                || members::are_complete(problem, point, &members))
+            .then_some(status),
+            Ending::Near | Ending::Unfinished | Ending::Stopped => None,
         };
-        let gap =
-            if evidence_for_all.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
+        let gap = if status.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
         (descent.step.target, descent.step.gap) = (next_target, gap);
         *self = Self {
             kept: if lacked_room { Vec::new() } else { members },
             shortfalls: self.shortfalls.saturating_add(u32::from(lacked_room)),
-            is_abandoned: ending == Ending::Unfinished,
-            is_outgrown: false,
+            phase: if ending == Ending::Unfinished { Phase::Abandoned } else { Phase::Rounds },
             report: (ending != Ending::Unfinished).then_some(report),
         };
-        Ok(evidence_for_all)
+        Ok(status)
     }
 
     /// Whether a working set that was read from a file suits so many parameters.
@@ -141,17 +144,12 @@ fn solve(
         region: problem.region().among(members),
         ..Settings::default()
     };
-    let mut inner = Problem::new(small, &profile, &settings);
+    let parts = Parts::of(small, &profile)?;
+    let mut inner = problem.among(members, &parts, &profile, &settings);
     // An objective may answer with more than was wanted, and nesting must end.
-    inner.prefers_working_set &= 2 * members.len() <= problem.dim;
+    inner.costs.wants_working_set &= 2 * members.len() <= problem.dim;
     let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
     let ending = run.complete(&inner, is_rough)?;
-    let spent = inner.work.get();
-    problem.count(Work {
-        passes: spent.passes * (inner.pass_cost() / problem.pass_cost()).min(1.0),
-        evaluations: 0,
-        ..spent
-    });
     let among_all = |values: &DVector<f64>| {
         let mut all = DVector::zeros(problem.dim);
         members.iter().zip(values).for_each(|(&j, &x)| all[j] = x);

@@ -7,9 +7,9 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::system::{Metric, System};
+use crate::costs;
 use crate::error::check_length;
 use crate::factor::Factor;
-use crate::model::factor_cost;
 use crate::problem::Problem;
 use crate::threads;
 use crate::{Result, Sample, Sampling};
@@ -67,7 +67,7 @@ impl Blocks {
         let row_cost = problem.profile.block_cost * groups.len() as f64;
         let size =
             (0.5 * system.cost / row_cost).clamp(THINNEST * largest as f64, THICKEST * largest as f64).min(n);
-        let cost = size * row_cost + groups.iter().map(|group| factor_cost(group.len())).sum::<f64>();
+        let cost = size * row_cost + groups.iter().map(|group| costs::factor(group.len())).sum::<f64>();
         let pays = match self.value {
             None => self.spent >= FIRST * cost,
             Some(then) => {

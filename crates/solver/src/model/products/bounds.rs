@@ -1,6 +1,6 @@
 //! A quadratic over a box, by products: solves on the free coordinates, and projected searches.
 //!
-//! Under an L1 penalty the box is an orthant, which turns as coordinates reach 0 and are pulled off it.
+//! Under a penalty the box is one of its faces, which changes as coordinates reach 0 and leave it.
 
 use nalgebra::DVector;
 

@@ -3,6 +3,7 @@
 use nalgebra::DVector;
 
 use super::{MOST_PATIENCE, Survey, System};
+use crate::objective::Terms;
 use crate::{Error, FiniteSum, Profile, Result, Sample};
 
 /// The share of the squared right side that is left unsolved. Variances then have about eight digits.
@@ -27,9 +28,9 @@ impl<'a> Inverse<'a> {
         theta: &[f64],
         held: &'a [usize],
     ) -> Result<Option<Self>> {
-        let Some(mut system) = System::open(objective, profile, theta, &Sample::all())? else {
-            return Ok(None);
-        };
+        let operator = Terms::default().operator(objective, &profile.frame, theta, &Sample::all())?;
+        let Some(operator) = operator else { return Ok(None) };
+        let mut system = System::new(operator, profile, objective.rows(), None);
         if !system.diagonal().iter().all(|entry| entry.is_finite()) {
             return Err(objective
                 .explain(theta)

@@ -7,7 +7,6 @@
 mod ball;
 mod blocks;
 mod bounds;
-mod choice;
 mod conjugate;
 mod goal;
 mod inverse;
@@ -16,7 +15,6 @@ mod step;
 mod survey;
 mod system;
 
-pub(crate) use choice::{check_size, has_fallback, is_cheaper, wants_working_set};
 pub(crate) use goal::Goal;
 pub use inverse::Inverse;
 pub(crate) use step::{damped, newton};
@@ -82,7 +80,9 @@ impl MatrixFree {
     /// The products that the next solve may take.
     pub(crate) fn patience(&self, problem: &Problem<'_>, product_cost: f64) -> usize {
         let patience = (FIRST_PATIENCE << self.shortfalls.min(16)).min(MOST_PATIENCE);
-        choice::products_worth_a_matrix(problem, self.spent, product_cost + self.blocks.cost())
+        problem
+            .costs
+            .products_worth_a_matrix(self.spent, product_cost + self.blocks.cost())
             .map_or(patience, |worth| worth.clamp(LEAST_PATIENCE, MOST_PATIENCE))
     }
 
@@ -96,7 +96,7 @@ impl MatrixFree {
     /// Notes a solve that ran out of products. Returns whether a matrix should take over.
     pub(crate) fn fall_short(&mut self, problem: &Problem<'_>) -> bool {
         self.shortfalls = self.shortfalls.saturating_add(1);
-        has_fallback(problem)
+        problem.costs.allows_matrix()
     }
 
     /// Whether a state that was read from a file has this size throughout.

@@ -6,7 +6,6 @@ use super::system::RIDGE;
 use super::{Goal, System, ball, bounds};
 use crate::Result;
 use crate::model::History;
-use crate::penalty::Orthant;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
@@ -54,10 +53,10 @@ impl Quadratic<'_> {
 
     /// The step, and any direction of negative curvature in centred coordinates.
     fn minimise(&self, region: &Region, point: &Point) -> Result<(Step, Option<DVector<f64>>)> {
-        let (system, downhill) = (self.system, self.system.downhill(&point.gradient));
-        let mut orthant = Orthant::new(&point.l1, region, self.origin);
+        let (system, downhill) = (self.system, self.system.downhill(&point.face_gradient()));
+        let mut orthant = point.penalty.face(region, self.origin);
         let Minimum { mut step, gap, bend, nudge } = match region {
-            _ if point.l1.is_active() => bounds::minimise(self, downhill, &mut orthant)?,
+            _ if point.penalty.is_active() => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Bounds(_) => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Ball(set) => ball::minimise(self, downhill, set)?,
             Region::Everywhere | Region::General(_) | Region::Polyhedron(_) => {
@@ -73,7 +72,7 @@ impl Quadratic<'_> {
         };
         if let Some(nudge) = nudge.filter(|_| !system.is_floored()) {
             self.settle_tails(&mut step, nudge, gap);
-            if point.l1.is_active() {
+            if point.penalty.is_active() {
                 step = step.map_with_location(|j, _, x| x.max(orthant.room(j).0).min(orthant.room(j).1));
             }
         }
@@ -102,7 +101,7 @@ pub(crate) fn damped(
 ) -> Result<DVector<f64>> {
     let (origin, units) = (&point.theta, &history.units);
     // At this damping the step is within the radius whatever the curvature.
-    let enough = point.centred_unheld_gradient(problem.frame()).component_div(units).norm() / radius;
+    let enough = point.least_subgradient(problem.frame()).component_div(units).norm() / radius;
     // The step's length falls from `full` towards 1/damping, so this is right if all curvatures are equal.
     let (mut damping, mut way) = (enough * (1.0 - radius / full), DVector::zeros(problem.dim));
     for _ in 0..DAMPINGS {

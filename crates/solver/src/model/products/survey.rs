@@ -119,7 +119,7 @@ impl Survey {
             return Some(way);
         }
         let null = self.null.as_ref()?;
-        let slope = frame.centre_gradient(point.gradient.clone()).dot(null);
+        let slope = frame.centre_gradient(point.face_gradient().into_owned()).dot(null);
         (slope * slope > KEEN * system.magnitude * size(null)).then(|| null * (-slope / (RIDGE * size(null))))
     }
 

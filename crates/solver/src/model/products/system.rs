@@ -6,13 +6,13 @@ use std::ops::Range;
 use nalgebra::DVector;
 
 use super::blocks::Blocks;
-use super::choice::product_cost;
 use super::references::Reference;
-use crate::error::check_length;
+use crate::costs;
 use crate::objective::Frame;
+use crate::problem::Monitor;
 use crate::sums::{CHUNK_LENGTH, sum};
 use crate::threads;
-use crate::{FiniteSum, HessianOperator, Profile, Result, Sample};
+use crate::{HessianOperator, Profile, Result};
 
 /// The share of its diagonal that every coordinate gets on top, so that a flat direction has a step.
 pub(super) const RIDGE: f64 = 1e-14;
@@ -28,6 +28,8 @@ const SWAMPED: f64 = 4.0;
 
 pub(crate) struct System<'a> {
     pub(super) operator: Box<dyn HessianOperator + 'a>,
+    /// It is asked before each product.
+    monitor: Option<&'a Monitor<'a>>,
     frame: &'a Frame,
     /// Equal stretches of parameters whose common shift has no curvature but the penalty's.
     stretches: usize,
@@ -68,20 +70,17 @@ pub(super) struct Metric {
 }
 
 impl<'a> System<'a> {
-    /// The Hessian at `theta`, unless the objective has no operator. [`scale`](Self::scale) readies it.
-    pub(crate) fn open(
-        objective: &'a dyn FiniteSum,
+    /// The `operator` of an objective with this `profile` and so many `rows`. [`scale`](Self::scale) readies it.
+    pub(crate) fn new(
+        operator: Box<dyn HessianOperator + 'a>,
         profile: &'a Profile,
-        theta: &[f64],
-        sample: &Sample,
-    ) -> Result<Option<Self>> {
-        let Some(operator) = objective.hessian_operator(theta, sample)? else { return Ok(None) };
-        let dim = theta.len();
-        check_length("the Hessian's diagonal", dim, operator.diagonal().len())?;
-        check_length("the Hessian's floor", dim, operator.floor().map_or(dim, <[f64]>::len))?;
+        rows: usize,
+        monitor: Option<&'a Monitor<'a>>,
+    ) -> Self {
         let row_cost = operator.row_cost().filter(|cost| *cost > 0.0).unwrap_or(profile.product_cost());
-        Ok(Some(Self {
-            cost: product_cost(row_cost, objective.rows(), dim),
+        Self {
+            cost: costs::product(row_cost, rows, operator.diagonal().len()),
+            monitor,
             operator,
             frame: &profile.frame,
             stretches: profile.shifting_stretches,
@@ -96,7 +95,7 @@ impl<'a> System<'a> {
             patience: 0,
             products: Cell::new(0),
             magnitude: 0.0,
-        }))
+        }
     }
 
     /// In centred coordinates.
@@ -240,6 +239,7 @@ impl<'a> System<'a> {
 
     /// Overwrites `product` with the Hessian times `vector`, without any shift.
     pub(super) fn apply(&self, vector: &DVector<f64>, product: &mut DVector<f64>) -> Result<()> {
+        self.monitor.map_or(Ok(()), Monitor::check)?;
         self.products.update(|products| products + 1);
         if !self.is_plain {
             return self.operator.apply(vector.as_slice(), product.as_mut_slice());

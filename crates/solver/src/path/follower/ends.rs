@@ -1,13 +1,13 @@
 //! Where an automatic grid begins, and whether it may end.
 
-use super::Follower;
-use crate::objective::Penalty;
-use crate::path::{PathPoint, Watch};
-use crate::problem::Problem;
+use super::{Follower, Penalised};
+use crate::path::PathPoint;
+use crate::penalty::{L1, Penalty};
+use crate::problem::{Monitor, Problem};
 use crate::sets::Region;
 use crate::settings::Settings;
 use crate::sums::nonzeros;
-use crate::{Bounds, Result, Status, penalty};
+use crate::{Bounds, Result, Status};
 
 /// An L1 penalty that holds a parameter at 0 against any slope.
 const IMMOVABLE: f64 = 1e200;
@@ -26,15 +26,15 @@ pub(crate) struct Empty {
 
 impl Follower<'_> {
     /// Fits the parameters that have no penalty, and finds the λ below which another joins them.
-    pub(crate) fn fit_empty(&mut self, watch: &mut Watch<'_>) -> Result<Empty> {
-        let (plan, dim) = (self.plan, self.objective.dim());
+    pub(crate) fn fit_empty(&mut self) -> Result<Empty> {
+        let (plan, dim) = (self.plan, self.objective.parts.sum.dim());
         // Each is held at 0 by a penalty, or else at the nearest value that its bounds allow.
         let (mut strengths, mut limits) =
             (vec![0.0; dim], Vec::from_iter((0..dim).map(|j| plan.settings.region.limits(j))));
         let mut pinned = Vec::new();
-        for j in (0..dim).filter(|&j| self.shape.l1[j] > 0.0) {
+        for j in (0..dim).filter(|&j| self.objective.shape.0[j] > 0.0) {
             let (nearest, has_room) = (0f64.clamp(limits[j].0, limits[j].1), limits[j].0 < limits[j].1);
-            self.profile.start[j] = nearest;
+            self.objective.profile.start[j] = nearest;
             if nearest == 0.0 {
                 strengths[j] = IMMOVABLE;
             } else if has_room {
@@ -47,41 +47,42 @@ impl Follower<'_> {
         if !pinned.is_empty() {
             settings.region = Region::Bounds(Bounds::from_limits(limits.into_iter()));
         }
-        self.change_penalty(Penalty::new(strengths, Vec::new()), &settings, None)?;
-        let mut point = self.solve(&settings, watch)?;
+        self.change_penalty((strengths, Vec::new()), &settings, None)?;
+        let mut point = self.solve(&settings)?;
         if point.status != Status::Converged {
             return Ok(Empty { largest_lambda: 0.0, point: Some(point) });
         }
 
-        let problem = Problem::new(self.objective, &self.profile, &settings);
-        let (empty, gradient) = (&self.run.descent.point, problem.net_gradient(&self.run.descent.point));
-        let off_zero = crate::accelerators::working_set::pulls(&problem, empty, 0.0)
-            .into_iter()
-            .map(|(j, pull)| (j, pull - self.own_l1.at(j)));
-        let off_bounds = pinned.into_iter().map(|j| (j, -penalty::sign(empty.theta[j]) * gradient[j]));
-        let penalised = off_zero.chain(off_bounds).filter(|&(j, _)| self.shape.l1[j] > 0.0);
-        let needs = penalised.map(|(j, pull)| pull / self.shape.l1[j]);
+        let (empty, Penalised { profile, shape: (shape, _), .. }) =
+            (&self.run.descent.point, &self.objective);
+        let gradient = empty.net_gradient(&profile.frame, &settings.region);
+        let lasso = Penalty::L1(L1::new(shape.clone()));
+        let off_zero = lasso.violations(&empty.theta, &gradient, &settings.region, 0.0);
+        let off_bounds = pinned.into_iter().map(|j| (j, -empty.theta[j].signum() * gradient[j] / shape[j]));
+        let needs =
+            off_zero.into_iter().chain(off_bounds).map(|(j, need)| need - profile.l1.at(j) / shape[j]);
         point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
-        let is_first =
-            plan.l1_ratio >= LEAST_L1_RATIO && point.nonzero.iter().all(|&(j, _)| self.shape.l1[j] == 0.0);
+        let is_first = plan.l1_ratio >= LEAST_L1_RATIO
+            && point.nonzero.iter().all(|&(j, _)| self.objective.shape.0[j] == 0.0);
         Ok(Empty { largest_lambda: point.lambda, point: is_first.then_some(point) })
     }
 
     /// Whether there are fewer rows than penalised parameters for each predictor.
     pub(crate) fn is_wide(&self) -> bool {
-        let penalised = self.shape.l1.iter().filter(|&&strength| strength > 0.0).count();
-        self.objective.rows() < penalised / self.profile.frame.intercepts().count().max(1)
+        let penalised = self.objective.shape.0.iter().filter(|&&strength| strength > 0.0).count();
+        self.objective.parts.sum.rows() < penalised / self.objective.profile.frame.intercepts().count().max(1)
     }
 
     /// Whether the latest fit can only grow: it has a parameter for every other row, or it has separated
     /// classes, whose loss is still less at twice the parameters.
     pub(crate) fn has_explained_all(&mut self) -> Result<bool> {
         let theta = &self.run.descent.point.theta;
-        if 2 * nonzeros(theta.as_slice()).count() >= self.objective.rows() {
+        if 2 * nonzeros(theta.as_slice()).count() >= self.objective.parts.sum.rows() {
             return Ok(true);
         }
         self.passes += 1.0;
-        let problem = Problem::new(self.objective, &self.profile, &self.plan.settings);
-        Ok(problem.evaluate_near(theta * 2.0)?.value < self.loss())
+        let (Penalised { parts, profile, .. }, monitor) = (&self.objective, Monitor::default());
+        let problem = Problem::new(parts, profile.penalty(), profile, &self.plan.settings, &monitor);
+        Ok(problem.evaluate_near(theta * 2.0)?.value < self.loss()?)
     }
 }

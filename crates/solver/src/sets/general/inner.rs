@@ -112,7 +112,7 @@ impl<'a> Inner<'a> {
 
     /// The projection of `point`, unless the step has been called off.
     fn project(&self, point: DVector<f64>) -> Option<DVector<f64>> {
-        (!self.problem.is_called_off()).then(|| self.problem.region().project(point))
+        (!self.problem.monitor.should_stop()).then(|| self.problem.region().project(point))
     }
 
     /// Newton's step towards a point that a projected gradient step leaves in place. The projection is taken

@@ -87,6 +87,6 @@ fn cut(problem: &Problem<'_>, inner: &mut Inner<'_>, planes: &mut Planes<'_>, sl
         inner.move_towards(&inside);
         let is_close = |planes: &Planes<'_>| inner.decrease() >= (1.0 - slack) * planes.gap();
         let is_stuck = !is_close(planes) && !planes.cut_between(outside, inside) && !from_best;
-        is_stuck || is_close(planes) || problem.is_called_off()
+        is_stuck || is_close(planes) || problem.monitor.should_stop()
     })
 }

@@ -34,8 +34,8 @@ impl Polyhedron {
             let factor = Factor::new(model.matrix.select_rows(&free).select_columns(&free));
             let (from, metric) =
                 (-factor.whiten(&model.gradient.select_rows(&free)), Metric(Some((&factor, centring))));
-            let found = self.among(&free).search(from, &rooms, metric, &|| !problem.is_called_off());
-            if problem.is_called_off() {
+            let found = self.among(&free).search(from, &rooms, metric, &|| !problem.monitor.should_stop());
+            if problem.monitor.should_stop() {
                 return Step { target: model.origin.clone(), gap: f64::MAX };
             }
             let step = spread(&found.plain, &free, origin.len());

@@ -1,7 +1,7 @@
-//! Starts for wide penalised models, from methods that have one unknown for each row.
+//! Two solvers of the dual problem, which has one unknown for each row. Wide penalised models start from their solution.
 //!
 //! Under an L2 penalty the best coefficients are a sum of the rows, each times minus its slope. These
-//! methods look for those multipliers.
+//! solvers look for those multipliers.
 
 mod ascent;
 mod few_rows;
@@ -22,15 +22,20 @@ const RUN: usize = 32;
 
 impl Sum<'_> {
     /// A point within about `tolerance` of the minimum, and the passes that it took, if the data suits.
-    pub(super) fn guess_by_rows(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
+    pub(super) fn solve_dual(
+        &self,
+        tolerance: f64,
+        seed: u64,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Option<(Vec<f64>, f64)>> {
         let design = &*self.design;
         let is_penalised = design.penalty.l2[..design.data.columns()].iter().all(|&strength| strength > 0.0);
         if !(is_penalised && design.is_convex && design.predictors == 1 && self.members.is_none()) {
             return Ok(None);
         }
         match design.data.as_dense() {
-            Some(x) => self.solve_among_rows(x, tolerance),
-            None => self.ascend(tolerance, seed),
+            Some(x) => self.solve_among_rows(x, tolerance, should_stop),
+            None => self.ascend(tolerance, seed, should_stop),
         }
     }
 

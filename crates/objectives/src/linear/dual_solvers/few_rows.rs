@@ -37,7 +37,12 @@ struct Position {
 
 impl Sum<'_> {
     /// The minimum for the dense rows `x`, and the passes that it took, unless products will do better.
-    pub(super) fn solve_among_rows(&self, x: &Dense<'_>, tolerance: f64) -> Result<Option<(Vec<f64>, f64)>> {
+    pub(super) fn solve_among_rows(
+        &self,
+        x: &Dense<'_>,
+        tolerance: f64,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Option<(Vec<f64>, f64)>> {
         let (n, p) = (self.rows() as f64, self.design.data.columns() as f64);
         // The product for K, and ten factors.
         if n * n * (p / 16.0 + n / 2.0 + 400.0) > BY_PRODUCTS * n * p {
@@ -50,7 +55,7 @@ impl Sum<'_> {
             let Some(next) = self.newton_step(&kernel, &at)? else { break };
             let gain = std::mem::replace(&mut at, next).value - at.value;
             // The step after so small a gain would be of its square.
-            if gain <= tolerance * at.value {
+            if gain <= tolerance * at.value || should_stop() {
                 break;
             }
         }

@@ -68,7 +68,12 @@ struct Primal {
 
 impl Sum<'_> {
     /// A point within about `tolerance` of the minimum, and the passes that it took, if the data suits.
-    pub(super) fn ascend(&self, tolerance: f64, seed: u64) -> Result<Option<(Vec<f64>, f64)>> {
+    pub(super) fn ascend(
+        &self,
+        tolerance: f64,
+        seed: u64,
+        should_stop: &dyn Fn() -> bool,
+    ) -> Result<Option<(Vec<f64>, f64)>> {
         let design = &*self.design;
         let start = self.first_intercept();
         let Some(reach) = self.typical_reach(start.unwrap_or(0.0))? else { return Ok(None) };
@@ -85,7 +90,7 @@ impl Sum<'_> {
         };
         let mut runs: Vec<(usize, Range<usize>)> = pieces.iter().enumerate().flat_map(runs_of).collect();
         let (mut rng, mut works) = (Xoshiro256PlusPlus::seed_from_u64(seed), Vec::new());
-        while works.len() < MOST_SWEEPS {
+        while works.len() < MOST_SWEEPS && !should_stop() {
             runs.shuffle(&mut rng);
             primal.intercept += primal.slack * primal.total;
             let (mut work, mut loss) = (0.0, 0.0);

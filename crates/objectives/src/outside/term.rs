@@ -1,0 +1,87 @@
+//! A closure of the parameters as a term outside the sum.
+
+use std::cell::RefCell;
+
+use nalgebra::DMatrix;
+use newsamp_dual::{Params, Tape, Var};
+use newsamp_solver::internal::Term;
+use newsamp_solver::{Error, HessianOperator, Result, Sample};
+
+/// Cycles for one operation of the closure in a product.
+const NODE_COST: f64 = 30.0;
+/// A product that differs from the diagonal's by this share shows entries off the diagonal.
+const OFF_DIAGONAL: f64 = 1e-13;
+
+pub(super) struct Closure<'s>(pub(super) &'s (dyn Fn(&Params) -> Var + Send + Sync + 's));
+
+fn failed(cause: newsamp_dual::Error) -> Error {
+    Error::Penalty { cause: cause.into() }
+}
+
+impl Closure<'_> {
+    /// Its recording at `theta`, with the second derivatives that `sample` asks for.
+    fn record(&self, theta: &[f64], sample: &Sample) -> Result<Tape> {
+        let mut tape = Tape::new(theta);
+        tape.record(self.0).map_err(failed)?;
+        if sample.wants_gauss_newton() {
+            tape.flatten_inner();
+        }
+        Ok(tape)
+    }
+}
+
+impl Term for Closure<'_> {
+    fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let mut tape = Tape::for_gradients(theta);
+        let value = tape.record(self.0).map_err(failed)?;
+        tape.add_gradient(1.0, gradient).map(|()| value).map_err(failed)
+    }
+
+    fn hessian(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn HessianOperator>>> {
+        let (mut tape, mut diagonal) = (self.record(theta, sample)?, vec![0.0; theta.len()]);
+        tape.emit_diagonal(1.0, &mut |j, term| diagonal[j] += term);
+        // A vector without a pattern, so that no entries off the diagonal cancel.
+        let vector: Vec<f64> = (0..theta.len()).map(|j| 1.0 + (j as f64 + 0.5).sqrt().fract()).collect();
+        let mut product = vec![0.0; theta.len()];
+        tape.add_hessian_vector(1.0, &vector, &mut product).map_err(failed)?;
+        let agrees =
+            |j: usize| (product[j] - diagonal[j] * vector[j]).abs() <= OFF_DIAGONAL * product[j].abs();
+        let is_diagonal = (0..theta.len()).all(agrees);
+        Ok(Some(Box::new(Hessian { tape: tape.into(), diagonal, is_diagonal })))
+    }
+
+    fn hessian_matrix(&self, theta: &[f64], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
+        let mut matrix = DMatrix::zeros(theta.len(), theta.len());
+        self.record(theta, sample)?.add_hessian(1.0, matrix.as_mut_slice()).map_err(failed)?;
+        Ok(Some(matrix))
+    }
+
+    fn is_convex(&self) -> bool {
+        false
+    }
+}
+
+struct Hessian {
+    tape: RefCell<Tape>,
+    diagonal: Vec<f64>,
+    is_diagonal: bool,
+}
+
+impl HessianOperator for Hessian {
+    fn diagonal(&self) -> &[f64] {
+        &self.diagonal
+    }
+
+    fn apply(&self, vector: &[f64], product: &mut [f64]) -> Result<()> {
+        product.fill(0.0);
+        self.tape.borrow_mut().add_hessian_vector(1.0, vector, product).map_err(failed)
+    }
+
+    fn floor(&self) -> Option<&[f64]> {
+        self.is_diagonal.then_some(&self.diagonal)
+    }
+
+    fn row_cost(&self) -> Option<f64> {
+        Some(NODE_COST * self.tape.borrow().shape().nodes as f64)
+    }
+}
