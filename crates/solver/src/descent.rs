@@ -1,37 +1,37 @@
-//! Curvature, step and search, joined. A descent moves downhill, and never decides that it is done.
+//! A local model and a line search, joined. A descent moves downhill, and never decides that it is done.
 //!
-//! A run has one, and the accelerators and the verdict's scout start others of their own.
-
-use std::cell::Cell;
+//! A run has one, and the accelerators and the convergence test's probes start others of their own.
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::model::products::Goal;
-use crate::model::{Curvature, Outlook};
+use crate::model::{Correction, Experience, History, Lesson, Model, Outlook, Purpose, Renewal};
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::rounding::Rounding;
 use crate::search::{Found, Proposal, Search};
-use crate::step::{LEEWAY, Step};
+use crate::step::{Basis, LEEWAY, Step};
 
 /// No step is longer than this many times the parameters. A model that asks for more has all but
 /// missed a direction, and following it would lose their digits.
 const REACH: f64 = 10.0;
-/// A convex fit that is still cutting its steps after so many is crawling.
-pub(crate) const CRAWL: u64 = 20;
-/// After so many, its Hessians are of no use, and the secants take over.
-pub(crate) const LONG_CRAWL: u64 = 100;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Descent {
     pub(crate) point: Point,
-    pub(crate) curvature: Curvature,
     /// The minimum of the model, as seen from `point`.
     pub(crate) step: Step,
+    pub(crate) model: Model,
+    pub(crate) experience: Experience,
     pub(crate) search: Search,
+    purpose: Purpose,
+    upkeep: Upkeep,
+    /// Steps taken since the model was built.
+    age: u32,
+    /// The model is the Hessian itself, and not a stand-in that only steers.
+    can_judge: bool,
     /// Steps taken so far.
     pub(crate) steps: u64,
     /// The last step, as a multiple of the proposed one.
@@ -40,11 +40,30 @@ pub(crate) struct Descent {
     last_gap: f64,
     /// Where it began.
     last_origin: Option<DVector<f64>>,
-    /// The value at the start.
-    pub(crate) first_value: f64,
     /// Kept from the last plan until the point moves, since it costs several sums over the parameters.
     #[serde(skip)]
     rounding: Option<Rounding>,
+}
+
+/// When the model is next renewed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+enum Upkeep {
+    /// Before the next step, whatever it costs.
+    #[default]
+    Urgent,
+    /// When that saves more steps than it costs.
+    Routine,
+    /// Only on demand. Until then the descent is a quasi-Newton method.
+    Frozen,
+}
+
+/// What a new model must be.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Accuracy {
+    /// Built at the point, and plain enough to judge the gap.
+    Current,
+    /// The same from all rows in `f64`, now and from now on.
+    Exact,
 }
 
 /// What an attempt at a step showed.
@@ -52,40 +71,97 @@ pub(crate) struct Descent {
 pub(crate) struct Attempt {
     /// The gap where it began.
     pub(crate) gap: f64,
-    /// That gap came from a model which was built there.
+    /// That gap came from a current model.
     pub(crate) was_current: bool,
     /// How much lower the point is to which the descent has moved, if it has.
     pub(crate) gain: Option<f64>,
 }
 
 impl Descent {
-    pub(crate) fn new(point: Point, curvature: Curvature) -> Self {
-        Self { step: Step::unknown(&point), first_value: point.value, point, curvature, ..Self::default() }
+    /// A descent that has no model yet.
+    pub(crate) fn new(problem: &Problem<'_>, point: Point, seed: u64) -> Self {
+        Self::with(Model::new(problem), Experience::new(problem, point.value, seed), point)
+    }
+
+    pub(crate) fn with(model: Model, experience: Experience, point: Point) -> Self {
+        Self { step: Step::unknown(&point), point, model, experience, ..Self::default() }
     }
 
     /// A new descent from `point`, with no model yet but with this one's experience.
-    pub(crate) fn branch(&mut self, point: Point) -> Self {
-        Self { first_value: self.first_value, ..Self::new(point, self.curvature.branch()) }
+    pub(crate) fn branch(&self, point: Point, purpose: Purpose) -> Self {
+        let mut experience = self.experience.branch();
+        match purpose {
+            Purpose::SecondOpinion => experience.recipe.make_plain(),
+            _ => experience.budget = experience.budget.for_estimate(),
+        }
+        Self { purpose, ..Self::with(self.model.branch(), experience, point) }
+    }
+
+    /// The descent on a neighbouring objective, from the same parameters at `point`. It keeps the model if
+    /// that objective `has_same_hessian`, and else only the experience.
+    pub(crate) fn carry_over(mut self, point: Point, has_same_hessian: bool) -> Self {
+        self.experience.carry_over(&point);
+        let Self { upkeep, age, can_judge, .. } = self;
+        let mut next = Self { upkeep, age, can_judge, ..Self::with(self.model, self.experience, point) };
+        if !has_same_hessian || !next.has_reusable_model() || next.is_frozen() {
+            next.discard_model();
+        }
+        next
+    }
+
+    /// Takes over the model and the experience of a descent on an estimate of the objective.
+    pub(crate) fn adopt(&mut self, other: Self) {
+        (self.model, self.upkeep, self.age) = (other.model, other.upkeep, other.age + 1);
+        self.experience.adopt(other.experience);
+    }
+
+    pub(crate) fn history(&self) -> &History {
+        &self.experience.history
     }
 
     /// What the gap is measured against.
     pub(crate) fn scale(&self) -> f64 {
-        self.curvature.scale(&self.point)
+        self.experience.scale(&self.point)
     }
 
     pub(crate) fn relative_gap(&self) -> f64 {
         if self.step.gap == 0.0 { 0.0 } else { self.step.gap / self.scale() }
     }
 
-    /// Whether the penalty of a convex loss shows the gap to be within the tolerance. Nothing can hide behind that.
+    /// Whether the model was built at this point, and is plain enough to judge the gap.
+    pub(crate) fn is_current(&self) -> bool {
+        self.age == 0 && self.can_judge
+    }
+
+    /// Whether the model came from all rows, with nothing lost to `f32` or to thresholding.
+    pub(crate) fn is_exact(&self, problem: &Problem<'_>) -> bool {
+        let summary = self.model.summary();
+        summary.rows >= problem.rows && summary.is_precise
+    }
+
+    /// Whether strong convexity shows the gap to be within the tolerance. Nothing can hide behind that.
     pub(crate) fn is_proved(&self, problem: &Problem<'_>) -> bool {
-        self.curvature.is_certain()
-            && self.curvature.is_current()
+        self.step.basis == Basis::Proved
+            && self.is_current()
             && self.relative_gap() <= problem.settings.tolerance
     }
 
+    /// Whether there is a model that can plan a step from another point than its own.
+    pub(crate) fn has_reusable_model(&self) -> bool {
+        let summary = self.model.summary();
+        summary.is_reusable && summary.rows > 0
+    }
+
+    pub(crate) fn needs_model(&self) -> bool {
+        self.upkeep == Upkeep::Urgent
+    }
+
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.upkeep == Upkeep::Frozen
+    }
+
     pub(crate) fn rounding(&self, problem: &Problem<'_>) -> Rounding {
-        self.rounding.unwrap_or_else(|| Rounding::at(problem, &self.point, &self.curvature, self.first_value))
+        self.rounding.unwrap_or_else(|| Rounding::at(problem, &self.point, &self.experience))
     }
 
     /// The planned step, from the point to its target.
@@ -94,80 +170,113 @@ impl Descent {
     }
 
     pub(crate) fn length(&self, problem: &Problem<'_>, way: &DVector<f64>) -> f64 {
-        self.curvature.history.length(problem, way)
+        self.history().length(problem, way)
     }
 
     /// From the point to another, in units.
     fn distance(&self, problem: &Problem<'_>, other: &DVector<f64>) -> f64 {
-        self.curvature.history.distance(problem, &self.point.theta, other)
+        self.history().distance(problem, &self.point.theta, other)
+    }
+
+    /// Where the last step began, or else the point.
+    pub(crate) fn last_origin(&self) -> &DVector<f64> {
+        self.last_origin.as_ref().unwrap_or(&self.point.theta)
     }
 
     pub(crate) fn outlook(&self, goal: f64) -> Outlook {
-        let rate = self.last_gap.is_normal().then(|| self.step.gap / self.last_gap);
-        Outlook { steps: self.steps, gap: self.relative_gap(), goal, rate }
+        let (rate, purpose) =
+            (self.last_gap.is_normal().then(|| self.step.gap / self.last_gap), self.purpose);
+        Outlook {
+            steps: self.steps,
+            gap: self.relative_gap(),
+            goal,
+            rate,
+            is_urgent: self.needs_model(),
+            purpose,
+        }
     }
 
     /// Renews the model if that is due on the way to a relative gap of `goal`.
     /// Returns false if the Hessian is not finite.
     pub(crate) fn refresh(&mut self, problem: &Problem<'_>, goal: f64) -> Result<bool> {
-        let outlook = self.outlook(goal);
-        if !self.curvature.is_due(problem, outlook) {
-            return Ok(true);
-        }
-        if self.curvature.is_matrix_free() {
-            self.plan(problem)?;
-        }
-        // Planning by products may just have handed over to a matrix.
-        if !self.curvature.is_matrix_free() && self.curvature.renew(problem, &self.point, outlook)? {
-            self.plan(problem)?;
-        } else if !self.curvature.is_matrix_free() {
-            return Ok(false);
-        }
-        Ok(!self.curvature.is_urgent())
+        let summary = self.model.summary();
+        let pays = || self.experience.budget.renewal_pays(problem, self.outlook(goal), summary.rows);
+        let is_prescribed = problem.settings.sample_size.is_some() && !problem.settings.paper;
+        let is_due = match self.upkeep {
+            Upkeep::Urgent => true,
+            Upkeep::Routine => is_prescribed || self.age > 0 && (!summary.is_reusable || pays()),
+            Upkeep::Frozen => false,
+        };
+        if is_due { self.renew(problem, goal) } else { Ok(true) }
     }
 
-    /// Minimises the model from the point, which also estimates the gap. Products are always taken afresh.
+    fn renew(&mut self, problem: &Problem<'_>, goal: f64) -> Result<bool> {
+        let outlook = self.outlook(goal);
+        match self.model.renew(problem, &mut self.experience, &self.point, outlook)? {
+            Renewal::Built { step, can_judge } => {
+                (self.upkeep, self.age, self.can_judge) = (Upkeep::Routine, 0, can_judge);
+                self.set_step(problem, step);
+                Ok(true)
+            }
+            Renewal::NotFinite => {
+                self.upkeep = Upkeep::Urgent;
+                Ok(false)
+            }
+            Renewal::HandOver => {
+                (self.model, self.upkeep) = (Model::default(), Upkeep::Urgent);
+                self.step = Step::unknown(&self.point);
+                self.renew(problem, goal)
+            }
+        }
+    }
+
+    /// Minimises the model from the point, which also estimates the gap. A model that cannot be reused is renewed
+    /// for that, except in a search, which may never need the step.
     pub(crate) fn plan(&mut self, problem: &Problem<'_>) -> Result<()> {
-        (self.step, self.rounding) = (Step::unknown(&self.point), None);
-        let newton = if self.curvature.is_matrix_free() {
-            let (point, first_value, rounding) = (&self.point, self.first_value, Cell::new(None));
-            let step = self.curvature.renew_and_solve(problem, point, |curvature| {
-                let here = Rounding::at(problem, point, curvature, first_value);
-                rounding.set(Some(here));
-                Goal::new(problem, curvature.scale(point), here)
-            })?;
-            let Some(step) = step else { return Ok(()) };
-            self.rounding = rounding.get();
-            Some(step).filter(Step::is_finite)
-        } else if self.curvature.has_model() {
-            self.rounding = Some(self.rounding(problem));
-            Step::newton(problem, &self.curvature, &self.point)
-        } else {
-            return Ok(());
-        };
-        self.step = newton.unwrap_or_else(|| Step::downhill(problem, &self.curvature, &self.point));
+        self.step = Step::unknown(&self.point);
+        if self.has_reusable_model() {
+            self.set_step(problem, self.model.minimise(problem, &self.experience, &self.point));
+        } else if !self.model.summary().is_reusable && self.purpose == Purpose::Fit {
+            self.renew(problem, problem.settings.tolerance)?;
+        }
         Ok(())
     }
 
-    /// The longest step that the model is trusted for.
+    fn set_step(&mut self, problem: &Problem<'_>, step: Option<Step>) {
+        self.rounding = Some(Rounding::at(problem, &self.point, &self.experience));
+        self.step = step.unwrap_or_else(|| Step::downhill(problem, &self.history().units, &self.point));
+    }
+
+    /// The radius of the trust region.
     fn radius(&self, problem: &Problem<'_>) -> f64 {
         let size = self.length(problem, &self.point.theta);
         let reach = match self.steps {
             // The first step of a non-convex fit stays near the start that the user chose.
-            0 if self.curvature.history.bends_down => size,
+            0 if self.history().bends_down => size,
             0 => f64::INFINITY,
             _ => REACH * size.max(self.distance(problem, self.last_origin())),
         };
-        match self.curvature.is_frozen() {
+        match self.is_frozen() {
             true => f64::INFINITY,
             false if reach.is_normal() => reach.min(self.search.radius()),
             false => self.search.radius(),
         }
     }
 
-    /// The planned target, within that distance.
+    /// The planned target, or a damped one if that lies outside the trust region.
     pub(crate) fn target(&self, problem: &Problem<'_>) -> Result<DVector<f64>> {
-        self.step.within(self.radius(problem), problem, &self.curvature, &self.point)
+        let radius = self.radius(problem);
+        match radius.is_finite().then(|| self.distance(problem, &self.step.target)) {
+            Some(full) if full.is_nan() || full > LEEWAY * radius => {
+                self.model.damp(problem, &self.experience, &self.point, radius, full)
+            }
+            _ => Ok(self.step.target.clone()),
+        }
+    }
+
+    /// What the point shows without any step.
+    pub(crate) fn stand_still(&self) -> Attempt {
+        Attempt { gap: self.step.gap, was_current: self.is_current(), gain: None }
     }
 
     /// Searches towards `target`, and moves if there is a lower point. If there is none, it asks for
@@ -182,97 +291,98 @@ impl Descent {
             target,
         };
         let found = self.search.run(problem, &self.point, &proposal, self.rounding(problem))?;
-        let gain = found.as_ref().map(|found| found.gain);
-        let attempt = Attempt { gap: self.step.gap, was_current: self.curvature.is_current(), gain };
+        let attempt = Attempt { gain: found.as_ref().map(|found| found.gain), ..self.stand_still() };
         match found {
             Some(found) => {
                 drop(proposal);
                 self.accept(problem, found)?;
             }
-            None if attempt.was_current && self.curvature.is_complete(problem) => {
-                self.search.distrust(&proposal)
+            None if self.is_current() && self.is_exact(problem) => self.search.distrust(&proposal),
+            None => {
+                if self.age == 0 {
+                    self.experience.budget.enlarge_greatly(problem);
+                }
+                self.demand(problem, Accuracy::Current);
             }
-            None => self.curvature.demand_better(problem),
         }
         Ok(attempt)
     }
 
     /// Moves to a point that a line search has found, and learns from the step.
     fn accept(&mut self, problem: &Problem<'_>, found: Found) -> Result<()> {
-        if self.curvature.learn(problem, &self.point, &found, self.step.gap)
-            || self.curvature.needs_no_damping()
-        {
+        self.experience.recipe.learn(found.length);
+        let lesson = Lesson { origin: &self.point, found: &found, promise: self.step.gap, age: self.age };
+        if self.model.learn(problem, &mut self.experience, &lesson) {
+            // The cut was the fault of this very model, which must not serve again.
             self.search.forgive();
+            self.upkeep = if self.has_reusable_model() { Upkeep::Urgent } else { self.upkeep };
         }
         (self.last_length, self.last_gap) = (found.length, self.step.gap);
         self.move_to(found.point);
-        if self.steps.is_multiple_of(CRAWL) && !self.curvature.history.bends_down {
-            self.end_crawl(problem);
-        }
-        if self.curvature.plans_late() { Ok(()) } else { self.plan(problem) }
+        self.plan(problem)
     }
 
-    /// Changes the kind of model where Hessians see too little, as they do of a loss that is linear
-    /// between narrow bends, or of a penalty below their last digit.
-    fn end_crawl(&mut self, problem: &Problem<'_>) {
-        let is_rough = self.search.is_rough();
-        if is_rough {
-            self.heed_caution();
+    /// Asks for a new model of this `accuracy` before the next step.
+    pub(crate) fn demand(&mut self, problem: &Problem<'_>, accuracy: Accuracy) {
+        if accuracy == Accuracy::Exact {
+            self.experience.budget.exhaust(problem);
         }
-        let is_blind = is_rough || self.curvature.rank() < problem.dim;
-        if !is_blind || !self.steps.is_multiple_of(LONG_CRAWL) || self.curvature.is_frozen() {
-            return;
-        }
-        if self.curvature.is_matrix_free() {
-            self.curvature.fall_back(problem);
-        } else {
-            let gradient = self.point.least_subgradient(problem.frame());
-            let damping = gradient.component_div(&self.curvature.history.units).norm() / self.radius(problem);
-            self.curvature.freeze(if is_rough && damping.is_finite() { damping } else { 0.0 });
+        self.experience.recipe.make_plain();
+        self.upkeep = Upkeep::Urgent;
+    }
+
+    /// Changes to a dearer and surer kind of model, if there is one.
+    pub(crate) fn fall_back(&mut self, problem: &Problem<'_>) {
+        if let Some(model) = self.model.fallback(problem) {
+            self.model = model;
+            self.discard_model();
         }
     }
 
-    /// Gives curvature to the linear stretches of any loss, from the next model on.
-    pub(crate) fn heed_caution(&mut self) {
-        if self.curvature.declare_crawl() {
-            self.search.forgive();
-        }
+    /// Stops renewing a reusable model, and leaves it to its secants. If it `is_damped`, it keeps the trust region's damping.
+    pub(crate) fn freeze(&mut self, problem: &Problem<'_>, is_damped: bool) -> Result<()> {
+        let units = &self.history().units;
+        let damping =
+            self.point.least_subgradient(problem.frame()).component_div(units).norm() / self.radius(problem);
+        let amounts = (is_damped && damping.is_finite()).then(|| units.map(|unit| damping * unit * unit));
+        self.model.correct(Correction::Restart(amounts));
+        (self.upkeep, self.can_judge) = (Upkeep::Frozen, false);
+        self.plan(problem)
+    }
+
+    /// Learns from a similar objective that a centred `step` will change the centred gradient so. That only steers.
+    pub(crate) fn foresee(&mut self, step: DVector<f64>, change: DVector<f64>) {
+        self.model.correct(Correction::Secant(step, change));
+        (self.experience.budget.is_guided, self.can_judge) = (true, false);
     }
 
     /// Jumps to a point that the model knows nothing of.
     pub(crate) fn jump(&mut self, point: Point) {
-        (self.step, self.search) = (Step::unknown(&point), Search::default());
-        self.last_gap = 0.0;
-        self.curvature.discard();
+        (self.step, self.search, self.last_gap) = (Step::unknown(&point), Search::default(), 0.0);
+        self.discard_model();
         self.move_to(point);
     }
 
     /// Moves to the `target` of its step. The plan moves along, as the best guess of the next.
     pub(crate) fn follow_plan(&mut self, target: Point) {
         self.step.target += self.way();
+        self.discard_model();
         self.move_to(target);
-        self.curvature.discard();
-        // It is part of the last iteration.
-        self.steps -= 1;
+    }
+
+    fn discard_model(&mut self) {
+        (self.upkeep, self.age) = (Upkeep::Urgent, self.age + 1);
     }
 
     fn move_to(&mut self, point: Point) {
-        self.rounding = None;
         self.last_origin = Some(std::mem::replace(&mut self.point, point).theta);
-        self.steps += 1;
-    }
-
-    /// Where the last step began, or else the point.
-    pub(crate) fn last_origin(&self) -> &DVector<f64> {
-        self.last_origin.as_ref().unwrap_or(&self.point.theta)
+        (self.rounding, self.steps, self.age) = (None, self.steps + 1, self.age + 1);
     }
 
     /// Whether a descent that was read from a file has this size throughout.
     pub(crate) fn fits(&self, dim: usize) -> bool {
-        [&self.point.theta, &self.point.gradient, &self.step.target]
-            .into_iter()
-            .chain(&self.last_origin)
-            .all(|vector| vector.len() == dim)
-            && self.curvature.fits(dim)
+        let mut vectors =
+            [&self.point.theta, &self.point.gradient, &self.step.target].into_iter().chain(&self.last_origin);
+        vectors.all(|vector| vector.len() == dim) && self.model.fits(dim) && self.history().fits(dim)
     }
 }

@@ -6,7 +6,8 @@
 use nalgebra::{DMatrix, DMatrixViewMut, DVector};
 use serde::{Deserialize, Serialize};
 
-use crate::threads;
+use crate::problem::Monitor;
+use crate::{Result, threads};
 
 /// Columns eliminated between two matrix products.
 const PANEL: usize = 32;
@@ -29,7 +30,17 @@ pub struct Factor {
 
 impl Factor {
     /// Factors a symmetric matrix with finite entries.
-    pub fn new(mut matrix: DMatrix<f64>) -> Self {
+    pub fn new(matrix: DMatrix<f64>) -> Self {
+        Self::until(matrix, || false)
+    }
+
+    /// The same, unless the run must stop meanwhile.
+    pub(crate) fn unless_stopped(matrix: DMatrix<f64>, monitor: &Monitor<'_>) -> Result<Self> {
+        let factor = Self::until(matrix, || monitor.should_stop());
+        monitor.check().map(|()| factor)
+    }
+
+    fn until(mut matrix: DMatrix<f64>, should_stop: impl Fn() -> bool) -> Self {
         let dim = matrix.nrows();
         let scales = matrix.diagonal().map(|entry| if entry == 0.0 { 1.0 } else { 1.0 / entry.abs().sqrt() });
         for (j, column) in matrix.as_mut_slice().chunks_mut(dim.max(1)).enumerate() {
@@ -42,7 +53,7 @@ impl Factor {
             Self { lower: matrix, order: (0..dim).collect(), scales, rank: 0, indefinite: false };
         // Exact ones, so that of equal columns the earlier is always the pivot.
         let mut pivots: Vec<f64> = factor.lower.diagonal().iter().map(|entry| entry.round()).collect();
-        while factor.rank < dim && factor.eliminate_panel(&mut pivots) {}
+        while factor.rank < dim && factor.eliminate_panel(&mut pivots) && !should_stop() {}
         let floor = factor.floor();
         for j in factor.rank..dim {
             let mut column = factor.lower.view_range_mut(j.., j);

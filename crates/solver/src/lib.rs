@@ -11,7 +11,6 @@ mod error;
 mod factor;
 mod model;
 mod objective;
-mod paper;
 mod path;
 mod penalty;
 mod point;
@@ -54,7 +53,7 @@ pub const MAX_DENSE_PARAMETERS: usize = 10_000;
 pub mod internal {
     pub use crate::error::{check_dense, check_dim, check_length, check_positive, check_setting};
     pub use crate::factor::Factor;
-    pub use crate::model::products::Inverse;
+    pub use crate::model::Inverse;
     pub use crate::objective::{Capabilities, Census, Frame, Parts, Plus, Restricted, Split, Term, Terms};
     pub use crate::penalty::L1;
     pub use crate::problem::{Interrupt, Processes};

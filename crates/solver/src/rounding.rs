@@ -1,6 +1,6 @@
 //! How much of a change in the objective can be rounding error.
 
-use crate::model::Curvature;
+use crate::model::Experience;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sums::sum;
@@ -27,9 +27,8 @@ pub(crate) struct Rounding {
 }
 
 impl Rounding {
-    /// `first_value` is the objective's value at the start.
-    pub(crate) fn at(problem: &Problem<'_>, point: &Point, curvature: &Curvature, first_value: f64) -> Self {
-        let (history, scale) = (&curvature.history, curvature.scale(point));
+    pub(crate) fn at(problem: &Problem<'_>, point: &Point, experience: &Experience) -> Self {
+        let (history, scale) = (&experience.history, experience.scale(point));
         let (theta, frame) = (&point.theta, problem.frame());
         let terms = history.terms(problem, theta);
         let plain_terms = sum([history.plain(), theta.as_slice()], |[curvature, x]| curvature * x * x);
@@ -40,7 +39,7 @@ impl Rounding {
             sum([gradient.as_slice(), frame.centred(theta).as_slice()], |[slope, x]| (slope * x).abs());
         // A loss like eᶻ − 1 − z cancels terms of the size of its curvature, even at z = 0.
         let cancelled = ULPS * (terms + history.sum_in_units(history.centred.as_slice()));
-        let careless = cancelled.min(1e-7 * scale + ULPS * first_value.abs());
+        let careless = cancelled.min(1e-7 * scale + ULPS * experience.first_value.abs());
         let resolution = ULPS
             * (scale + 0.125 * scale.sqrt() * terms.sqrt() + ULPS * plain_terms + pressure + careless)
             + UNDERFLOW;

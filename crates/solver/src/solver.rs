@@ -56,13 +56,13 @@ impl NewSamp {
         self.run.as_ref().and_then(|run| run.status).is_some_and(Status::is_imposed)
     }
 
-    /// What the last curvature model says of the final point. Not part of the stable interface.
+    /// What the last local model says of the final point. Not part of the stable interface.
     #[doc(hidden)]
     pub fn findings(&self) -> Findings {
         let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Findings::default() };
         let descent = &run.descent;
         Findings {
-            undetermined: run.undetermined(profile),
+            undetermined: run.undetermined(profile, &self.settings),
             aliased: Vec::new(),
             constrained: self.settings.region.active(&descent.point.theta, &descent.point.face_gradient()),
             ties: self

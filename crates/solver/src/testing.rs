@@ -3,7 +3,6 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::descent::Descent;
-use crate::model::Curvature;
 use crate::objective::Parts;
 use crate::problem::{Monitor, Problem};
 use crate::settings::Settings;
@@ -44,7 +43,7 @@ impl Separable {
         let (parts, monitor) = (Parts::of(self, &profile).unwrap(), Monitor::default());
         let problem = Problem::new(&parts, profile.penalty(), &profile, &settings, &monitor);
         let point = problem.evaluate(DVector::from_column_slice(start)).unwrap();
-        let mut descent = Descent::new(point, Curvature::new(&problem, 0));
+        let mut descent = Descent::new(&problem, point, 0);
         assert!(descent.refresh(&problem, settings.tolerance).unwrap());
         test(&problem, &mut descent)
     }

@@ -183,7 +183,8 @@ impl FiniteSum for Sum<'_> {
         let (pass, curvature) = self.typical_costs();
         let mut profile = Profile::new(self.dim(), self.checked.total)
             .with_costs(pass, curvature)
-            .with_scoring_cost(self.scoring_cost());
+            .with_scoring_cost(self.scoring_cost())
+            .with_ridge(&self.checked.penalty.l2);
         if self.dim() > FEW {
             // It is taken to be sparse until its operator says otherwise.
             profile = profile.with_product_cost(operator::ENTRY_COST);

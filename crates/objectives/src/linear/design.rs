@@ -152,7 +152,10 @@ impl<'a> Design<'a> {
         let penalty = penalty.scaled(scales.as_deref().unwrap_or_default()).map(for_parameters);
         let scales = scales.or_else(|| (!shared.is_empty()).then(|| vec![1.0; p]));
         let profile = scales.map(for_parameters).into_iter().fold(profile, Profile::with_penalty_scales);
-        let (loss, profile) = (model.loss.clone(), profile.with_start(start).with_l1(penalty.l1.clone()));
+        let (loss, profile) = (
+            model.loss.clone(),
+            profile.with_start(start).with_l1(penalty.l1.clone()).with_ridge(&penalty.l2),
+        );
         Ok(Self {
             data,
             rows,

@@ -4,7 +4,6 @@
 //! leads on, and it has no curvature to steer by. A strong penalty keeps each fit sparse on the way.
 
 use crate::descent::Descent;
-use crate::model::Curvature;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::run::{Ending, Run};
@@ -42,7 +41,7 @@ pub(crate) fn improve(problem: &Problem<'_>, point: &Point) -> Result<Option<Poi
         if !start.is_finite() {
             break;
         }
-        let mut run = Run::new(&inner, Descent::new(start, Curvature::new(&inner, problem.settings.seed)));
+        let mut run = Run::new(&inner, Descent::new(&inner, start, problem.settings.seed));
         let ending = run.complete(&inner, true)?;
         if ending == Ending::Verdict(Status::NoMinimum) {
             break;

@@ -9,7 +9,6 @@ use super::forgiving;
 use crate::Result;
 use crate::descent::Descent;
 use crate::error::check_length;
-use crate::model::Curvature;
 use crate::problem::Problem;
 
 /// A solution that is higher than the start by at most this share of the objective is as good.
@@ -29,12 +28,12 @@ pub(super) fn start(problem: &Problem<'_>, theta: &DVector<f64>, seed: u64) -> R
     // A convex function lies above its tangent, so a level one spares the pass at the start.
     let is_level = solution.slope_to(theta).abs() <= LEVEL * solution.value.abs();
     if problem.is_convex() && solution.is_finite() && is_level {
-        return Ok(Some(Descent::new(solution, Curvature::new(problem, seed))));
+        return Ok(Some(Descent::new(problem, solution, seed)));
     }
     let plain = problem.evaluate(theta.clone())?;
     let first_value = plain.value;
     let is_lower = plain.is_finite() && solution.is_finite() && solution.value < first_value;
-    let mut descent = Descent::new(if is_lower { solution } else { plain }, Curvature::new(problem, seed));
-    descent.first_value = first_value;
+    let mut descent = Descent::new(problem, if is_lower { solution } else { plain }, seed);
+    descent.experience.first_value = first_value;
     Ok(Some(descent))
 }

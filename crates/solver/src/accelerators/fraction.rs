@@ -7,7 +7,7 @@ use nalgebra::DVector;
 
 use super::{Aim, Subset, forgiving, solve_roughly};
 use crate::descent::Descent;
-use crate::model::Curvature;
+use crate::model::Correction;
 use crate::objective::Scheme;
 use crate::problem::Problem;
 use crate::{Result, Sample};
@@ -17,25 +17,24 @@ const FRACTION: Subset = Subset { divisor: 6.0, fewest: 8.0, enough: 1000.0 };
 /// A start this many times worse than the plain one, by the fraction's estimate, is checked against it.
 const FAR_WORSE: f64 = 10.0;
 /// If so many rows touch less than this share of the parameters, those are rare.
-const GLIMPSE: (f64, f64) = (16.0, 0.1);
+const RARE: (f64, f64) = (16.0, 0.1);
 
 /// A descent from the fit to a fraction of the rows, or from `theta` if that is no help.
 pub(super) fn start(problem: &Problem<'_>, theta: DVector<f64>, seed: u64) -> Result<Descent> {
     let Some((coarse, proposal)) = fit_fraction(problem, &theta, seed)? else {
-        return Ok(Descent::new(problem.evaluate(theta)?, Curvature::new(problem, seed)));
+        return Ok(Descent::new(problem, problem.evaluate(theta)?, seed));
     };
-    let (warm, first_value) = (problem.evaluate(proposal)?, coarse.first_value);
+    let (warm, first_value) = (problem.evaluate(proposal)?, coarse.experience.first_value);
     // Rows that the fraction missed can make its fit worse than none.
     if !warm.is_finite() || warm.value - first_value > FAR_WORSE * first_value.abs() {
         let plain = problem.evaluate(theta)?;
         if !warm.is_finite() || plain.value < warm.value {
-            return Ok(Descent::new(plain, Curvature::new(problem, seed)));
+            return Ok(Descent::new(problem, plain, seed));
         }
     }
-    let mut descent = Descent::new(warm, Curvature::new(problem, seed));
-    descent.first_value = first_value;
-    descent.curvature.adopt(coarse.curvature);
-    descent.curvature.forget_corrections();
+    let mut descent = Descent::new(problem, warm, seed);
+    descent.adopt(coarse);
+    descent.model.correct(Correction::Restart(None));
     descent.plan(problem)?;
     Ok(descent)
 }
@@ -64,8 +63,8 @@ fn fit_fraction(
 /// Whether each row touches few of the parameters. Some of those then have so few rows in a fraction that
 /// its fit leaves them far out on a tail, from where Newton's method takes longer than from the start.
 fn has_rare_parameters(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<bool> {
-    let few = Sample::with_scheme(Scheme::Stratified, GLIMPSE.0 / problem.rows as f64, 0);
+    let few = Sample::with_scheme(Scheme::Stratified, RARE.0 / problem.rows as f64, 0);
     let squares = forgiving(problem.gradient_squares(theta, &few))?;
     let touched = |squares: Vec<f64>| squares.into_iter().filter(|&square| square != 0.0).count() as f64;
-    Ok(squares.map(touched).is_some_and(|touched| touched < GLIMPSE.1 * problem.dim as f64))
+    Ok(squares.map(touched).is_some_and(|touched| touched < RARE.1 * problem.dim as f64))
 }

@@ -1,4 +1,4 @@
-//! Shortcuts. They propose points, and have no say in the verdict.
+//! Shortcuts. They propose points, and have no say in the convergence test.
 //!
 //! Each needs something of the sum, such as a subset of its rows. Without that a fit is only slower.
 
@@ -8,7 +8,7 @@ mod fraction;
 mod variance_reduction;
 pub(crate) mod working_set;
 
-pub(crate) use variance_reduction::Tilt;
+pub(crate) use variance_reduction::VarianceReduction;
 pub(crate) use working_set::WorkingSet;
 
 use nalgebra::DVector;
@@ -79,7 +79,7 @@ fn solve_roughly(problem: &Problem<'_>, descent: &mut Descent, aim: Aim) -> Resu
         let has_failed = is_open && descent.advance(problem, descent.target(problem)?)?.gain.is_none();
         let fall = (first_value - descent.point.value) / first_scale;
         let theta = &descent.point.theta;
-        let has_faded = descent.curvature.history.has_faded(problem, theta, descent.length(problem, theta));
+        let has_faded = descent.history().has_faded(problem, theta, descent.length(problem, theta));
         if fall > PLUNGE || has_faded && !may_fade {
             return Ok(None);
         }

@@ -36,12 +36,8 @@ impl Drift {
     /// Each parameter that has not settled, with its step's share. A sample's noise moves them all, so
     /// under a sampled model only those count whose curvature is unsteady.
     fn moving(&self, problem: &Problem<'_>, descent: &Descent) -> Vec<(usize, f64)> {
-        let (way, curvature) = (descent.way(), &descent.curvature);
-        let counts = |j: &usize| {
-            curvature.is_complete(problem)
-                || curvature.history.is_fading(*j)
-                || curvature.history.has_ranged(*j)
-        };
+        let (way, history, is_exact) = (descent.way(), descent.history(), descent.is_exact(problem));
+        let counts = |j: &usize| is_exact || history.is_fading(*j) || history.has_ranged(*j);
         let reach = |j: usize| self.reach.get(j).unwrap_or(&0.0).max(descent.point.theta[j].abs());
         let shares = (0..problem.dim).filter(counts).map(|j| (j, way[j].abs() / reach(j)));
         shares.filter(|&(_, share)| share > SETTLED).collect()

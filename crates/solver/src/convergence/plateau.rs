@@ -6,11 +6,11 @@
 use nalgebra::DVector;
 
 use super::probes::{INWARD, Probes};
-use super::{Finding, runaway};
-use crate::Result;
-use crate::Status;
-use crate::descent::Descent;
+use super::{Verdict, runaway};
+use crate::descent::Accuracy;
+use crate::model::Degeneracy;
 use crate::point::{DIGITS, Point};
+use crate::{Result, Status};
 
 /// A smaller share of the gradient along a null direction comes from that direction's own rounding.
 const ROUNDING_SHARE: f64 = 1e-6;
@@ -28,44 +28,51 @@ enum Inward {
     Level,
 }
 
-/// Judges a point with a closed gap, at which the `moving` parameters have not settled.
-pub(super) fn examine(probes: &Probes<'_>, descent: &mut Descent, moving: Vec<usize>) -> Result<Finding> {
-    let (problem, bends_down) = (probes.problem, descent.curvature.history.bends_down);
-    let mut loose = if bends_down || probes.slides(descent, &moving)? { moving } else { Vec::new() };
-    let has_lost_direction = probes.has_lost_direction(descent)?;
-    if has_lost_direction {
-        loose.extend(descent.curvature.undetermined(problem.frame()));
-    }
-    if bends_down && descent.curvature.is_matrix_free() {
-        loose.extend(descent.curvature.unresolved(problem));
+impl Probes<'_> {
+    /// Judges a point with a closed gap, at which the `moving` parameters have not settled. There is no verdict if it
+    /// is a minimum. The objective may be found on the way to bend down.
+    pub(super) fn examine_plateau(
+        &self,
+        degeneracy: &Degeneracy,
+        moving: Vec<usize>,
+        bends_down: &mut bool,
+    ) -> Result<Option<Verdict>> {
+        let (problem, descent) = (self.problem, self.descent);
+        let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
+        let has_lost_direction = self.has_lost_direction(degeneracy)?;
+        if has_lost_direction {
+            loose.extend(descent.model.undetermined(problem.frame(), problem.region(), self.point));
+        }
+        if *bends_down {
+            loose.extend(&degeneracy.unresolved);
+        }
         loose.sort_unstable();
         loose.dedup();
-    }
-    if loose.is_empty() {
-        let is_all_flat = bends_down && descent.curvature.rank() == 0;
-        return Ok(Finding::Ends(if is_all_flat { Status::Plateau } else { Status::Converged }));
-    }
-    // A convex tail is known to rise on the way in.
-    let is_unknown = bends_down || has_lost_direction;
-    Ok(match if is_unknown { probes.inward(&descent.point, &loose)? } else { Inward::Higher } {
-        Inward::Lower(lower) => Finding::Lower(lower),
-        Inward::Level => Finding::Ends(Status::Converged),
-        Inward::Higher if runaway::collapses(problem, descent) => Finding::Ends(Status::NoMinimum),
-        Inward::Higher if bends_down => Finding::Ends(Status::Plateau),
-        Inward::Higher if probes.finds_concavity(descent)? => {
-            descent.curvature.history.bends_down = true;
-            Finding::Open
+        if loose.is_empty() {
+            let is_all_flat = *bends_down && descent.model.summary().rank == 0;
+            return Ok(is_all_flat.then_some(Verdict::Stop(Status::Plateau)));
         }
-        // As far as anyone can tell, these are the separated levels of a convex loss.
-        Inward::Higher => Finding::Ends(Status::Converged),
-    })
-}
+        // A convex tail is known to rise on the way in.
+        let is_unknown = *bends_down || has_lost_direction;
+        Ok(match if is_unknown { self.inward(&loose)? } else { Inward::Higher } {
+            Inward::Lower(lower) => Some(Verdict::MoveTo(lower)),
+            Inward::Level => None,
+            Inward::Higher if *bends_down && runaway::collapses(problem, descent) => {
+                Some(Verdict::Stop(Status::NoMinimum))
+            }
+            Inward::Higher if *bends_down => Some(Verdict::Stop(Status::Plateau)),
+            // Unless it is seen to bend down, these are the separated levels of a convex loss.
+            Inward::Higher => {
+                *bends_down = self.finds_concavity()?;
+                bends_down.then_some(Verdict::Renew(Accuracy::Current))
+            }
+        })
+    }
 
-impl Probes<'_> {
     /// Whether a direction without curvature matters nearer to zero. That of collinear columns matters
     /// nowhere. That of a·eᵇ does, but it is the tangent of a curved valley, so both ways lead up alike.
-    fn has_lost_direction(&self, descent: &Descent) -> Result<bool> {
-        let (from, directions) = (&descent.point, self.null_directions(descent));
+    fn has_lost_direction(&self, degeneracy: &Degeneracy) -> Result<bool> {
+        let (from, directions) = (self.point, self.null_directions(degeneracy));
         if directions.is_empty() {
             return Ok(false);
         }
@@ -76,12 +83,11 @@ impl Probes<'_> {
                 let gradient = point.gradient.clone();
                 let slope = gradient.dot(&direction);
                 let centred = self.problem.frame().centre_gradient(gradient);
-                slope.abs() > ROUNDING_SHARE * centred.component_div(&descent.curvature.history.units).amax()
+                slope.abs() > ROUNDING_SHARE * centred.component_div(&self.descent.history().units).amax()
             };
             if nearer.iter().any(matters) {
-                let way = &direction * (0.05 * self.extent(descent, &direction));
-                let rise =
-                    |theta: DVector<f64>| self.problem.evaluate_near(theta).map(|to| self.rise(from, &to));
+                let way = &direction * (0.05 * self.extent(&direction));
+                let rise = |theta: DVector<f64>| self.problem.evaluate_near(theta).map(|to| self.rise(&to));
                 let (ahead, behind) = (rise(&from.theta + &way)?, rise(&from.theta - &way)?);
                 let nearby = rise(&from.theta + way * 0.5)?;
                 // Off a curved valley's tangent, the objective rises with the fourth power.
@@ -96,12 +102,12 @@ impl Probes<'_> {
     }
 
     /// Draws the `loose` parameters in towards zero, and looks closely at the plateau's edge.
-    fn inward(&self, from: &Point, loose: &[usize]) -> Result<Inward> {
+    fn inward(&self, loose: &[usize]) -> Result<Inward> {
         let at = |share: f64| {
-            let mut theta = from.theta.clone();
+            let mut theta = self.point.theta.clone();
             loose.iter().for_each(|&j| theta[j] *= share);
             let trial = self.problem.evaluate_near(theta)?;
-            Ok::<_, crate::Error>(match self.rise(from, &trial) {
+            Ok::<_, crate::Error>(match self.rise(&trial) {
                 rise if rise < -self.margin => Inward::Lower(trial),
                 rise if rise > self.margin => Inward::Higher,
                 _ => Inward::Level,
@@ -129,19 +135,18 @@ impl Probes<'_> {
     }
 
     /// Whether the objective bends down somewhere on a few long lines through the point.
-    pub(super) fn finds_concavity(&self, descent: &Descent) -> Result<bool> {
-        let (from, problem) = (&descent.point, self.problem);
+    pub(super) fn finds_concavity(&self) -> Result<bool> {
+        let Self { problem, descent, point: from, .. } = *self;
         let reach = 30.0 * descent.length(problem, &from.theta).max(1.0);
         // Fixed directions that favour no parameter, and follow no pattern of the problem's.
         let scattered = |k: usize| {
-            let entry = |j: usize, _| {
-                ((1 + j + k * problem.dim) as f64).powi(2).sin() / descent.curvature.history.units[j]
-            };
-            self.unit(descent, DVector::from_fn(problem.dim, entry)) * reach
+            let entry =
+                |j: usize, _| ((1 + j + k * problem.dim) as f64).powi(2).sin() / descent.history().units[j];
+            self.unit(DVector::from_fn(problem.dim, entry)) * reach
         };
         let lines = if problem.costs.is_pass_cheap() { LINES.1 } else { LINES.0 };
         // The fall from a far start says nothing of the size of the terms here.
-        let blur = BLUR * (descent.first_value - from.value).min(1e3);
+        let blur = BLUR * (descent.experience.first_value - from.value).min(1e3);
         for way in std::iter::once(from.theta.clone()).chain((1..lines).map(scattered)) {
             for share in [-1.0, 1.0, -0.03, 0.03] {
                 let trial = problem.evaluate_near(&from.theta + &way * share)?;

@@ -33,9 +33,14 @@ enum Ray {
     Plunges,
 }
 
-/// Whether the objective falls without a floor, or fades for ever as the parameters grow.
-pub(super) fn falls_without_end(problem: &Problem<'_>, descent: &mut Descent) -> Result<bool> {
-    let (point, history) = (&descent.point, &descent.curvature.history);
+/// Whether the objective falls without a floor, or fades for ever as the parameters grow. It may be found on the way
+/// to bend down.
+pub(super) fn falls_without_end(
+    problem: &Problem<'_>,
+    descent: &Descent,
+    bends_down: &mut bool,
+) -> Result<bool> {
+    let (point, history) = (&descent.point, descent.history());
     let length = descent.length(problem, &point.theta);
     let has_plunged = point.value < -HUGE && fall(descent) > HUGE;
     let has_run_off = length > HUGE && fall(descent) > 0.0;
@@ -50,11 +55,10 @@ pub(super) fn falls_without_end(problem: &Problem<'_>, descent: &mut Descent) ->
     }
     match follow_ray(problem, descent)? {
         // A non-convex loss that fades here may be lower elsewhere, so that end is left to be called a plateau.
-        Ray::Fades if history.bends_down => Ok(false),
+        Ray::Fades if *bends_down => Ok(false),
         Ray::Fades if !problem.is_convex() => {
-            let is_concave = Probes::new(problem, descent).finds_concavity(descent)?;
-            descent.curvature.history.bends_down = is_concave;
-            Ok(!is_concave)
+            *bends_down = Probes::new(problem, descent).finds_concavity()?;
+            Ok(!*bends_down)
         }
         ray => Ok(ray != Ray::Ends),
     }
@@ -105,7 +109,7 @@ fn follow_ray(problem: &Problem<'_>, descent: &Descent) -> Result<Ray> {
 }
 
 fn fall(descent: &Descent) -> f64 {
-    descent.first_value - descent.point.value
+    descent.experience.first_value - descent.point.value
 }
 
 /// Whether the objective has fallen, and the model still promises a fair share of that.
@@ -116,7 +120,7 @@ pub(super) fn keeps_falling(descent: &Descent) -> bool {
 /// Whether the objective is falling into a funnel too narrow for `f64`, as a likelihood does when
 /// a variance shrinks to nothing around an exact fit.
 pub(super) fn collapses(problem: &Problem<'_>, descent: &Descent) -> bool {
-    let history = &descent.curvature.history;
+    let history = descent.history();
     let is_blocked = descent.rounding(problem).of_parameters > STEADY * STEADY * fall(descent);
-    history.bends_down && history.has_exploded() && is_blocked && keeps_falling(descent)
+    history.has_exploded() && is_blocked && keeps_falling(descent)
 }

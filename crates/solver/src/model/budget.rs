@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Outlook;
 use crate::problem::Problem;
 use crate::{Sampling, costs};
 
@@ -19,51 +20,38 @@ const THICKEST: f64 = 2000.0;
 /// Rows for each parameter that are enough to check a gap, whose noise is then about a tenth.
 const AMPLE: f64 = 128.0;
 
-/// How far a descent has come, for planning the rest.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Outlook {
-    /// Steps taken so far.
-    pub(crate) steps: u64,
-    /// The gap, relative to its scale.
-    pub(crate) gap: f64,
-    /// The relative gap at which the descent may stop.
-    pub(crate) goal: f64,
-    /// The share of the gap that the last step left, if there was one.
-    pub(crate) rate: Option<f64>,
-}
-
 /// How much goes into each sample. It only ever rises, as samples mislead.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Budget {
+pub(crate) struct Budget {
     /// The factor by which the sample has been enlarged.
     growth: f64,
-    /// Rows are scored even where that takes a pass of its own.
-    pays_for_scores: bool,
-    /// An even sample has missed a whole direction, so a larger one would miss others.
-    has_rare_rows: bool,
+    scoring: Scoring,
     /// Sums in `f32` have proved too coarse.
     pub(super) needs_double: bool,
     /// A similar objective has shown the way, which leaves a model little to do but check the gap.
     #[serde(skip)]
-    pub(super) is_guided: bool,
+    pub(crate) is_guided: bool,
+}
+
+/// Whether rows are scored where that takes a pass of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+enum Scoring {
+    Off,
+    On,
+    /// An even sample has missed a whole direction, so a larger one would miss others.
+    ForRareRows,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self {
-            growth: 1.0,
-            pays_for_scores: false,
-            has_rare_rows: false,
-            needs_double: false,
-            is_guided: false,
-        }
+        Self { growth: 1.0, scoring: Scoring::Off, needs_double: false, is_guided: false }
     }
 }
 
 impl Budget {
     /// The budget for another objective with the same columns.
-    pub(super) fn for_estimate(self) -> Self {
+    pub(crate) fn for_estimate(self) -> Self {
         Self { growth: 1.0, ..self }
     }
 
@@ -71,33 +59,44 @@ impl Budget {
     /// sample misleads, so that alone is no reason to score all rows.
     pub(super) fn learn_from(&mut self, other: Self) {
         self.needs_double |= other.needs_double;
-        if other.has_rare_rows {
+        if other.scoring == Scoring::ForRareRows {
             self.look_for_rare_rows();
         }
     }
 
     pub(super) fn look_for_rare_rows(&mut self) {
-        (self.pays_for_scores, self.has_rare_rows) = (true, true);
+        self.scoring = Scoring::ForRareRows;
     }
 
-    /// Answers a sample that has misled: first with scores, and then with `factor` times the rows.
-    pub(super) fn raise(&mut self, problem: &Problem<'_>, factor: f64) {
+    /// Answers a sample that has misled.
+    pub(crate) fn enlarge(&mut self, problem: &Problem<'_>) {
+        self.raise(problem, 2.0);
+    }
+
+    /// Answers a sample that has led to no lower point at all.
+    pub(crate) fn enlarge_greatly(&mut self, problem: &Problem<'_>) {
+        self.needs_double = true;
+        self.raise(problem, 8.0);
+    }
+
+    /// Puts more into each sample: first scores, and then `factor` times the rows.
+    fn raise(&mut self, problem: &Problem<'_>, factor: f64) {
         if self.lacks_scores(problem) {
-            self.pays_for_scores = true;
+            self.scoring = Scoring::On;
         } else {
             self.growth = (self.growth * factor).min(problem.rows as f64);
         }
     }
 
     /// Asks for all rows in `f64` from now on.
-    pub(super) fn exhaust(&mut self, problem: &Problem<'_>) {
+    pub(crate) fn exhaust(&mut self, problem: &Problem<'_>) {
         (self.growth, self.needs_double) = (problem.rows as f64, true);
     }
 
     /// Whether the objective has scores that are not being paid for.
-    pub(super) fn lacks_scores(&self, problem: &Problem<'_>) -> bool {
+    pub(crate) fn lacks_scores(&self, problem: &Problem<'_>) -> bool {
         problem.profile.scoring_cost > 0.0
-            && !self.pays_for_scores
+            && self.scoring == Scoring::Off
             && sampling(problem) == Sampling::Importance
     }
 
@@ -113,16 +112,17 @@ impl Budget {
 
     /// The cost of scoring all rows, in sampled rows.
     fn scoring_rows(&self, problem: &Problem<'_>) -> f64 {
-        let cost = if self.pays_for_scores { problem.profile.scoring_cost } else { 0.0 };
+        let cost = if self.scoring != Scoring::Off { problem.profile.scoring_cost } else { 0.0 };
         problem.rows as f64 * cost / problem.profile.curvature_cost
     }
 
-    /// |S| for the next model. A size that the user chose is exceeded only by a model that is `urgent`.
-    pub(super) fn size(&self, problem: &Problem<'_>, outlook: Outlook, urgent: bool) -> usize {
+    /// |S| for the next model. A size that the user chose is exceeded only by a model that is urgent.
+    pub(super) fn size(&self, problem: &Problem<'_>, outlook: Outlook) -> usize {
         let (n, p) = (problem.rows as f64, problem.dim as f64);
         if let Some(size) = problem.settings.sample_size_at(outlook.steps).filter(|_| !problem.settings.paper)
         {
-            return ((size as f64 * if urgent { self.growth } else { 1.0 }) as usize).min(problem.rows);
+            return ((size as f64 * if outlook.is_urgent { self.growth } else { 1.0 }) as usize)
+                .min(problem.rows);
         }
         // The size that minimises its own cost plus GAIN / ln(|S|/p), in passes.
         let improve = |size: f64, _| n / self.row_ratio(problem) * GAIN / (size / p).ln().max(2.0).powi(2);
@@ -143,16 +143,19 @@ impl Budget {
         let size = (problem.rows as f64 / self.row_ratio(problem) / 8.0).clamp(THINNEST * p, AMPLE * p);
         let size =
             if problem.costs.is_sampling_futile() { problem.rows } else { (size * self.growth) as usize };
-        size.min(self.size(problem, outlook, false))
+        size.min(self.size(problem, Outlook { is_urgent: false, ..outlook }))
     }
 
     /// Whether a new model is likely to save more steps than it costs, over one from `old_size` rows.
-    pub(super) fn renewal_pays(&self, problem: &Problem<'_>, outlook: Outlook, old_size: usize) -> bool {
+    pub(crate) fn renewal_pays(&self, problem: &Problem<'_>, outlook: Outlook, old_size: usize) -> bool {
         if problem.costs.is_hessian_free(problem.has_convex_losses()) {
             return true;
         }
-        let (n, p, size) =
-            (problem.rows as f64, problem.dim as f64, self.size(problem, outlook, false) as f64);
+        let (n, p, size) = (
+            problem.rows as f64,
+            problem.dim as f64,
+            self.size(problem, Outlook { is_urgent: false, ..outlook }) as f64,
+        );
         let distance = (outlook.gap / outlook.goal.max(f64::EPSILON)).clamp(2.0, 1e30).ln();
         let steps_at = |rate: f64| (distance / -rate.clamp(1e-9, 0.95).ln()).ceil();
         let rows = (size + self.scoring_rows(problem)).min(n);

@@ -1,4 +1,4 @@
-//! A scale for the gap that ignores a constant in the loss, and a far outlier under a robust one.
+//! The dispersion: a scale for the gap that ignores a constant in the loss, and a far outlier under a robust one.
 //!
 //! It is the mean square of the rows' gradients over their mean curvature. That is the variance of
 //! the noise for least squares, about 1 for a likelihood, and about δ² for Huber's loss.
@@ -11,19 +11,19 @@ use crate::{Result, Sample};
 
 /// Rows for a first look. It settles the matter unless the objective seems inflated.
 const FEW: f64 = 64.0;
-/// An objective within this factor of the spread is not inflated.
+/// An objective within this factor of the dispersion is not inflated.
 const PLAUSIBLE: f64 = 4.0;
 /// Below this share of the whole, the rows' curvature is lost beside the penalty's.
 const LOST: f64 = 1e-8;
-/// Parameters that are all noise have this much less effect on a row than the spread, among a million rows.
+/// Parameters that are all noise have this much less effect on a row than the dispersion, among a million rows.
 const GENEROUS: f64 = 1e3;
 
-/// What a gap at `point` is measured against: its value, unless `spread` shows that to be inflated.
-pub(super) fn scale(point: &Point, spread: f64) -> f64 {
-    if point.value.abs() > PLAUSIBLE * spread { spread } else { point.value.abs() }
+/// What a gap at `point` is measured against: its value, unless `dispersion` shows that to be inflated.
+pub(super) fn scale(point: &Point, dispersion: f64) -> f64 {
+    if point.value.abs() > PLAUSIBLE * dispersion { dispersion } else { point.value.abs() }
 }
 
-/// The spread at `point`, where the latest Hessian of `history` was taken from `sample`. It is 0 if
+/// The dispersion at `point`, where the latest Hessian of `history` was taken from `sample`. It is 0 if
 /// nothing has curvature, since there is then nothing for a gap to be small against.
 /// Among many rare columns the `penalty` is most of the curvature, so it is left out where it is known.
 pub(super) fn measure(
@@ -37,7 +37,7 @@ pub(super) fn measure(
     let curvature = (whole - penalty.map_or(0.0, |penalty| history.sum_in_units(penalty))).max(LOST * whole);
     let few = sample.stratified(FEW / problem.rows as f64);
     let first = from_sample(problem, point, history, curvature, &few)?;
-    // Heavy tails and rare events hide from a few rows, and then the spread only seems small.
+    // Heavy tails and rare events hide from a few rows, and then the dispersion only seems small.
     let is_settled = scale(point, first) == point.value.abs() || FEW >= problem.rows as f64;
     if is_settled { Ok(first) } else { from_sample(problem, point, history, curvature, sample) }
 }
@@ -57,7 +57,7 @@ fn from_sample(
     Ok(ratio.min(ceiling(problem, point, squares)))
 }
 
-/// A set can hold the point where every row is on a linear stretch, and the ratio is then huge. There it is
+/// A set can hold the point where the loss of every row is linear, and the ratio is then huge. There it is
 /// capped by what the parameters that are free do to a row's loss.
 fn ceiling(problem: &Problem<'_>, point: &Point, mut squares: Vec<f64>) -> f64 {
     if matches!(problem.region(), Region::Everywhere) {

@@ -85,12 +85,12 @@ impl History {
         self.is_young = self.most.iter().all(|&most| most == 0.0);
         let [least, most, last] = [&mut self.least, &mut self.most, &mut self.centred]
             .map(|vector| vector.as_mut_slice().chunks_mut(CHUNK_LENGTH));
-        let stretches = diagonal.chunks(CHUNK_LENGTH).zip(least).zip(most).zip(last).enumerate();
-        let fading = threads::map(stretches.collect(), |(stretch, (((diagonal, least), most), last))| {
+        let chunks = diagonal.chunks(CHUNK_LENGTH).zip(least).zip(most).zip(last).enumerate();
+        let fading = threads::map(chunks.collect(), |(chunk, (((diagonal, least), most), last))| {
             let (mut fading, mut count) = (vec![0; diagonal.len()], 0);
             for (j, now) in diagonal.iter().map(|entry| entry.abs()).enumerate() {
                 // No branch, since no pattern would predict it.
-                fading[count] = stretch * CHUNK_LENGTH + j;
+                fading[count] = chunk * CHUNK_LENGTH + j;
                 count += usize::from(now < 0.5 * last[j]);
                 (least[j], most[j], last[j]) =
                     (if now > 0.0 { least[j].min(now) } else { least[j] }, most[j].max(now), now);

@@ -13,38 +13,47 @@ const MOST_CAUTION: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Recipe {
+pub(crate) struct Recipe {
+    /// See [`Sample::caution`].
     caution: f64,
     /// See [`Sample::is_crawling`].
-    pub(super) is_crawling: bool,
-    /// Gauss and Newton's curvature may be definite where the Hessian is not. It is asked for until it is not.
-    pub(super) tries_gauss_newton: bool,
-    /// Where residuals have mean 0, the rest of a sampled Hessian is only noise. This says whether a few rows have
-    /// shown that, once they have been asked. It ends when a step near the minimum goes other than foreseen.
-    pub(super) prefers_gauss_newton: Option<bool>,
+    is_crawling: bool,
+    pub(super) gauss_newton: GaussNewton,
+}
+
+/// When to steer by Gauss and Newton's curvature, which leaves out a curve's own second derivatives.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum GaussNewton {
+    /// Where the Hessian is indefinite, until a few rows have been compared.
+    Undecided,
+    /// Those have shown that the rest of a sampled Hessian is only noise, as it is where residuals have mean 0.
+    Always,
+    IfIndefinite,
+    /// It has proved indefinite too.
+    Never,
 }
 
 impl Default for Recipe {
     fn default() -> Self {
-        Self {
-            caution: FIRST_CAUTION,
-            is_crawling: false,
-            tries_gauss_newton: true,
-            prefers_gauss_newton: None,
-        }
+        Self { caution: FIRST_CAUTION, is_crawling: false, gauss_newton: GaussNewton::Undecided }
     }
 }
 
 impl Recipe {
     /// Raises the caution by more than a step of this `length` was cut, and lets it fade over a few full steps.
-    pub(super) fn learn(&mut self, length: f64) {
+    pub(crate) fn learn(&mut self, length: f64) {
         let factor = if length < 1.0 { 4.0 / length } else { 0.3 };
         self.caution = (self.caution * factor).clamp(LEAST_CAUTION, MOST_CAUTION);
     }
 
     /// Makes the next Hessian plain enough to judge the gap.
-    pub(super) fn make_plain(&mut self) {
+    pub(crate) fn make_plain(&mut self) {
         self.caution = LEAST_CAUTION;
+    }
+
+    /// Lets a loss whose least value is unknown heed the caution too. Returns whether that is new.
+    pub(crate) fn declare_crawl(&mut self) -> bool {
+        !std::mem::replace(&mut self.is_crawling, true)
     }
 
     pub(super) fn is_plain(&self) -> bool {

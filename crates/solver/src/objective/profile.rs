@@ -1,6 +1,7 @@
 //! An objective's description of itself.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::Frame;
 use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_positive, check_setting};
@@ -39,6 +40,8 @@ pub struct Profile {
     pub(crate) units: Option<Vec<f64>>,
     pub(crate) frame: Frame,
     pub(crate) l1: L1,
+    /// The strengths of the L2 penalty that the sum includes, or none.
+    pub(crate) ridge: Arc<[f64]>,
     pub(crate) penalty_scales: Option<Vec<f64>>,
 }
 
@@ -65,6 +68,7 @@ impl Profile {
             units: None,
             frame: Frame::default(),
             l1: L1::default(),
+            ridge: Arc::default(),
             penalty_scales: None,
         }
     }
@@ -177,6 +181,15 @@ impl Profile {
     #[must_use]
     pub fn with_l1(mut self, strengths: Vec<f64>) -> Self {
         self.l1 = L1::new(strengths);
+        self
+    }
+
+    /// Declares that the sum includes ½ Σ `strengths`ⱼ·θⱼ², so that the losses can be judged apart from that.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_ridge(mut self, strengths: &[f64]) -> Self {
+        self.ridge =
+            if strengths.iter().any(|&strength| strength > 0.0) { strengths.into() } else { Arc::default() };
         self
     }
 

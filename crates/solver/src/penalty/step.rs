@@ -21,13 +21,18 @@ const CALM_SWEEPS: usize = 3;
 pub(super) fn minimise(l1: &L1, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
     let (origin, frame, region) = (&point.theta, problem.frame(), problem.region());
     let gradient = point.face_gradient();
-    let centred =
-        Quadratic { origin, gradient: frame.centre_gradient(gradient.clone().into_owned()), matrix };
+    let centred = Quadratic {
+        origin,
+        gradient: frame.centre_gradient(gradient.clone().into_owned()),
+        matrix,
+        monitor: problem.monitor,
+    };
     let (step, fall) = centred.minimise_by(&gradient, frame, region, |model| {
         across_orthants(model, Orthant::new(l1, region, origin))
     });
     let target = region.land(origin, step);
-    Step { gap: (fall - l1.excess(origin, &target)).max(0.0), target }
+    let gap = (fall - l1.excess(origin, &target)).max(0.0);
+    Step::solved(target, gap)
 }
 
 fn across_orthants(model: &Quadratic<'_>, mut orthant: Orthant<'_>) -> DVector<f64> {
@@ -36,7 +41,7 @@ fn across_orthants(model: &Quadratic<'_>, mut orthant: Orthant<'_>) -> DVector<f
     let mut calm = 0;
     for _ in 0..SWEEPS {
         calm = if sweep(model, &mut orthant, &mut step, &mut downhill) { 0 } else { calm + 1 };
-        if calm == CALM_SWEEPS {
+        if calm == CALM_SWEEPS || model.monitor.should_stop() {
             break;
         }
     }
@@ -46,7 +51,7 @@ fn across_orthants(model: &Quadratic<'_>, mut orthant: Orthant<'_>) -> DVector<f
         let room: Vec<(f64, f64)> = (0..dim).map(|j| orthant.room(j)).collect();
         let linear = -&downhill - matrix * &step;
         let before = step.clone();
-        step = minimise_in_box(matrix, &linear, &room, step);
+        step = minimise_in_box(matrix, &linear, &room, step, model.monitor);
         downhill = -linear - matrix * &step;
         if step == before || !orthant.turn(&step, &mut downhill) {
             break;
@@ -89,7 +94,8 @@ mod tests {
         // ½ θ·H·θ − (3, 1)·θ + ‖θ‖₁ is least at (1, 0), where the second slope is −0.1.
         let (matrix, origin) = (dmatrix![2.0, 0.9; 0.9, 1.0], dvector![-0.7, 0.3]);
         let gradient = &matrix * &origin - dvector![3.0, 1.0] + origin.map(sign);
-        let (l1, model) = (L1::new(vec![1.0, 1.0]), Quadratic { origin: &origin, gradient, matrix });
+        let (l1, monitor) = (L1::new(vec![1.0, 1.0]), &Default::default());
+        let model = Quadratic { origin: &origin, gradient, matrix, monitor };
         let target = &origin + across_orthants(&model, Orthant::new(&l1, &Region::Everywhere, &origin));
         assert_relative_eq!(target[0], 1.0, epsilon = 1e-15);
         assert_eq!(target[1], 0.0);

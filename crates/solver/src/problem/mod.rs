@@ -168,6 +168,22 @@ impl<'a> Problem<'a> {
         Ok(squares)
     }
 
+    /// The part of the gradient at `theta` that belongs to no row: that of the sum's own ridge and of the outside terms.
+    pub(crate) fn outside_gradient(&self, theta: &DVector<f64>) -> Result<Vec<f64>> {
+        let mut gradient: Vec<f64> = self.ridge().zip(theta).map(|(strength, x)| strength * x).collect();
+        self.terms.add_gradient(theta.as_slice(), &mut gradient).map(|_| gradient)
+    }
+
+    /// The same for the Hessian's diagonal, in plain coordinates.
+    pub(crate) fn outside_diagonal(&self, theta: &DVector<f64>) -> Result<Vec<f64>> {
+        let mut diagonal: Vec<f64> = self.ridge().collect();
+        self.terms.add_diagonal(theta.as_slice(), &mut diagonal).map(|()| diagonal)
+    }
+
+    fn ridge(&self) -> impl Iterator<Item = f64> {
+        (0..self.dim).map(|j| self.profile.ridge.get(j).copied().unwrap_or(0.0))
+    }
+
     /// The error for a quantity that is not finite at `theta`, naming the sample if the objective can.
     pub(crate) fn not_finite(&self, what: &'static str, theta: &DVector<f64>) -> Error {
         self.terms.explain(self.sum, theta.as_slice()).unwrap_or(Error::NotFinite { what, sample: None })

@@ -1,17 +1,24 @@
-//! A run: the iteration, and all that it remembers. It is saved in checkpoints.
+//! A run: the loop, and all that it remembers. It is saved in checkpoints.
+
+mod paper;
+mod records;
+mod recovery;
+
+pub(crate) use paper::Paper;
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use crate::accelerators::{self, Tilt, WorkingSet, continuation};
-use crate::convergence::Verdict;
-use crate::descent::{Attempt, Descent};
+use self::records::Records;
+use crate::accelerators::{self, VarianceReduction, WorkingSet, continuation};
+use crate::convergence::{self, ConvergenceTest, Verdict};
+use crate::descent::{Accuracy, Attempt, Descent};
 use crate::error::check_length;
-use crate::model::Curvature;
+use crate::model::{Purpose, Summary};
 use crate::objective::{Capabilities, Frame};
-use crate::paper::Paper;
 use crate::problem::{Monitor, Problem, Work};
 use crate::sets::Region;
+use crate::settings::Settings;
 use crate::{Error, Profile, Progress, Result, Status};
 
 /// The relative gap at which a rough run ends.
@@ -37,10 +44,11 @@ pub(crate) struct Run {
     /// What the objective measured at the start, which a resumed run must go on with.
     pub(crate) costs: Option<(f64, f64)>,
     pub(crate) descent: Descent,
-    pub(crate) tilt: Tilt,
+    pub(crate) variance_reduction: VarianceReduction,
     pub(crate) working_set: WorkingSet,
     pub(crate) paper: Paper,
-    pub(crate) verdict: Verdict,
+    pub(crate) test: ConvergenceTest,
+    pub(crate) records: Records,
     pub(crate) work: Work,
     pub(crate) status: Option<Status>,
 }
@@ -64,16 +72,14 @@ impl Run {
         let (theta, seed) = (problem.region().admit(theta)?, problem.settings.seed);
         let is_plain = is_chosen || problem.costs.wants_working_set;
         let mut descent = match (!is_plain).then(|| accelerators::start(problem, theta.clone(), seed)) {
-            None | Some(Err(Error::Interrupted)) => {
-                Descent::new(problem.evaluate_regardless(theta)?, Curvature::new(problem, seed))
-            }
-            Some(accelerated) => accelerated?,
+            Some(accelerated) if accelerated.is_ok() || !problem.monitor.should_stop() => accelerated?,
+            _ => Descent::new(problem, problem.evaluate_regardless(theta)?, seed),
         };
         if !descent.point.is_finite() {
             return Err(problem.not_finite("loss or its gradient", &descent.point.theta));
         }
         if let Some(lower) = continuation::improve(problem, &descent.point)? {
-            descent = descent.branch(lower);
+            descent = descent.branch(lower, Purpose::Fit);
         }
         Ok(Self::new(problem, descent))
     }
@@ -117,7 +123,13 @@ impl Run {
     fn iterate_counted(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
         let (steps, iterations) = (self.descent.steps, problem.monitor.work().iterations);
         let outcome = match problem.settings.paper {
-            true => self.paper.iterate(problem, &mut self.descent, &mut self.verdict),
+            true => self
+                .paper
+                .iterate(problem, &mut self.descent, &mut self.test)
+                .map(|verdict| self.obey(problem, verdict)),
+            false if self.working_set.is_in_use(problem) => {
+                self.working_set.iterate(problem, &mut self.descent)
+            }
             false => self.iterate_safeguarded(problem),
         };
         let least = iterations.saturating_add(u64::from(self.descent.steps != steps));
@@ -125,36 +137,77 @@ impl Run {
         outcome
     }
 
+    /// Takes a step, asks the convergence test, and acts on its answer.
     fn iterate_safeguarded(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
-        let descent = &mut self.descent;
-        if self.working_set.is_in_use(problem) {
-            return self.working_set.iterate(problem, descent);
-        }
-        if let Some(attempt) = self.tilt.advance(problem, descent)? {
-            return self.verdict.judge(problem, descent, &attempt);
-        }
-        if !descent.refresh(problem, problem.settings.tolerance)? {
-            return Verdict::judge_overflow(problem, descent).map(Some);
-        }
-        let attempt = match descent.is_proved(problem) {
-            true => Attempt { gap: descent.step.gap, was_current: true, gain: None },
-            false => descent.advance(problem, descent.target(problem)?)?,
+        let Some(attempt) = self.attempt_step(problem)? else {
+            return convergence::judge_overflow(problem, &self.descent).map(Some);
         };
-        self.verdict.judge(problem, descent, &attempt)
+        let descent = &mut self.descent;
+        self.records.note(descent, &attempt, descent.rounding(problem));
+        let mut verdict = self.test.judge(problem, descent, &attempt, self.records.pace())?;
+        if matches!(verdict, Verdict::Recheck) {
+            descent.demand(problem, Accuracy::Current);
+            if descent.refresh(problem, problem.settings.tolerance)? {
+                verdict = self.test.judge(problem, descent, &attempt, self.records.pace())?;
+            }
+        }
+        if matches!(verdict, Verdict::Continue) {
+            verdict = recovery::recover(problem, descent, &attempt, &self.records)?
+                .map_or(verdict, Verdict::MoveTo);
+        }
+        Ok(self.obey(problem, verdict))
+    }
+
+    /// There is no attempt if the Hessian is not finite.
+    fn attempt_step(&mut self, problem: &Problem<'_>) -> Result<Option<Attempt>> {
+        let descent = &mut self.descent;
+        if let Some(attempt) = self.variance_reduction.advance(problem, descent)? {
+            return Ok(Some(attempt));
+        }
+        Ok(match descent.refresh(problem, problem.settings.tolerance)? {
+            false => None,
+            true if descent.is_proved(problem) => Some(descent.stand_still()),
+            true => Some(descent.advance(problem, descent.target(problem)?)?),
+        })
+    }
+
+    /// Acts on a `verdict`, and returns the status if the run ends with it.
+    fn obey(&mut self, problem: &Problem<'_>, verdict: Verdict) -> Option<Status> {
+        let descent = &mut self.descent;
+        descent.experience.history.bends_down |= self.test.has_seen_concavity();
+        match verdict {
+            Verdict::Continue => {}
+            Verdict::Stop(status) => return Some(status),
+            Verdict::StopAt(point) => {
+                descent.follow_plan(point);
+                return Some(Status::Converged);
+            }
+            Verdict::Renew(accuracy) => descent.demand(problem, accuracy),
+            Verdict::Recheck => descent.demand(problem, Accuracy::Current),
+            Verdict::MoveTo(point) => {
+                descent.jump(point);
+                self.records = Records::default();
+            }
+        }
+        None
     }
 
     /// The parameters that take part in a direction with next to no curvature, in order.
-    pub(crate) fn undetermined(&self, profile: &Profile) -> Vec<usize> {
+    pub(crate) fn undetermined(&self, profile: &Profile, settings: &Settings) -> Vec<usize> {
         match &self.working_set.report {
             Some(report) => report.undetermined.clone(),
-            None => self.descent.curvature.undetermined(&profile.frame),
+            None => self.descent.model.undetermined(&profile.frame, &settings.region, &self.descent.point),
         }
     }
 
+    /// The model that the latest step came from.
+    pub(crate) fn summary(&self) -> Summary {
+        let round = self.working_set.report.as_ref().map(|report| report.summary);
+        self.paper.summary().or(round).unwrap_or(self.descent.model.summary())
+    }
+
     pub(crate) fn progress(&self) -> Progress {
-        let (descent, round) = (&self.descent, self.working_set.report.as_ref());
-        let summary = self.paper.summary().or(round.map(|report| report.summary));
-        let (rank, threshold, sample_size) = summary.unwrap_or(descent.curvature.summary());
+        let (descent, Summary { rank, threshold, rows: sample_size, .. }) = (&self.descent, self.summary());
         Progress {
             iterations: self.work.iterations,
             cost: descent.point.value,

@@ -1,5 +1,6 @@
 //! The checks on resuming a saved run.
 
+use crate::model::Model;
 use crate::objective::Parts;
 use crate::problem::{Monitor, Problem};
 use crate::sets::{General, Region};
@@ -40,7 +41,7 @@ impl NewSamp {
         if matches!(self.settings.region, Region::General(General { set: None })) {
             return refuse("cannot hold your own convex set, which only `AtomicCheckpoint` puts back");
         }
-        let is_migrated = descent.curvature.history.complete(&problem);
+        let is_migrated = descent.experience.history.complete(&problem);
         // At a point of zeros, no value would tell two penalties apart.
         if !descent.point.penalty.is_near(&problem.penalty, SAME_OBJECTIVE) {
             return refuse("is for another L1 penalty");
@@ -50,16 +51,16 @@ impl NewSamp {
         }
         let point = problem.evaluate(descent.point.theta.clone())?;
         // Near a minimum of 0 the value is all rounding error, and the first one gives that a size.
-        let rounding =
-            descent.rounding(&problem).resolution + (f64::EPSILON.powf(1.5) * descent.first_value).abs();
+        let rounding = descent.rounding(&problem).resolution
+            + (f64::EPSILON.powf(1.5) * descent.experience.first_value).abs();
         let is_same =
             (point.value - descent.point.value).abs() <= SAME_OBJECTIVE * point.value.abs() + rounding;
         if !is_same {
             return refuse("is for other data, or another loss or penalty");
         }
-        // Earlier versions kept the penalty in the gradient.
         if is_migrated {
-            descent.point = point;
+            // Earlier versions kept the penalty in the gradient, and their models are not read.
+            (descent.point, descent.model) = (point, Model::new(&problem));
         }
         run.status.take_if(|status| status.is_imposed());
         Ok(())

@@ -1,6 +1,6 @@
 //! Reading version 1, which was a dump of the solver's structs. Their layout here must never change.
 //!
-//! A run resumes from its point, its settings and its counters. The curvature model is built anew,
+//! A run resumes from its point, its settings and its counters. The local model is built anew,
 //! and a run that had ended is judged again.
 
 use nalgebra::{DMatrix, DVector};
@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Deserialize;
 
 use crate::descent::Descent;
-use crate::model::Curvature;
+use crate::model::Experience;
 use crate::sets::Region;
 use crate::{Sampling, Schedule, Status, point, problem, run, settings};
 
@@ -47,12 +47,13 @@ impl From<Run> for run::Run {
     fn from(old: Run) -> Self {
         let Point { theta, value, gradient } = old.point;
         let Work { passes, evaluations, hessians } = old.work;
-        let mut descent = Descent::new(
-            point::Point { theta, value, gradient, ..Default::default() },
-            Curvature::with_generator(old.rng),
+        let point = point::Point { theta, value, gradient, ..Default::default() };
+        let mut descent = Descent::with(
+            Default::default(),
+            Experience::with_generator(old.records.first_value, old.rng),
+            point,
         );
-        (descent.steps, descent.first_value) = (old.iterations, old.records.first_value);
-        descent.curvature.history.bends_down = old.saw_negative;
+        (descent.steps, descent.experience.history.bends_down) = (old.iterations, old.saw_negative);
         Self {
             rows: old.rows,
             descent,

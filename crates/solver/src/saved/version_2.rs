@@ -7,10 +7,11 @@ use nalgebra::DVector;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Deserialize;
 
-use crate::paper::Paper;
+use crate::model::Experience;
 use crate::penalty::{L1, Penalty};
 use crate::problem::Work;
-use crate::{descent, model, point, run};
+use crate::run::Paper;
+use crate::{descent, point, run};
 
 #[derive(Deserialize)]
 pub(super) struct Run {
@@ -55,9 +56,9 @@ impl From<Run> for run::Run {
         let Descent { point: Point { theta, value, gradient, l1 }, curvature, steps, first_value } =
             old.descent;
         let point = point::Point { theta, value, gradient, penalty: Penalty::L1(l1) };
-        let mut descent = descent::Descent::new(point, model::Curvature::with_generator(curvature.rng));
-        (descent.steps, descent.first_value) = (steps, first_value);
-        descent.curvature.history.bends_down = curvature.history.bends_down;
+        let experience = Experience::with_generator(first_value, curvature.rng);
+        let mut descent = descent::Descent::with(Default::default(), experience, point);
+        (descent.steps, descent.experience.history.bends_down) = (steps, curvature.history.bends_down);
         let work = Work { iterations: steps, ..old.work };
         Self { rows: old.rows, costs: old.costs, descent, paper: old.paper, work, ..Self::default() }
     }

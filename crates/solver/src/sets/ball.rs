@@ -114,6 +114,7 @@ impl Ball {
                 &model.gradient,
                 &limits,
                 DVector::zeros(dim),
+                model.monitor,
             );
         }
         let from_centre = self.offset(model.origin);
@@ -122,7 +123,7 @@ impl Ball {
         for _ in 0..60 {
             let mut matrix = model.matrix.clone();
             self.members(dim).for_each(|(j, _)| matrix[(j, j)] += multiplier);
-            let factor = Factor::new(matrix);
+            let Ok(factor) = Factor::unless_stopped(matrix, model.monitor) else { break };
             step = -factor.solve(&(&model.gradient + &from_centre * multiplier), 0.0);
             let offset = self.offset(&(model.origin + &step));
             let distance = offset.norm();

@@ -7,6 +7,7 @@ use super::{Polyhedron, Projection, Quadratic};
 use crate::Result;
 use crate::error::{check_length, check_setting};
 use crate::factor::Factor;
+use crate::problem::Monitor;
 
 /// A box: a lower and an upper bound on each parameter.
 ///
@@ -75,7 +76,7 @@ impl Bounds {
     pub(super) fn minimise(&self, model: &Quadratic<'_>) -> DVector<f64> {
         let room: Vec<(f64, f64)> =
             self.limits.iter().zip(model.origin).map(|(&(lower, upper), x)| (lower - x, upper - x)).collect();
-        minimise_in_box(&model.matrix, &model.gradient, &room, DVector::zeros(room.len()))
+        minimise_in_box(&model.matrix, &model.gradient, &room, DVector::zeros(room.len()), model.monitor)
     }
 
     pub(super) fn land(&self, origin: &DVector<f64>, step: &DVector<f64>) -> DVector<f64> {
@@ -136,6 +137,7 @@ pub(crate) fn minimise_in_box(
     linear: &DVector<f64>,
     limits: &[(f64, f64)],
     mut x: DVector<f64>,
+    monitor: &Monitor<'_>,
 ) -> DVector<f64> {
     let dim = x.len();
     let blocked =
@@ -145,8 +147,11 @@ pub(crate) fn minimise_in_box(
     let mut best = f64::INFINITY;
     for _ in 0..10 * dim + 100 {
         let free: Vec<usize> = (0..dim).filter(|&j| !held[j]).collect();
-        let solved = Factor::new(matrix.select_rows(&free).select_columns(&free))
-            .solve(&slope.select_rows(&free), 0.0);
+        let Ok(factor) = Factor::unless_stopped(matrix.select_rows(&free).select_columns(&free), monitor)
+        else {
+            break;
+        };
+        let solved = factor.solve(&slope.select_rows(&free), 0.0);
         let mut direction = DVector::zeros(dim);
         free.iter().zip(&solved).for_each(|(&j, solved)| direction[j] = -solved);
 

@@ -30,7 +30,7 @@ use crate::Result;
 use crate::error::check_setting;
 use crate::objective::Frame;
 use crate::point::Point;
-use crate::problem::Problem;
+use crate::problem::{Monitor, Problem};
 use crate::step::Step;
 
 /// A closed convex set, given by its Euclidean projection.
@@ -92,6 +92,8 @@ pub(crate) struct Quadratic<'a> {
     pub(crate) origin: &'a DVector<f64>,
     pub(crate) gradient: DVector<f64>,
     pub(crate) matrix: DMatrix<f64>,
+    /// A solve that it stops may return any feasible step.
+    pub(crate) monitor: &'a Monitor<'a>,
 }
 
 impl Quadratic<'_> {
@@ -230,7 +232,12 @@ impl Region {
     /// Minimises over the set a model whose `matrix` is in centred coordinates.
     pub(crate) fn minimise(&self, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
         let (origin, gradient, frame) = (&point.theta, &point.gradient, problem.frame());
-        let centred = Quadratic { origin, gradient: frame.centre_gradient(gradient.clone()), matrix };
+        let centred = Quadratic {
+            origin,
+            gradient: frame.centre_gradient(gradient.clone()),
+            matrix,
+            monitor: problem.monitor,
+        };
         let (step, gap) = match self {
             Self::Bounds(bounds) => {
                 centred.minimise_by(gradient, frame, self, |model| bounds.minimise(model))
@@ -239,7 +246,7 @@ impl Region {
             Self::Everywhere | Self::General(_) => return general::minimise(problem, &centred),
             Self::Polyhedron(polyhedron) => return polyhedron.minimise(problem, &centred),
         };
-        Step { gap: gap.max(0.0), target: self.land(origin, step) }
+        Step::solved(self.land(origin, step), gap.max(0.0))
     }
 
     /// `origin + step`, exactly on the boundary where the step was meant to reach it.

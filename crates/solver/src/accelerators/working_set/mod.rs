@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use self::members::Members;
 use crate::descent::Descent;
 use crate::error::check_setting;
+use crate::model::Summary;
 use crate::objective::Parts;
 use crate::point::Point;
 use crate::problem::Problem;
@@ -41,11 +42,10 @@ enum Phase {
     Outgrown,
 }
 
-/// A round's curvature model, in short.
+/// A round's local model, in short.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Report {
-    /// Its rank, its threshold, and the rows behind it.
-    pub(crate) summary: (usize, f64, usize),
+    pub(crate) summary: Summary,
     pub(crate) undetermined: Vec<usize>,
 }
 
@@ -155,14 +155,16 @@ fn solve(
         members.iter().zip(values).for_each(|(&j, &x)| all[j] = x);
         all
     };
-    let (descent, progress) = (&run.descent, run.progress());
-    let undetermined = run.undetermined(&profile).into_iter().map(|j| members[j]).collect();
+    let descent = &run.descent;
+    let is_judged = matches!(ending, Ending::Verdict(_));
+    let undetermined = if is_judged { run.undetermined(&profile, &settings) } else { Vec::new() };
+    let undetermined = undetermined.into_iter().map(|j| members[j]).collect();
     Ok(Outcome {
         members: members.to_vec(),
         theta: among_all(&descent.point.theta),
         next_target: among_all(&descent.step.target),
         gap: descent.relative_gap(),
         ending,
-        report: Report { summary: (progress.rank, progress.threshold, progress.sample_size), undetermined },
+        report: Report { summary: run.summary(), undetermined },
     })
 }

@@ -9,14 +9,14 @@ const LOOSEST: f64 = 0.3;
 /// A step is the last if its own error is within this share of a closed gap.
 const LAST: f64 = 0.03;
 
-/// The sizes of gap that matter to the verdict.
+/// The sizes of gap that matter to the convergence test.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
     /// What gaps are measured against.
     pub(crate) scale: f64,
     /// A gap up to this is closed.
     pub(crate) limit: f64,
-    /// The verdict may excuse one up to this as rounding, so none this small may be understated.
+    /// The test may excuse one up to this as rounding, so none this small may be understated.
     pub(crate) doubt: f64,
     /// A penalty makes the bound on the gap nearly tight.
     is_floored: bool,
@@ -26,17 +26,13 @@ impl Goal {
     /// For a solve that only steers, and needs no more than the right direction.
     pub(crate) const ROUGH: Self = Self { scale: 0.0, limit: 0.0, doubt: 0.0, is_floored: false };
 
-    pub(crate) fn new(problem: &Problem<'_>, scale: f64, rounding: Rounding) -> Self {
+    pub(crate) fn new(problem: &Problem<'_>, scale: f64, rounding: Rounding, is_floored: bool) -> Self {
         let limit = (problem.settings.tolerance * scale).max(if problem.is_convex() {
             rounding.of_parameters
         } else {
             0.0
         });
-        Self { scale, limit, doubt: limit.max(rounding.resolution), is_floored: false }
-    }
-
-    pub(crate) fn with_floor(self, is_floored: bool) -> Self {
-        Self { is_floored, ..self }
+        Self { scale, limit, doubt: limit.max(rounding.resolution), is_floored }
     }
 
     /// The share of `gain` that may be left. It falls with the gap, so that steps converge

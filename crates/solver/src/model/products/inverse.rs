@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use super::{MOST_PATIENCE, Survey, System};
+use super::{MOST_PATIENCE, NullSpace, System};
 use crate::objective::Terms;
 use crate::{Error, FiniteSum, Profile, Result, Sample};
 
@@ -13,7 +13,7 @@ const UNSOLVED: f64 = 1e-20;
 pub struct Inverse<'a> {
     system: System<'a>,
     held: &'a [usize],
-    survey: Survey,
+    null_space: NullSpace,
 }
 
 impl<'a> Inverse<'a> {
@@ -39,23 +39,23 @@ impl<'a> Inverse<'a> {
         let is_plain = profile.frame.intercepts().any(|j| held.binary_search(&j).is_ok());
         system.scale(is_plain, &vec![1.0; theta.len()], 1.0);
         system.patience = MOST_PATIENCE;
-        let survey = Survey::take(&system, held, 0)?;
-        Ok((!system.has_run_out()).then_some(Self { system, held, survey }))
+        let null_space = NullSpace::find(&system, held, 0)?;
+        Ok((!system.has_run_out()).then_some(Self { system, held, null_space }))
     }
 
     /// Whether the Hessian has negative curvature. Its inverse is then of no use.
     pub fn is_indefinite(&self) -> bool {
-        self.survey.escape.is_some()
+        self.null_space.negative.is_some()
     }
 
     /// The parameters, in order, that take part in a direction without curvature.
     pub fn undetermined(&self) -> &[usize] {
-        &self.survey.undetermined
+        &self.null_space.undetermined
     }
 
     /// The most that the rank can be among the parameters that are not held, and whether it is just that.
     pub fn rank(&self) -> (usize, bool) {
-        self.survey.rank(self.system.scales.len() - self.held.len())
+        self.null_space.rank(self.system.scales.len() - self.held.len())
     }
 
     /// H⁻¹·`right`, for a plain `right` without a part in the null space, unless the solve fails.

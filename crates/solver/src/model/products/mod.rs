@@ -1,8 +1,8 @@
-//! Curvature and step without a p × p matrix: conjugate gradients on products with the Hessian.
+//! A model without a p × p matrix: conjugate gradients on products with the Hessian of all rows.
 //!
-//! Each point gets the Hessian of all rows as an operator. Its diagonal, and blocks from a sample,
-//! precondition the solve. A solve that is cut short understates the gap, so a gap counts as closed
-//! only together with a bound on what the solve has left.
+//! The Hessian's diagonal, and blocks from a sample, precondition the solve. A solve that is cut short
+//! understates the gap, so a gap counts as closed only together with a bound on what the solve has left.
+//! The operator borrows the objective and cannot be kept, so each point gets its own.
 
 mod ball;
 mod blocks;
@@ -10,22 +10,34 @@ mod bounds;
 mod conjugate;
 mod goal;
 mod inverse;
+mod null_space;
 mod references;
 mod step;
-mod survey;
 mod system;
 
-pub(crate) use goal::Goal;
 pub use inverse::Inverse;
-pub(crate) use step::{damped, newton};
-pub(crate) use survey::Survey;
-pub(crate) use system::{NEGLIGIBLE, System};
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use self::blocks::Blocks;
+use self::goal::Goal;
+use self::null_space::NullSpace;
+use self::system::System;
+use super::recipe::GaussNewton;
+use super::{
+    Degeneracy, Experience, History, Lesson, LocalModel, NEGLIGIBLE, Outlook, Purpose, Renewal, Summary,
+    dispersion,
+};
+use crate::error::check_dense;
+use crate::objective::{Frame, Scheme};
+use crate::point::Point;
 use crate::problem::Problem;
+use crate::rounding::Rounding;
+use crate::sets::Region;
+use crate::step::{Basis, Step};
+use crate::sums::is_finite;
+use crate::{Result, Sample};
 
 /// Products for one solve, at first. A step that needs more is taken as it is, so that a run stays responsive.
 const FIRST_PATIENCE: usize = 500;
@@ -33,74 +45,222 @@ const FIRST_PATIENCE: usize = 500;
 const LEAST_PATIENCE: usize = 10;
 /// Each solve that runs out doubles the first patience, up to this.
 const MOST_PATIENCE: usize = 16_000;
-
-/// What a descent's solves are for.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) enum Role {
-    /// The verdict will ask about its points, so closed gaps are proved and their Hessians surveyed.
-    #[default]
-    Run,
-    /// It proves a closed gap, but needs no survey.
-    Scout,
-    /// It only looks for a gap that is wide open.
-    Glance,
-}
+/// Rows from which the dispersion is measured, if a few leave it in doubt.
+const DISPERSION_ROWS: f64 = 4096.0;
 
 /// What a descent remembers from one solve to the next.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct MatrixFree {
-    pub(crate) blocks: Blocks,
+pub(crate) struct Products {
+    blocks: Blocks,
     /// How many solves have run out of products.
     shortfalls: u32,
     /// Cycles of all solves so far.
     spent: f64,
-    /// What is known of the latest Hessian's null and negative directions.
-    pub(crate) survey: Survey,
-    /// The loss is convex, and a penalty gives every coefficient curvature.
-    pub(crate) is_floored: bool,
-    /// The gradient and the penalty alone bound the latest gap, whatever becomes of the losses' curvature.
-    pub(crate) is_certain: bool,
-    pub(crate) role: Role,
+    /// The rows and the parameters of the latest Hessian, which are 0 until there is one.
+    size: (usize, usize),
+    /// It leaves out the second derivatives of a curve.
+    is_gauss_newton: bool,
+    /// The losses are convex, and a penalty gives every coefficient curvature.
+    is_floored: bool,
+    /// What is known of its null and negative directions.
+    null_space: NullSpace,
     /// A centred step downhill along which there is next to no curvature.
-    pub(crate) guessed: Option<DVector<f64>>,
+    guessed_step: Option<DVector<f64>>,
 }
 
-impl MatrixFree {
-    /// For a scout.
-    pub(crate) fn branch(&self) -> Self {
-        Self {
-            blocks: self.blocks.clone(),
-            shortfalls: self.shortfalls,
-            role: Role::Scout,
-            ..Self::default()
+impl Products {
+    pub(super) fn branch(&self) -> Self {
+        Self { blocks: self.blocks.clone(), shortfalls: self.shortfalls, ..Self::default() }
+    }
+
+    pub(super) fn fits(&self, dim: usize) -> bool {
+        self.blocks.fits(dim)
+            && self.null_space.fits(dim)
+            && self.guessed_step.iter().all(|step| step.len() == dim)
+    }
+
+    fn open<'a>(
+        &self,
+        problem: &Problem<'a>,
+        experience: &Experience,
+        point: &Point,
+    ) -> Result<Option<System<'a>>> {
+        let sample = experience.recipe.apply(Sample::all(), experience.history.bends_down);
+        let sample = if self.is_gauss_newton { sample.for_gauss_newton() } else { sample };
+        let operator = problem.hessian_operator(&point.theta, &sample)?;
+        Ok(operator
+            .map(|operator| System::new(operator, problem.profile, problem.rows, Some(problem.monitor))))
+    }
+
+    /// Scales the `system`, and sets how many products it may take.
+    fn ready(&self, problem: &Problem<'_>, experience: &Experience, point: &Point, system: &mut System<'_>) {
+        let is_plain = problem.region().holds_intercept(problem.frame());
+        system.scale(is_plain, experience.history.units.as_slice(), experience.scale(point));
+        system.patience =
+            match problem.costs.products_worth_a_matrix(self.spent, system.cost + self.blocks.cost()) {
+                Some(worth) => worth.clamp(LEAST_PATIENCE, MOST_PATIENCE),
+                None => (FIRST_PATIENCE << self.shortfalls.min(16)).min(MOST_PATIENCE),
+            };
+    }
+
+    /// Opens the Hessian at `point`, and solves for the Newton step.
+    fn solve_at(
+        &mut self,
+        problem: &Problem<'_>,
+        experience: &mut Experience,
+        point: &Point,
+        purpose: Purpose,
+    ) -> Result<Renewal> {
+        let Some(mut system) = self.open(problem, experience, point)? else {
+            check_dense(problem.dim, "an objective without a `hessian_operator`")?;
+            return Ok(Renewal::HandOver);
+        };
+        if !is_finite(system.diagonal()) {
+            return Ok(Renewal::NotFinite);
+        }
+        experience.history.note_diagonal(problem, system.diagonal());
+        let few = Sample::with_scheme(
+            Scheme::Stratified,
+            DISPERSION_ROWS / problem.rows as f64,
+            experience.next_seed(),
+        );
+        // Only a convex family is sure to give its rows curvature wherever they have slope.
+        let ridge = system.floor().filter(|_| problem.has_convex_losses());
+        experience.dispersion = dispersion::measure(problem, point, &experience.history, ridge, &few)?;
+        self.ready(problem, experience, point, &mut system);
+        self.size = (problem.rows, problem.dim);
+        self.is_floored = problem.has_convex_losses() && system.is_floored();
+
+        let goal = match purpose {
+            Purpose::RoughGap => Goal::ROUGH,
+            _ => Goal::new(
+                problem,
+                experience.scale(point),
+                Rounding::at(problem, point, experience),
+                self.is_floored,
+            ),
+        };
+        let seed = experience.next_seed();
+        self.blocks.renew(problem, &system, point.value, seed)?;
+        system.blocks = std::mem::take(&mut self.blocks);
+        let step = self.step_and_inspect(
+            problem,
+            point,
+            &mut system,
+            goal,
+            (purpose == Purpose::Fit).then_some(seed),
+        );
+        self.blocks = std::mem::take(&mut system.blocks);
+
+        let products = system.products() as f64;
+        problem.count_passes(products);
+        self.spent += products * (system.cost + self.blocks.cost());
+        self.blocks.note_products(products * system.cost);
+        self.shortfalls = self.shortfalls.saturating_add(u32::from(system.has_run_out()));
+        let step = Some(step?).filter(Step::is_finite);
+        Ok(match system.has_run_out() && problem.costs.allows_matrix() {
+            true => Renewal::HandOver,
+            false => {
+                Renewal::Built { step, can_judge: experience.recipe.is_plain() && !self.is_gauss_newton }
+            }
+        })
+    }
+
+    /// The Newton step. If its gap may be closed, the null space is found too, from the `seed` if there is one.
+    fn step_and_inspect(
+        &mut self,
+        problem: &Problem<'_>,
+        point: &Point,
+        system: &mut System<'_>,
+        goal: Goal,
+        seed: Option<u64>,
+    ) -> Result<Step> {
+        (self.null_space, self.guessed_step) = (NullSpace::default(), None);
+        let (mut step, negative) = step::newton(problem, system, point, goal)?;
+        // After a product the bound is one on the quadratic model, which a tail can belie.
+        if self.is_floored && system.products() == 0 {
+            step.basis = Basis::Proved;
+        }
+        if let Some(seed) = seed.filter(|_| negative.is_none() && step.gap <= goal.doubt) {
+            // Negative curvature matters only among the coordinates that are not held, and under a penalty so does none.
+            let is_moot = problem.is_convex() && !point.penalty.is_active();
+            let held = if is_moot { Vec::new() } else { problem.binding(point) };
+            system.patience += system.products();
+            self.null_space = NullSpace::find(system, &held, seed)?;
+            self.guessed_step = self.null_space.guessed_step(system, problem.frame(), point, &step);
+        }
+        self.null_space.negative =
+            negative.or(self.null_space.negative.take()).filter(|_| !problem.is_convex());
+        Ok(step)
+    }
+}
+
+impl LocalModel for Products {
+    fn renew(
+        &mut self,
+        problem: &Problem<'_>,
+        experience: &mut Experience,
+        point: &Point,
+        outlook: Outlook,
+    ) -> Result<Renewal> {
+        // Only the Hessian itself can judge a gap, or replace a model that has failed.
+        let may_steer = self.size.0 == 0 || !outlook.is_urgent;
+        self.is_gauss_newton = false;
+        let mut renewal = self.solve_at(problem, experience, point, outlook.purpose)?;
+        let is_indefinite = matches!(renewal, Renewal::Built { .. }) && self.null_space.negative.is_some();
+        experience.history.bends_down |= is_indefinite;
+        if is_indefinite && may_steer && experience.recipe.gauss_newton != GaussNewton::Never {
+            self.is_gauss_newton = true;
+            renewal = self.solve_at(problem, experience, point, outlook.purpose)?;
+            if self.null_space.negative.is_some() {
+                experience.recipe.gauss_newton = GaussNewton::Never;
+            }
+        }
+        Ok(renewal)
+    }
+
+    fn damp(
+        &self,
+        problem: &Problem<'_>,
+        experience: &Experience,
+        point: &Point,
+        radius: f64,
+        full: f64,
+    ) -> Result<DVector<f64>> {
+        let Some(mut system) = self.open(problem, experience, point)? else { return Ok(point.theta.clone()) };
+        self.ready(problem, experience, point, &mut system);
+        // The blocks know nothing of the damping, which may dwarf them.
+        let target = step::damped(problem, &system, point, &experience.history, (radius, full));
+        problem.count_passes(system.products() as f64);
+        target
+    }
+
+    /// Where a penalty keeps the steps in check, damping one costs more solves than it saves.
+    fn learn(&mut self, _: &Problem<'_>, _: &mut Experience, _: &Lesson<'_>) -> bool {
+        self.is_floored
+    }
+
+    fn degeneracy(&self, problem: &Problem<'_>, history: &History, _: &Point) -> Degeneracy {
+        let negative = self.null_space.negative.clone();
+        // A solve stops at negative curvature, which only a ball can hold a minimum against.
+        let has_stopped = negative.is_some() && !matches!(problem.region(), Region::Ball(_));
+        Degeneracy {
+            negative,
+            null: self.null_space.directions(&history.units).collect(),
+            guessed_step: self.guessed_step.clone(),
+            unresolved: (0..problem.dim)
+                .filter(|&j| has_stopped || history.centred[j] < NEGLIGIBLE)
+                .collect(),
         }
     }
 
-    /// The products that the next solve may take.
-    pub(crate) fn patience(&self, problem: &Problem<'_>, product_cost: f64) -> usize {
-        let patience = (FIRST_PATIENCE << self.shortfalls.min(16)).min(MOST_PATIENCE);
-        problem
-            .costs
-            .products_worth_a_matrix(self.spent, product_cost + self.blocks.cost())
-            .map_or(patience, |worth| worth.clamp(LEAST_PATIENCE, MOST_PATIENCE))
+    fn undetermined(&self, _: &Frame, _: &Region, _: &Point) -> Vec<usize> {
+        self.null_space.undetermined.clone()
     }
 
-    /// Notes the products of a `system` whose solves are over.
-    pub(crate) fn note_products(&mut self, system: &System<'_>) {
-        let products = system.products() as f64;
-        self.spent += products * (system.cost + self.blocks.cost());
-        self.blocks.note_products(products * system.cost);
-    }
-
-    /// Notes a solve that ran out of products. Returns whether a matrix should take over.
-    pub(crate) fn fall_short(&mut self, problem: &Problem<'_>) -> bool {
-        self.shortfalls = self.shortfalls.saturating_add(1);
-        problem.costs.allows_matrix()
-    }
-
-    /// Whether a state that was read from a file has this size throughout.
-    pub(crate) fn fits(&self, dim: usize) -> bool {
-        self.blocks.fits(dim) && self.survey.fits(dim) && self.guessed.iter().all(|step| step.len() == dim)
+    fn summary(&self) -> Summary {
+        let rank = self.null_space.rank(self.size.1).0;
+        Summary { rank, threshold: 0.0, rows: self.size.0, is_precise: true, is_reusable: false }
     }
 }

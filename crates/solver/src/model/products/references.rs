@@ -8,7 +8,8 @@ use std::ops::Range;
 
 use nalgebra::DVector;
 
-use super::system::{NEGLIGIBLE, System};
+use super::system::System;
+use crate::model::NEGLIGIBLE;
 use crate::sums::sum;
 
 /// A reference with less than this share of the intercept's curvature may have none but rounding error.

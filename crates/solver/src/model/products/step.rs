@@ -9,7 +9,7 @@ use crate::model::History;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
-use crate::step::{LEEWAY, Step};
+use crate::step::{Basis, LEEWAY, Step};
 
 /// Solves for a damped step. Each costs products, so any length from a third of the radius will do.
 const DAMPINGS: usize = 6;
@@ -38,7 +38,7 @@ pub(super) struct Minimum {
 
 impl Quadratic<'_> {
     /// A parameter far out on a tail has too little of the `gap` for a solve to notice, so its step may be
-    /// anything. With the others in place, its `nudge` puts that right. The verdict knows a tail by that step.
+    /// anything. With the others in place, its `nudge` puts that right. The convergence test knows a tail by that step.
     fn settle_tails(&self, step: &mut DVector<f64>, mut nudge: DVector<f64>, gap: f64) {
         let scales = &self.system.scales;
         for &j in &self.system.flat {
@@ -77,7 +77,7 @@ impl Quadratic<'_> {
             }
         }
         let target = region.land(self.origin, system.plain_step(step));
-        Ok((Step { target, gap }, bend.map(|bend| system.centred_step(bend))))
+        Ok((Step { target, gap, basis: Basis::Truncated }, bend.map(|bend| system.centred_step(bend))))
     }
 }
 

@@ -8,6 +8,7 @@ use nalgebra::DVector;
 use super::blocks::Blocks;
 use super::references::Reference;
 use crate::costs;
+use crate::model::NEGLIGIBLE;
 use crate::objective::Frame;
 use crate::problem::Monitor;
 use crate::sums::{CHUNK_LENGTH, sum};
@@ -19,8 +20,6 @@ pub(super) const RIDGE: f64 = 1e-14;
 /// Without a penalty to say otherwise, a direction may have as little as this share of its coordinates'
 /// curvature. A gradient along a flatter one is still seen, unless it is 1e-5 of what the tolerance allows.
 const WEAKEST: f64 = 1e-10;
-/// Less curvature than this is none.
-pub(crate) const NEGLIGIBLE: f64 = 1e20 * f64::MIN_POSITIVE;
 /// The [lift](System::lift) where there are as many curved coordinates as rows.
 const LIFT: f64 = 100.0;
 /// With so many times more, the diagonal says nothing.

@@ -81,6 +81,16 @@ impl<'a> Terms<'a> {
         self.0.iter().map(|term| term.add_gradient(theta, gradient)).sum()
     }
 
+    /// Adds the diagonals of their Hessians.
+    pub(crate) fn add_diagonal(&self, theta: &[f64], diagonal: &mut [f64]) -> Result<()> {
+        for term in &self.0 {
+            if let Some(own) = term.hessian(theta, &Sample::all())? {
+                diagonal.iter_mut().zip(own.diagonal()).for_each(|(sum, own)| *sum += own);
+            }
+        }
+        Ok(())
+    }
+
     /// [`FiniteSum::curvature`] of a `sum` with these terms, in the coordinates of its `frame`.
     ///
     /// # Errors

@@ -8,7 +8,7 @@ mod penalised;
 
 use self::penalised::Penalised;
 use super::{PathPoint, Plan};
-use crate::accelerators::{Tilt, continuation};
+use crate::accelerators::{VarianceReduction, continuation};
 use crate::descent::Descent;
 use crate::objective::{Term, Terms};
 use crate::point::Point;
@@ -63,13 +63,8 @@ impl<'a> Follower<'a> {
 
     /// Keeps the latest point to guide the folds.
     pub(super) fn leave_mark(&mut self) -> Result<()> {
-        let Descent { point, curvature, .. } = &self.run.descent;
-        let has_matrix = curvature.has_model() && !curvature.is_matrix_free();
-        self.marks.push(if has_matrix {
-            self.objective.unpenalise(point.clone())?
-        } else {
-            Point::default()
-        });
+        let (point, is_useful) = (&self.run.descent.point, self.run.descent.has_reusable_model());
+        self.marks.push(if is_useful { self.objective.unpenalise(point.clone())? } else { Point::default() });
         Ok(())
     }
 
@@ -137,13 +132,13 @@ impl<'a> Follower<'a> {
         }
         let working_set = last.working_set.for_weaker_penalty();
         let has_same_hessian = !had_ridge && self.objective.ridge().is_none();
-        let mut descent = Descent::new(point, last.descent.curvature);
-        descent.first_value = last.descent.first_value.max(descent.point.value);
-        descent.curvature.carry_over(&descent.point, has_same_hessian && !working_set.is_in_use(&problem));
-        let can_plan = !working_set.is_in_use(&problem) && !descent.curvature.is_matrix_free();
+        let mut descent =
+            last.descent.carry_over(point, has_same_hessian && !working_set.is_in_use(&problem));
+        let can_plan = !working_set.is_in_use(&problem) && descent.model.summary().is_reusable;
         let planned = if can_plan { self.plan_first_step(&problem, &mut descent, guide) } else { Ok(()) };
-        let tilt = if descent.relative_gap() < NEAR { Tilt::needless() } else { Tilt::default() };
-        self.run = Run { tilt, working_set, ..Run::new(&problem, descent) };
+        let variance_reduction =
+            if descent.relative_gap() < NEAR { VarianceReduction::needless() } else { Default::default() };
+        self.run = Run { variance_reduction, working_set, ..Run::new(&problem, descent) };
         self.run.conclude(&monitor, planned.map(|()| None))
     }
 
@@ -180,7 +175,7 @@ impl<'a> Follower<'a> {
         descent: &mut Descent,
         guide: Option<&[Point; 2]>,
     ) -> Result<()> {
-        if descent.curvature.is_urgent() {
+        if descent.needs_model() {
             descent.refresh(problem, problem.settings.tolerance)?;
         }
         if let Some([from, to]) =
@@ -190,9 +185,7 @@ impl<'a> Follower<'a> {
             if let Some(ridge) = self.objective.ridge() {
                 ridge.add_gradient(step.as_slice(), change.as_mut_slice())?;
             }
-            descent
-                .curvature
-                .foresee(problem.frame().centre_step(step), problem.frame().centre_gradient(change));
+            descent.foresee(problem.frame().centre_step(step), problem.frame().centre_gradient(change));
         }
         descent.plan(problem)
     }

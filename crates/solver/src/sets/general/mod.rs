@@ -73,7 +73,8 @@ pub(super) fn minimise(problem: &Problem<'_>, model: &Quadratic<'_>) -> Step {
     if problem.dim <= FEW {
         inner.descend_by_faces();
     }
-    Step { gap: planes.gap().max(inner.decrease()), target: problem.region().project(inner.into_point()) }
+    let gap = planes.gap().max(inner.decrease());
+    Step::solved(problem.region().project(inner.into_point()), gap)
 }
 
 /// One round of cuts. Returns whether the step is done.

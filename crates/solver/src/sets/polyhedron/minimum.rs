@@ -36,17 +36,14 @@ impl Polyhedron {
                 (-factor.whiten(&model.gradient.select_rows(&free)), Metric(Some((&factor, centring))));
             let found = self.among(&free).search(from, &rooms, metric, &|| !problem.monitor.should_stop());
             if problem.monitor.should_stop() {
-                return Step { target: model.origin.clone(), gap: f64::MAX };
+                return Step::solved(model.origin.clone(), f64::MAX);
             }
             let step = spread(&found.plain, &free, origin.len());
             let pulled = self.pulled(model, &step, &found, &exits, &free);
             if pulled.is_empty() {
                 let mut target = model.origin + step;
                 self.snap(target.as_mut_slice(), &found);
-                return Step {
-                    target: problem.region().project(self.mended(target)),
-                    gap: found.nearest.gain(),
-                };
+                return Step::solved(problem.region().project(self.mended(target)), found.nearest.gain());
             }
             free.extend(pulled.into_iter().take(free.len().max(FEWEST_FREED)));
             free.sort_unstable();

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::convergence::Pace;
 use crate::descent::{Attempt, Descent};
 use crate::rounding::Rounding;
 
@@ -16,7 +17,7 @@ const CLEARLY: f64 = 1e-13;
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Records {
+pub(crate) struct Records {
     lowest_value: f64,
     lowest_gap: f64,
     /// Iterations since the last progress.
@@ -43,15 +44,15 @@ impl Records {
         }
     }
 
-    pub(super) fn is_idle(&self) -> bool {
-        self.idle >= IDLE
+    pub(super) fn pace(&self) -> Pace {
+        match self.idle {
+            EXHAUSTED.. => Pace::Exhausted,
+            IDLE.. => Pace::Idle,
+            _ => Pace::Advancing,
+        }
     }
 
     pub(super) fn wants_all_rows(&self) -> bool {
         self.idle >= ALL_ROWS
-    }
-
-    pub(super) fn is_exhausted(&self) -> bool {
-        self.idle >= EXHAUSTED
     }
 }

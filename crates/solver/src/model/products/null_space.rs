@@ -1,7 +1,8 @@
 //! Null and negative directions of a Hessian, from one solve.
 //!
 //! Solving H·x = H·v for a random v recovers all of v but its part in the null space. That part has
-//! every parameter in it that any null direction has. Negative curvature stops the solve on the way.
+//! every parameter in it that any null direction has. The solve is Lanczos's method in
+//! another form, so it stops at the first direction of negative curvature in its Krylov space.
 
 use nalgebra::DVector;
 use rand::{Rng, SeedableRng};
@@ -28,20 +29,20 @@ const KEEN: f64 = 1e-28;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Survey {
+pub(super) struct NullSpace {
     /// A direction of negative curvature, in centred coordinates.
-    pub(crate) escape: Option<DVector<f64>>,
+    pub(super) negative: Option<DVector<f64>>,
     /// The coordinates, in order, that have no curvature even on their own.
     flat: Vec<usize>,
     /// A mixture of all other directions that have none.
     null: Option<DVector<f64>>,
     /// The parameters that take part in either, in order.
-    pub(crate) undetermined: Vec<usize>,
+    pub(super) undetermined: Vec<usize>,
 }
 
-impl Survey {
-    /// Surveys the coordinates that are not `held`, which must be in order.
-    pub(crate) fn take(system: &System<'_>, held: &[usize], seed: u64) -> Result<Self> {
+impl NullSpace {
+    /// Inspects the coordinates that are not `held`, which must be in order.
+    pub(super) fn find(system: &System<'_>, held: &[usize], seed: u64) -> Result<Self> {
         let is_floored = system.is_floored();
         if is_floored && system.intercepts().count() < 2 {
             return Ok(Self::default());
@@ -65,14 +66,14 @@ impl Survey {
             let right = system.times(&metric, &random)?;
             let solution = system.solve_to(&metric, right, |first| UNSOLVED * first, |_| false)?;
             if let Some(bend) = solution.bend {
-                return Ok(Self { escape: Some(system.centred_step(bend)), ..Self::default() });
+                return Ok(Self { negative: Some(system.centred_step(bend)), ..Self::default() });
             }
             (random - solution.x, solution.residual)
         };
         let flat: Vec<usize> = system.flat.iter().copied().filter(|&j| !is_in(held, j)).collect();
-        let mut survey = Self { undetermined: flat.clone(), flat, ..Self::default() };
-        survey.note_mixture(system, mixture, &product);
-        Ok(survey)
+        let mut found = Self { undetermined: flat.clone(), flat, ..Self::default() };
+        found.note_mixture(system, mixture, &product);
+        Ok(found)
     }
 
     /// Takes up a `mixture` of directions if its `product` with the Hessian shows it to be null.
@@ -94,7 +95,7 @@ impl Survey {
     }
 
     /// Centred directions that between them have a share of every one without curvature.
-    pub(crate) fn null_directions(&self, units: &DVector<f64>) -> impl Iterator<Item = DVector<f64>> + use<> {
+    pub(super) fn directions(&self, units: &DVector<f64>) -> impl Iterator<Item = DVector<f64>> + use<> {
         let flat = (!self.flat.is_empty()).then(|| {
             let mut direction = DVector::zeros(units.len());
             // Uneven shares, so that no symmetry cancels them.
@@ -106,7 +107,7 @@ impl Survey {
 
     /// A centred step from `point` whose length only the ridge limits, if there is one. It is the planned
     /// `step`, or else leads along the null directions, if more than rounding error slopes that way.
-    pub(crate) fn guessed(
+    pub(super) fn guessed_step(
         &self,
         system: &System<'_>,
         frame: &Frame,
@@ -124,12 +125,12 @@ impl Survey {
     }
 
     /// The most that the Hessian's rank can be, and whether it is just that. One solve does not count the null directions.
-    pub(crate) fn rank(&self, dim: usize) -> (usize, bool) {
+    pub(super) fn rank(&self, dim: usize) -> (usize, bool) {
         (dim.saturating_sub(self.flat.len() + usize::from(self.null.is_some())), self.null.is_none())
     }
 
     pub(super) fn fits(&self, dim: usize) -> bool {
-        self.escape.iter().chain(&self.null).all(|direction| direction.len() == dim)
+        self.negative.iter().chain(&self.null).all(|direction| direction.len() == dim)
             && self.undetermined.iter().chain(&self.flat).all(|&j| j < dim)
     }
 }

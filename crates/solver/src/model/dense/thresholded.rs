@@ -4,7 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use crate::factor::Factor;
-use crate::model::products::NEGLIGIBLE;
+use crate::model::NEGLIGIBLE;
+use crate::problem::Monitor;
 use crate::spectrum::Spectrum;
 use crate::{Result, rates};
 
@@ -20,7 +21,7 @@ const VISIBLE: f64 = 1e-4;
 
 /// How many eigenvalues to keep.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Keep {
+pub(super) enum Keep {
     /// All that are clearly positive.
     All,
     /// Those that stand out from the noise of a sample of this size.
@@ -31,28 +32,29 @@ pub(crate) enum Keep {
 /// A thresholded Hessian in centred coordinates. The default one has no rows or columns.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Model {
-    pub(crate) matrix: DMatrix<f64>,
-    pub(crate) factor: Factor,
+pub(super) struct Thresholded {
+    pub(super) matrix: DMatrix<f64>,
+    pub(super) factor: Factor,
     /// Coordinates that have no curvature at all.
-    pub(crate) flat: Vec<usize>,
+    pub(super) flat: Vec<usize>,
     /// The direction of most negative curvature, scaled to curvature −1.
-    pub(crate) escape: Option<DVector<f64>>,
-    pub(crate) rank: usize,
-    pub(crate) threshold: f64,
+    pub(super) negative: Option<DVector<f64>>,
+    pub(super) rank: usize,
+    pub(super) threshold: f64,
     /// The most that thresholding raised an eigenvalue, and so may understate the gap.
-    pub(crate) optimism: f64,
+    pub(super) optimism: f64,
 }
 
-impl Model {
+impl Thresholded {
     /// `units` scale the coordinates where the diagonal cannot, and `size` is the objective's magnitude.
     /// There is no model if a pivot is below `least_pivot`, the precision of the matrix.
-    pub(crate) fn new(
+    pub(super) fn new(
         mut matrix: DMatrix<f64>,
         keep: Keep,
         least_pivot: Option<f64>,
         units: &DVector<f64>,
         size: f64,
+        monitor: &Monitor<'_>,
     ) -> Result<Option<Self>> {
         let dim = matrix.nrows();
         if least_pivot.is_some() && matrix.diagonal().amin() < SINGLE_UNDERFLOW {
@@ -63,13 +65,13 @@ impl Model {
         for &j in &flat {
             matrix[(j, j)] = (FLAT * size * units[j] * units[j]).clamp(NEGLIGIBLE, f64::MAX);
         }
-        let factor = Factor::new(matrix.clone());
+        let factor = Factor::unless_stopped(matrix.clone(), monitor)?;
         if least_pivot.is_some_and(|least| factor.smallest_pivot() < least) {
             return Ok(None);
         }
         let threshold = if factor.rank() < dim { factor.floor() } else { 0.0 };
         let rank = factor.rank().saturating_sub(flat.len());
-        let mut model = Self { matrix, factor, flat, escape: None, rank, threshold, optimism: 1.0 };
+        let mut model = Self { matrix, factor, flat, negative: None, rank, threshold, optimism: 1.0 };
         if model.factor.is_indefinite() || keep != Keep::All {
             model.threshold_spectrum(keep, units)?;
         }
@@ -86,7 +88,7 @@ impl Model {
         let mut spectrum = Spectrum::full(scaled)?;
         let lowest = spectrum.values[dim - 1];
         if indefinite && lowest < 0.0 {
-            self.escape = Some(spectrum.vectors.column(dim - 1).component_div(&scales) / (-lowest).sqrt());
+            self.negative = Some(spectrum.vectors.column(dim - 1).component_div(&scales) / (-lowest).sqrt());
         }
         spectrum.values = spectrum.values.abs();
         let spectrum = spectrum.sorted();
@@ -104,36 +106,36 @@ impl Model {
     }
 
     /// Adds `amounts` to the diagonal.
-    pub(crate) fn damp(&mut self, amounts: &DVector<f64>) {
+    pub(super) fn damp(&mut self, amounts: &DVector<f64>) {
         self.matrix.set_diagonal(&(self.matrix.diagonal() + amounts));
         self.factor = Factor::new(self.matrix.clone());
     }
 
     /// The model in which the `held` coordinates, which are in order, have no part in any other's direction.
-    pub(crate) fn without(&self, held: &[usize]) -> Self {
+    pub(super) fn without(&self, held: &[usize]) -> Self {
         let mut matrix = self.matrix.clone();
         held.iter().for_each(|&j| uncouple(&mut matrix, j, self.matrix[(j, j)]));
         let flat = self.flat.iter().copied().filter(|j| held.binary_search(j).is_err()).collect();
-        Self { factor: Factor::new(matrix.clone()), matrix, flat, escape: None, ..*self }
+        Self { factor: Factor::new(matrix.clone()), matrix, flat, negative: None, ..*self }
     }
 
     /// Whether some direction has no curvature.
-    pub(crate) fn misses_direction(&self) -> bool {
+    pub(super) fn misses_direction(&self) -> bool {
         !self.flat.is_empty() || !self.factor.floored().is_empty()
     }
 
     /// The matrix, made strictly positive definite.
-    pub(crate) fn definite(&self) -> DMatrix<f64> {
+    pub(super) fn definite(&self) -> DMatrix<f64> {
         let mut matrix = self.matrix.clone();
         self.factor.floored().iter().for_each(|&j| matrix[(j, j)] *= 1.0 + RIDGE);
         matrix
     }
 
-    pub(crate) fn fits(&self, dim: usize) -> bool {
+    pub(super) fn fits(&self, dim: usize) -> bool {
         self.matrix.shape() == (dim, dim)
             && self.factor.fits(dim)
             && self.flat.iter().all(|&j| j < dim)
-            && self.escape.as_ref().is_none_or(|escape| escape.len() == dim)
+            && self.negative.as_ref().is_none_or(|negative| negative.len() == dim)
     }
 }
 
