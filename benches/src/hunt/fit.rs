@@ -1,22 +1,32 @@
 //! Runs newsamp on a case, as a user would.
 
 use std::f64::consts::LN_2;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use newsamp::dual::Real;
 use newsamp::{Bounds, Data, Family, FiniteSum, Fit, LinearModel, Minimizer, NewSamp, SampleLoss};
 
 use super::case::{Case, Form};
+use super::guard::{attempt, guarded};
 use super::losses::{Kind, Loss, label_sign};
 use crate::by_products::ByProducts;
 
 /// How the steps are solved for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Route {
-    /// As the solver chooses, which for such small cases is by a matrix.
+    /// As the solver chooses, which for all but the largest cases is by a matrix.
     Chosen,
     /// By products alone, as if there were too many parameters for a matrix.
     Products,
+}
+
+impl Route {
+    /// Calls `run` with the objective as this route presents it.
+    pub(super) fn take<T>(self, objective: &dyn FiniteSum, run: impl FnOnce(&dyn FiniteSum) -> T) -> T {
+        match self {
+            Self::Chosen => run(objective),
+            Self::Products => run(&ByProducts(objective)),
+        }
+    }
 }
 
 /// Fits a case on default settings.
@@ -24,18 +34,14 @@ pub enum Route {
 /// # Errors
 /// With a description of the solver's error or panic, or of parameters that are not finite.
 pub fn fit(case: &Case, route: Route) -> Result<Fit, String> {
-    let outcome = catch_unwind(AssertUnwindSafe(|| run(case, route))).map_err(|_| "panic")?;
-    let fit = outcome.map_err(|error| format!("error: {error}"))?;
+    let fit = attempt(|| run(case, route))?;
     let is_usable = fit.params().len() == case.parameters.len() && fit.params().iter().all(|x| x.is_finite());
     if is_usable { Ok(fit) } else { Err(format!("{} at {:?}", fit.status().name(), fit.params())) }
 }
 
 fn run(case: &Case, route: Route) -> newsamp::Result<Fit> {
     let (p, minimizer) = (case.columns(), minimizer(case)?);
-    let minimize = |objective: &dyn FiniteSum| match route {
-        Route::Chosen => minimizer.run(&objective),
-        Route::Products => minimizer.run(&ByProducts(objective)),
-    };
+    let minimize = |objective: &dyn FiniteSum| route.take(objective, |objective| minimizer.run(objective));
     let (y, weights): (Vec<f64>, Vec<f64>) = case.rows.iter().map(|row| (row.y, row.weight)).unzip();
     let is_weighted = weights.iter().any(|&weight| weight != 1.0);
     if case.form == Form::SampleLoss {
@@ -75,10 +81,10 @@ fn minimizer(case: &Case) -> newsamp::Result<Minimizer<'static>> {
     if lower.iter().chain(&upper).any(|bound| bound.is_finite()) {
         solver = solver.with_projection(Bounds::new(lower, upper)?);
     }
-    Ok(case.start.iter().fold(Minimizer::new(solver), Minimizer::with_start))
+    Ok(case.start.iter().fold(guarded(solver, case.rows.len()), Minimizer::with_start))
 }
 
-fn family(loss: Loss) -> newsamp::Result<Family> {
+pub(super) fn family(loss: Loss) -> newsamp::Result<Family> {
     Ok(match loss.kind {
         Kind::LeastSquares => Family::least_squares(),
         Kind::Logistic => Family::logistic(),

@@ -1,14 +1,12 @@
 //! Draws a case from a seed. Each twist has its own chance, so that most cases have one to three.
 
-use std::ops::Range;
-
-use rand::{Rng, SeedableRng};
+use rand::Rng;
 use rand_distr::{Exp1, Poisson};
 
 use super::case::{Case, Form};
+use super::dice::Dice;
 use super::losses::{Kind, Loss, sigmoid};
 use super::objective::{Parameter, Row, exact_dot};
-use crate::problems::{Generator, normal};
 
 /// The largest objective at a start. It leaves room for a Hessian's squared features below overflow.
 const MAX_START: f64 = 1e250;
@@ -48,29 +46,7 @@ impl Case {
     }
 }
 
-struct Dice(Generator);
-
 impl Dice {
-    fn chance(&mut self, probability: f64) -> bool {
-        self.0.random_bool(probability)
-    }
-
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.below(choices.len())]
-    }
-
-    fn below(&mut self, count: usize) -> usize {
-        self.0.random_range(0..count)
-    }
-
-    fn power_of_ten(&mut self, exponents: Range<f64>) -> f64 {
-        10f64.powf(self.0.random_range(exponents))
-    }
-
-    fn normal(&mut self) -> f64 {
-        normal(&mut self.0)
-    }
-
     /// Rows and columns. Most cases are tiny, as those are cheap and have the most odd corners.
     fn size(&mut self) -> (usize, usize) {
         let (class, rng) = (self.below(100), &mut self.0);
@@ -87,7 +63,7 @@ impl Dice {
     }
 
     /// A response for the predictor `z`, which is of order 1.
-    fn response(&mut self, kind: Kind, z: f64, scale: f64, exact: bool) -> f64 {
+    pub(super) fn response(&mut self, kind: Kind, z: f64, scale: f64, exact: bool) -> f64 {
         let noise = if exact { 0.0 } else { self.normal() };
         let mean = scale * z.exp();
         match kind {
@@ -110,7 +86,7 @@ struct Draft {
 impl Draft {
     /// A plain case with correlated normal features, and no responses yet.
     fn new(seed: u64) -> Self {
-        let mut dice = Dice(Generator::seed_from_u64(seed));
+        let mut dice = Dice::new(seed);
         let kind = if dice.chance(0.15) { dice.pick(&NON_CONVEX) } else { dice.pick(&CONVEX) };
         let is_built_in =
             kind.is_convex() && !matches!(kind, Kind::LogCosh | Kind::PseudoHuber | Kind::Quartic);

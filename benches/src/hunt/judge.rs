@@ -6,9 +6,8 @@ use super::case::Case;
 use super::descent::descend;
 use super::existence::{Minimum, is_flat_end, minimum};
 use super::objective::{Objective, Point, Row};
+use super::outcome::{Fault, TOLERANCE};
 
-/// The relative gap that makes `Converged` false: well above the solver's own tolerance.
-const TOLERANCE: f64 = 1e-7;
 /// The absolute gap allowed where the infimum is not attained, and may be 0.
 const UNATTAINED: f64 = 1e-12;
 /// A loss below this is about to underflow, and its derivatives have no digits left.
@@ -17,17 +16,6 @@ const UNDERFLOW: f64 = 1e-280;
 const FARTHEST_START: f64 = 1e3;
 /// An answer's rounding excuses it only up to parameters this many times as large as that, or as are needed.
 const EXCUSED_RATIO: f64 = 1e3;
-
-/// A way in which a verdict is wrong.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Fault {
-    /// `Converged`, though a lower point was found, or outside the box, or on a non-convex loss's flat end.
-    FalseConverged,
-    /// `NoMinimum`, though there is one.
-    FalseNoMinimum,
-    /// Another status on a convex problem with a minimum; or an error, a panic or non-finite parameters.
-    NotConverged,
-}
 
 /// The judge's opinion of an answer.
 #[derive(Clone, Debug)]

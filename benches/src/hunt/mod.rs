@@ -4,12 +4,15 @@
 
 mod case;
 mod descent;
+mod dice;
 mod existence;
 mod fit;
 mod generator;
+mod guard;
 mod judge;
 mod losses;
 mod objective;
+mod outcome;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -17,5 +20,6 @@ mod tests;
 pub use case::Case;
 pub use existence::Minimum;
 pub use fit::{Route, fit};
-pub use judge::{Fault, Verdict, judge};
+pub use judge::{Verdict, judge};
+pub use outcome::Fault;
 pub use tally::{Finding, Tally, hunt};
