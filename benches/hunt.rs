@@ -1,42 +1,50 @@
-//! Default settings on seeded awkward problems, before an independent judge. It fails on any false verdict.
+//! Default settings on seeded awkward problems, before independent judges. It fails on any fault.
 //!
 //! The arguments are the first seed and the number of cases. A single case is shown in full.
-//! With `products` before them, no matrix is used.
+//! These words may come before them:
+//!
+//! | Word | Effect |
+//! |---|---|
+//! | `small`, `linear`, `paths`, `saddles` or `invariance` | every seed goes to this ground |
+//! | `products` | no matrix is used, except over a polyhedron |
+//! | `slowest` | lists the cases that took the longest |
 
 use std::process::ExitCode;
 
 use anyhow::{Context, bail};
-use newsamp_benches::hunt::{Case, Route, fit, hunt, judge};
+use newsamp_benches::hunt::{Ground, Route, hunt_on};
 
-/// As many cases as take about a minute.
+/// As many cases as take about three minutes on two cores.
 const COUNT: u64 = 10_000;
 /// What a wrong argument is answered with.
-const USAGE: &str = "expected [products] [FIRST [COUNT]], as whole numbers";
-
-fn show(case: &Case, route: Route) {
-    println!("{case}\n{}", case.listing());
-    if let Ok(fit) = fit(case, route) {
-        fit.history().iter().for_each(|progress| println!("{progress:?}"));
-        println!("{} at {:?}", fit.status().name(), fit.params());
-        println!("{:?}", judge(case, fit.status(), fit.params()));
-    }
-}
+const USAGE: &str = "expected [small|linear|paths|saddles|invariance] [products] [slowest] [FIRST [COUNT]]";
 
 fn main() -> anyhow::Result<ExitCode> {
-    let mut arguments = std::env::args().skip(1).filter(|argument| argument != "--bench").peekable();
-    let route = arguments.next_if_eq("products").map_or(Route::Chosen, |_| Route::Products);
-    let numbers: Vec<u64> =
-        arguments.map(|argument| argument.parse()).collect::<Result<_, _>>().context(USAGE)?;
+    let (mut ground, mut route, mut lists_slowest) = (None, Route::Chosen, false);
+    let mut numbers: Vec<u64> = Vec::new();
+    for argument in std::env::args().skip(1) {
+        match (argument.as_str(), Ground::from_name(&argument)) {
+            ("--bench", _) => {}
+            ("products", _) => route = Route::Products,
+            ("slowest", _) => lists_slowest = true,
+            (_, Some(named)) if ground.is_none() => ground = Some(named),
+            _ => numbers.push(argument.parse().context(USAGE)?),
+        }
+    }
     let (first, count) = match numbers[..] {
         [] => (0, COUNT),
         [first] => (first, COUNT),
         [first, count] => (first, count),
         _ => bail!(USAGE),
     };
+    let deal = |seed| ground.unwrap_or_else(|| Ground::of_seed(seed));
     if count == 1 {
-        show(&Case::new(first), route);
+        println!("{}", deal(first).show(first, route));
     }
-    let tally = hunt(first..first.saturating_add(count), route);
+    let tally = hunt_on(deal, first..first.saturating_add(count), route);
+    if lists_slowest {
+        tally.slowest.iter().for_each(|timing| println!("{timing}"));
+    }
     println!("{tally}");
     Ok(ExitCode::from(u8::from(!tally.findings.is_empty())))
 }

@@ -1,6 +1,7 @@
-//! A hunt for false verdicts: seeded awkward problems, and a judge that shares no code with the solver.
+//! A hunt for false verdicts: seeded awkward problems, and judges that share no code with the solver.
 //!
-//! `cargo bench -p newsamp-benches --bench hunt -- SEED 1` shows one case in full.
+//! Each seed is dealt to a [`Ground`]. `cargo bench -p newsamp-benches --bench hunt -- GROUND SEED 1` shows
+//! one case in full.
 
 mod case;
 mod descent;
@@ -8,11 +9,14 @@ mod dice;
 mod existence;
 mod fit;
 mod generator;
+mod ground;
 mod guard;
 mod judge;
+mod linear;
 mod losses;
 mod objective;
 mod outcome;
+mod saddles;
 mod tally;
 #[cfg(test)]
 mod tests;
@@ -20,6 +24,7 @@ mod tests;
 pub use case::Case;
 pub use existence::Minimum;
 pub use fit::{Route, fit};
+pub use ground::Ground;
 pub use judge::{Verdict, judge};
 pub use outcome::Fault;
-pub use tally::{Finding, Tally, hunt};
+pub use tally::{Finding, Tally, Timing, Totals, hunt, hunt_on};
