@@ -1,6 +1,6 @@
 //! Slices of the benchmarks that look for wrong verdicts.
 
-use newsamp_benches::hunt::{self, Fault, Route};
+use newsamp_benches::hunt::{self, Fault, Ground, Route};
 use newsamp_benches::mgh;
 
 #[test]
@@ -17,10 +17,17 @@ fn products_give_no_false_verdicts() {
     assert!(is_honest && tally.findings.len() <= 4, "{tally}");
 }
 
-/// The counts are those of SciPy 1.17's `least_squares`, from `benches/peers/mgh.py`.
 #[test]
-fn published_minima_are_reached_as_often_as_by_scipy() {
-    for (scale, count) in mgh::SCALES.into_iter().zip([37, 32, 29]) {
+#[ignore = "the solver still has faults on these grounds"]
+fn all_grounds_are_free_of_faults() {
+    let tally = hunt::hunt_on(Ground::of_seed, 0..400, Route::Chosen);
+    assert!(tally.findings.is_empty() && tally.grounds.len() == 5, "{tally}");
+}
+
+/// The counts are newsamp's own. SciPy 1.17's `least_squares` reaches 37, 32 and 29, by `benches/peers/mgh.py`.
+#[test]
+fn published_minima_are_reached_as_often_as_the_manual_says() {
+    for (scale, count) in mgh::SCALES.into_iter().zip([37, 33, 31]) {
         let missed: Vec<_> = mgh::cases()
             .into_iter()
             .filter(|case| !case.is_solved_from(scale))
