@@ -104,8 +104,8 @@ fn a_foreign_or_damaged_checkpoint_is_refused_and_left_alone() {
     );
     assert_eq!(std::fs::read(&path).unwrap(), saved);
 
-    std::fs::write(&path, [&saved[..4], &[3], &saved[5..saved.len() - 8]].concat()).unwrap();
-    assert!(refusal(resume(&path, &tight(), &model, 9)).contains("version 3"));
+    std::fs::write(&path, [&saved[..4], &[4], &saved[5..saved.len() - 8]].concat()).unwrap();
+    assert!(refusal(resume(&path, &tight(), &model, 9)).contains("version 4"));
     let (rng, minimum) = (&mut rng(1), converge(tight(), &model).objective());
     for _ in 0..300 {
         let (mut damaged, at) = (saved.clone(), rng.random_range(0..saved.len()));

@@ -4,8 +4,8 @@ use std::fmt::Debug;
 use std::ops::Range;
 
 use newsamp::{
-    Analysis, Bounds, Covariance, Data, Error, Family, FiniteSum, Fit, Folds, LinearModel,
-    MAX_DENSE_PARAMETERS, Model, NewSamp, PenaltyPath,
+    Analysis, Bounds, Covariance, Data, Error, Family, Fit, Folds, LinearModel, MAX_DENSE_PARAMETERS, Model,
+    NewSamp, PenaltyPath,
 };
 use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::{Design, Problem, model};

@@ -113,3 +113,12 @@ pub fn assert_operator_is_matrix(objective: &impl FiniteSum, theta: &[f64]) {
 pub fn dual_solution(model: &dyn FiniteSum) -> Option<(Vec<f64>, f64)> {
     model.parts().unwrap().unwrap().capabilities.solve_dual(1e-9, 1, &|| false).unwrap()
 }
+
+/// Standard normal features in row order, and labels that follow the first three.
+pub fn wide_normals(rows: usize, columns: usize, seed: u64) -> (Vec<f64>, Vec<f64>) {
+    let mut rng = rng(seed);
+    let x: Vec<f64> = (0..rows * columns).map(|_| normal(&mut rng)).collect();
+    let y =
+        x.chunks(columns).map(|row| f64::from(row[0] + row[1] - row[2] + normal(&mut rng) > 0.0)).collect();
+    (x, y)
+}

@@ -1,7 +1,7 @@
 //! The starts that wide penalised models find from their rows' multipliers.
 
 use newsamp::nalgebra::{DMatrix, DVector};
-use newsamp::{Ball, Data, Family, FiniteSum, LinearModel, MAX_DENSE_PARAMETERS, NewSamp};
+use newsamp::{Ball, Data, Family, LinearModel, MAX_DENSE_PARAMETERS, NewSamp};
 use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::normal;
 use newsamp_benches::wide::Text;
