@@ -3,7 +3,6 @@
 use newsamp::{Folds, PathFit, PathPoint, PenaltyPath, Status};
 
 use super::fit::{configured, with_objective};
-use super::generator::MANY;
 use super::judge;
 use super::problem::Problem;
 use crate::hunt::Route;
@@ -66,9 +65,7 @@ impl Plan {
 pub(in crate::hunt) fn outcome(seed: u64, route: Route) -> Outcome {
     let dice = &mut Dice::new(seed);
     let mut problem = Problem::draw(dice);
-    // An outside term rules out working sets. Among many parameters an iteration may then take a thousand
-    // passes, which the guard cannot see. The other grounds have such fits.
-    if dice.chance(0.1) && problem.dim() <= MANY {
+    if dice.chance(0.1) {
         problem.add_outside_term(dice);
     }
     if dice.chance(0.2) {

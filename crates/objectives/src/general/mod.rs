@@ -148,8 +148,7 @@ macro_rules! general_objective {
             }
 
             fn profile(&self) -> Result<Profile> {
-                let sum = self.sum()?;
-                Ok(sum.profile()?.with_l1(sum.checked.penalty.l1.clone()))
+                self.sum()?.profile()
             }
 
             fn parts(&self) -> Result<Option<Parts<'_>>> {
@@ -181,7 +180,7 @@ macro_rules! general_objective {
 
         impl<$a, $($generics)*> Capabilities for $objective {
             fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
-                Ok(self.sum()?.measured_costs(theta))
+                self.sum()?.costs_at(theta)
             }
 
             fn split(&self, folds: &Folds, chosen: std::ops::Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {

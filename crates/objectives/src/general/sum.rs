@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::Tape;
-use newsamp_solver::internal::{check_dense, check_length};
+use newsamp_solver::internal::{Capabilities, Parts, check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
 use super::assembly::Ahead;
@@ -31,7 +31,8 @@ pub(super) struct Checked {
     pub(super) trails: OnceLock<Vec<Trail>>,
 }
 
-/// The sum over all samples, or over a weighted subset of them. It has no L1 penalty.
+/// The sum over all samples, or over a weighted subset of them. It is smooth, and
+/// its profile states the L1 penalty that stands beside it.
 pub(super) struct Sum<'s> {
     pub(super) setup: &'s Setup<'s>,
     pub(super) losses: &'s dyn Losses,
@@ -184,6 +185,7 @@ impl FiniteSum for Sum<'_> {
         let mut profile = Profile::new(self.dim(), self.checked.total)
             .with_costs(pass, curvature)
             .with_scoring_cost(self.scoring_cost())
+            .with_l1(self.checked.penalty.l1.clone())
             .with_ridge(&self.checked.penalty.l2);
         if self.dim() > FEW {
             // It is taken to be sparse until its operator says otherwise.
@@ -193,6 +195,10 @@ impl FiniteSum for Sum<'_> {
             profile = profile.with_single_precision();
         }
         Ok(self.setup.start.iter().cloned().fold(profile, Profile::with_start))
+    }
+
+    fn parts(&self) -> Result<Option<Parts<'_>>> {
+        Ok(Some(Parts::new(self, self)))
     }
 
     fn hessian_operator(
@@ -218,5 +224,11 @@ impl FiniteSum for Sum<'_> {
 
     fn subset(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn FiniteSum + '_>>> {
         Ok(Some(Box::new(self.drawn(theta, sample)?)))
+    }
+}
+
+impl Capabilities for Sum<'_> {
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+        Ok(self.measured_costs(theta))
     }
 }

@@ -3,6 +3,7 @@
 //! Shortcuts may steer, but only a current model is evidence. `docs/solver.md` lists the evidence for each status.
 
 mod bundle;
+mod convexity;
 mod drift;
 mod last_step;
 mod perturbation;
@@ -137,18 +138,21 @@ impl ConvergenceTest {
         if self.bends_down && self.drift.may_settle(problem, descent) {
             return Ok(Verdict::Renew(Accuracy::Current));
         }
-        if let Some(lower) = probes.find_lower(&degeneracy)? {
+        let moving = if problem.is_convex() { Vec::new() } else { self.drift.unsettled(problem, descent) };
+        let is_regular = degeneracy.null.is_empty() && moving.is_empty() && problem.has_convex_losses();
+        let is_convex =
+            !self.bends_down && (is_regular || probes.seems_convex(probes.null_directions(&degeneracy))?);
+        if let Some(lower) = probes.find_lower(&degeneracy, is_convex)? {
             // Nothing is lower than a convex function's point without slope.
             let is_stationary = descent.point.face_gradient().amax() == 0.0;
             self.bends_down |=
-                is_stationary && !problem.is_convex() && lower.value < descent.point.value - probes.noise;
+                is_stationary && !is_convex && lower.value < descent.point.value - probes.noise;
             return Ok(Verdict::MoveTo(lower));
         }
-        if !problem.is_convex() {
-            let moving = self.drift.unsettled(problem, descent);
-            if let Some(verdict) = probes.examine_plateau(&degeneracy, moving, &mut self.bends_down)? {
-                return Ok(verdict);
-            }
+        if !is_convex
+            && let Some(verdict) = probes.examine_plateau(&degeneracy, moving, &mut self.bends_down)?
+        {
+            return Ok(verdict);
         }
         probes.finish()
     }
@@ -179,7 +183,7 @@ pub(crate) fn limit(problem: &Problem<'_>, descent: &Descent, is_stuck: bool) ->
     let rounding = descent.rounding(problem);
     let excused = match is_stuck {
         true => rounding.resolution,
-        false if problem.is_convex() => rounding.of_parameters,
+        false if problem.has_convex_losses() => rounding.of_parameters,
         false => 0.0,
     };
     (problem.settings.tolerance * descent.scale()).max(excused).min(f64::MAX)

@@ -20,14 +20,20 @@ impl Probes<'_> {
         Ok(among.filter(|&j| (point.gradient[j] - outside[j]).abs() <= DIGITS * outside[j].abs()).collect())
     }
 
-    /// Perturbs those parameters at random, both ways and at ever smaller sizes, and then descends from the largest.
-    pub(super) fn perturb(&self) -> Result<Option<Point>> {
-        let (problem, theta) = (self.problem, &self.point.theta);
-        let mut blind = self.without_slope(self.point, 0..problem.dim)?;
+    /// The parameters in which they have neither slope nor curvature at the point.
+    pub(super) fn blind(&self) -> Result<Vec<usize>> {
+        let mut blind = self.without_slope(self.point, 0..self.problem.dim)?;
         if !blind.is_empty() {
-            let (whole, outside) = (self.descent.history().plain(), problem.outside_diagonal(theta)?);
+            let (whole, outside) =
+                (self.descent.history().plain(), self.problem.outside_diagonal(&self.point.theta)?);
             blind.retain(|&j| whole[j] <= (1.0 + DIGITS) * outside[j].abs());
         }
+        Ok(blind)
+    }
+
+    /// Perturbs those parameters at random, both ways and at ever smaller sizes, and then descends from the largest.
+    pub(super) fn perturb(&self) -> Result<Option<Point>> {
+        let (problem, theta, blind) = (self.problem, &self.point.theta, self.blind()?);
         if blind.is_empty() {
             return Ok(None);
         }

@@ -9,17 +9,13 @@ use super::probes::{INWARD, Probes};
 use super::{Verdict, runaway};
 use crate::descent::Accuracy;
 use crate::model::Degeneracy;
-use crate::point::{DIGITS, Point};
+use crate::point::Point;
 use crate::{Result, Status};
 
 /// A smaller share of the gradient along a null direction comes from that direction's own rounding.
 const ROUNDING_SHARE: f64 = 1e-6;
 /// Tries between the last level point and the first higher one, where a dip would be.
 const BISECTIONS: usize = 6;
-/// Lines through the point along which convexity is tested, where passes are dear and where they are cheap.
-const LINES: (usize, usize) = (2, 12);
-/// A loss whose terms cancel has errors of up to this share of its whole fall, wherever it is.
-const BLUR: f64 = 1e-12;
 
 /// What lies between some parameters and zero.
 enum Inward {
@@ -39,6 +35,9 @@ impl Probes<'_> {
     ) -> Result<Option<Verdict>> {
         let (problem, descent) = (self.problem, self.descent);
         let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
+        let faded = self.faded()?;
+        let has_lost_all = !faded.is_empty() && self.blind()?.len() == problem.dim;
+        loose.extend(faded);
         let has_lost_direction = self.has_lost_direction(degeneracy)?;
         if has_lost_direction {
             loose.extend(descent.model.undetermined(problem.frame(), problem.region(), self.point));
@@ -60,13 +59,25 @@ impl Probes<'_> {
             Inward::Higher if *bends_down && runaway::collapses(problem, descent) => {
                 Some(Verdict::Stop(Status::NoMinimum))
             }
-            Inward::Higher if *bends_down => Some(Verdict::Stop(Status::Plateau)),
+            Inward::Higher if *bends_down || has_lost_all => Some(Verdict::Stop(Status::Plateau)),
             // Unless it is seen to bend down, these are the separated levels of a convex loss.
             Inward::Higher => {
                 *bends_down = self.finds_concavity()?;
                 bends_down.then_some(Verdict::Renew(Accuracy::Current))
             }
         })
+    }
+
+    /// The parameters whose curvature has faded so far that they could be twice as large at no cost.
+    fn faded(&self) -> Result<Vec<usize>> {
+        let (theta, history) = (&self.point.theta, self.descent.history());
+        let is_faded =
+            |&j: &usize| history.has_lost(j) && history.centred[j] * theta[j] * theta[j] <= self.margin;
+        let (faded, mut way) =
+            (Vec::from_iter((0..theta.len()).filter(is_faded)), DVector::zeros(theta.len()));
+        faded.iter().for_each(|&j| way[j] = theta[j]);
+        let is_free = way.amax() > 0.0 && self.rise(&self.at(&way)?) <= self.margin;
+        Ok(if is_free { faded } else { Vec::new() })
     }
 
     /// Whether a direction without curvature matters nearer to zero. That of collinear columns matters
@@ -132,37 +143,5 @@ impl Probes<'_> {
             }
         }
         Ok(Inward::Higher)
-    }
-
-    /// Whether the objective bends down somewhere on a few long lines through the point.
-    pub(super) fn finds_concavity(&self) -> Result<bool> {
-        let Self { problem, descent, point: from, .. } = *self;
-        let reach = 30.0 * descent.length(problem, &from.theta).max(1.0);
-        // Fixed directions that favour no parameter, and follow no pattern of the problem's.
-        let scattered = |k: usize| {
-            let entry =
-                |j: usize, _| ((1 + j + k * problem.dim) as f64).powi(2).sin() / descent.history().units[j];
-            self.unit(DVector::from_fn(problem.dim, entry)) * reach
-        };
-        let lines = if problem.costs.is_pass_cheap() { LINES.1 } else { LINES.0 };
-        // The fall from a far start says nothing of the size of the terms here.
-        let blur = BLUR * (descent.experience.first_value - from.value).min(1e3);
-        for way in std::iter::once(from.theta.clone()).chain((1..lines).map(scattered)) {
-            for share in [-1.0, 1.0, -0.03, 0.03] {
-                let trial = problem.evaluate_near(&from.theta + &way * share)?;
-                if trial.is_finite() && self.bends_down(from, &trial, blur) {
-                    return Ok(true);
-                }
-            }
-        }
-        Ok(false)
-    }
-
-    /// Whether the mean slope between two points lies outside their own slopes, as no convex function's does.
-    fn bends_down(&self, from: &Point, to: &Point, blur: f64) -> bool {
-        let (rise, (start, end)) = (to.value - from.value, from.slopes_to(to));
-        let size = |point: &Point| DIGITS * point.value.abs() + point.digits();
-        let slack = blur + self.noise + self.margin + 500.0 * (size(from) + size(to));
-        rise < start - slack || rise > end + slack
     }
 }

@@ -11,6 +11,7 @@ use crate::model::Degeneracy;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::search::Line;
+use crate::sets::Region;
 
 /// The shares of their size at which parameters are tried on the way in to zero.
 pub(super) const INWARD: [f64; 9] = [0.5, 0.25, 0.1, 0.03, 1e-2, 1e-4, 1e-8, 1e-16, 0.0];
@@ -95,14 +96,15 @@ impl<'a> Probes<'a> {
         self.length(&self.point.theta.zip_map(direction, |x, way| if way == 0.0 { 0.0 } else { x }))
     }
 
-    /// Tries, in order, every probe for which there is a reason.
-    pub(super) fn find_lower(&self, degeneracy: &Degeneracy) -> Result<Option<Point>> {
+    /// Tries, in order, every probe for which there is a reason. An objective that `is_convex` has no saddle.
+    pub(super) fn find_lower(&self, degeneracy: &Degeneracy, is_convex: bool) -> Result<Option<Point>> {
         let (problem, descent) = (self.problem, self.descent);
         let is_excused = descent.relative_gap() > problem.settings.tolerance;
-        let probes: [(bool, &dyn Fn() -> Result<Option<Point>>); 5] = [
+        let probes: [(bool, &dyn Fn() -> Result<Option<Point>>); 6] = [
             (true, &|| degeneracy.guessed_step.clone().map_or(Ok(None), |step| self.down_guessed(step))),
+            (true, &|| self.overlooked_step().map_or(Ok(None), |step| self.down_guessed(step))),
             (is_excused, &|| shrink(problem, descent)),
-            (!problem.is_convex(), &|| self.off_saddle(degeneracy)),
+            (!is_convex, &|| self.off_saddle(degeneracy)),
             (!problem.has_convex_losses(), &|| self.perturb()),
             (true, &|| self.behind_tail()),
         ];
@@ -111,6 +113,24 @@ impl<'a> Probes<'a> {
             .filter(|(has_reason, _)| *has_reason)
             .find_map(|(_, probe)| probe().transpose())
             .transpose()
+    }
+
+    /// Newton's centred step in the coordinates that would gain more than the margin each on its own. No model's gap
+    /// is less than that, unless rounding or a mirrored eigenvalue has hidden them.
+    fn overlooked_step(&self) -> Option<DVector<f64>> {
+        let (problem, curvatures) = (self.problem, &self.descent.history().centred);
+        if !matches!(problem.region(), Region::Everywhere | Region::Bounds(_))
+            || problem.region().holds_intercept(problem.frame())
+        {
+            return None;
+        }
+        let mut gradient = self.point.least_subgradient(problem.frame());
+        problem.region().binding(self.point).into_iter().for_each(|j| gradient[j] = 0.0);
+        let own_step = |slope: f64, curvature: f64| {
+            Some(-slope / curvature).filter(|step| step.is_finite() && -0.5 * slope * step > self.margin)
+        };
+        let step = gradient.zip_map(curvatures, |slope, curvature| own_step(slope, curvature).unwrap_or(0.0));
+        (step.amax() > 0.0).then_some(step)
     }
 
     /// Follows the gradient that is left where the model has only `guessed` a curvature.

@@ -57,7 +57,8 @@ pub(super) fn falls_without_end(
         // A non-convex loss that fades here may be lower elsewhere, so that end is left to be called a plateau.
         Ray::Fades if *bends_down => Ok(false),
         Ray::Fades if !problem.is_convex() => {
-            *bends_down = Probes::new(problem, descent).finds_concavity()?;
+            let probes = Probes::new(problem, descent);
+            *bends_down = !probes.seems_convex(Vec::new())? && probes.finds_concavity()?;
             Ok(!*bends_down)
         }
         ray => Ok(ray != Ray::Ends),

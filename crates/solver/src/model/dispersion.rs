@@ -1,7 +1,8 @@
 //! The dispersion: a scale for the gap that ignores a constant in the loss, and a far outlier under a robust one.
 //!
 //! It is the mean square of the rows' gradients over their mean curvature. That is the variance of
-//! the noise for least squares, about 1 for a likelihood, and about δ² for Huber's loss.
+//! the noise for least squares, about 1 for a likelihood, and about δ² for Huber's loss. The penalties'
+//! value is added, since it is most of the objective where the rows are fitted almost exactly.
 
 use super::History;
 use crate::point::Point;
@@ -54,7 +55,7 @@ fn from_sample(
     };
     // A ratio of sums, so that a parameter whose curvature has faded has little say.
     let ratio = if curvature > 0.0 { history.sum_in_units(&squares) / curvature } else { 0.0 };
-    Ok(ratio.min(ceiling(problem, point, squares)))
+    Ok(ratio.min(ceiling(problem, point, squares)) + problem.penalties(&point.theta))
 }
 
 /// A set can hold the point where the loss of every row is linear, and the ratio is then huge. There it is

@@ -155,6 +155,11 @@ impl History {
             && records.any(|most| left <= FADED * most)
     }
 
+    /// Whether this parameter's curvature has all but gone, or only dwindled away before it vanished.
+    pub(crate) fn has_lost(&self, j: usize) -> bool {
+        self.centred[j].max(self.least[j]) <= FADED * self.most[j]
+    }
+
     /// Whether this parameter's curvature has just halved. A sample's noise can do that too.
     pub(crate) fn is_fading(&self, j: usize) -> bool {
         self.is_young || self.fading.binary_search(&j).is_ok()

@@ -17,7 +17,7 @@ use crate::penalty::Penalty;
 use crate::point::Point;
 use crate::sets::Region;
 use crate::settings::Settings;
-use crate::sums::is_finite;
+use crate::sums::{is_finite, sum};
 use crate::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
 #[derive(Clone)]
@@ -178,6 +178,20 @@ impl<'a> Problem<'a> {
     pub(crate) fn outside_diagonal(&self, theta: &DVector<f64>) -> Result<Vec<f64>> {
         let mut diagonal: Vec<f64> = self.ridge().collect();
         self.terms.add_diagonal(theta.as_slice(), &mut diagonal).map(|()| diagonal)
+    }
+
+    /// The value at `theta` of the penalty and of the sum's own ridge.
+    pub(crate) fn penalties(&self, theta: &DVector<f64>) -> f64 {
+        self.penalty.value(theta)
+            + sum([&self.profile.ridge, theta.as_slice()], |[strength, x]| 0.5 * strength * x * x)
+    }
+
+    /// The outside terms alone at the feasible point that is nearest to `theta`. It reads no row.
+    pub(crate) fn evaluate_terms_near(&self, theta: DVector<f64>) -> Result<Point> {
+        self.monitor.check()?;
+        let (theta, mut gradient) = (self.region().project(theta), DVector::zeros(self.dim));
+        let value = self.terms.add_gradient(theta.as_slice(), gradient.as_mut_slice())?;
+        Ok(Point { theta, value, gradient, penalty: Penalty::default() })
     }
 
     fn ridge(&self) -> impl Iterator<Item = f64> {

@@ -27,7 +27,7 @@ impl Goal {
     pub(crate) const ROUGH: Self = Self { scale: 0.0, limit: 0.0, doubt: 0.0, is_floored: false };
 
     pub(crate) fn new(problem: &Problem<'_>, scale: f64, rounding: Rounding, is_floored: bool) -> Self {
-        let limit = (problem.settings.tolerance * scale).max(if problem.is_convex() {
+        let limit = (problem.settings.tolerance * scale).max(if problem.has_convex_losses() {
             rounding.of_parameters
         } else {
             0.0
