@@ -12,6 +12,7 @@ mod coverage;
 mod derivatives;
 mod distributed;
 mod dual_solvers;
+mod domain_edges;
 mod errors;
 mod expressions;
 mod families;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use bincode::Options;
+use newsamp_solver::internal::check_setting;
 
 use crate::atomic::write_atomically;
 use crate::{Error, NewSamp, NewSampState};
@@ -38,7 +39,7 @@ impl AtomicCheckpoint {
         Self { path: path.into(), solver: solver.clone(), interval: 1 }
     }
 
-    /// Saves only once in so many iterations.
+    /// Saves only once in so many iterations. A run refuses 0 when it begins.
     #[must_use]
     pub fn every(mut self, iterations: u64) -> Self {
         self.interval = iterations;
@@ -54,6 +55,7 @@ impl Checkpoint<NewSamp, NewSampState> for AtomicCheckpoint {
     }
 
     fn load(&self) -> Result<Option<(NewSamp, NewSampState)>, argmin::core::Error> {
+        check_setting("the checkpoint's interval", self.interval as f64, self.interval > 0, "at least 1")?;
         let bytes = match std::fs::read(&self.path) {
             Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(None),
             other => other.map_err(|cause| Error::File { path: self.path.clone(), cause })?,
