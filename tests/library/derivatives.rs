@@ -211,3 +211,30 @@ fn the_checker_names_the_wrong_coordinate_in_any_units() {
         ));
     }
 }
+
+#[test]
+fn a_smooth_function_of_a_norm_has_its_hessian_at_the_origin() {
+    use newsamp::nalgebra::Vector3;
+    let norms: [fn(&[Var]) -> Var; 5] = [
+        |w| Vector3::from_column_slice(w).norm(),
+        |w| Vector3::from_column_slice(w).map(dual::Entry).norm().0,
+        |w| (w[0] * w[0] + w[1] * w[1] + w[2] * w[2]).sqrt(),
+        |w| w[0].hypot(w[1]).hypot(w[2]),
+        norm,
+    ];
+    for length in norms {
+        let check = |curvature: f64, f: &dyn Fn(&[Var]) -> Var| {
+            let (_, gradient, hessian) = dual::hessian(|w| f(w), &[0.0; 3]).unwrap();
+            let expected: Vec<f64> = (0..9).map(|k| if k % 4 == 0 { curvature } else { 0.0 }).collect();
+            assert_eq!((gradient, hessian), (vec![0.0; 3], expected));
+            let product = dual::hessian_vector(|w| f(w), &[0.0; 3], &[1.0, 2.0, 0.0]).unwrap();
+            assert_eq!(product, [curvature, 2.0 * curvature, 0.0]);
+        };
+        check(2.0, &|w| length(w).powi(2));
+        check(2.0, &|w| length(w) * length(w));
+        check(0.5, &|w| (length(w) / (w[0] + 2.0)).powi(2));
+        check(-9.0, &|w| (length(w) * 3.0).cos());
+        check(0.0, &|w| length(w).powi(3));
+    }
+    assert_eq!(at!(0.0, |z| Vector3::new(z, z * 2.0, z * 2.0).norm().powi(2)), [0.0, 0.0, 18.0]);
+}

@@ -95,6 +95,21 @@ impl Dual {
         self.chain([value, slope, 0.0])
     }
 
+    /// It has no room to remember the square of a root.
+    #[inline(always)]
+    pub(crate) fn noting_square(self, _: impl FnOnce() -> Self) -> Self {
+        self
+    }
+
+    /// The square root for nalgebra's norms. Where a sum of squares touches 0 it takes one branch, as `abs` does.
+    #[inline]
+    pub(crate) fn norm_from_square(self) -> Self {
+        match self.value == 0.0 && self.slope == 0.0 && self.curvature > 0.0 {
+            true => Self { slope: (0.5 * self.curvature).sqrt(), curvature: 0.0, ..self },
+            false => self.sqrt(),
+        }
+    }
+
     shared_methods!();
 }
 

@@ -21,11 +21,14 @@
 //!
 //! # Where there is no derivative
 //!
-//! Every mode follows the same rules.
+//! Every mode follows the same rules, but for the third.
 //!
 //! - `abs` at 0 is the identity, and `max` and `min` at a tie return their receiver. Taking one whole
 //!   branch keeps smooth compositions right: `x.abs().powi(2)` has curvature 2 at 0.
 //! - `hypot` and [`norm`] have zero derivatives at the origin, which is their minimum.
+//! - On a `Var`, a smooth function of a norm, such as its square, has its true Hessian at the origin. That holds for
+//!   `hypot`, [`norm`], nalgebra's norms and `sqrt` of a sum of squares. On a `Dual` it holds for nalgebra's norms,
+//!   which take one branch there as `abs` does.
 //! - A constant stays a constant, even under a function with an infinite slope there. A function that has
 //!   levelled off has zero derivatives, even of an infinite argument: `(f64::INFINITY - z).normal_cdf()` is 1.
 //! - `floor`, `ceil`, `round`, `trunc` and `signum` are constants.

@@ -1,6 +1,6 @@
 //! The methods that both number types share, so that a closure needs no trait in scope.
 //!
-//! A number type supplies `value`, `is_constant`, `chain` and `chain2`, and names its `Unary` functions.
+//! A number type supplies `value`, `is_constant`, `chain`, `chain2` and `noting_square`, and names its `Unary` functions.
 //! The rest follows here.
 
 /// Calls `$then!` with the functions of one argument that `f64` has too.
@@ -52,12 +52,14 @@ macro_rules! with_special_functions {
 
 /// Defines each function through the type's chain rule.
 macro_rules! chained {
+    (@apply sqrt to $x:ident) => { $x.chain(Unary::sqrt($x.value())).noting_square(|| $x) };
+    (@apply $name:ident to $x:ident) => { $x.chain(Unary::$name($x.value())) };
     ($($name:ident: $doc:literal,)*) => {$(
         #[doc = $doc]
         #[inline(always)]
         #[must_use]
         pub fn $name(self) -> Self {
-            self.chain(Unary::$name(self.value()))
+            chained!(@apply $name to self)
         }
     )*};
 }
@@ -109,6 +111,7 @@ macro_rules! shared_methods {
         pub fn hypot(self, other: impl Into<Self>) -> Self {
             let other: Self = other.into();
             self.chain2(other, crate::functions::binary::hypot(self.value(), other.value()))
+                .noting_square(|| self.powi(2) + other.powi(2))
         }
 
         /// The angle of the point (`x`, `self`).

@@ -118,7 +118,7 @@ pub fn log_sum_exp<T: Real>(terms: &[T]) -> T {
 /// ```
 pub fn norm<T: Real>(terms: &[T]) -> T {
     if terms.iter().all(|term| term.value() == 0.0) {
-        return T::zero();
+        return terms.iter().fold(T::zero(), |norm, &term| norm.hypot(term));
     }
     let largest = terms.iter().fold(f64::MIN_POSITIVE, |largest, term| largest.max(term.value().abs()));
     let scale = largest.min(f64::MAX);

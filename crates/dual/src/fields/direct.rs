@@ -38,7 +38,7 @@ macro_rules! fields {
                 simd_fract = fract, simd_recip = recip, simd_sin = sin, simd_cos = cos, simd_tan = tan,
                 simd_asin = asin, simd_acos = acos, simd_atan = atan, simd_sinh = sinh, simd_cosh = cosh,
                 simd_tanh = tanh, simd_asinh = asinh, simd_acosh = acosh, simd_atanh = atanh,
-                simd_log2 = log2, simd_log10 = log10, simd_ln = ln, simd_ln_1p = ln_1p, simd_sqrt = sqrt,
+                simd_log2 = log2, simd_log10 = log10, simd_ln = ln, simd_ln_1p = ln_1p,
                 simd_exp = exp, simd_exp2 = exp2, simd_exp_m1 = exp_m1, simd_cbrt = cbrt, simd_abs = abs,
                 simd_signum = signum, simd_modulus = abs, simd_norm1 = abs,
             }
@@ -46,6 +46,10 @@ macro_rules! fields {
 
             fn from_simd_real(real: Self) -> Self {
                 real
+            }
+            #[inline]
+            fn simd_sqrt(self) -> Self {
+                self.norm_from_square()
             }
             fn simd_real(self) -> Self {
                 self

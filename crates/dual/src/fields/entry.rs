@@ -149,10 +149,12 @@ macro_rules! real_field {
             type RealField = Self;
 
             by_float!(floor ceil round trunc fract recip sin cos tan asin acos atan sinh cosh tanh asinh);
-            by_float!(acosh atanh log2 log10 ln ln_1p sqrt exp exp2 exp_m1 cbrt abs signum);
+            by_float!(acosh atanh log2 log10 ln ln_1p exp exp2 exp_m1 cbrt abs signum);
             by_float!(hypot(_) log(_) powf(_));
 
             fn from_real(real: Self) -> Self { real }
+            #[inline]
+            fn sqrt(self) -> Self { Self(self.0.norm_from_square()) }
             fn real(self) -> Self { self }
             fn imaginary(self) -> Self { Self::zero() }
             fn conjugate(self) -> Self { self }

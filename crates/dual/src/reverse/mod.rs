@@ -10,6 +10,7 @@ mod second_order;
 mod sink;
 mod tape;
 mod var;
+mod zero_roots;
 
 pub use params::Params;
 pub use sink::{HessianSink, Span};

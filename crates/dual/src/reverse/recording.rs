@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::zero_roots::ZeroRoot;
 use crate::Error;
 
 /// The tag of a constant.
@@ -38,6 +39,8 @@ pub(super) struct Dot {
 pub(super) struct Recording {
     pub(super) nodes: Vec<Node>,
     pub(super) dots: Vec<Dot>,
+    /// In the order of their nodes.
+    pub(super) zero_roots: Vec<ZeroRoot>,
     /// It only grows. The dots say which part is in use.
     pub(super) rows: Vec<f64>,
     /// Where in memory those rows came from.
@@ -103,6 +106,7 @@ impl Recording {
     pub(super) fn restart(&mut self) {
         self.nodes.clear();
         self.dots.clear();
+        self.zero_roots.clear();
         self.tag = fresh_tag(self.parameter_tag);
         self.fault = None;
     }

@@ -103,9 +103,13 @@ impl Tape {
 
     #[inline(always)]
     pub(super) fn select(&mut self, output: Var) -> Result<(), Error> {
-        let known = self.recording.get_or_insert_default().knows(output.tag());
+        let recording = self.recording.get_or_insert_default();
+        let known = recording.knows(output.tag());
         self.adjoints.forget();
         self.output = known.then_some((output.index() as usize, output.scale()));
+        if !recording.zero_roots.is_empty() {
+            self.output = self.output.map(|output| recording.add_squares_of_roots(output));
+        }
         if known || output.is_constant() { Ok(()) } else { Err(Error::ForeignVariable) }
     }
 

@@ -3,6 +3,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use super::recording::{CONSTANT, FOREIGN, Node, SECOND_ORDER, with_active};
+use super::zero_roots::ZeroRoot;
 use crate::functions::binary::Partials;
 use crate::functions::times_alone;
 use crate::functions::unary::{Alone as Unary, Functions};
@@ -92,6 +93,33 @@ impl Var {
     #[inline(always)]
     pub(crate) fn linear(self, value: f64, slope: f64) -> Self {
         Self { value, scale: if slope == 1.0 { self.scale } else { times_alone(slope, self.scale) }, ..self }
+    }
+
+    /// This number, which is the root of a `square`. If it is 0, the recording remembers that square.
+    #[inline(always)]
+    pub(crate) fn noting_square(self, square: impl FnOnce() -> Self) -> Self {
+        if self.value == 0.0 { self.zero_root(square()) } else { self }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn zero_root(self, square: Self) -> Self {
+        if !square.is_second_order() {
+            return self;
+        }
+        // A node of its own, after that of the square.
+        let root = Self { scale: 1.0, place: push_straight(self.place, self.place, self.scale, 0.0), ..self };
+        with_active(|on| {
+            let zero = ZeroRoot { root: root.index(), square: square.index(), scale: square.scale };
+            (on.knows(root.tag()) && on.knows(square.tag())).then(|| on.zero_roots.push(zero))
+        });
+        root
+    }
+
+    /// The square root for nalgebra's norms.
+    #[inline(always)]
+    pub(crate) fn norm_from_square(self) -> Self {
+        self.sqrt()
     }
 
     shared_methods!();
