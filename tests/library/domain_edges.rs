@@ -13,3 +13,36 @@ fn a_checkpoint_that_would_never_save_is_refused() {
     assert!(matches!(outcome, Err(Error::Setting { .. })), "{outcome:?}");
     assert_says(outcome, "interval");
 }
+
+fn in_set(set: impl Projection + Send + Sync + 'static, objective: &impl FiniteSum) -> Fit {
+    converge(NewSamp::new().with_projection(set), objective)
+}
+
+/// The same set, of which the solver knows only the projection.
+fn opaque(set: impl Projection + Send + Sync + 'static) -> impl Projection + Send + Sync + 'static {
+    ConvexSet::new(move |point| set.project(point))
+}
+
+#[test]
+fn a_start_on_the_boundary_moves_inside_where_the_loss_is_finite() {
+    let entropy = |dim| SampleLoss::new(&[()], dim, |w, ()| w.iter().map(|&w| w * w.ln()).sum());
+    let moments = Polyhedron::new().with_simplex(0..4).with_equality([0.0, 1.0, 2.0, 3.0], 2.8);
+    let gibbs = [0.004009, 0.023734, 0.140503, 0.831753];
+    assert_near(in_set(moments.clone(), &entropy(4)).params(), &gibbs, 2e-6);
+    assert_near(in_set(opaque(moments), &entropy(4)).params(), &gibbs, 2e-6);
+
+    let vertex: Vec<f64> = (0..60).map(|j| f64::from(j == 0)).collect();
+    let even = in_set(Polyhedron::new().with_simplex(0..60), &entropy(60).with_start(vertex));
+    assert_near(even.params(), &[1.0 / 60.0; 60], 1e-6);
+    let least = [(-1f64).exp(); 2];
+    assert_near(
+        in_set(Bounds::new([0.0; 2], [f64::INFINITY, 1.0]).unwrap(), &entropy(2)).params(),
+        &least,
+        1e-6,
+    );
+    let barrier = SampleLoss::new(&[()], 2, |w, ()| -(1.0 - w[0] * w[0] - w[1] * w[1]).ln());
+    assert_near(in_set(Ball::new(1.0).unwrap(), &barrier.with_start([0.0, 3.0])).params(), &[0.0; 2], 1e-6);
+
+    let nowhere = NewSamp::new().with_projection(Bounds::new([-1.0], [0.0]).unwrap());
+    assert!(matches!(Minimizer::new(nowhere).run(&entropy(1)), Err(Error::NotFinite { .. })));
+}

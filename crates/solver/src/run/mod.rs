@@ -76,7 +76,11 @@ impl Run {
             _ => Descent::new(problem, problem.evaluate_regardless(theta)?, seed),
         };
         if !descent.point.is_finite() {
-            return Err(problem.not_finite("loss or its gradient", &descent.point.theta));
+            let (theta, region) = (&descent.point.theta, problem.region());
+            let inside = region
+                .finite_inside(problem, theta)?
+                .ok_or_else(|| problem.not_finite("loss or its gradient", theta))?;
+            descent = Descent::new(problem, inside, seed);
         }
         if let Some(lower) = continuation::improve(problem, &descent.point)? {
             descent = descent.branch(lower, Purpose::Fit);

@@ -7,6 +7,7 @@ mod ball;
 mod bounds;
 mod face;
 mod general;
+mod interior;
 mod intersection;
 mod nearest;
 mod polyhedron;
