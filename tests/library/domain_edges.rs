@@ -46,3 +46,26 @@ fn a_start_on_the_boundary_moves_inside_where_the_loss_is_finite() {
     let nowhere = NewSamp::new().with_projection(Bounds::new([-1.0], [0.0]).unwrap());
     assert!(matches!(Minimizer::new(nowhere).run(&entropy(1)), Err(Error::NotFinite { .. })));
 }
+
+#[test]
+fn what_active_constraints_rule_out_is_not_undetermined() {
+    let linear = |gains: [f64; 3]| SampleLoss::new(&[()], 3, move |w, ()| -w.dot(&gains));
+    let (simplex, cube) = (Polyhedron::new().with_simplex(0..3), Bounds::new([0.0; 3], [1.0; 3]).unwrap());
+    let vertex = in_set(simplex.clone(), &linear([1.0, 2.0, 4.0]));
+    assert_near(vertex.params(), &[0.0, 0.0, 1.0], 1e-12);
+    assert!(vertex.undetermined().is_empty());
+    assert!(in_set(opaque(simplex.clone()), &linear([1.0, 2.0, 4.0])).undetermined().is_empty());
+    assert!(in_set(Ball::new(1.0).unwrap(), &linear([1.0, 0.0, 4.0])).undetermined().is_empty());
+
+    // A tie leaves an edge of minima, also from a vertex that more constraints touch than are needed.
+    let tie = linear([1.0, 4.0, 4.0]).with_start([0.0, 0.0, 1.0]);
+    assert_eq!(in_set(simplex.with_bounds(&cube), &tie).undetermined(), [1, 2]);
+    assert_eq!(in_set(cube, &linear([1.0, 0.0, -4.0])).undetermined(), [1]);
+
+    // Equal columns share their coefficient freely, unless both are pressed against a bound.
+    let data = Data::dense(&[1.0, 1.0, 2.0, 2.0, 4.0, 4.0], 2, &[1.0, 3.0, 4.0]).unwrap();
+    let model = LinearModel::from_family(&data, Family::least_squares()).with_intercept();
+    let below = |most: f64| Bounds::new([0.0, 0.0, f64::NEG_INFINITY], [most, most, f64::INFINITY]).unwrap();
+    assert_eq!(in_set(below(0.6), &model).undetermined(), [0, 1]);
+    assert!(in_set(below(0.1), &model).undetermined().is_empty());
+}

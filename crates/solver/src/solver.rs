@@ -62,7 +62,11 @@ impl NewSamp {
         let (Some(run), Some(profile)) = (&self.run, &self.profile) else { return Findings::default() };
         let descent = &run.descent;
         Findings {
-            undetermined: run.undetermined(profile, &self.settings),
+            undetermined: self.settings.region.undetermined(
+                run.undetermined(profile, &self.settings),
+                descent,
+                &profile.frame,
+            ),
             aliased: Vec::new(),
             constrained: self.settings.region.active(&descent.point.theta, &descent.point.face_gradient()),
             ties: self

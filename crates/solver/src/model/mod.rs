@@ -19,7 +19,7 @@ pub use products::Inverse;
 
 use std::ops::{Deref, DerefMut};
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use self::dense::Dense;
@@ -77,6 +77,11 @@ pub(crate) trait LocalModel {
 
     /// Changes the model without reading any row.
     fn correct(&mut self, correction: Correction) {}
+
+    /// The Hessian without any curvature that is only a guess, if it is at hand.
+    fn matrix(&self) -> Option<DMatrix<f64>> {
+        None
+    }
 
     /// H⁻¹·`gradient`, if that reads no row. It is linear in the gradient.
     fn solve(&self, gradient: &DVector<f64>) -> Option<DVector<f64>> {

@@ -11,6 +11,7 @@ mod interior;
 mod intersection;
 mod nearest;
 mod polyhedron;
+mod pressure;
 
 pub use ball::Ball;
 pub use bounds::Bounds;

@@ -8,7 +8,7 @@ use nalgebra::DVector;
 /// A unit normal with less than this outside the span of the others depends on them.
 const DEPENDENT: f64 = 1e-13;
 /// Such a half-space counts as met if it is missed by this share of the numbers involved.
-const ROUNDING: f64 = 1e-12;
+pub(super) const ROUNDING: f64 = 1e-12;
 
 /// normal·point ≤ room, or = room.
 #[derive(Clone, Debug)]

@@ -7,7 +7,7 @@ mod thresholded;
 
 use std::borrow::Cow;
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use self::secant::Secants;
@@ -160,6 +160,12 @@ impl LocalModel for Dense {
                 damping.iter().for_each(|amounts| self.hessian.damp(amounts));
             }
         }
+    }
+
+    fn matrix(&self) -> Option<DMatrix<f64>> {
+        let mut matrix = self.hessian.matrix.clone();
+        self.hessian.flat.iter().for_each(|&j| thresholded::uncouple(&mut matrix, j, 0.0));
+        (self.rows > 0).then_some(matrix)
     }
 
     fn solve(&self, gradient: &DVector<f64>) -> Option<DVector<f64>> {

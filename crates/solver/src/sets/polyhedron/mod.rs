@@ -9,8 +9,11 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use self::constraint::{Constraint, Origin};
+use super::nearest::ROUNDING;
+use super::pressure::Normal;
 use super::{Bounds, Face, Projection};
 use crate::error::{check_dense, check_length, check_setting};
+use crate::point::Point;
 use crate::{Error, MAX_DENSE_PARAMETERS, Result};
 
 /// The most constraints that may be able to bind at once. A step takes time in their cube.
@@ -131,7 +134,20 @@ impl Polyhedron {
         self.touched(point).filter(|tie| tie.terms.len() > 1).map(|tie| tie.terms.clone()).collect()
     }
 
-    /// The coordinates that those and the bounds leave no freedom.
+    /// The normals of the equalities, and of the inequalities whose share of the gradient at `point` `presses`.
+    pub(super) fn pressed_normals(&self, point: &Point, presses: &dyn Fn(&Normal) -> bool) -> Vec<Normal> {
+        let found = self.project_downhill(point);
+        let rounding = ROUNDING * point.gradient.amax();
+        let is_real =
+            |&(k, multiplier): &(usize, f64)| multiplier.abs() * self.constraints[k].length() > rounding;
+        let forces = found.nearest.multipliers().filter(is_real).map(|(k, multiplier)| {
+            self.constraints[k].terms.iter().map(|&(j, x)| (j, x * multiplier)).collect::<Normal>()
+        });
+        let equalities = self.constraints.iter().filter(|own| own.is_equality() && !own.terms.is_empty());
+        forces.filter(presses).chain(equalities.map(|equality| equality.terms.clone())).collect()
+    }
+
+    /// The coordinates that the constraints which `point` lies on leave no freedom.
     pub(super) fn active(&self, point: &[f64]) -> Vec<usize> {
         let normals = self.touched(point).map(|constraint| constraint.normal(point.len()));
         let face = Face::new(normals, DVector::repeat(point.len(), 1.0));

@@ -124,13 +124,17 @@ impl Polyhedron {
         found.missed.map_or(Ok(nearest), |k| Err(&self.constraints[k]))
     }
 
-    /// The normals of the constraints that `point` lies on and that its gradient presses against.
-    pub(crate) fn pressed(&self, point: &Point) -> impl Iterator<Item = DVector<f64>> {
+    /// Projects the downhill direction at `point` on the cone of feasible ones, which yields the multipliers.
+    pub(super) fn project_downhill(&self, point: &Point) -> Found {
         let open = |room: f64| if room == 0.0 { 0.0 } else { room * f64::INFINITY };
         let rooms = self.constraints.iter().map(|constraint| constraint.room(point.theta.as_slice()));
         let cone: Vec<(f64, f64)> = rooms.map(|(below, above)| (open(below), open(above))).collect();
-        let labels: Vec<usize> =
-            self.search(-&point.gradient, &cone, Metric(None), &|| true).nearest.labels().collect();
+        self.search(-&point.gradient, &cone, Metric(None), &|| true)
+    }
+
+    /// The normals of the constraints that `point` lies on and that its gradient presses against.
+    pub(crate) fn pressed(&self, point: &Point) -> impl Iterator<Item = DVector<f64>> {
+        let labels: Vec<usize> = self.project_downhill(point).nearest.labels().collect();
         labels.into_iter().map(|k| self.constraints[k].normal(point.theta.len()))
     }
 }
