@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::{Capabilities, Census, Parts, Processes, check_length};
+use newsamp_solver::internal::{Capabilities, Census, Parts, Processes, Relaxed, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use crate::link::{Link, describe, fingerprint};
@@ -156,6 +156,21 @@ impl<O: FiniteSum> Capabilities for Distributed<O> {
         Ok((means[2] > 0.0).then(|| (means[0] / means[2], means[1] / means[2])))
     }
 
+    fn relax(&self, theta: &[f64], multipliers: &mut Vec<f64>, action: Relaxed<'_>) -> Result<()> {
+        let (own, mut has_edges) = (Parts::of(&self.local, &self.profile)?, false);
+        let mut join = |local: &dyn FiniteSum, has_edges: bool| {
+            let local = (self.share > 0.0).then(|| Box::new(local) as Box<dyn FiniteSum>);
+            let whole = Parts::new(Shard { local, ..self.shard() }, &());
+            if self.link.any(has_edges)? { action(&whole) } else { Ok(()) }
+        };
+        own.capabilities.relax(theta, multipliers, &mut |relaxed| {
+            has_edges = true;
+            join(&*relaxed.sum, true)
+        })?;
+        // A rank without rows that can reach an edge keeps its own sum.
+        if has_edges { Ok(()) } else { join(&*own.sum, false) }
+    }
+
     fn processes(&self) -> Option<&dyn Processes> {
         Some(&*self.link)
     }
@@ -185,11 +200,11 @@ impl<O: Inference> Inference for Distributed<O> {
 
     fn census(&self, theta: &[f64]) -> Result<Census> {
         let own = self.link.agree(fingerprint("census", theta), self.local.census(theta))?;
-        let counts = vec![own.observations, own.within_threshold.unwrap_or(0.0), own.fractions];
+        let counts = vec![own.observations, own.within_threshold.unwrap_or(0.0), own.fractions, own.on_edge];
         let shape = (own.weighting, own.clusters, own.within_threshold.is_some());
         let sums = self.link.sum(describe(&shape), Ok(counts))?;
         let within_threshold = own.within_threshold.map(|_| sums[1]);
-        Ok(Census { observations: sums[0], within_threshold, fractions: sums[2], ..own })
+        Ok(Census { observations: sums[0], within_threshold, fractions: sums[2], on_edge: sums[3], ..own })
     }
 
     fn cluster_sums(

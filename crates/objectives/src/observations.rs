@@ -51,6 +51,7 @@ impl Observations<'_> {
         Census {
             observations: (0..rows).map(|row| self.repeats(row)).sum(),
             within_threshold: None,
+            on_edge: 0.0,
             fractions: (0..rows).filter(|&row| self.weight(row).fract() != 0.0).count() as f64,
             weighting: self.weighting,
             clusters: self.clusters.map(|(_, count)| count),

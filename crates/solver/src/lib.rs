@@ -54,7 +54,9 @@ pub mod internal {
     pub use crate::error::{check_dense, check_dim, check_length, check_positive, check_setting};
     pub use crate::factor::Factor;
     pub use crate::model::Inverse;
-    pub use crate::objective::{Capabilities, Census, Frame, Parts, Plus, Restricted, Split, Term, Terms};
+    pub use crate::objective::{
+        Capabilities, Census, Frame, Parts, Plus, Relaxed, Restricted, Split, Term, Terms,
+    };
     pub use crate::penalty::L1;
     pub use crate::problem::{Interrupt, Processes};
     pub use crate::sets::Face;

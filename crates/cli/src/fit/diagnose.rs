@@ -46,10 +46,6 @@ fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
             "the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4".into()
         }
         Status::NoMinimum => "the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
-        Status::Stalled | Status::MaxIters if family.traits().has_edge => format!(
-            "{status}. The best fit may have a mean at the edge of its range, such as 0, which this link can reach; \
-             try the usual link"
-        ),
         Status::MaxIters => "stopped at the limit on iterations; raise --max-iters".into(),
         other => format!("{other}; the best point so far is shown"),
     })
@@ -63,8 +59,6 @@ fn cause_of_openness(summary: &Summary, layout: Layout, is_lasso: bool) -> &'sta
     } else if is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2) {
         "with an even number of classes, the lasso may shift a feature's coefficients together at no cost, or else these \
          columns are collinear. Add a little --l2 to make them unique"
-    } else if family.traits().has_edge {
-        "some fitted means lie at the edge of their range, or else these columns are nearly collinear. Try the usual link"
     } else {
         "these columns are constant, aliased (collinear) or nearly so; other values fit as well. Leave some out with \
          --drop, or add --l2"
@@ -105,6 +99,10 @@ fn word(finding: &Finding, rows: &Dataset, layout: Layout, openness: &str) -> St
              errors too small if they are survey weights; say what they are with --weights-are sampling, precision or repeats"
             .into(),
         Finding::NoOverdispersion => "the counts vary no more than Poisson ones, so alpha is 0 and this is the Poisson fit".into(),
+        Finding::MeansOnEdge { rows, .. } => format!(
+            "a fitted mean lies on the edge of its range, such as 0, in {rows} of the rows. Standard errors, AIC and BIC \
+             do not apply there, and new rows may be predicted outside the range; the usual link has no such edge"
+        ),
         other => format!("{other:?}"),
     }
 }

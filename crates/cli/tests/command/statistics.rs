@@ -353,11 +353,11 @@ fn the_reference_level_and_the_positive_class_can_be_chosen() {
 }
 
 #[test]
-fn a_fit_on_the_edge_of_its_link_does_not_claim_to_have_converged() {
+fn a_fit_on_the_edge_of_its_link_converges_and_says_so() {
     let outcome =
         one_file("x,y / 0,0 / 1,0 / 2,1 / 3,5 / 4,9").run("fit a --loss poisson --link identity --json");
-    assert_warns(&outcome.json(1), "edge of its range");
-    assert!(numbers(&outcome.json(1)["intercept"])[0] >= 0.0);
+    assert_warns(&outcome.json(0), "edge of its range");
+    assert_eq!(numbers(&outcome.json(0)["intercept"]), [0.0]);
 }
 
 #[test]

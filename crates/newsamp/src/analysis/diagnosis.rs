@@ -67,6 +67,15 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
         Ok(diagnosis)
     }
 
+    /// The number of rows whose fitted mean lies on the edge of its range.
+    pub(super) fn rows_on_edge(self, fit: &Fit) -> Result<usize> {
+        Ok(if self.own.family.traits().has_edge {
+            self.whole.census(fit.params())?.on_edge as usize
+        } else {
+            0
+        })
+    }
+
     /// The parameters that the next step would push further out, on any shard.
     fn escaping(self, fit: &Fit) -> Result<Vec<usize>> {
         let mut votes = vec![0.0; self.whole.dim()];
@@ -137,6 +146,7 @@ impl Diagnosis {
                     }
                     Note::UnseenNoise(parameters) => findings.push(Finding::UnseenNoise(parameters)),
                     Note::FractionalRepeats => findings.push(Finding::FractionalRepeats),
+                    Note::OnEdge => {}
                     Note::Undetermined if errors.undetermined.is_empty() => {}
                     other => errors.notes.push(other),
                 }

@@ -54,6 +54,7 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
             Some(likelihood).filter(|x| x.is_finite() && census.weighting != Some(Weighting::Sampling));
 
         let is_free = !self.whole.is_penalised() && fit.constrained().is_empty() && fit.ties().is_empty();
+        let is_free = is_free && census.on_edge == 0.0;
         let is_counted = is_free && is_rank_known && fit.converged() && !family.traits().has_common_shift;
         let criterion = |price: f64| {
             log_likelihood

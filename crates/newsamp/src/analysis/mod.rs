@@ -137,12 +137,14 @@ impl<'m> Analysis<'m> {
         }
         let fit_time = started.elapsed();
 
-        let errors_of =
-            |kind| study.std_errors(&diagnosis.anchored(&fit), kind, &chosen, estimates_parameter);
+        let on_edge = study.rows_on_edge(&fit)?;
+        let is_joint = estimates_parameter && on_edge == 0;
+        let errors_of = |kind| study.std_errors(&diagnosis.anchored(&fit), kind, &chosen, is_joint);
         let errors = kind.map(errors_of).transpose()?;
         let (mut errors, parameter_error) = errors.map_or((None, None), |(errors, own)| (Some(errors), own));
         let mut findings = diagnosis.conclude(&mut fit, errors.as_mut());
         findings.extend(estimate.and_then(|estimate| estimate.finding));
+        findings.extend((on_edge > 0).then_some(Finding::MeansOnEdge { rows: on_edge }));
         let counts_alpha = estimates_parameter && given.own.family.traits().is_negative_binomial;
         Ok(Summary {
             family: study.own.family,

@@ -204,7 +204,7 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
 }
 
 fn ln_mean(link: Link, row: Fitted) -> f64 {
-    if link == Link::Log { row.z } else { row.z.ln() }
+    if link == Link::Log { row.z } else { row.z.max(f64::MIN_POSITIVE).ln() }
 }
 
 /// Seeks the point at which `change` suggests none, by secants within a bracket and a `reach`, and evaluates it last.

@@ -31,6 +31,13 @@ pub enum Finding {
     FractionalRepeats,
     /// The counts vary no more than Poisson ones. The negative binomial's α is then 0, and the family is Poisson.
     NoOverdispersion,
+    /// Some fitted means lie on the edge of their range, as a Poisson mean of 0 does under the identity link.
+    /// That is an active constraint, so the errors and the information criteria are withheld.
+    #[non_exhaustive]
+    MeansOnEdge {
+        /// The rows that have such a mean.
+        rows: usize,
+    },
 }
 
 /// The outcome of an [`Analysis`](super::Analysis).

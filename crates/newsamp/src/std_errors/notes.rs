@@ -9,6 +9,7 @@ pub(crate) enum Note {
     TooFewClusters,
     /// So many of so many observations are within Huber's threshold.
     FewWithinThreshold(f64, f64),
+    OnEdge,
     Constrained,
     Tied,
     Undetermined,
@@ -46,6 +47,9 @@ impl Note {
             Self::TooFewClusters => "there are no clustered standard errors: they need two clusters at least",
             Self::FewWithinThreshold(..) => {
                 "there are no standard errors: too few residuals are within Huber's delta; estimate it, or raise it"
+            }
+            Self::OnEdge => {
+                "there are no standard errors: a fitted mean lies on the edge of its range, where estimates are not normal"
             }
             Self::Constrained => {
                 "a parameter that a constraint holds has no standard error, and the others treat it as known"

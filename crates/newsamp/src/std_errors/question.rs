@@ -100,6 +100,9 @@ impl<'a> Request<'a> {
             return Ok(StdErrors::withheld(dim, chosen, Note::AfterSelection));
         }
         let census = objective.census(fit.params())?;
+        if census.on_edge > 0.0 {
+            return Ok(StdErrors::withheld(dim, chosen, Note::OnEdge));
+        }
         if let Some(within) = too_few_within(&census, dim.saturating_sub(held.len())) {
             return Ok(StdErrors::withheld(
                 dim,

@@ -148,9 +148,9 @@ impl Sum<'_> {
                     ("curvature", &space.curvature, if second_order { pairs(count).count() } else { 1 }),
                 ];
                 for i in (0..rows.len()).filter(|&i| weights[i] > 0.0) {
-                    self.design
-                        .family
-                        .map_or(Ok(()), |family| family.check_predictor(rows[i], space.z[i]))?;
+                    self.design.family.map_or(Ok(()), |family| {
+                        family.check_predictor(rows[i], space.z[i], self.design.data.y()[rows[i]])
+                    })?;
                     if let Some(&(what, ..)) = parts.iter().find(|(_, values, stretches)| {
                         (0..*stretches).any(|k| !values[k * rows.len() + i].is_finite())
                     }) {

@@ -23,14 +23,17 @@ use crate::{Data, Family};
 /// Each sampled row has a second derivative for every pair of these.
 const MOST_SHARED: usize = 100;
 
+#[derive(Clone)]
 pub(super) struct Design<'a> {
     pub(super) data: &'a Data<'a>,
-    pub(super) rows: Box<dyn Rows + 'a>,
+    pub(super) rows: Arc<dyn Rows + 'a>,
     pub(super) loss: Arc<dyn BlockLoss + 'a>,
     pub(super) predictors: usize,
     /// The arguments of a row's loss: the predictors, and then the shared scalars.
     pub(super) arguments: usize,
     pub(super) family: Option<Family>,
+    /// The size of a typical predictor, under a link with a bounded domain.
+    pub(super) typical: f64,
     /// Parameters for each predictor: the columns, and an intercept if there is one.
     pub(super) width: usize,
     /// The loss is known to have one predictor and a least value of 0.
@@ -48,7 +51,7 @@ pub(super) struct Design<'a> {
     pub(super) centred_passes: bool,
     /// Whether there are centres that they do not subtract.
     pub(super) has_spare_centres: bool,
-    probes: OnceLock<Coefficients<'static>>,
+    pub(super) probes: Arc<OnceLock<Coefficients<'static>>>,
 }
 
 impl<'a> Design<'a> {
@@ -142,8 +145,10 @@ impl<'a> Design<'a> {
                 }
             }
         }
+        let (mut loss, mut typical) = (model.loss.clone(), 1.0);
         if let Some(family) = model.family.filter(Family::has_bounded_domain) {
-            domain::find_start(data, weights, family, &mut start, sum)?;
+            typical = domain::find_start(data, weights, family, &mut start, sum)?;
+            loss = family.loss_with_cusp(typical).filter(|_| !loss.is_relaxed()).unwrap_or(loss);
         }
         let for_parameters = |mut one: Vec<f64>| {
             one.resize(width, 0.0);
@@ -152,14 +157,12 @@ impl<'a> Design<'a> {
         let penalty = penalty.scaled(scales.as_deref().unwrap_or_default()).map(for_parameters);
         let scales = scales.or_else(|| (!shared.is_empty()).then(|| vec![1.0; p]));
         let profile = scales.map(for_parameters).into_iter().fold(profile, Profile::with_penalty_scales);
-        let (loss, profile) = (
-            model.loss.clone(),
-            profile.with_start(start).with_l1(penalty.l1.clone()).with_ridge(&penalty.l2),
-        );
+        let profile = profile.with_start(start).with_l1(penalty.l1.clone()).with_ridge(&penalty.l2);
         Ok(Self {
             data,
-            rows,
+            rows: rows.into(),
             loss,
+            typical,
             predictors,
             arguments,
             family: model.family,
@@ -174,7 +177,7 @@ impl<'a> Design<'a> {
             has_spare_centres: !columns.far && centres.iter().any(|&centre| centre != 0.0),
             centred_passes: columns.far,
             centres: columns.centres,
-            probes: OnceLock::new(),
+            probes: Arc::default(),
         })
     }
 

@@ -1,18 +1,25 @@
-//! A start for the links that take only some predictors, such as the positive ones.
+//! The links that take only some predictors, such as the positive ones: a start, and the rows that reach an edge.
 
-use newsamp_solver::Result;
+use std::sync::Arc;
 
+use newsamp_solver::{FiniteSum, Result};
+
+use super::LinearModel;
+use super::design::Design;
+use super::sum::Sum;
+use crate::losses::{Edge, Relaxation};
 use crate::{Data, Family};
 
 /// Sets a `start` that puts the predictors on the side of 0 where the mean response has them.
 /// Without an intercept, that is left to the columns that keep one sign. `sum` adds up over shards.
+/// Returns the size of a typical predictor.
 pub(super) fn find_start(
     data: &Data<'_>,
     weights: Option<&[f64]>,
     family: Family,
     start: &mut [f64],
     sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
-) -> Result<()> {
+) -> Result<f64> {
     let (p, has_intercept) = (data.columns(), start.len() > data.columns());
     // Each column's positive and negative parts, if they are needed.
     let mut parts = vec![0.0; if has_intercept { 0 } else { 2 * p }];
@@ -39,7 +46,7 @@ pub(super) fn find_start(
     };
     if has_intercept {
         start[p] = level;
-        return Ok(());
+        return Ok(typical.abs());
     }
     sum(&mut parts)?;
     let mean = |parts: &[f64]| if parts.contains(&0.0) { (parts[0] - parts[1]) / total } else { 0.0 };
@@ -47,5 +54,72 @@ pub(super) fn find_start(
     for (start, mean) in start.iter_mut().zip(parts.chunks(2).map(mean)).filter(|&(_, mean)| mean != 0.0) {
         *start = mean.signum() * level / size;
     }
-    Ok(())
+    Ok(typical.abs())
+}
+
+impl Sum<'_> {
+    /// The rows that have weight and an edge.
+    fn edges(&self) -> impl Iterator<Item = (usize, Edge)> {
+        let family =
+            self.design.family.filter(|family| family.has_bounded_domain() && !self.design.loss.is_relaxed());
+        let edges = move |family: Family| {
+            let weighted = (0..self.rows()).filter(|&row| self.weight(row) > 0.0);
+            weighted.filter_map(move |row| Some((row, family.edge(self.y[row])?)))
+        };
+        family.into_iter().flat_map(edges)
+    }
+
+    /// Calls `visit` with each of those, and its predictor at `theta`.
+    fn visit_edges(&self, theta: &[f64], mut visit: impl FnMut(usize, Edge, f64)) -> Result<()> {
+        let (drawn, mut edges): (Vec<_>, _) =
+            (self.edges().map(|(row, _)| (row, 0.0)).collect(), self.edges());
+        self.visit(&self.design.coefficients(theta)?, &drawn, false, |rows, _, space| {
+            space.z[..rows.len()].iter().zip(&mut edges).for_each(|(&z, (row, edge))| visit(row, edge, z));
+            Ok(())
+        })
+    }
+
+    /// A generous estimate of the rounding error in a `row`'s predictor.
+    fn rounding(&self, row: usize, theta: &[f64]) -> f64 {
+        let data = self.design.data;
+        let constants = theta[data.columns()..].iter().chain(data.offsets.map(|offsets| &offsets[row]));
+        let mut size: f64 = constants.map(|x| x.abs()).sum();
+        data.visit_row(row, |j, x| size += (x * theta[j]).abs());
+        8.0 * f64::EPSILON * size
+    }
+
+    /// The number of rows whose mean at `theta` lies on the edge of its range.
+    pub(super) fn count_on_edge(&self, theta: &[f64]) -> Result<f64> {
+        let mut count = 0.0;
+        if self.edges().next().is_some() {
+            self.visit_edges(theta, |row, edge, z| {
+                count += f64::from(edge.holds(z, self.design.typical, self.rounding(row, theta)));
+            })?;
+        }
+        Ok(count)
+    }
+}
+
+impl LinearModel<'_> {
+    /// See [`Capabilities::relax`](newsamp_solver::internal::Capabilities::relax).
+    pub(super) fn relaxed(&self, theta: &[f64], multipliers: &mut Vec<f64>) -> Result<Option<Self>> {
+        let whole = self.prepared()?;
+        let Some(family) = self.family.filter(|_| whole.edges().next().is_some()) else { return Ok(None) };
+        let (typical, mut relaxation) = (whole.design.typical, Relaxation::new(family, self.rows()));
+        let weight = |row: usize| whole.weight(row) * whole.scale * self.rows() as f64;
+        if multipliers.len() == relaxation.notes.len() {
+            relaxation.notes.copy_from_slice(multipliers);
+            whole.visit_edges(theta, |row, edge, z| {
+                relaxation.update((row, weight(row)), (edge, z), typical, || whole.rounding(row, theta));
+            })?;
+        } else {
+            whole.edges().for_each(|(row, edge)| relaxation.constrain(row, edge, weight(row), typical));
+        }
+        multipliers.clone_from(&relaxation.notes);
+        let model = Self::with_loss(self.data, Arc::new(relaxation), self.family);
+        // The design is kept, since it may have been agreed with other shards.
+        let design = Design { loss: model.loss.clone(), ..Design::clone(&whole.design) };
+        let prepared = Sum::new(design, whole.weights.clone(), None).into();
+        Ok(Some(Self { intercept: self.intercept, prepared, ..model }))
+    }
 }

@@ -58,7 +58,8 @@ impl<'m, 'a> Examiner<'m, 'a> {
             let mean = family.mean(&[z.value()])[0];
             let is_certain =
                 y <= 0.0 && mean < negligible || is_binomial && y == 1.0 && mean > 1.0 - negligible;
-            if is_certain { 0.0.into() } else { 0.5 * z * z }
+            // A mean on its edge has a finite predictor.
+            if is_certain && family.edge(y).is_none() { 0.0.into() } else { 0.5 * z * z }
         };
         // The scatter of the scores of the classes that are left. Any reference class comes first, with a score of 0.
         let several = move |z: &Params, y: f64| {

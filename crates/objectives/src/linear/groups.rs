@@ -15,6 +15,7 @@ const MOST_SPARSE: usize = 512;
 /// Rows that are fetched together.
 const BATCH: usize = 256;
 
+#[derive(Clone)]
 pub(super) struct Groups {
     /// The group's columns, in order. An intercept follows them.
     columns: Vec<usize>,

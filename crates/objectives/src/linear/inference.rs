@@ -57,6 +57,7 @@ impl Inference for LinearModel<'_> {
 
     fn census(&self, theta: &[f64]) -> Result<Census> {
         let mut census = self.data.observations.census(self.rows());
+        census.on_edge = self.prepared()?.count_on_edge(theta)?;
         if self.family.is_some_and(|family| family.traits().is_huber) {
             let terms = |row: Fitted| [row.repeats * f64::from(row.curvature > 0.0), 0.0];
             census.within_threshold = Some(self.prepared()?.add_rows(theta, &terms)?[0]);

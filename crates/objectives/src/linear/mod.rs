@@ -29,7 +29,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::internal::{Capabilities, Parts, Plus, Restricted, Split};
+use newsamp_solver::internal::{Capabilities, Parts, Plus, Relaxed, Restricted, Split};
 use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Profile, Result, Sample};
 
 use self::design::Design;
@@ -336,6 +336,11 @@ impl FiniteSum for LinearModel<'_> {
 impl Capabilities for LinearModel<'_> {
     fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
         self.restrict_to_columns(wanted, action)
+    }
+
+    fn relax(&self, theta: &[f64], multipliers: &mut Vec<f64>, action: Relaxed<'_>) -> Result<()> {
+        let Some(model) = self.relaxed(theta, multipliers)? else { return Ok(()) };
+        action(&Parts::new(model.prepared()?, &model))
     }
 
     fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {

@@ -87,8 +87,8 @@ impl Family {
     /// | Poisson, negative binomial | log, identity |
     /// | gamma, Tweedie | log, inverse, identity |
     ///
-    /// A step that takes a row's mean out of the distribution's range counts as too long. Where the best
-    /// fit has a mean on the edge of that range, the run does not converge, and says so.
+    /// A step that takes a row's mean out of the distribution's range counts as too long. The best
+    /// fit may have means on the edge of that range, such as a Poisson mean of 0. It then has no standard errors.
     ///
     /// # Errors
     /// If the family does not take that link.
@@ -149,11 +149,15 @@ impl Family {
     }
 
     /// Refuses a `row` whose predictor at the start is outside the link's domain.
-    pub(crate) fn check_predictor(&self, row: usize, z: f64) -> Result<()> {
+    pub(crate) fn check_predictor(&self, row: usize, z: f64, y: f64) -> Result<()> {
         let requirement = "within the link's domain; that needs an intercept or columns of one sign, bounds that allow 0, and offsets that do not span the domain";
         let outside =
             Error::Data { what: "linear predictor at the start", row, column: None, value: z, requirement };
-        if self.admits(z) { Ok(()) } else { Err(outside) }
+        if self.admits(z) || self.edge(y).is_some_and(|edge| edge.distance(z) == 0.0) {
+            Ok(())
+        } else {
+            Err(outside)
+        }
     }
 
     /// A predictor within a bounded domain, which gives this `mean` if one does.
@@ -166,10 +170,11 @@ impl Family {
         [own, 0.5].into_iter().find(|&z| z.is_finite() && self.admits(z)).unwrap_or(-0.5)
     }
 
-    /// The loss under an unusual `link`. It is NaN outside the link's domain.
+    /// The loss under an unusual `link`. It is NaN outside the link's domain, but for a row's own [edge](Self::edge).
     pub(super) fn linked_loss(&self, link: Link, z: Dual, y: f64) -> Dual {
         if !self.admits(z.value()) {
-            return f64::NAN.into();
+            let distance = self.edge(y).map(|edge| edge.distance(z));
+            return distance.filter(|&distance| distance == 0.0).unwrap_or(f64::NAN.into());
         }
         let ln_mean = || if link == Link::Inverse { -z.ln() } else { z.ln() };
         match self.kind {

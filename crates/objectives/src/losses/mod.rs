@@ -1,5 +1,6 @@
 //! Losses of linear predictors, evaluated a block of rows at a time.
 
+mod edge;
 mod family;
 mod formulas;
 mod likelihood;
@@ -8,6 +9,7 @@ mod softmax;
 mod taped;
 mod traits;
 
+pub(crate) use edge::{Edge, Relaxation};
 pub use family::Family;
 pub use likelihood::negative_binomial_surprise;
 pub use link::Link;
@@ -44,6 +46,11 @@ pub(crate) trait BlockLoss: Send + Sync {
     /// The start of each scalar that all rows share. They come after the predictors.
     fn shared(&self) -> &[f64] {
         &[]
+    }
+
+    /// Whether it is already a [`Relaxation`].
+    fn is_relaxed(&self) -> bool {
+        false
     }
 
     fn coupled(&self) -> Option<&dyn Coupled> {

@@ -26,6 +26,8 @@ pub struct Census {
     pub observations: f64,
     /// How many of them have curvature, under a loss that is linear far from its minimum.
     pub within_threshold: Option<f64>,
+    /// The rows whose fitted mean lies on the edge of its range.
+    pub on_edge: f64,
     /// The rows whose weight is no whole number.
     pub fractions: f64,
     /// What the user has said of the weights.

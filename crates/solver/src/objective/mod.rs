@@ -13,7 +13,7 @@ mod terms;
 pub use frame::Frame;
 pub use inference::{Census, Inference, Weighting};
 pub use operator::HessianOperator;
-pub use parts::{Capabilities, Parts, Restricted};
+pub use parts::{Capabilities, Parts, Relaxed, Restricted};
 pub use plus::Plus;
 pub(crate) use profile::Convexity;
 pub use profile::Profile;

@@ -10,6 +10,9 @@ use crate::{FiniteSum, Folds, Profile, Result};
 /// Receives an objective of a few parameters from [`Capabilities::restrict`], after the list of those parameters.
 pub type Restricted<'a> = &'a mut dyn FnMut(&[usize], &dyn FiniteSum) -> Result<()>;
 
+/// Receives a sum from [`Capabilities::relax`].
+pub type Relaxed<'a> = &'a mut dyn FnMut(&Parts<'_>) -> Result<()>;
+
 /// What [`FiniteSum::parts`] returns. The objective is the sum, plus the terms, plus the non-smooth
 /// penalty that its [`Profile`] states.
 pub struct Parts<'a> {
@@ -70,6 +73,18 @@ pub trait Capabilities {
     /// # Errors
     /// Any error ends the run.
     fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
+        Ok(())
+    }
+
+    /// Calls `action` with the next augmented Lagrangian, if the minimum may lie on the edge of the sum's domain.
+    /// That is a lower estimate of the sum with the same profile, which is finite beyond the edge.
+    ///
+    /// The `multipliers` are the sum's own notes, and are empty at first. After that, `theta` is the
+    /// minimum of the last estimate, and they are updated from it.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn relax(&self, theta: &[f64], multipliers: &mut Vec<f64>, action: Relaxed<'_>) -> Result<()> {
         Ok(())
     }
 

@@ -78,6 +78,11 @@ impl<'a> Problem<'a> {
         Self { terms: self.terms.among(members, self.dim), share: Some(share), ..small }
     }
 
+    /// The same with the sum of other `parts` on the same rows, and with other `settings`.
+    pub(crate) fn with_sum(&self, parts: &'a Parts<'a>, settings: &'a Settings) -> Self {
+        Self { sum: &*parts.sum, capabilities: parts.capabilities, settings, ..self.clone() }
+    }
+
     /// The same with one more outside `term`.
     pub(crate) fn with_term(self, term: impl Term + 'a) -> Self {
         Self { terms: self.terms.with(term), ..self }

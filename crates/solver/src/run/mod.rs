@@ -1,5 +1,6 @@
 //! A run: the loop, and all that it remembers. It is saved in checkpoints.
 
+mod multipliers;
 mod paper;
 mod records;
 mod recovery;
@@ -141,11 +142,24 @@ impl Run {
         outcome
     }
 
+    fn iterate_on_working_set(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
+        // The gradient alone cannot choose a working set where the edge of the domain holds the point.
+        match self.finish_on_edge(problem)? {
+            None => self.working_set.iterate(problem, &mut self.descent),
+            status => Ok(status),
+        }
+    }
+
     /// Takes a step, asks the convergence test, and acts on its answer.
     fn iterate_safeguarded(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
+        let was_cut = self.descent.steps > 0 && self.descent.last_length < 1.0;
         let Some(attempt) = self.attempt_step(problem)? else {
             return convergence::judge_overflow(problem, &self.descent).map(Some);
         };
+        let is_blocked = attempt.gain.is_none() || was_cut && self.descent.last_length < 1.0;
+        if is_blocked && let Some(status) = self.finish_on_edge(problem)? {
+            return Ok(Some(status));
+        }
         let descent = &mut self.descent;
         self.records.note(descent, &attempt, descent.rounding(problem));
         let mut verdict = self.test.judge(problem, descent, &attempt, self.records.pace())?;
