@@ -227,3 +227,19 @@ fn paths_outside_terms_and_shards_reach_the_edge_too() {
     });
     assert_near(&[path.points()[2].objective(), with_term.objective(), sharded[0]], &[least; 3], 1e-7);
 }
+
+/// The loss of the zeros is z^(k − 2) / (2 − k), which falls for ever as their predictor z grows.
+#[test]
+fn a_tail_that_fades_like_a_power_has_no_minimum() {
+    for power in [1.1, 1.5, 1.9, 1.99] {
+        for zeros in [1.0, 0.0] {
+            let x = [zeros, 0.3, zeros, -1.0, 1.0 - zeros, 1.0, 1.0 - zeros, 0.2, 1.0 - zeros, -1.0];
+            let data = Data::dense(&x, 2, &[0.0, 0.0, 2.0, 3.0, 5.0]).unwrap();
+            let family = linked(Family::tweedie(power).unwrap(), Link::Inverse);
+            let fit = minimize(&LinearModel::from_family(&data, family).with_intercept()).unwrap();
+            // The slowest tail is followed until the other rows' predictors have no digits left.
+            let is_lost = power > 1.9 && fit.status() == Status::Stalled;
+            assert!(fit.status() == Status::NoMinimum || is_lost, "{power} {zeros}: {:?}", fit.status());
+        }
+    }
+}

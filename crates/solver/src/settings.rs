@@ -7,7 +7,7 @@ use crate::sets::Region;
 use crate::{Error, NewSamp, Projection, Result, Sampling, Schedule};
 
 /// The gap is estimated from a sample, so the default leaves a factor of ten to a true gap of 1e-8.
-const TOLERANCE: f64 = 1e-9;
+pub(crate) const TOLERANCE: f64 = 1e-9;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

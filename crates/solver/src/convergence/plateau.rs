@@ -5,11 +5,12 @@
 
 use nalgebra::DVector;
 
-use super::probes::{INWARD, Probes};
+use super::probes::{INWARD, Probes, TELLING};
 use super::{Verdict, runaway};
 use crate::descent::Accuracy;
 use crate::model::Degeneracy;
 use crate::point::Point;
+use crate::settings::TOLERANCE;
 use crate::{Result, Status};
 
 /// A smaller share of the gradient along a null direction comes from that direction's own rounding.
@@ -34,6 +35,9 @@ impl Probes<'_> {
         bends_down: &mut bool,
     ) -> Result<Option<Verdict>> {
         let (problem, descent) = (self.problem, self.descent);
+        if let Some(status) = self.far_out(degeneracy, *bends_down)? {
+            return Ok(Some(Verdict::Stop(status)));
+        }
         let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
         let faded = self.faded()?;
         let has_lost_all = !faded.is_empty() && self.blind()?.len() == problem.dim;
@@ -66,6 +70,30 @@ impl Probes<'_> {
                 bends_down.then_some(Verdict::Renew(Accuracy::Current))
             }
         })
+    }
+
+    /// Judges a point that is so far out that rounding hides more than the tolerance. An exponential tail has
+    /// vanished long before that, but any share of the objective may be left in one that fades like a power.
+    fn far_out(&self, degeneracy: &Degeneracy, bends_down: bool) -> Result<Option<Status>> {
+        let size = self.point.value.abs().max(self.descent.experience.first_value.abs());
+        let (allowed, rounding) =
+            (self.problem.settings.tolerance.max(TOLERANCE) * size, self.descent.rounding(self.problem));
+        if rounding.resolution <= allowed {
+            return Ok(None);
+        }
+        let rise = |way: DVector<f64>| self.at(&way).map(|to| self.rise(&to));
+        // Along a tail the objective is level one way and rises the other. Along collinear columns both ways are alike.
+        for direction in degeneracy.null.iter().map(|direction| self.unit(direction.clone())) {
+            let way = &direction * (2.0 * self.extent(&direction));
+            let (behind, ahead) = (rise(-&way)?, rise(way)?);
+            if ahead.min(behind) <= self.margin && TELLING * ahead.max(behind) > self.margin {
+                return Ok(Some(if bends_down { Status::Plateau } else { Status::NoMinimum }));
+            }
+        }
+        // Nothing can be shown where the parameters' last digits count beside half of their whole size.
+        let digits = rounding.of_parameters;
+        let is_lost = digits > allowed && digits > TELLING * rise(&self.point.theta * -0.5)?.abs();
+        Ok(is_lost.then_some(Status::Stalled))
     }
 
     /// The parameters whose curvature has faded so far that they could be twice as large at no cost.

@@ -20,7 +20,7 @@ const TRIES: i32 = 36;
 /// A guessed step is first tried at no less than this share of the parameters that it moves.
 const SHORTEST_GUESS: f64 = 0.01;
 /// One search among several guessed directions finds only a share of their gap, so this share of the margin counts.
-const TELLING: f64 = 1e-3;
+pub(super) const TELLING: f64 = 1e-3;
 /// Null directions beyond this many are probed together.
 const SEPARATELY: usize = 4;
 

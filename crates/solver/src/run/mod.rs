@@ -132,9 +132,7 @@ impl Run {
                 .paper
                 .iterate(problem, &mut self.descent, &mut self.test)
                 .map(|verdict| self.obey(problem, verdict)),
-            false if self.working_set.is_in_use(problem) => {
-                self.working_set.iterate(problem, &mut self.descent)
-            }
+            false if self.working_set.is_in_use(problem) => self.iterate_on_working_set(problem),
             false => self.iterate_safeguarded(problem),
         };
         let least = iterations.saturating_add(u64::from(self.descent.steps != steps));
