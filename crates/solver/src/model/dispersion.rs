@@ -8,6 +8,7 @@ use super::History;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
+use crate::sums::sum;
 use crate::{Result, Sample};
 
 /// Rows for a first look. It settles the matter unless the objective seems inflated.
@@ -34,13 +35,22 @@ pub(super) fn measure(
     penalty: Option<&[f64]>,
     sample: &Sample,
 ) -> Result<f64> {
-    let whole = history.sum_in_units(history.centred.as_slice());
-    let curvature = (whole - penalty.map_or(0.0, |penalty| history.sum_in_units(penalty))).max(LOST * whole);
+    let whole = weighted_sum(history, history.centred.as_slice());
+    let curvature = (whole - penalty.map_or(0.0, |penalty| weighted_sum(history, penalty))).max(LOST * whole);
     let few = sample.stratified(FEW / problem.rows as f64);
     let first = from_sample(problem, point, history, curvature, &few)?;
     // Heavy tails and rare events hide from a few rows, and then the dispersion only seems small.
     let is_settled = scale(point, first) == point.value.abs() || FEW >= problem.rows as f64;
     if is_settled { Ok(first) } else { from_sample(problem, point, history, curvature, sample) }
+}
+
+/// Sums `squares`, each over its parameter's squared unit, or over its curvature if that is larger. A ridge
+/// gives a column with a tiny unit a huge curvature in that unit, which would swamp all other columns.
+fn weighted_sum(history: &History, squares: &[f64]) -> f64 {
+    sum([squares, history.units.as_slice(), history.centred.as_slice()], |[square, unit, curvature]| {
+        let unit = unit.max(curvature.sqrt());
+        square / unit / unit
+    })
 }
 
 fn from_sample(
@@ -54,7 +64,7 @@ fn from_sample(
         return Ok(history.terms(problem, &point.theta));
     };
     // A ratio of sums, so that a parameter whose curvature has faded has little say.
-    let ratio = if curvature > 0.0 { history.sum_in_units(&squares) / curvature } else { 0.0 };
+    let ratio = if curvature > 0.0 { weighted_sum(history, &squares) / curvature } else { 0.0 };
     Ok(ratio.min(ceiling(problem, point, squares)) + problem.penalties(&point.theta))
 }
 
