@@ -173,7 +173,16 @@ pub(crate) fn minimise_in_box(
         let safe = along(first_bound);
         let to_beat = change(&safe);
         let longer = (0..8).map(|halvings| 0.5f64.powi(halvings)).filter(|&t| t > first_bound);
-        x = longer.map(along).find(|to| change(to) < to_beat).unwrap_or(safe);
+        let projected = longer.map(along).find(|to| change(to) < to_beat);
+        if projected.is_none() && first_bound < 1.0 {
+            let (to, met) = follow_bounds(&factor, &free, limits, x.clone(), -solved);
+            if met.len() > 1 && change(&to) <= to_beat {
+                met.into_iter().for_each(|j| held[j] = true);
+                (slope, x) = (linear + matrix * &to, to);
+                continue;
+            }
+        }
+        x = projected.unwrap_or(safe);
         slope = linear + matrix * &x;
         if first_bound < 1.0 {
             free.iter().for_each(|&j| held[j] = direction[j] != 0.0 && blocked(j, x[j], direction[j]));
@@ -189,4 +198,36 @@ pub(crate) fn minimise_in_box(
         pulled.into_iter().for_each(|j| held[j] = false);
     }
     x
+}
+
+/// Follows the Newton step `way` of the `free` coordinates from `x`, holding each at the bound that it meets, until
+/// the rest of the step fits in the box. Returns the last point on a bound, and the coordinates that are held.
+///
+/// Holding a coordinate takes a term of rank one from the inverse matrix, so one `factor` serves all bounds.
+fn follow_bounds(
+    factor: &Factor,
+    free: &[usize],
+    limits: &[(f64, f64)],
+    mut x: DVector<f64>,
+    mut way: DVector<f64>,
+) -> (DVector<f64>, Vec<usize>) {
+    let mut terms: Vec<(usize, DVector<f64>)> = Vec::new();
+    loop {
+        let ahead = |k: usize| if way[k] < 0.0 { limits[free[k]].0 } else { limits[free[k]].1 };
+        let reaches =
+            (0..free.len()).filter(|&k| way[k] != 0.0).map(|k| (k, (ahead(k) - x[free[k]]) / way[k]));
+        let Some((k, reach)) = reaches.filter(|&(_, reach)| reach < 1.0).min_by(|a, b| a.1.total_cmp(&b.1))
+        else {
+            return (x, terms.into_iter().map(|(k, _)| free[k]).collect());
+        };
+        free.iter().zip(&way).for_each(|(&j, way)| x[j] = clamp(x[j] + reach * way, limits[j]));
+        x[free[k]] = ahead(k);
+        let mut column = factor.solve_linearly(&DVector::from_fn(free.len(), |i, _| f64::from(i == k)));
+        terms.iter().for_each(|(_, term)| column.axpy(-term[k], term, 1.0));
+        // If rounding has left no positive pivot, the way becomes NaN, and meets no further bound.
+        column /= column[k].sqrt();
+        way.axpy(-(1.0 - reach) * way[k] / column[k], &column, 1.0 - reach);
+        terms.push((k, column));
+        terms.iter().for_each(|&(k, _)| way[k] = 0.0);
+    }
 }
