@@ -159,7 +159,7 @@ impl Run {
             return Ok(Some(status));
         }
         let descent = &mut self.descent;
-        self.records.note(descent, &attempt, descent.rounding(problem));
+        self.records.note(problem, descent, &attempt);
         let mut verdict = self.test.judge(problem, descent, &attempt, self.records.pace())?;
         if matches!(verdict, Verdict::Recheck) {
             descent.demand(problem, Accuracy::Current);

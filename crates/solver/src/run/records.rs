@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::convergence::Pace;
 use crate::descent::{Attempt, Descent};
-use crate::rounding::Rounding;
+use crate::problem::Problem;
 
 /// Iterations without progress after which rounding may excuse the gap.
 const IDLE: u32 = 2;
@@ -32,12 +32,16 @@ impl Default for Records {
 
 impl Records {
     /// Progress is a new lowest value or gap, or a gain that the slopes show and the values are too coarse for.
-    pub(super) fn note(&mut self, descent: &Descent, attempt: &Attempt, rounding: Rounding) {
+    pub(super) fn note(&mut self, problem: &Problem<'_>, descent: &Descent, attempt: &Attempt) {
+        let rounding = descent.rounding(problem);
         let (value, gap) = (descent.point.value, descent.step.gap);
         let gain = attempt.gain.unwrap_or(0.0);
         let is_lowest = value < self.lowest_value - CLEARLY * value.abs();
         let is_closest = gap < 0.5 * self.lowest_gap;
-        let is_gain = gain > rounding.resolution + CLEARLY * descent.scale();
+        // A convex family has no added constant, so a gain that is lost in the rounding of its terms is none.
+        let unresolved =
+            if problem.has_convex_losses() { rounding.careless.min(CLEARLY * value.abs()) } else { 0.0 };
+        let is_gain = gain > rounding.resolution + CLEARLY * descent.scale() + unresolved;
         self.idle = if is_lowest || is_closest || is_gain { 0 } else { self.idle + 1 };
         if self.idle == 0 {
             (self.lowest_value, self.lowest_gap) = (value.min(self.lowest_value), gap.min(self.lowest_gap));
