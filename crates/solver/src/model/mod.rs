@@ -34,6 +34,8 @@ use crate::step::Step;
 
 /// A step that achieves less than this share of its predicted decrease was misled.
 pub(crate) const KEPT_PROMISE: f64 = 0.7;
+/// A convex fit that has not ended after so many steps is slow.
+pub(crate) const SLOW: u64 = 20;
 /// Less curvature than this is none.
 const NEGLIGIBLE: f64 = 1e20 * f64::MIN_POSITIVE;
 

@@ -4,13 +4,12 @@
 
 use super::records::Records;
 use crate::descent::{Accuracy, Attempt, Descent};
+use crate::model::SLOW;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::{Result, convergence};
 
-/// A convex fit that has not ended after so many steps is slow. It is looked at again after as many more.
-const SLOW: u64 = 20;
-/// After so many, its Hessians are of no use.
+/// After so many steps, the Hessians of a convex fit are of no use.
 const VERY_SLOW: u64 = 100;
 
 #[derive(Clone, Copy)]

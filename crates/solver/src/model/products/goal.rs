@@ -35,6 +35,11 @@ impl Goal {
         Self { scale, limit, doubt: limit.max(rounding.resolution), is_floored }
     }
 
+    /// Makes solves more exact as the gap becomes small beside the objective's `fall` so far. The limit stays.
+    pub(crate) fn with_fall(self, fall: f64) -> Self {
+        Self { scale: self.scale.max(fall), ..self }
+    }
+
     /// The share of `gain` that may be left. It falls with the gap, so that steps converge
     /// superlinearly, but not below what would close the gap.
     fn slack(&self, gain: f64) -> f64 {

@@ -26,8 +26,8 @@ use self::null_space::NullSpace;
 use self::system::System;
 use super::recipe::GaussNewton;
 use super::{
-    Degeneracy, Experience, History, Lesson, LocalModel, NEGLIGIBLE, Outlook, Purpose, Renewal, Summary,
-    dispersion,
+    Degeneracy, Experience, History, Lesson, LocalModel, NEGLIGIBLE, Outlook, Purpose, Renewal, SLOW,
+    Summary, dispersion,
 };
 use crate::error::check_dense;
 use crate::objective::{Frame, Scheme};
@@ -110,7 +110,7 @@ impl Products {
         problem: &Problem<'_>,
         experience: &mut Experience,
         point: &Point,
-        purpose: Purpose,
+        outlook: Outlook,
     ) -> Result<Renewal> {
         let Some(mut system) = self.open(problem, experience, point)? else {
             check_dense(problem.dim, "an objective without a `hessian_operator`")?;
@@ -132,14 +132,19 @@ impl Products {
         self.size = (problem.rows, problem.dim);
         self.is_floored = problem.has_convex_losses() && system.is_floored();
 
-        let goal = match purpose {
+        // Where rows are fitted exactly, the scale shrinks along with the gap, and solves would stay rough.
+        // Only a convex family is sure to gain from exact ones.
+        let is_slow = outlook.steps >= SLOW && problem.has_convex_losses();
+        let fall = if is_slow { experience.first_value - point.value } else { 0.0 };
+        let goal = match outlook.purpose {
             Purpose::RoughGap => Goal::ROUGH,
             _ => Goal::new(
                 problem,
                 experience.scale(point),
                 Rounding::at(problem, point, experience),
                 self.is_floored,
-            ),
+            )
+            .with_fall(fall),
         };
         let seed = experience.next_seed();
         self.blocks.renew(problem, &system, point.value, seed)?;
@@ -149,7 +154,7 @@ impl Products {
             point,
             &mut system,
             goal,
-            (purpose == Purpose::Fit).then_some(seed),
+            (outlook.purpose == Purpose::Fit).then_some(seed),
         );
         self.blocks = std::mem::take(&mut system.blocks);
 
@@ -207,12 +212,12 @@ impl LocalModel for Products {
         // Only the Hessian itself can judge a gap, or replace a model that has failed.
         let may_steer = self.size.0 == 0 || !outlook.is_urgent;
         self.is_gauss_newton = false;
-        let mut renewal = self.solve_at(problem, experience, point, outlook.purpose)?;
+        let mut renewal = self.solve_at(problem, experience, point, outlook)?;
         let is_indefinite = matches!(renewal, Renewal::Built { .. }) && self.null_space.negative.is_some();
         experience.history.bends_down |= is_indefinite;
         if is_indefinite && may_steer && experience.recipe.gauss_newton != GaussNewton::Never {
             self.is_gauss_newton = true;
-            renewal = self.solve_at(problem, experience, point, outlook.purpose)?;
+            renewal = self.solve_at(problem, experience, point, outlook)?;
             if self.null_space.negative.is_some() {
                 experience.recipe.gauss_newton = GaussNewton::Never;
             }
