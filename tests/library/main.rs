@@ -31,3 +31,4 @@ mod std_errors;
 mod support;
 mod tails;
 mod verdicts;
+mod wide_faults;
