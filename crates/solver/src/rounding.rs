@@ -8,6 +8,8 @@ use crate::sums::sum;
 /// A generous count of the roundings that add up in a loss.
 const ULPS: f64 = 16.0 * f64::EPSILON;
 
+/// A tail below this underflows within one doubling of the parameters, if it has not already.
+pub(crate) const UNDERFLOWING: f64 = 1e-150;
 /// Terms below this have lost their derivatives, or soon will.
 const UNDERFLOW: f64 = 1e-285;
 

@@ -25,6 +25,16 @@ impl Params {
         self.variables.extend(point.iter().enumerate().map(|(j, &x)| Var::new(x, Some((tag, j as u32)))));
     }
 
+    /// Turns every parameter but these `members`, which are in order, into a constant.
+    pub(super) fn hold_all_but(&mut self, members: &[usize]) {
+        let mut members = members.iter().peekable();
+        for (j, variable) in self.variables.iter_mut().enumerate() {
+            if members.next_if_eq(&&j).is_none() {
+                *variable = Var::new(self.values[j], None);
+            }
+        }
+    }
+
     /// The dot product of all parameters with a data row, recorded as one operation.
     ///
     /// A row of another length makes the recording fail with [`Error::Length`].

@@ -9,6 +9,7 @@ use super::second_order::Sweeps;
 use super::sink::{Diagonal, FlatHessian, HessianSink};
 use super::var::Var;
 use crate::error::{Error, check_length};
+use crate::functions::times;
 
 /// Differentiates many closures at one point, and stops allocating once it has seen the longest.
 ///
@@ -77,6 +78,13 @@ impl Tape {
         recording.parameters = point.len() as u32;
         self.params.assign(point, recording.parameter_tag);
         self.output = None;
+    }
+
+    /// Records no operation on parameters other than these `members`, which are in order, until the point is set
+    /// again. Derivatives are then right only among the members. Not part of the stable interface.
+    #[doc(hidden)]
+    pub fn hold_all_but(&mut self, members: &[usize]) {
+        self.params.hold_all_but(members);
     }
 
     /// Records `f` and returns its value. The `add_` methods then give its derivatives.
@@ -207,6 +215,30 @@ impl Tape {
                 node.second = [0.0; 3];
             }
         }
+    }
+
+    /// Whether every operation of the last recording adds a positive semidefinite term to the Hessian, which
+    /// proves the Hessian to be so too. Not part of the stable interface.
+    ///
+    /// ```
+    /// # use newsamp_dual::Tape;
+    /// let mut tape = Tape::new(&[1.0, 3.0]);
+    /// tape.record(|w| (w[0] - w[1]).powi(2) + w[0] * w[0] - w[1].ln())?;
+    /// assert!(tape.is_termwise_convex());
+    /// tape.record(|w| w[0] * w[1])?;
+    /// assert!(!tape.is_termwise_convex());
+    /// # Ok::<(), newsamp_dual::Error>(())
+    /// ```
+    #[doc(hidden)]
+    pub fn is_termwise_convex(&mut self) -> bool {
+        let (Some(output), Some(recording)) = (self.output, &self.recording) else { return true };
+        recording.nodes.iter().zip(self.adjoints.of(recording, output, 1.0)).all(|(node, &adjoint)| {
+            let [aa, ab, bb] = node.second.map(|second| times(adjoint, second));
+            match node.operands[0] == node.operands[1] {
+                true => aa + 2.0 * ab + bb >= 0.0,
+                false => aa >= 0.0 && bb >= 0.0 && aa * bb >= (1.0 - 1e-14) * ab * ab,
+            }
+        })
     }
 
     /// Hands the Hessian to `sink` term by term. Not part of the stable interface.

@@ -19,9 +19,10 @@ fn failed(cause: newsamp_dual::Error) -> Error {
 }
 
 impl Closure<'_> {
-    /// Its recording at `theta`, with the second derivatives that `sample` asks for.
-    fn record(&self, theta: &[f64], sample: &Sample) -> Result<Tape> {
+    /// Its recording at `theta`, with the second derivatives that `sample` asks for, among any `members`.
+    fn record(&self, theta: &[f64], sample: &Sample, members: Option<&[usize]>) -> Result<Tape> {
         let mut tape = Tape::new(theta);
+        members.inspect(|members| tape.hold_all_but(members));
         tape.record(self.0).map_err(failed)?;
         if sample.wants_gauss_newton() {
             tape.flatten_inner();
@@ -37,8 +38,13 @@ impl Term for Closure<'_> {
         tape.add_gradient(1.0, gradient).map(|()| value).map_err(failed)
     }
 
-    fn hessian(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn HessianOperator>>> {
-        let (mut tape, mut diagonal) = (self.record(theta, sample)?, vec![0.0; theta.len()]);
+    fn hessian(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+        members: Option<&[usize]>,
+    ) -> Result<Option<Box<dyn HessianOperator>>> {
+        let (mut tape, mut diagonal) = (self.record(theta, sample, members)?, vec![0.0; theta.len()]);
         tape.emit_diagonal(1.0, &mut |j, term| diagonal[j] += term);
         // A vector without a pattern, so that no entries off the diagonal cancel.
         let vector: Vec<f64> = (0..theta.len()).map(|j| 1.0 + (j as f64 + 0.5).sqrt().fract()).collect();
@@ -46,13 +52,16 @@ impl Term for Closure<'_> {
         tape.add_hessian_vector(1.0, &vector, &mut product).map_err(failed)?;
         let agrees =
             |j: usize| (product[j] - diagonal[j] * vector[j]).abs() <= OFF_DIAGONAL * product[j].abs();
-        let is_diagonal = (0..theta.len()).all(agrees);
-        Ok(Some(Box::new(Hessian { tape: tape.into(), diagonal, is_diagonal })))
+        let floor = match (0..theta.len()).all(agrees) {
+            true => Some(diagonal.clone()),
+            false => tape.is_termwise_convex().then(|| vec![0.0; theta.len()]),
+        };
+        Ok(Some(Box::new(Hessian { tape: tape.into(), diagonal, floor })))
     }
 
     fn hessian_matrix(&self, theta: &[f64], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
         let mut matrix = DMatrix::zeros(theta.len(), theta.len());
-        self.record(theta, sample)?.add_hessian(1.0, matrix.as_mut_slice()).map_err(failed)?;
+        self.record(theta, sample, None)?.add_hessian(1.0, matrix.as_mut_slice()).map_err(failed)?;
         Ok(Some(matrix))
     }
 
@@ -64,7 +73,7 @@ impl Term for Closure<'_> {
 struct Hessian {
     tape: RefCell<Tape>,
     diagonal: Vec<f64>,
-    is_diagonal: bool,
+    floor: Option<Vec<f64>>,
 }
 
 impl HessianOperator for Hessian {
@@ -78,7 +87,7 @@ impl HessianOperator for Hessian {
     }
 
     fn floor(&self) -> Option<&[f64]> {
-        self.is_diagonal.then_some(&self.diagonal)
+        self.floor.as_deref()
     }
 
     fn row_cost(&self) -> Option<f64> {

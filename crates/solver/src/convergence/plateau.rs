@@ -40,7 +40,8 @@ impl Probes<'_> {
         }
         let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
         let faded = self.faded()?;
-        let has_lost_all = !faded.is_empty() && self.blind()?.len() == problem.dim;
+        let has_lost_all =
+            faded.iter().any(|&j| descent.history().has_underflowed(j)) && self.blind()?.len() == problem.dim;
         loose.extend(faded);
         let has_lost_direction = self.has_lost_direction(degeneracy)?;
         if has_lost_direction {
@@ -78,7 +79,7 @@ impl Probes<'_> {
         let size = self.point.value.abs().max(self.descent.experience.first_value.abs());
         let (allowed, rounding) =
             (self.problem.settings.tolerance.max(TOLERANCE) * size, self.descent.rounding(self.problem));
-        if rounding.resolution <= allowed {
+        if rounding.resolution <= allowed || size == 0.0 {
             return Ok(None);
         }
         let rise = |way: DVector<f64>| self.at(&way).map(|to| self.rise(&to));

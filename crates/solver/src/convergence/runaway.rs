@@ -5,11 +5,10 @@ use crate::Result;
 use crate::descent::Descent;
 use crate::point::Point;
 use crate::problem::Problem;
+use crate::rounding::UNDERFLOWING;
 
 /// Parameters or values past this are on their way to infinity; their squares would overflow.
 const HUGE: f64 = 1e150;
-/// A tail below this underflows within one doubling of the parameters, if it has not already.
-const UNDERFLOWING: f64 = 1e-150;
 /// A step along a tail lengthens the parameters by more than this share.
 const OUTWARD: f64 = 1e-4;
 /// A slope that has shrunk by this factor, and is still downhill, belongs to a tail and not to a hinge.

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use crate::problem::Problem;
+use crate::rounding::UNDERFLOWING;
 use crate::sums::{CHUNK_LENGTH, sum};
 use crate::threads;
 
@@ -158,6 +159,11 @@ impl History {
     /// Whether this parameter's curvature has all but gone, or only dwindled away before it vanished.
     pub(crate) fn has_lost(&self, j: usize) -> bool {
         self.centred[j].max(self.least[j]) <= FADED * self.most[j]
+    }
+
+    /// Whether it has dwindled towards the end of the range of `f64`, as only a tail's does.
+    pub(crate) fn has_underflowed(&self, j: usize) -> bool {
+        self.least[j] < UNDERFLOWING
     }
 
     /// Whether this parameter's curvature has just halved. A sample's noise can do that too.

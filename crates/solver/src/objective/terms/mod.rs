@@ -28,12 +28,18 @@ pub trait Term {
     /// Any error ends the run.
     fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64>;
 
-    /// Its Hessian, unless it has none anywhere. The operator has a [floor](HessianOperator::floor) if it is
-    /// diagonal, and the cost of its one "row" is that of a product.
+    /// Its Hessian, unless it has none anywhere. It need be right only among the `members`, if any are given in order.
+    ///
+    /// The [floor](HessianOperator::floor) of a diagonal Hessian is that diagonal. The cost of its one "row" is that of a product.
     ///
     /// # Errors
     /// Any error ends the run.
-    fn hessian(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn HessianOperator>>> {
+    fn hessian(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+        members: Option<&[usize]>,
+    ) -> Result<Option<Box<dyn HessianOperator>>> {
         Ok(None)
     }
 
@@ -42,7 +48,7 @@ pub trait Term {
     /// # Errors
     /// Any error ends the run.
     fn hessian_matrix(&self, theta: &[f64], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
-        self.hessian(theta, sample)?.map(|hessian| operator::to_matrix(&*hessian)).transpose()
+        self.hessian(theta, sample, None)?.map(|hessian| operator::to_matrix(&*hessian)).transpose()
     }
 
     /// Whether it is known to be convex.
@@ -84,7 +90,7 @@ impl<'a> Terms<'a> {
     /// Adds the diagonals of their Hessians.
     pub(crate) fn add_diagonal(&self, theta: &[f64], diagonal: &mut [f64]) -> Result<()> {
         for term in &self.0 {
-            if let Some(own) = term.hessian(theta, &Sample::all())? {
+            if let Some(own) = term.hessian(theta, &Sample::all(), None)? {
                 diagonal.iter_mut().zip(own.diagonal()).for_each(|(sum, own)| *sum += own);
             }
         }
@@ -129,7 +135,7 @@ impl<'a> Terms<'a> {
         check_length("the Hessian's diagonal", dim, operator.diagonal().len())?;
         check_length("the Hessian's floor", dim, operator.floor().map_or(dim, <[f64]>::len))?;
         for term in &self.0 {
-            if let Some(own) = term.hessian(theta, sample)? {
+            if let Some(own) = term.hessian(theta, sample, None)? {
                 operator = Box::new(WithTerm::new(operator, own, frame, sum.rows())?);
             }
         }
@@ -146,7 +152,7 @@ impl<'a> Terms<'a> {
 fn check_finite(term: &dyn Term, theta: &[f64]) -> Result<()> {
     let [mut gradient, mut product] = [(); 2].map(|()| vec![0.0; theta.len()]);
     let value = term.add_gradient(theta, &mut gradient)?;
-    if let Some(hessian) = term.hessian(theta, &Sample::all())? {
+    if let Some(hessian) = term.hessian(theta, &Sample::all(), None)? {
         hessian.apply(&vec![1.0; theta.len()], &mut product)?;
     }
     match value.is_finite() && is_finite(&gradient) && is_finite(&product) {

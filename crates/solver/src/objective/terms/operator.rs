@@ -38,6 +38,10 @@ fn product(operator: &dyn HessianOperator, vector: &DVector<f64>) -> Result<DVec
     operator.apply(vector.as_slice(), product.as_mut_slice()).map(|()| product)
 }
 
+pub(super) fn is_diagonal(hessian: &dyn HessianOperator) -> bool {
+    hessian.floor() == Some(hessian.diagonal())
+}
+
 fn axis(dim: usize, j: usize) -> DVector<f64> {
     DVector::from_fn(dim, |i, _| f64::from(i == j))
 }
@@ -46,7 +50,7 @@ fn axis(dim: usize, j: usize) -> DVector<f64> {
 pub(super) fn to_matrix(hessian: &dyn HessianOperator) -> Result<DMatrix<f64>> {
     let mut matrix = DMatrix::from_diagonal(&DVector::from_column_slice(hessian.diagonal()));
     let dim = matrix.nrows();
-    for j in (0..dim).filter(|_| hessian.floor().is_none()) {
+    for j in (0..dim).filter(|_| !is_diagonal(hessian)) {
         matrix.set_column(j, &product(hessian, &axis(dim, j))?);
     }
     Ok(matrix)
@@ -56,7 +60,7 @@ pub(super) fn to_matrix(hessian: &dyn HessianOperator) -> Result<DMatrix<f64>> {
 fn centred_diagonal(term: &dyn HessianOperator, frame: &Frame) -> Result<Vec<f64>> {
     let mut diagonal = term.diagonal().to_vec();
     let dim = diagonal.len();
-    for intercept in frame.intercepts().filter(|&j| term.floor().is_none_or(|floor| floor[j] != 0.0)) {
+    for intercept in frame.intercepts().filter(|&j| term.floor().is_none() || term.diagonal()[j] != 0.0) {
         let axis = axis(dim, intercept);
         let (column, shifts) = (product(term, &axis)?, frame.centre_gradient(axis.clone()) - axis);
         (0..dim).for_each(|j| diagonal[j] += shifts[j] * (2.0 * column[j] + shifts[j] * column[intercept]));
@@ -92,7 +96,7 @@ impl HessianOperator for WithTerm<'_> {
     }
 
     fn rank_limit(&self) -> Option<usize> {
-        self.sum.rank_limit()
+        self.sum.rank_limit().filter(|_| is_diagonal(&*self.term))
     }
 
     fn row_cost(&self) -> Option<f64> {

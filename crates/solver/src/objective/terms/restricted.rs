@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::operator::is_diagonal;
 use super::{Ridge, Term};
 use crate::{HessianOperator, Result, Sample};
 
@@ -43,14 +44,23 @@ impl Term for RestrictedTerm<'_> {
         Ok(value)
     }
 
-    fn hessian(&self, theta: &[f64], sample: &Sample) -> Result<Option<Box<dyn HessianOperator>>> {
-        let Some(whole) = self.whole.hessian(&self.embedding.scatter(theta), sample)? else {
+    fn hessian(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+        fewer: Option<&[usize]>,
+    ) -> Result<Option<Box<dyn HessianOperator>>> {
+        let embedding = self.embedding.clone();
+        let fewer = fewer.map(|fewer| Vec::from_iter(fewer.iter().map(|&k| embedding.members[k])));
+        let members = Some(fewer.as_deref().unwrap_or(&embedding.members));
+        let Some(whole) = self.whole.hessian(&embedding.scatter(theta), sample, members)? else {
             return Ok(None);
         };
-        let diagonal = self.embedding.gather(whole.diagonal());
-        Ok(Some(match whole.floor() {
-            Some(_) => Box::new(Ridge(diagonal.into())),
-            None => Box::new(RestrictedHessian { whole, embedding: self.embedding.clone(), diagonal }),
+        let (diagonal, floor) =
+            (embedding.gather(whole.diagonal()), whole.floor().map(|floor| embedding.gather(floor)));
+        Ok(Some(match is_diagonal(&*whole) {
+            true => Box::new(Ridge(diagonal.into())),
+            false => Box::new(RestrictedHessian { whole, embedding, diagonal, floor }),
         }))
     }
 
@@ -63,6 +73,7 @@ struct RestrictedHessian {
     whole: Box<dyn HessianOperator>,
     embedding: Embedding,
     diagonal: Vec<f64>,
+    floor: Option<Vec<f64>>,
 }
 
 impl HessianOperator for RestrictedHessian {
@@ -75,6 +86,10 @@ impl HessianOperator for RestrictedHessian {
         self.whole.apply(&self.embedding.scatter(vector), &mut all)?;
         product.copy_from_slice(&self.embedding.gather(&all));
         Ok(())
+    }
+
+    fn floor(&self) -> Option<&[f64]> {
+        self.floor.as_deref()
     }
 
     fn row_cost(&self) -> Option<f64> {

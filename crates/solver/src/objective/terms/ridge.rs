@@ -19,7 +19,12 @@ impl Term for Ridge {
         Ok(nonzeros(theta).map(add).sum())
     }
 
-    fn hessian(&self, _: &[f64], _: &Sample) -> Result<Option<Box<dyn HessianOperator>>> {
+    fn hessian(
+        &self,
+        _: &[f64],
+        _: &Sample,
+        _: Option<&[usize]>,
+    ) -> Result<Option<Box<dyn HessianOperator>>> {
         Ok(Some(Box::new(self.clone())))
     }
 }
