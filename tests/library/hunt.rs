@@ -18,7 +18,6 @@ fn products_give_no_false_verdicts() {
 }
 
 #[test]
-#[ignore = "the solver still has faults on these grounds"]
 fn all_grounds_are_free_of_faults() {
     let tally = hunt::hunt_on(Ground::of_seed, 0..400, Route::Chosen);
     assert!(tally.findings.is_empty() && tally.grounds.len() == 5, "{tally}");

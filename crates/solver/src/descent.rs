@@ -30,7 +30,6 @@ pub(crate) struct Descent {
     upkeep: Upkeep,
     /// Steps taken since the model was built.
     age: u32,
-    /// The model is the Hessian itself, and not a stand-in that only steers.
     can_judge: bool,
     /// Steps taken so far.
     pub(crate) steps: u64,
@@ -126,6 +125,11 @@ impl Descent {
 
     pub(crate) fn relative_gap(&self) -> f64 {
         if self.step.gap == 0.0 { 0.0 } else { self.step.gap / self.scale() }
+    }
+
+    /// Whether the model is the Hessian itself, and not a stand-in that only steers.
+    pub(crate) fn can_judge(&self) -> bool {
+        self.can_judge
     }
 
     /// Whether the model was built at this point, and is plain enough to judge the gap.

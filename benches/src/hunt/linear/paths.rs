@@ -50,7 +50,8 @@ impl Plan {
                 *iterations += 1;
                 stop_if(*iterations > ITERATIONS_PER_FIT * planned as u64)
             });
-        if let Some(count) = self.folds {
+        // The wrapper that forces products cannot be split into folds.
+        if let Some(count) = self.folds.filter(|_| route == Route::Chosen) {
             path = path.with_folds(Folds::random(problem.rows.len(), count, problem.solver_seed)?);
         }
         with_objective(problem, route, |objective| path.run(objective))

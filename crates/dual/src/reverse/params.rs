@@ -30,7 +30,7 @@ impl Params {
         let mut members = members.iter().peekable();
         for (j, variable) in self.variables.iter_mut().enumerate() {
             if members.next_if_eq(&&j).is_none() {
-                *variable = Var::new(self.values[j], None);
+                *variable = self.values[j].into();
             }
         }
     }

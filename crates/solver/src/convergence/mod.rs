@@ -90,7 +90,7 @@ impl ConvergenceTest {
         // the gap in that direction. So a model from an earlier point needs some support.
         let is_borne_out =
             attempt.was_current && attempt.gap <= limit && attempt.gain.unwrap_or(0.0) <= HIDDEN * limit;
-        if is_borne_out || descent.is_current() {
+        if is_borne_out && descent.can_judge() || descent.is_current() {
             self.examine_closed(problem, descent)
         } else if problem.costs.is_step_cheap() || !descent.has_reusable_model() {
             Ok(Verdict::Renew(Accuracy::Current))

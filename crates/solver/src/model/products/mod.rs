@@ -215,7 +215,9 @@ impl LocalModel for Products {
         let mut renewal = self.solve_at(problem, experience, point, outlook)?;
         let is_indefinite = matches!(renewal, Renewal::Built { .. }) && self.null_space.negative.is_some();
         experience.history.bends_down |= is_indefinite;
-        if is_indefinite && may_steer && experience.recipe.gauss_newton != GaussNewton::Never {
+        let closed = problem.settings.tolerance * experience.scale(point);
+        let is_closed = matches!(&renewal, Renewal::Built { step: Some(step), .. } if step.gap <= closed);
+        if is_indefinite && may_steer && !is_closed && experience.recipe.gauss_newton != GaussNewton::Never {
             self.is_gauss_newton = true;
             renewal = self.solve_at(problem, experience, point, outlook)?;
             if self.null_space.negative.is_some() {

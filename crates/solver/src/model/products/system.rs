@@ -38,6 +38,8 @@ pub(crate) struct System<'a> {
     is_plain: bool,
     /// Each coordinate's curvature, made positive.
     pub(super) scales: Vec<f64>,
+    /// The least share of that which a direction is taken to have, where no penalty says.
+    weakest: f64,
     /// The coordinates that have no curvature of their own.
     pub(super) flat: Vec<usize>,
     /// Each intercept, and the curvature that it keeps when all coefficients work against it.
@@ -86,6 +88,7 @@ impl<'a> System<'a> {
             factors: &profile.factors,
             is_plain: false,
             scales: Vec::new(),
+            weakest: WEAKEST,
             flat: Vec::new(),
             intercept_floors: Vec::new(),
             is_floored: false,
@@ -113,6 +116,9 @@ impl<'a> System<'a> {
         if is_plain {
             self.frame.uncentre_diagonal(&mut scales);
         }
+        // Columns with large means are all but collinear unless they are centred.
+        let centred_shares = self.operator.diagonal().iter().zip(&scales).map(|(own, scale)| own.abs() / scale);
+        self.weakest = WEAKEST * centred_shares.filter(|share| share.is_normal()).fold(1.0, f64::min);
         self.flat = (0..scales.len()).filter(|&j| scales[j] < NEGLIGIBLE).collect();
         for &j in &self.flat {
             let size = if magnitude.is_normal() { magnitude } else { 1.0 };
@@ -160,9 +166,9 @@ impl<'a> System<'a> {
 
     /// The diagonals for a solve that adds `shift` to each coordinate's curvature. Infinity holds it.
     pub(super) fn metric(&self, shift: impl Fn(usize) -> f64 + Sync) -> Metric {
-        let (floor, lift) = (self.operator.floor(), self.lift);
+        let (floor, lift, weakest) = (self.operator.floor(), self.lift, self.weakest);
         let weight = |scale: f64, floor: f64, shift: f64| {
-            1.0 / (if floor > 0.0 { floor } else { WEAKEST * scale } + shift)
+            1.0 / (if floor > 0.0 { floor } else { weakest * scale } + shift)
         };
         let mut diagonals = [(); 3].map(|()| vec![0.0; self.scales.len()]);
         let [added, inverse, weights] =
