@@ -90,15 +90,19 @@ impl ConvergenceTest {
         // the gap in that direction. So a model from an earlier point needs some support.
         let is_borne_out =
             attempt.was_current && attempt.gap <= limit && attempt.gain.unwrap_or(0.0) <= HIDDEN * limit;
-        if is_borne_out && descent.can_judge() || descent.is_current() {
-            self.examine_closed(problem, descent)
-        } else if problem.costs.is_step_cheap() || !descent.has_reusable_model() {
-            Ok(Verdict::Renew(Accuracy::Current))
-        } else if self.is_seconded(problem, descent, limit)? {
-            self.examine_closed(problem, descent)
-        } else {
-            Ok(Verdict::Recheck)
+        if !(is_borne_out && descent.can_judge() || descent.is_current()) {
+            if problem.costs.is_step_cheap() || !descent.has_reusable_model() {
+                return Ok(Verdict::Renew(Accuracy::Current));
+            } else if !self.is_seconded(problem, descent, limit)? {
+                return Ok(Verdict::Recheck);
+            }
         }
+        // A curved valley of minima bends down a little everywhere but on its floor, which fast steps soon reach.
+        let is_fast = attempt.gain.is_some() && HIDDEN * descent.step.gap < attempt.gap;
+        Ok(match self.examine_closed(problem, descent)? {
+            Verdict::Stop(Status::Plateau) if is_fast => Verdict::Renew(Accuracy::Current),
+            verdict => verdict,
+        })
     }
 
     /// Takes note of a new point, and says whether the objective has no minimum.

@@ -12,12 +12,18 @@ use super::tail::MOST_STEPS;
 use crate::Result;
 use crate::model::Purpose;
 use crate::point::{DIGITS, Point};
+use crate::rounding::UNDERFLOWING;
+
+/// Whether the losses add nothing to the part of a derivative that comes from `outside` them.
+fn adds_nothing(whole: f64, outside: f64) -> bool {
+    (whole - outside).abs() <= DIGITS * outside.abs() + UNDERFLOWING
+}
 
 impl Probes<'_> {
     /// The parameters in which the losses have no slope at `point`.
     fn without_slope(&self, point: &Point, among: impl Iterator<Item = usize>) -> Result<Vec<usize>> {
         let outside = self.problem.outside_gradient(&point.theta)?;
-        Ok(among.filter(|&j| (point.gradient[j] - outside[j]).abs() <= DIGITS * outside[j].abs()).collect())
+        Ok(among.filter(|&j| adds_nothing(point.gradient[j], outside[j])).collect())
     }
 
     /// The parameters in which they have neither slope nor curvature at the point.
@@ -26,7 +32,7 @@ impl Probes<'_> {
         if !blind.is_empty() {
             let (whole, outside) =
                 (self.descent.history().plain(), self.problem.outside_diagonal(&self.point.theta)?);
-            blind.retain(|&j| whole[j] <= (1.0 + DIGITS) * outside[j].abs());
+            blind.retain(|&j| whole[j] < outside[j].abs() || adds_nothing(whole[j], outside[j].abs()));
         }
         Ok(blind)
     }

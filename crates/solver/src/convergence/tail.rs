@@ -27,7 +27,9 @@ pub(super) const MOST_STEPS: usize = 40;
 /// The parameters whose planned step is still long, and whose curvature cannot be relied on.
 pub(super) fn suspects(problem: &Problem<'_>, descent: &Descent) -> Vec<usize> {
     let (theta, way, history) = (&descent.point.theta, descent.way(), descent.history());
-    let is_on_tail = |&j: &usize| (history.is_fading(j) || history.has_ranged(j)) && (way[j] / theta[j]).abs() > STILL_MOVING;
+    let is_on_tail = |&j: &usize| {
+        (history.is_fading(j) || history.has_ranged(j)) && (way[j] / theta[j]).abs() > STILL_MOVING
+    };
     // A parameter whose best value is 0 moves by all of its size, but only in rounding.
     let rounding = descent.rounding(problem).of_parameters;
     let is_real = |&j: &usize| history.centred[j] * way[j] * way[j] > 1e3 * rounding;

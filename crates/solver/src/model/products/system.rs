@@ -117,7 +117,8 @@ impl<'a> System<'a> {
             self.frame.uncentre_diagonal(&mut scales);
         }
         // Columns with large means are all but collinear unless they are centred.
-        let centred_shares = self.operator.diagonal().iter().zip(&scales).map(|(own, scale)| own.abs() / scale);
+        let centred_shares =
+            self.operator.diagonal().iter().zip(&scales).map(|(own, scale)| own.abs() / scale);
         self.weakest = WEAKEST * centred_shares.filter(|share| share.is_normal()).fold(1.0, f64::min);
         self.flat = (0..scales.len()).filter(|&j| scales[j] < NEGLIGIBLE).collect();
         for &j in &self.flat {
