@@ -138,7 +138,7 @@ fn checkpoints_of_every_version_still_resume() {
         ("default", NewSamp::new().with_projection(Bounds::new([0.0, -9.0], [9.0, f64::INFINITY]).unwrap())),
         ("paper", paper),
     ] {
-        for version in [1, 2] {
+        for version in [1, 2, 3] {
             let folder = tempfile::tempdir().unwrap();
             let file = path(&format!("fixtures/checkpoint-v{version}-{name}.bin"));
             std::fs::copy(file, folder.path().join("run")).unwrap();

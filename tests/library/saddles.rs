@@ -2,8 +2,9 @@
 
 use newsamp::dual::{Entry, Params, Var};
 use newsamp::nalgebra::{Matrix2, Rotation3, Vector2, Vector3};
-use newsamp::{FiniteSum, Fit, SampleLoss, minimize};
+use newsamp::{Bounds, FiniteSum, Fit, NewSamp, PenaltyPath, SampleLoss, minimize};
 use newsamp_benches::by_products::ByProducts;
+use newsamp_benches::problems::normal;
 
 use crate::support::*;
 
@@ -78,4 +79,44 @@ fn a_slope_that_a_special_case_has_lost_is_found_again() {
     let fit = minimize(&likelihood.with_l2(1e-3).with_start([1.0, 0.0, 1.0])).unwrap();
     assert!(fit.converged());
     assert_near(fit.params(), &[1.98918, 0.99361, 0.99606], 1e-5);
+}
+
+/// While the two lines are the same, their mixing weight has no effect, and its derivatives are mere rounding.
+#[test]
+fn a_mixture_of_regressions_from_zeros_parts_its_lines() {
+    for seed in 0..300 {
+        let rng = &mut rng(seed);
+        let slopes: Vec<f64> = (0..12).map(|_| normal(rng)).collect();
+        let sample = |i: usize| {
+            let x = [0; 6].map(|_| normal(rng));
+            (x, x.iter().zip(&slopes[6 * (i % 2)..]).map(|(x, slope)| x * slope).sum::<f64>() + normal(rng))
+        };
+        let samples: Vec<([f64; 6], f64)> = (0..60).map(sample).collect();
+        let mixture = SampleLoss::new(&samples, 13, |w, (x, y)| {
+            let [first, second] = [0, 6].map(|start| (w.dot_from(start, x) - *y).powi(2) * -0.5);
+            w[12].softplus() - second - (w[12] + first - second).softplus()
+        });
+        let (lower, upper) = if seed % 2 == 0 { (f64::NEG_INFINITY, f64::INFINITY) } else { (0.0, 1.0) };
+        let fit =
+            run(NewSamp::new().with_projection(Bounds::new([lower; 13], [upper; 13]).unwrap()), &mixture);
+        for j in (0..6).filter(|_| fit.converged()) {
+            let (mut parted, share) = (fit.params().to_vec(), 1.0 / (1.0 + (-fit.params()[12]).exp()));
+            parted[j] = (parted[j] + 1e-3 * (1.0 - share)).clamp(lower, upper);
+            parted[j + 6] = (parted[j + 6] - 1e-3 * share).clamp(lower, upper);
+            assert!(
+                gradient(&mixture, &parted).0 > fit.objective() - 3e-8,
+                "seed {seed}, slope {j}: {fit:?}"
+            );
+        }
+    }
+}
+
+/// Zero has no slope here, so no penalty is needed to hold it, but it is a maximum.
+#[test]
+fn a_path_does_not_end_on_a_maximum_at_zero() {
+    let xs: Vec<[f64; 2]> = (0..40).map(|i| [f64::from(i).sin(), (2.3 * f64::from(i)).cos()]).collect();
+    let squares = SampleLoss::new(&xs, 2, |w, x| (w.dot(x).powi(2) - (x[0] - 2.0 * x[1]).powi(2)).powi(2));
+    let path = PenaltyPath::new().run(&squares).unwrap();
+    let last = path.points().last().unwrap().params();
+    assert_near(&[last[0].abs(), last[1].abs()], &[1.0, 2.0], 1e-6);
 }

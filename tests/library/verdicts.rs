@@ -279,7 +279,7 @@ fn a_minimum_in_a_kink_is_known_by_the_slopes_on_its_sides() {
 fn rare_cases_of_the_hunt_stay_mended() {
     for seed in [
         1036, 1230, 1262, 1431, 1487, 3318, 3424, 3431, 6331, 6518, 7865, 8285, 8391, 9752, 17839, 19539,
-        3977, 50913, 54288,
+        3977, 50913, 54288, 4458, 5123, 9841, 52018, 55179, 53151, 53352, 59181, 60087, 62636, 67804, 68582,
     ] {
         let tally = hunt(seed..seed + 1, Route::Chosen);
         assert!(tally.findings.is_empty(), "{tally}");

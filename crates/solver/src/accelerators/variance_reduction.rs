@@ -62,7 +62,7 @@ impl VarianceReduction {
         let Some(size) = SUBSET.size(problem).filter(|_| self.is_promising(problem, descent)) else {
             return Ok(None);
         };
-        let (was_even, scale) = (descent.experience.budget.lacks_scores(problem), descent.scale());
+        let scale = descent.scale();
         let Some(target) = propose(problem, descent, size)? else {
             self.is_off = true;
             return Ok(None);
@@ -72,12 +72,7 @@ impl VarianceReduction {
         self.has_plunged = gain > 0.5 * scale;
         if gain < KEPT_PROMISE * attempt.gap {
             descent.experience.budget.enlarge(problem);
-            // An even sample gets a second chance, with scores.
-            if was_even {
-                descent.search.forgive();
-            } else {
-                self.is_off = true;
-            }
+            self.is_off = true;
         }
         Ok(Some(attempt))
     }

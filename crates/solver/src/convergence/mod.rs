@@ -139,6 +139,10 @@ impl ConvergenceTest {
         if degeneracy.negative.is_some() && !descent.is_exact(problem) {
             return Ok(Verdict::Renew(Accuracy::Exact));
         }
+        // A step that gains nothing can still be long, and turn the direction of negative curvature.
+        if degeneracy.negative.is_some() && !descent.is_current() {
+            return Ok(Verdict::Recheck);
+        }
         if self.bends_down && self.drift.may_settle(problem, descent) {
             return Ok(Verdict::Renew(Accuracy::Current));
         }
@@ -147,10 +151,6 @@ impl ConvergenceTest {
         let is_convex =
             !self.bends_down && (is_regular || probes.seems_convex(probes.null_directions(&degeneracy))?);
         if let Some(lower) = probes.find_lower(&degeneracy, is_convex)? {
-            // Nothing is lower than a convex function's point without slope.
-            let is_stationary = descent.point.face_gradient().amax() == 0.0;
-            self.bends_down |=
-                is_stationary && !is_convex && lower.value < descent.point.value - probes.noise;
             return Ok(Verdict::MoveTo(lower));
         }
         if !is_convex

@@ -10,6 +10,7 @@ use super::{Verdict, runaway};
 use crate::descent::Accuracy;
 use crate::model::Degeneracy;
 use crate::point::Point;
+use crate::rounding::UNDERFLOWING;
 use crate::settings::TOLERANCE;
 use crate::{Result, Status};
 
@@ -40,8 +41,10 @@ impl Probes<'_> {
         }
         let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
         let faded = self.faded()?;
-        let has_lost_all =
-            faded.iter().any(|&j| descent.history().has_underflowed(j)) && self.blind()?.len() == problem.dim;
+        // Nothing is lower than losses that have themselves underflowed.
+        let has_lost_all = self.point.value.abs() > UNDERFLOWING
+            && faded.iter().any(|&j| descent.history().has_underflowed(j))
+            && self.blind()?.len() == problem.dim;
         loose.extend(faded);
         let has_lost_direction = self.has_lost_direction(degeneracy)?;
         if has_lost_direction {
@@ -53,8 +56,7 @@ impl Probes<'_> {
         loose.sort_unstable();
         loose.dedup();
         if loose.is_empty() {
-            let is_all_flat = *bends_down && descent.model.summary().rank == 0;
-            return Ok(is_all_flat.then_some(Verdict::Stop(Status::Plateau)));
+            return Ok(None);
         }
         // A convex tail is known to rise on the way in.
         let is_unknown = *bends_down || has_lost_direction;
@@ -82,19 +84,26 @@ impl Probes<'_> {
         if rounding.resolution <= allowed || size == 0.0 {
             return Ok(None);
         }
-        let rise = |way: DVector<f64>| self.at(&way).map(|to| self.rise(&to));
         // Along a tail the objective is level one way and rises the other. Along collinear columns both ways are alike.
         for direction in degeneracy.null.iter().map(|direction| self.unit(direction.clone())) {
             let way = &direction * (2.0 * self.extent(&direction));
-            let (behind, ahead) = (rise(-&way)?, rise(way)?);
+            let (Some(behind), Some(ahead)) = (self.rise_within(-&way)?, self.rise_within(way)?) else {
+                continue;
+            };
             if ahead.min(behind) <= self.margin && TELLING * ahead.max(behind) > self.margin {
                 return Ok(Some(if bends_down { Status::Plateau } else { Status::NoMinimum }));
             }
         }
-        // Nothing can be shown where the parameters' last digits count beside half of their whole size.
-        let digits = rounding.of_parameters;
-        let is_lost = digits > allowed && digits > TELLING * rise(&self.point.theta * -0.5)?.abs();
+        // Nothing can be shown where rounding hides even what halving all parameters changes.
+        let is_lost = rounding.resolution > self.rise(&self.at(&(&self.point.theta * -0.5))?).abs();
         Ok(is_lost.then_some(Status::Stalled))
+    }
+
+    /// The rise along this `way`, or along a quarter of it, unless the set turns both aside.
+    fn rise_within(&self, way: DVector<f64>) -> Result<Option<f64>> {
+        let ends = [1.0, 0.25].map(|share| &self.point.theta + &way * share);
+        let end = ends.into_iter().find(|end| self.problem.region().project(end.clone()) == *end);
+        end.map(|end| Ok(self.rise(&self.problem.evaluate(end)?))).transpose()
     }
 
     /// The parameters whose curvature has faded so far that they could be twice as large at no cost.

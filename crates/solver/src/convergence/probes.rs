@@ -98,14 +98,11 @@ impl<'a> Probes<'a> {
 
     /// Tries, in order, every probe for which there is a reason. An objective that `is_convex` has no saddle.
     pub(super) fn find_lower(&self, degeneracy: &Degeneracy, is_convex: bool) -> Result<Option<Point>> {
-        let (problem, descent) = (self.problem, self.descent);
-        let is_excused = descent.relative_gap() > problem.settings.tolerance;
-        let probes: [(bool, &dyn Fn() -> Result<Option<Point>>); 6] = [
+        let probes: [(bool, &dyn Fn() -> Result<Option<Point>>); 5] = [
             (true, &|| degeneracy.guessed_step.clone().map_or(Ok(None), |step| self.down_guessed(step))),
             (true, &|| self.overlooked_step().map_or(Ok(None), |step| self.down_guessed(step))),
-            (is_excused, &|| shrink(problem, descent)),
             (!is_convex, &|| self.off_saddle(degeneracy)),
-            (!problem.has_convex_losses(), &|| self.perturb()),
+            (!self.problem.has_convex_losses(), &|| self.perturb()),
             (true, &|| self.behind_tail()),
         ];
         probes
@@ -163,8 +160,15 @@ impl<'a> Probes<'a> {
 
     /// Tries both ways along negative curvature, and along directions that have none.
     fn off_saddle(&self, degeneracy: &Degeneracy) -> Result<Option<Point>> {
-        let negative = degeneracy.negative.clone().map(|negative| self.unit(negative));
-        for direction in negative.into_iter().chain(self.null_directions(degeneracy)) {
+        let mut negative = Vec::from_iter(degeneracy.negative.clone());
+        // A parameter without slope or curvature has only rounding for a unit, and can take up the whole direction.
+        if let Some(mut rest) = degeneracy.negative.clone() {
+            self.blind()?.into_iter().for_each(|j| rest[j] = 0.0);
+            negative.extend((rest != negative[0] && rest.amax() > 0.0).then_some(rest));
+        }
+        for direction in
+            negative.into_iter().map(|direction| self.unit(direction)).chain(self.null_directions(degeneracy))
+        {
             let longest = self.extent(&direction).max(1.0);
             for way in [&direction * longest, direction * -longest] {
                 if let Some(lower) = self.along(&way)? {

@@ -47,9 +47,7 @@ pub(super) fn falls_without_end(
         return Ok(true);
     }
     let heads_out = length > (1.0 + OUTWARD) * descent.length(problem, descent.last_origin());
-    if !((heads_out || is_deep(descent) || has_underflowed(point))
-        && history.has_faded(problem, &point.theta, length))
-    {
+    if !((heads_out || is_deep(descent)) && history.has_faded(problem, &point.theta, length)) {
         return Ok(false);
     }
     match follow_ray(problem, descent)? {
@@ -80,12 +78,7 @@ fn follow_ray(problem: &Problem<'_>, descent: &Descent) -> Result<Ray> {
     let (mut last, mut has_vanished) = (point.clone(), has_underflowed(point));
     for _ in 0..DOUBLINGS {
         let next = problem.evaluate_near(&last.theta * 2.0)?;
-        if !next.is_finite() {
-            // A careless ln(1 + eᶻ) overflows in some rows while the tails of others are still fading.
-            let is_open = descent.relative_gap() > problem.settings.tolerance;
-            return Ok(if is_open && is_deep(descent) { Ray::Fades } else { Ray::Ends });
-        }
-        if is_higher(&next) {
+        if !next.is_finite() || is_higher(&next) {
             return Ok(Ray::Ends);
         }
         let slope = last.slopes_to(&next).1;

@@ -31,6 +31,10 @@ fn soft_threshold(x: f64, amount: f64) -> f64 {
 pub struct L1(Arc<[f64]>);
 
 impl L1 {
+    fn value_at(&self, theta: &[f64]) -> f64 {
+        sum([&self.0, theta], |[strength, x]| strength * x.abs())
+    }
+
     /// The penalty with these strengths.
     pub fn new(strengths: Vec<f64>) -> Self {
         if strengths.iter().all(|&strength| strength == 0.0) {
@@ -80,7 +84,7 @@ impl NonSmooth for L1 {
     }
 
     fn value(&self, theta: &DVector<f64>) -> f64 {
-        sum([&self.0, theta.as_slice()], |[strength, x]| strength * x.abs())
+        self.value_at(theta.as_slice())
     }
 
     fn change(&self, from: &DVector<f64>, to: &DVector<f64>) -> f64 {
@@ -163,10 +167,7 @@ impl NonSmooth for L1 {
 /// The form in which [`Profile::with_l1`](crate::Profile::with_l1) has an objective include it.
 impl Term for L1 {
     fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        let add = |(j, x): (usize, f64)| {
-            gradient[j] += self.0[j] * sign(x);
-            self.0[j] * x.abs()
-        };
-        Ok(nonzeros(&theta[..self.0.len()]).map(add).sum())
+        nonzeros(&theta[..self.0.len()]).for_each(|(j, x)| gradient[j] += self.0[j] * sign(x));
+        Ok(self.value_at(theta))
     }
 }

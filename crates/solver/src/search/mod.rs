@@ -1,4 +1,4 @@
-//! The third part of an iteration: from a proposal to a lower point, and the trust in the next one.
+//! From a proposed step to a lower point, and the trust region for the next.
 
 mod line;
 #[cfg(test)]

@@ -41,7 +41,8 @@ impl Face {
     /// Whether no free direction changes coordinate `j`.
     pub(crate) fn pins(&self, j: usize) -> bool {
         let share: f64 = self.basis.iter().map(|direction| direction[j] * direction[j]).sum();
-        share > 0.5
+        // The share alone is too coarse to tell, but it rules most coordinates out at little cost.
+        share > 1.0 - INSIDE
             && self.outside(&DVector::from_fn(self.scales.len(), |i, _| f64::from(i == j))).norm() <= INSIDE
     }
 

@@ -152,7 +152,13 @@ fn without_binding(
 ) -> DMatrix<f64> {
     let binding = problem.binding(point);
     if history.bends_down && !binding.is_empty() && Factor::new(hessian.clone()).is_indefinite() {
-        binding.into_iter().for_each(|j| uncouple(&mut hessian, j, history.units[j].powi(2)));
+        // An intercept that is held is no centred coordinate: that one moves with the coefficients.
+        let (intercepts, others): (Vec<usize>, Vec<usize>) =
+            binding.into_iter().partition(|&j| problem.frame().intercepts().any(|intercept| intercept == j));
+        let axis = |j: usize| DVector::from_fn(problem.dim, |i, _| f64::from(i == j));
+        let normals = intercepts.into_iter().map(|j| problem.frame().centre_gradient(axis(j)));
+        others.into_iter().for_each(|j| uncouple(&mut hessian, j, history.units[j].powi(2)));
+        return Face::new(normals, history.units.clone()).confine(hessian);
     }
     hessian
 }

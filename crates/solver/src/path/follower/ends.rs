@@ -62,7 +62,11 @@ impl Follower<'_> {
         let needs =
             off_zero.into_iter().chain(off_bounds).map(|(j, need)| need - profile.l1.at(j) / shape[j]);
         point.lambda = needs.fold(0.0, f64::max) / plan.l1_ratio.max(LEAST_L1_RATIO);
+        let is_convex = self.objective.problem(&settings, &Monitor::default()).is_convex();
+        // Where a slope just balances the penalty, or there is neither, only convexity makes this a minimum.
+        let may_be_saddle = self.run.descent.history().bends_down || point.lambda == 0.0 && !is_convex;
         let is_first = plan.l1_ratio >= LEAST_L1_RATIO
+            && !may_be_saddle
             && point.nonzero.iter().all(|&(j, _)| self.objective.shape.0[j] == 0.0);
         Ok(Empty { largest_lambda: point.lambda, point: is_first.then_some(point) })
     }

@@ -131,7 +131,9 @@ impl<'a> Follower<'a> {
             return self.run.conclude(&monitor, Ok(None));
         }
         let working_set = last.working_set.for_weaker_penalty();
-        let has_same_hessian = !had_ridge && self.objective.ridge().is_none();
+        // The model of an indefinite Hessian leaves out the parameters that the last penalty held.
+        let has_same_hessian =
+            !had_ridge && self.objective.ridge().is_none() && !last.descent.history().bends_down;
         let mut descent =
             last.descent.carry_over(point, has_same_hessian && !working_set.is_in_use(&problem));
         let can_plan = !working_set.is_in_use(&problem) && descent.model.summary().is_reusable;
