@@ -1,4 +1,4 @@
-//! The start from a fraction and the tilted subset only save passes.
+//! The start from a fraction and variance reduction only save passes.
 
 use std::cell::Cell;
 
@@ -9,7 +9,7 @@ use newsamp_benches::problems::{Design, Problem, model};
 
 use crate::support::*;
 
-/// Switches an accelerator off by refusing its subset. That of the tilt is the one that is drawn by scores.
+/// Switches an accelerator off by refusing its subset. That of variance reduction is the one that is drawn by scores.
 struct Switched<'a> {
     model: &'a dyn FiniteSum,
     is_on: [bool; 2],

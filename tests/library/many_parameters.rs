@@ -214,7 +214,7 @@ fn light_reference_levels_cost_no_products() {
         let model = LinearModel::from_family(&data, Family::least_squares()).with_intercept();
         converge(NewSamp::new(), &ByProducts(model)).progress().passes
     };
-    // A balanced design needs about one product for each digit, in the fit and again in the survey.
+    // A balanced design needs about one product for each digit, in the fit and again in the search for null directions.
     for light in [1.0, 1e-3] {
         assert!(passes(light) < 50.0, "{light}: {}", passes(light));
     }

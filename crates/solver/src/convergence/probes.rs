@@ -24,6 +24,9 @@ pub(super) const TELLING: f64 = 1e-3;
 /// Null directions beyond this many are probed together.
 const SEPARATELY: usize = 4;
 
+/// It returns a lower point, if it finds one.
+type Probe<'a> = &'a dyn Fn() -> Result<Option<Point>>;
+
 /// The surroundings of a descent's point.
 pub(super) struct Probes<'a> {
     pub(super) problem: &'a Problem<'a>,
@@ -98,7 +101,7 @@ impl<'a> Probes<'a> {
 
     /// Tries, in order, every probe for which there is a reason. An objective that `is_convex` has no saddle.
     pub(super) fn find_lower(&self, degeneracy: &Degeneracy, is_convex: bool) -> Result<Option<Point>> {
-        let probes: [(bool, &dyn Fn() -> Result<Option<Point>>); 5] = [
+        let probes: [(bool, Probe<'_>); 5] = [
             (true, &|| degeneracy.guessed_step.clone().map_or(Ok(None), |step| self.down_guessed(step))),
             (true, &|| self.overlooked_step().map_or(Ok(None), |step| self.down_guessed(step))),
             (!is_convex, &|| self.off_saddle(degeneracy)),

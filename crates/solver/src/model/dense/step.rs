@@ -32,7 +32,7 @@ pub(super) fn newton(
             secants.correct(&mut matrix);
             constrained(problem, point, matrix)
         });
-    (step.is_finite() && step.gap >= 0.0).then(|| Step { gap: step.gap * hessian.optimism, ..step })
+    (step.is_finite() && step.gap >= 0.0).then_some(Step { gap: step.gap * hessian.optimism, ..step })
 }
 
 /// Minimises the model with this `matrix` where the free step will not do.
