@@ -35,3 +35,12 @@ fn published_minima_are_reached_as_often_as_the_manual_says() {
         assert!(37 - missed.len() >= count, "from {scale} times the start: {missed:?}");
     }
 }
+
+/// A penalised factorisation can be rotated at no cost, and its Hessian is indefinite just beside those minima.
+#[test]
+fn products_reach_the_floor_of_a_curved_valley() {
+    for seed in [117, 242, 300_236, 304_025, 307_086] {
+        let tally = hunt::hunt_on(|_| Ground::Saddles, seed..seed + 1, Route::Products);
+        assert!(tally.findings.is_empty(), "{tally}");
+    }
+}

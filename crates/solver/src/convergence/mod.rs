@@ -30,6 +30,8 @@ use crate::{Result, Status};
 const SECOND_OPINION: f64 = 3.0;
 /// A fading tail holds up to about this many times the gap that it shows. A larger gain was hidden.
 const HIDDEN: f64 = 5.0;
+/// Steps that a model gets to resolve the negative curvature along which no probe finds a lower point.
+const MOST_DELAYS: u32 = 4;
 
 /// The test's answer.
 #[derive(Debug)]
@@ -63,6 +65,8 @@ pub(crate) struct ConvergenceTest {
     drift: Drift,
     /// The test or the descent has seen that the objective is not convex.
     bends_down: bool,
+    /// How often it has put off a verdict because of slight negative curvature.
+    delays: u32,
 }
 
 impl ConvergenceTest {
@@ -97,12 +101,7 @@ impl ConvergenceTest {
                 return Ok(Verdict::Recheck);
             }
         }
-        // A curved valley of minima bends down a little everywhere but on its floor, which fast steps soon reach.
-        let is_fast = attempt.gain.is_some() && HIDDEN * descent.step.gap < attempt.gap;
-        Ok(match self.examine_closed(problem, descent)? {
-            Verdict::Stop(Status::Plateau) if is_fast => Verdict::Renew(Accuracy::Current),
-            verdict => verdict,
-        })
+        self.examine_closed(problem, descent)
     }
 
     /// Takes note of a new point, and says whether the objective has no minimum.
@@ -152,6 +151,11 @@ impl ConvergenceTest {
             !self.bends_down && (is_regular || probes.seems_convex(probes.null_directions(&degeneracy))?);
         if let Some(lower) = probes.find_lower(&degeneracy, is_convex)? {
             return Ok(Verdict::MoveTo(lower));
+        }
+        // A curved valley of minima bends down a little beside its floor, which a few more steps reach.
+        if degeneracy.negative.is_some() && !degeneracy.unresolved.is_empty() && self.delays < MOST_DELAYS {
+            self.delays += 1;
+            return Ok(Verdict::Renew(Accuracy::Current));
         }
         if !is_convex
             && let Some(verdict) = probes.examine_plateau(&degeneracy, moving, &mut self.bends_down)?
