@@ -14,10 +14,8 @@ use crate::step::Basis;
 
 /// So many Newton steps ahead a tail has vanished, while an ordinary minimum is still close by.
 const LOOK_AHEAD: f64 = 1000.0;
-/// A step along a tail is about 1/z of its parameter, and z is mostly below 50.
-const STILL_MOVING: f64 = 0.02;
-/// Behind a value of 1e150, z reaches 400.
-const BARELY_MOVING: f64 = 2e-3;
+/// A step along a tail is about 1/z of its parameter, and behind a value of 1e150, z reaches 400.
+const STILL_MOVING: f64 = 2e-3;
 /// So many steps ahead, a parameter that has curvature shows it.
 const AHEAD: f64 = 30.0;
 /// Steps in which a descent from behind the tail must have found a lower point. Only those count that gain what
@@ -29,12 +27,8 @@ pub(super) const MOST_STEPS: usize = 40;
 /// The parameters whose planned step is still long, and whose curvature cannot be relied on.
 pub(super) fn suspects(problem: &Problem<'_>, descent: &Descent) -> Vec<usize> {
     let (theta, way, history) = (&descent.point.theta, descent.way(), descent.history());
-    // Curvature from a sample often seems to fade, and a false alarm costs several passes.
-    let least = if descent.is_exact(problem) { BARELY_MOVING } else { STILL_MOVING };
-    let is_on_tail = |&j: &usize| {
-        let share = (way[j] / theta[j]).abs();
-        history.is_fading(j) && share > least || history.has_ranged(j) && share > BARELY_MOVING
-    };
+    let is_unsteady = |j: usize| history.is_fading(j) || history.has_ranged(j);
+    let is_on_tail = |&j: &usize| is_unsteady(j) && (way[j] / theta[j]).abs() > STILL_MOVING;
     // A parameter whose best value is 0 moves by all of its size, but only in rounding.
     let rounding = descent.rounding(problem).of_parameters;
     let is_real = |&j: &usize| history.centred[j] * way[j] * way[j] > 1e3 * rounding;
