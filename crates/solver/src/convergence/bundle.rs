@@ -16,7 +16,7 @@ use crate::sets::{Region, minimise_in_box};
 use crate::{Result, Status};
 
 /// Each gradient costs a line search, so a corner of more bends than this is given up on.
-const MOST_GRADIENTS: usize = 24;
+const MOST_GRADIENTS: usize = 64;
 
 /// A step of so many times the last digits is clear of rounding.
 const CLEAR: f64 = 16.0;

@@ -86,6 +86,11 @@ impl Probes<'_> {
         }
         // Along a tail the objective is level one way and rises the other. Along collinear columns both ways are alike.
         for direction in degeneracy.null.iter().map(|direction| self.unit(direction.clone())) {
+            // Over such a distance, the direction's own rounding errors would carry the other parameters off.
+            let units = &self.descent.history().units;
+            let direction = direction.zip_map(units, |x, unit| {
+                if (x * unit).abs() > ROUNDING_SHARE * ROUNDING_SHARE { x } else { 0.0 }
+            });
             let way = &direction * (2.0 * self.extent(&direction));
             let (Some(behind), Some(ahead)) = (self.rise_within(-&way)?, self.rise_within(way)?) else {
                 continue;

@@ -174,7 +174,10 @@ impl<'a> Probes<'a> {
         {
             let longest = self.extent(&direction).max(1.0);
             for way in [&direction * longest, direction * -longest] {
-                if let Some(lower) = self.along(&way)? {
+                // A gain within the rounding of terms that cancel shows no saddle, and more such would follow.
+                let is_clear =
+                    |lower: &Point| -self.rise(lower) > self.descent.rounding(self.problem).careless;
+                if let Some(lower) = self.along(&way)?.filter(is_clear) {
                     return Ok(Some(lower));
                 }
             }

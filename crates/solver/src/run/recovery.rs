@@ -24,6 +24,8 @@ enum Remedy {
     QuasiNewton,
     /// Looks for a lower point nearer to zero, since far out rounding hides the way down.
     Shrink,
+    /// Begins again from the point, with a new trust region. A new Hessian sees the bends that BFGS has led into.
+    Restart,
 }
 
 /// Each remedy, with whether it is due.
@@ -32,7 +34,7 @@ fn remedies(
     descent: &Descent,
     attempt: &Attempt,
     records: &Records,
-) -> [(Remedy, bool); 5] {
+) -> [(Remedy, bool); 6] {
     let seems_convex = !descent.history().bends_down;
     let every = |steps: u64| seems_convex && attempt.gain.is_some() && descent.steps.is_multiple_of(steps);
     let (is_idle, is_rough) = (records.wants_all_rows(), descent.search.is_rough());
@@ -44,6 +46,7 @@ fn remedies(
         (Remedy::Majorise, is_idle || every(SLOW) && is_rough),
         (Remedy::QuasiNewton, is_blind && !is_idle && descent.has_reusable_model()),
         (Remedy::Shrink, every(SLOW)),
+        (Remedy::Restart, every(2 * VERY_SLOW)),
     ]
 }
 
@@ -70,6 +73,7 @@ pub(super) fn recover(
                     return Ok(Some(lower));
                 }
             }
+            Remedy::Restart => return Ok(Some(descent.point.clone())),
         }
     }
     Ok(None)
