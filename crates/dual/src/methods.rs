@@ -50,6 +50,83 @@ macro_rules! with_special_functions {
     };
 }
 
+/// Calls `$then!` with the functions of `f64` that are constant between their jumps.
+macro_rules! with_step_functions {
+    ($then:path) => {
+        $then! {
+            floor: "The largest integer that is at most x, as a constant.",
+            ceil: "The least integer that is at least x, as a constant.",
+            round: "The nearest integer, as a constant. A half goes away from 0.",
+            round_ties_even: "The nearest integer, as a constant. A half goes to the even one.",
+            trunc: "The integer part, as a constant.",
+            signum: "1 or −1 by the sign, as a constant.",
+        }
+    };
+}
+
+/// Defines each function as a constant.
+macro_rules! constant {
+    ($($name:ident: $doc:literal,)*) => {$(
+        #[doc = $doc]
+        #[inline(always)]
+        #[must_use]
+        pub fn $name(self) -> Self {
+            self.value().$name().into()
+        }
+    )*};
+}
+
+/// Defines each question about the value.
+macro_rules! questions {
+    ($($name:ident: $doc:literal,)*) => {$(
+        #[doc = $doc]
+        #[inline(always)]
+        pub fn $name(self) -> bool {
+            self.value().$name()
+        }
+    )*};
+}
+
+/// The methods of `f64` that follow from arithmetic and other methods, for all three number types.
+macro_rules! composite_methods {
+    () => {
+        /// An angle in radians, in degrees.
+        #[inline]
+        #[must_use]
+        pub fn to_degrees(self) -> Self {
+            self * 1f64.to_degrees()
+        }
+
+        /// An angle in degrees, in radians.
+        #[inline]
+        #[must_use]
+        pub fn to_radians(self) -> Self {
+            self * 1f64.to_radians()
+        }
+
+        /// The sine and the cosine.
+        #[inline]
+        #[must_use]
+        pub fn sin_cos(self) -> (Self, Self) {
+            (self.sin(), self.cos())
+        }
+
+        /// self·`factor` + `term`, rounded twice.
+        #[inline(always)]
+        #[must_use]
+        pub fn mul_add(self, factor: Self, term: Self) -> Self {
+            self * factor + term
+        }
+
+        /// The logarithm to this `base`.
+        #[inline]
+        #[must_use]
+        pub fn log(self, base: Self) -> Self {
+            self.ln() / base.ln()
+        }
+    };
+}
+
 /// Defines each function through the type's chain rule.
 macro_rules! chained {
     (@apply sqrt to $x:ident) => { $x.chain(Unary::sqrt($x.value())).noting_square(|| $x) };
@@ -77,6 +154,31 @@ macro_rules! shared_methods {
     () => {
         crate::methods::with_standard_functions!(chained);
         crate::methods::with_special_functions!(chained);
+        crate::methods::with_step_functions!(crate::methods::constant);
+        crate::methods::composite_methods!();
+
+        crate::methods::questions! {
+            is_nan: "Whether the value is NaN.",
+            is_finite: "Whether the value is neither infinite nor NaN.",
+            is_infinite: "Whether the value is infinite.",
+            is_sign_positive: "Whether the value has a positive sign, as +0 has.",
+            is_sign_negative: "Whether the value has a negative sign, as −0 has.",
+        }
+
+        /// This number with the sign of another.
+        #[inline]
+        #[must_use]
+        pub fn copysign(self, sign: Self) -> Self {
+            if self.is_sign_negative() == sign.is_sign_negative() { self } else { -self }
+        }
+
+        /// The remainder that is not negative, which wraps an angle.
+        #[inline]
+        #[must_use]
+        pub fn rem_euclid(self, divisor: impl Into<Self>) -> Self {
+            let divisor: Self = divisor.into();
+            self.chain2(divisor, crate::functions::binary::rem_euclid(self.value(), divisor.value()))
+        }
 
         /// Applies your own primitive. `function` returns its value, slope and curvature at a point.
         #[inline(always)]
@@ -147,4 +249,7 @@ macro_rules! shared_methods {
     };
 }
 
-pub(crate) use {chained, inherent, shared_methods, with_special_functions, with_standard_functions};
+pub(crate) use {
+    chained, composite_methods, constant, inherent, questions, shared_methods, with_special_functions,
+    with_standard_functions, with_step_functions,
+};

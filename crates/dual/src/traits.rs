@@ -92,15 +92,14 @@ macro_rules! number_traits {
             on_value!(FpCategory: classify);
             on_value!((u64, i16, i8): integer_decode);
             with_standard_functions!(inherent);
-            inherent_binary!(powf hypot atan2 max min);
+            inherent_binary!(powf log hypot atan2 max min);
 
             #[inline(always)]
             fn powi(self, exponent: i32) -> Self { Self::powi(self, exponent) }
             #[inline(always)]
-            fn mul_add(self, factor: Self, term: Self) -> Self { self * factor + term }
-            fn log(self, base: Self) -> Self { self.ln() / base.ln() }
+            fn mul_add(self, factor: Self, term: Self) -> Self { Self::mul_add(self, factor, term) }
             fn abs_sub(self, other: Self) -> Self { (self - other).max(0.0) }
-            fn sin_cos(self) -> (Self, Self) { (self.sin(), self.cos()) }
+            fn sin_cos(self) -> (Self, Self) { Self::sin_cos(self) }
         }
 
         impl AbsDiffEq for $number {

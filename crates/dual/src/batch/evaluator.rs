@@ -165,7 +165,7 @@ fn compute(step: &Step, (theta, columns): (&[f64], &[Lanes]), earlier: &[Slot], 
         Operation::Multiply => combine(&mut slot.value, operand(0), operand(1), |a, b| a * b),
         Operation::Unary(function) => (function.block)(operand(0), slot),
         Operation::Own(function) => each_lane(|x| function(x).into(), operand(0), slot),
-        Operation::Binary(function) | Operation::Compare(function) => {
+        Operation::Binary(function) | Operation::Flat(function) => {
             (function.block)(operand(0), operand(1), slot)
         }
         Operation::Select => {

@@ -7,7 +7,9 @@ use super::program::Operation;
 use super::trace::{self, Source};
 use crate::functions::binary::{self, Partials};
 use crate::functions::unary::{Functions, InLoop};
-use crate::methods::{with_special_functions, with_standard_functions};
+use crate::methods::{
+    composite_methods, with_special_functions, with_standard_functions, with_step_functions,
+};
 
 /// A number that stands for one value in each of many rows, in the closure of a `TableLoss`.
 ///
@@ -34,12 +36,22 @@ macro_rules! traced {
     )*};
 }
 
+macro_rules! steps {
+    ($($name:ident: $doc:literal,)*) => {$(
+        #[doc = $doc]
+        #[must_use]
+        pub fn $name(self) -> Self {
+            trace::push(Operation::Flat(kernel!(Binary, |x: f64, _| of_first([x.$name(), 0.0, 0.0]))), &[self])
+        }
+    )*};
+}
+
 macro_rules! comparisons {
     ($($name:ident $operator:tt: $doc:literal,)*) => {$(
         #[doc = $doc]
         pub fn $name(self, other: impl Into<Self>) -> Mask {
             let function = kernel!(Binary, |a, b| of_first([f64::from(a $operator b), 0.0, 0.0]));
-            Mask(trace::push(Operation::Compare(function), &[self, other.into()]))
+            Mask(trace::push(Operation::Flat(function), &[self, other.into()]))
         }
     )*};
 }
@@ -61,6 +73,8 @@ impl Batch {
 
     with_standard_functions!(traced);
     with_special_functions!(traced);
+    with_step_functions!(steps);
+    composite_methods!();
 
     comparisons! {
         lt <: "Where this is less than `other`.",
@@ -121,6 +135,18 @@ impl Batch {
     #[must_use]
     pub fn atan2(self, x: impl Into<Self>) -> Self {
         self.binary(kernel!(Binary, binary::atan2), x.into())
+    }
+
+    /// This number with the sign of another.
+    #[must_use]
+    pub fn copysign(self, sign: Self) -> Self {
+        self * self.signum() * sign.signum()
+    }
+
+    /// The remainder that is not negative, which wraps an angle.
+    #[must_use]
+    pub fn rem_euclid(self, divisor: impl Into<Self>) -> Self {
+        self.binary(kernel!(Binary, binary::rem_euclid), divisor.into())
     }
 
     /// The larger number, and `self` at a tie. It does not hide a NaN.

@@ -25,8 +25,8 @@ pub(super) enum Operation {
     /// A user's primitive.
     Own(fn(f64) -> (f64, f64, f64)),
     Binary(Binary),
-    /// A function whose value is 1 or 0.
-    Compare(Binary),
+    /// A function without a slope, such as a comparison or a rounding.
+    Flat(Binary),
     /// The first operand where the third is not 0, and else the second.
     Select,
 }
@@ -99,7 +99,7 @@ impl Program {
                 Operation::Unary(function) => a.chain((function.row)(a.value())),
                 Operation::Own(function) => a.apply(function),
                 Operation::Binary(function) => a.chain2(b, (function.row)(a.value(), b.value())),
-                Operation::Compare(function) => (function.row)(a.value(), b.value()).value.into(),
+                Operation::Flat(function) => (function.row)(a.value(), b.value()).value.into(),
                 Operation::Select if condition != 0.0 => a,
                 Operation::Select => b,
             });

@@ -109,7 +109,7 @@ impl Trace {
             Operation::Parameter(_) => (false, true),
             Operation::Column(_) => (true, false),
             Operation::Dot { .. } => (true, true),
-            Operation::Compare(_) => (earlier().any(|step| step.varies), false),
+            Operation::Flat(_) => (earlier().any(|step| step.varies), false),
             _ => (earlier().any(|step| step.varies), earlier().any(|step| step.has_slope)),
         };
         let operands = std::array::from_fn(|k| operands.get(k).or(operands.first()).copied().unwrap_or(0));

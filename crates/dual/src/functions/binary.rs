@@ -47,3 +47,8 @@ pub(crate) fn atan2(a: f64, b: f64) -> Partials {
     let [u, v] = [a, b].map(|x| if radius.is_infinite() { 0.0 } else { x / radius / radius });
     Partials { value: a.atan2(b), first: [v, -u], second: [-2.0 * u * v, u * u - v * v, 2.0 * u * v] }
 }
+
+#[inline]
+pub(crate) fn rem_euclid(a: f64, b: f64) -> Partials {
+    Partials { value: a.rem_euclid(b), first: [1.0, -a.div_euclid(b)], second: [0.0; 3] }
+}
