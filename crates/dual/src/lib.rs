@@ -31,7 +31,7 @@
 //!   which take one branch there as `abs` does.
 //! - A constant stays a constant, even under a function with an infinite slope there. A function that has
 //!   levelled off has zero derivatives, even of an infinite argument: `(f64::INFINITY - z).normal_cdf()` is 1.
-//! - `floor`, `ceil`, `round`, `trunc` and `signum` are constants.
+//! - `floor`, `ceil`, `round`, `round_ties_even`, `trunc` and `signum` are constants.
 //! - A power with a constant exponent accepts a zero or negative base wherever `f64` does.
 
 mod batch;
@@ -58,6 +58,6 @@ pub use reverse::{Params, Tape, Var, gradient, hessian, hessian_vector, jacobian
 #[doc(hidden)]
 pub use {
     batch::{Evaluator, LANES, Program},
-    reverse::{HessianSink, Shape, Span},
+    reverse::{HessianSink, Shape, Span, TermTape},
     simd::{instructions, vectorised},
 };

@@ -8,13 +8,16 @@ mod params;
 mod recording;
 mod second_order;
 mod sink;
+mod squares;
 mod tape;
+mod terms;
 mod var;
 mod zero_roots;
 
 pub use params::Params;
 pub use sink::{HessianSink, Span};
 pub use tape::{Shape, Tape};
+pub use terms::TermTape;
 pub use var::Var;
 
 use crate::Error;

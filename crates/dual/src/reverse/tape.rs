@@ -29,7 +29,7 @@ use crate::functions::times;
 pub struct Tape {
     params: Params,
     /// Absent only while it is the thread's active recording.
-    recording: Option<Box<Recording>>,
+    pub(super) recording: Option<Box<Recording>>,
     /// The operand number of the result and its slope by that, unless it is a constant.
     output: Option<(usize, f64)>,
     /// [`SECOND_ORDER`] or 0.
