@@ -53,9 +53,13 @@ pub(crate) fn hessian(objective: &dyn FiniteSum, theta: &DVector<f64>) -> Result
     Ok(objective.profile()?.frame().uncentre_hessian(objective.curvature(theta.as_slice(), &Sample::all())?))
 }
 
-/// Implements argmin's traits for an objective that has the methods `last_point` and `has_kinks`.
+/// Implements argmin's traits for an objective that has the methods `last_point` and `has_kinks`, and for a reference to it.
 macro_rules! argmin_problem {
     ([$($generics:tt)*] $objective:ty) => {
+        argmin_problem!(@for [$($generics)*] $objective);
+        argmin_problem!(@for [$($generics)*] &$objective);
+    };
+    (@for [$($generics:tt)*] $objective:ty) => {
         impl<$($generics)*> argmin::core::CostFunction for $objective {
             type Param = nalgebra::DVector<f64>;
             type Output = f64;
