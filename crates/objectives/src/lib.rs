@@ -15,12 +15,14 @@ mod linear;
 mod losses;
 mod observations;
 mod outside;
+mod owned;
 mod parallel;
 mod penalty;
+mod per_sample;
 
 pub use categorical::MAX_LEVELS;
 pub use data::{ColumnIndex, Data};
-pub use general::{SampleLoss, TableLoss};
+pub use general::{SampleLoss, TableLoss, Terms};
 pub use linear::LinearModel;
 pub use losses::{Family, Link};
 pub use outside::WithPenalty;

@@ -55,6 +55,7 @@ impl Observations<'_> {
             fractions: (0..rows).filter(|&row| self.weight(row).fract() != 0.0).count() as f64,
             weighting: self.weighting,
             clusters: self.clusters.map(|(_, count)| count),
+            may_hide_terms: false,
         }
     }
 

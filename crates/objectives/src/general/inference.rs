@@ -12,6 +12,9 @@ use crate::observations::ClusterSums;
 
 impl Sum<'_> {
     pub(super) fn gradient_products(&self, theta: &[f64]) -> Result<DMatrix<f64>> {
+        if self.losses.has_terms() {
+            return self.term_products(theta);
+        }
         let all = self.setup.observations.shares(self.rows());
         self.products(theta, &all, false, |tape, _, weight, sink| sink.add_gradient_square(tape, weight))
     }
@@ -20,6 +23,9 @@ impl Sum<'_> {
     pub(super) fn gradient_products_times(&self, theta: &[f64], vector: &[f64]) -> Result<Vec<f64>> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         check_length("the vector", self.dim(), vector.len())?;
+        if self.losses.has_terms() {
+            return self.term_products_times(theta, vector);
+        }
         let (mut product, mut gradient) = (vec![0.0; self.dim()], vec![0.0; self.dim()]);
         self.visit(theta, &self.setup.observations.shares(self.rows()), |tape, _, weight| {
             let mut along = 0.0;

@@ -16,10 +16,12 @@ mod sink;
 mod split;
 mod sum;
 mod table_loss;
+mod terms;
 mod walk;
 
-pub use sample_loss::SampleLoss;
+pub use sample_loss::{SampleLoss, Terms};
 pub use table_loss::TableLoss;
+pub(crate) use terms::further_residuals;
 
 use newsamp_dual::{Params, Program, Var};
 use newsamp_solver::Result;
@@ -32,6 +34,14 @@ trait Losses: Sync {
     fn layout(&self) -> (usize, usize);
 
     fn loss(&self, theta: &Params, index: usize) -> Var;
+
+    /// Whether the closure hands over the terms of each loss, which are then the observations.
+    fn has_terms(&self) -> bool {
+        false
+    }
+
+    /// If so, calls `add` with each term of a sample's loss.
+    fn terms(&self, _theta: &Params, _index: usize, _add: &mut dyn FnMut(Var)) {}
 
     /// Refuses samples that the loss cannot take.
     fn check(&self) -> Result<()> {
@@ -50,7 +60,7 @@ trait Table: Sync {
     fn rows<'t>(&'t self, indices: &[usize], rows: &mut [&'t [f64]]);
 }
 
-/// The builders and traits of an objective that has a `setup` and its `losses`.
+/// The builders and traits of an objective that has a `setup`, its `losses`, and the method `check_one_sample`.
 macro_rules! general_objective {
     ([$a:lifetime, $($generics:tt)*] $objective:ty) => {
         impl<$a, $($generics)*> $objective {
@@ -116,6 +126,8 @@ macro_rules! general_objective {
                 WithPenalty::new(self, term)
             }
 
+            crate::per_sample::per_sample_methods!();
+
             fn sum(&self) -> Result<Sum<'_>> {
                 self.setup.sum(&self.losses)
             }
@@ -178,6 +190,20 @@ macro_rules! general_objective {
             }
         }
 
+        impl<$a, $($generics)*> crate::per_sample::PerSample for $objective {
+            fn gradient_of(&self, theta: &[f64], index: usize) -> Result<DVector<f64>> {
+                self.check_one_sample()?;
+                let found = newsamp_dual::gradient(|w| self.losses.loss(w, index), theta);
+                Ok(found.map_err(failed(index))?.1.into())
+            }
+
+            fn hessian_of(&self, theta: &[f64], index: usize) -> Result<DMatrix<f64>> {
+                self.check_one_sample()?;
+                let found = newsamp_dual::hessian(|w| self.losses.loss(w, index), theta);
+                Ok(DMatrix::from_vec(theta.len(), theta.len(), found.map_err(failed(index))?.2))
+            }
+        }
+
         impl<$a, $($generics)*> Capabilities for $objective {
             fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
                 self.sum()?.costs_at(theta)
@@ -201,8 +227,12 @@ macro_rules! general_objective {
                 self.sum().is_ok_and(|sum| sum.checked.penalty.is_active())
             }
 
-            fn census(&self, _: &[f64]) -> Result<Census> {
-                self.sum().map(|sum| self.setup.observations.census(sum.rows()))
+            fn census(&self, theta: &[f64]) -> Result<Census> {
+                self.sum()?.census(theta)
+            }
+
+            fn further_residuals(&self, theta: &[f64]) -> Result<[f64; 3]> {
+                self.sum()?.further_residuals(theta)
             }
 
             fn cluster_sums(
@@ -222,7 +252,7 @@ use general_objective;
 
 /// What that macro refers to.
 mod prelude {
-    pub(super) use nalgebra::DMatrix;
+    pub(super) use nalgebra::{DMatrix, DVector};
     pub(super) use newsamp_dual::{Params, Var};
     pub(super) use newsamp_solver::internal::{Capabilities, Census, Parts, Plus, Split};
     pub(super) use newsamp_solver::{
@@ -235,5 +265,6 @@ mod prelude {
     pub(super) use super::{Losses, general_objective};
     pub(super) use crate::WithPenalty;
     pub(super) use crate::interop::{LastPoint, argmin_problem};
+    pub(super) use crate::owned::{MaybeDangling, Owners};
     pub(super) use crate::penalty::Strength;
 }

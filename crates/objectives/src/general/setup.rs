@@ -11,17 +11,19 @@ use super::sum::{Checked, Sum};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
 use crate::observations::Observations;
+use crate::owned::{MaybeDangling, Owners};
 use crate::parallel::weighted_sum;
 use crate::penalty::Strengths;
 
 #[derive(Default)]
 pub(super) struct Setup<'a> {
     pub(super) dim: usize,
-    pub(super) observations: Observations<'a>,
+    pub(super) observations: MaybeDangling<Observations<'a>>,
     pub(super) strengths: Strengths,
     pub(super) start: Option<Vec<f64>>,
     checked: OnceLock<Checked>,
     pub(super) last: LastPoint,
+    pub(super) owners: Owners,
 }
 
 impl Setup<'_> {

@@ -30,7 +30,7 @@ pub struct TableLoss<'a, R> {
 }
 
 struct Rows<'a, R> {
-    rows: &'a [R],
+    rows: MaybeDangling<&'a [R]>,
     /// Absent if there is no row to give the closure, or the number of parameters is invalid.
     program: Option<Result<Program, newsamp_dual::Error>>,
 }
@@ -41,7 +41,18 @@ impl<'a, R: AsRef<[f64]> + Sync> TableLoss<'a, R> {
         // The closure may index any row, so it gets the widest. A ragged table is refused when it is used.
         let widest = rows.iter().map(|row| row.as_ref().len()).max().filter(|_| check_dim(dim).is_ok());
         let program = widest.map(|columns| Program::new(dim, columns, &mut loss));
-        Self { losses: Rows { rows, program }, setup: Setup::new(dim) }
+        Self { losses: Rows { rows: rows.into(), program }, setup: Setup::new(dim) }
+    }
+
+    /// The program can run on a row only if the table is valid.
+    fn check_one_sample(&self) -> Result<()> {
+        self.sum().map(drop)
+    }
+}
+
+impl<R> TableLoss<'_, R> {
+    pub(crate) fn owners(&mut self) -> &mut Owners {
+        &mut self.setup.owners
     }
 }
 

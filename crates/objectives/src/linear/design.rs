@@ -61,7 +61,7 @@ impl<'a> Design<'a> {
         weights: Option<&[f64]>,
         sum: &mut dyn FnMut(&mut [f64]) -> Result<()>,
     ) -> Result<Self> {
-        let (data, predictors, dim) = (model.data, model.loss.predictors(), model.dim());
+        let (data, predictors, dim) = (*model.data, model.loss.predictors(), model.dim());
         check_dim(dim)?;
         data.check_offset_predictor(predictors)?;
         let (p, width, shared) = (data.columns(), model.width(), model.loss.shared());

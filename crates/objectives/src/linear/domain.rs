@@ -116,10 +116,10 @@ impl LinearModel<'_> {
             whole.edges().for_each(|(row, edge)| relaxation.constrain(row, edge, weight(row), typical));
         }
         multipliers.clone_from(&relaxation.notes);
-        let model = Self::with_loss(self.data, Arc::new(relaxation), self.family);
+        let model = Self::with_loss(*self.data, Arc::new(relaxation), self.family);
         // The design is kept, since it may have been agreed with other shards.
         let design = Design { loss: model.loss.clone(), ..Design::clone(&whole.design) };
         let prepared = Sum::new(design, whole.weights.clone(), None).into();
-        Ok(Some(Self { intercept: self.intercept, prepared, ..model }))
+        Ok(Some(Self { intercept: self.intercept, prepared, owners: self.owners.clone(), ..model }))
     }
 }

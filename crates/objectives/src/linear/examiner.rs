@@ -24,35 +24,40 @@ impl<'m, 'a> Examiner<'m, 'a> {
         Ok(Self { model, family: model.family.ok_or(Error::Unsupported { what: "an analysis", with })? })
     }
 
+    /// An `other` model of this one's data, with its intercept. It may outlive this one, so it keeps the data alive too.
+    fn on_same_rows(self, other: LinearModel<'a>) -> LinearModel<'a> {
+        LinearModel { intercept: self.model.intercept, owners: self.model.owners.clone(), ..other }
+    }
+
     /// The model with the intercept and the penalties of this one.
     fn alike(self, other: LinearModel<'a>) -> LinearModel<'a> {
-        let LinearModel { intercept, ref strengths, is_standardized, .. } = *self.model;
-        LinearModel { intercept, strengths: strengths.clone(), is_standardized, ..other }
+        let LinearModel { ref strengths, is_standardized, .. } = *self.model;
+        LinearModel { strengths: strengths.clone(), is_standardized, ..self.on_same_rows(other) }
     }
 
     /// The same model with another family.
     pub fn with_family(self, family: Family) -> LinearModel<'a> {
-        self.alike(LinearModel::from_family(self.model.data, family))
+        self.alike(LinearModel::from_family(*self.model.data, family))
     }
 
     /// The same negative binomial model, with ln α as one more parameter.
     pub fn with_free_alpha(self) -> LinearModel<'a> {
         let is_linear = self.family.link() == Some(Link::Identity);
-        self.alike(LinearModel::general(self.model.data, [0.0], move |z: Var, y: &[f64], shared: &[Var]| {
+        self.alike(LinearModel::general(*self.model.data, [0.0], move |z: Var, y: &[f64], shared: &[Var]| {
             negative_binomial_surprise(if is_linear { z.ln() } else { z }, y[0], shared[0])
         }))
     }
 
     /// A model whose Hessian is the weighted mean of the products of one predictor's columns.
     pub fn design(self) -> LinearModel<'a> {
-        let squares = LinearModel::new(self.model.data, |z, _| 0.5 * z * z);
-        LinearModel { intercept: self.model.intercept, ..squares }
+        let squares = LinearModel::new(*self.model.data, |z, _| 0.5 * z * z);
+        self.on_same_rows(squares)
     }
 
     /// A model with the same parameters, whose Hessian is like that of the design, but only over what is
     /// uncertain: it leaves out each outcome that did not occur and whose mean is `negligible`.
     pub fn uncertain_design(self, negligible: f64) -> LinearModel<'a> {
-        let (family, data) = (self.family, self.model.data);
+        let (family, data) = (self.family, *self.model.data);
         let is_binomial = family.traits().is_binomial;
         let one = move |z: Dual, y: f64| {
             let mean = family.mean(&[z.value()])[0];
@@ -74,12 +79,12 @@ impl<'m, 'a> Examiner<'m, 'a> {
             Some(_) => LinearModel::multi(data, family.predictors(), several),
             None => LinearModel::new(data, one),
         };
-        LinearModel { intercept: self.model.intercept, ..design }
+        self.on_same_rows(design)
     }
 
     /// Calls `action` with the model that has intercepts and offsets, and no columns.
     pub fn with_null_model<T>(self, action: impl FnOnce(LinearModel<'_>) -> T) -> T {
-        let data = self.model.data;
+        let data = *self.model.data;
         let empty = data.with_features(Features::Dense(Dense::F64(Vec::new().into())), 0, data.weights());
         action(LinearModel::from_family(&empty, self.family).with_intercept())
     }

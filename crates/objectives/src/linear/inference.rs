@@ -3,13 +3,16 @@
 use std::ops::Range;
 
 use nalgebra::DMatrix;
+use newsamp_dual::{Tape, TermTape};
 use newsamp_solver::internal::Census;
 use newsamp_solver::{FiniteSum, Inference, Result};
 
 use super::LinearModel;
-use super::pass::weigh;
+use super::pass::{failed, weigh};
 use super::sum::Sum;
+use crate::general::further_residuals;
 use crate::kernels::Block;
+use crate::losses::Taped;
 use crate::observations::ClusterSums;
 use crate::parallel;
 
@@ -63,6 +66,11 @@ impl Inference for LinearModel<'_> {
             census.within_threshold = Some(self.prepared()?.add_rows(theta, &terms)?[0]);
         }
         Ok(census)
+    }
+
+    fn further_residuals(&self, theta: &[f64]) -> Result<[f64; 3]> {
+        let Some(taped) = self.loss.taped() else { return Ok([0.0; 3]) };
+        self.prepared()?.further_residuals(theta, taped)
     }
 
     fn cluster_sums(
@@ -149,6 +157,29 @@ impl Sum<'_> {
                 self.visit_fitted(theta, rows, &mut |row| sums = add(sums, terms(row))).map(|()| sums)
             });
         pieces.into_iter().try_fold([0.0; 2], |sums, piece| Ok(add(sums, piece?)))
+    }
+
+    /// Those in the recordings of a `taped` closure.
+    fn further_residuals(&self, theta: &[f64], taped: &Taped<'_>) -> Result<[f64; 3]> {
+        let design = &*self.design;
+        let drawn: Vec<_> =
+            (0..self.rows()).filter(|&row| self.weight(row) > 0.0).map(|row| (row, 0.0)).collect();
+        let (mut sums, mut tape, mut arguments) = ([0.0; 3], TermTape::new(Tape::new(&[])), Vec::new());
+        self.visit(&design.coefficients(theta)?, &drawn, false, |rows, _, space| {
+            for (i, &row) in rows.iter().enumerate() {
+                arguments.clear();
+                arguments.extend((0..design.arguments).map(|k| space.z[k * rows.len() + i]));
+                tape.set_point(&arguments);
+                let terms = tape
+                    .record(|arguments, add| add(taped.loss(arguments, self.y[row], row)))
+                    .map_err(|cause| failed(Block { rows, ahead: &[] })((i, cause)))?;
+                for (sum, count) in sums.iter_mut().zip(further_residuals(&tape, terms, &arguments)) {
+                    *sum += design.data.observations.repeats(row) * count as f64;
+                }
+            }
+            Ok(())
+        })?;
+        Ok(sums)
     }
 
     fn add_clusters(&self, theta: &[f64], mut sums: ClusterSums<'_>) -> Result<DMatrix<f64>> {

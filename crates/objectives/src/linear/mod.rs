@@ -12,6 +12,7 @@ mod fold_pass;
 mod groups;
 mod inference;
 mod leverage;
+mod one_row;
 mod operator;
 mod order;
 mod pass;
@@ -38,7 +39,9 @@ use self::split::Trainings;
 use self::sum::Sum;
 use crate::interop::{LastPoint, argmin_problem};
 use crate::losses::{BlockLoss, OnePredictor, Taped};
+use crate::owned::{MaybeDangling, Owners};
 use crate::penalty::{Strength, Strengths};
+use crate::per_sample::per_sample_methods;
 use crate::{Data, Family, WithPenalty};
 
 /// The weighted mean of a loss of linear predictors, with optional penalties:
@@ -59,7 +62,7 @@ use crate::{Data, Family, WithPenalty};
 /// # Ok::<(), newsamp_solver::Error>(())
 /// ```
 pub struct LinearModel<'a> {
-    data: &'a Data<'a>,
+    data: MaybeDangling<&'a Data<'a>>,
     /// The rows that it leaves out.
     fold: Option<Arc<Fold>>,
     /// It is a working set's copy of a few columns.
@@ -71,6 +74,7 @@ pub struct LinearModel<'a> {
     is_standardized: bool,
     prepared: OnceLock<Sum<'a>>,
     last: LastPoint,
+    pub(crate) owners: Owners,
 }
 
 impl<'a> LinearModel<'a> {
@@ -143,9 +147,9 @@ impl<'a> LinearModel<'a> {
     }
 
     fn with_loss(data: &'a Data<'a>, loss: Arc<dyn BlockLoss + 'a>, family: Option<Family>) -> Self {
-        let (intercept, strengths, is_standardized, prepared, last) = Default::default();
+        let (intercept, strengths, is_standardized, prepared, last, owners) = Default::default();
         Self {
-            data,
+            data: data.into(),
             fold: None,
             is_restricted: false,
             loss,
@@ -155,6 +159,7 @@ impl<'a> LinearModel<'a> {
             is_standardized,
             prepared,
             last,
+            owners,
         }
     }
 
@@ -226,6 +231,8 @@ impl<'a> LinearModel<'a> {
     pub fn with_penalty(self, term: impl Fn(&Params) -> Var + Send + Sync + 'a) -> WithPenalty<'a, Self> {
         WithPenalty::new(self, term)
     }
+
+    per_sample_methods!();
 
     /// The built-in loss, if this is not a closure.
     pub fn family(&self) -> Option<Family> {
@@ -369,7 +376,7 @@ impl std::fmt::Debug for LinearModel<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mut fields = formatter.debug_struct("LinearModel");
         fields
-            .field("data", self.data)
+            .field("data", *self.data)
             .field("family", &self.family)
             .field("intercept", &self.intercept)
             .finish_non_exhaustive()

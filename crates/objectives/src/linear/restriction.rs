@@ -37,7 +37,7 @@ impl LinearModel<'_> {
         let features = match self.data.as_dense() {
             Some(Dense::F64(x)) => Features::Dense(Dense::F64(dense_columns(x, p, &columns).into())),
             Some(Dense::F32(x)) => Features::Dense(Dense::F32(dense_columns(x, p, &columns).into())),
-            None => sparse_columns(self.data, &columns),
+            None => sparse_columns(*self.data, &columns),
         };
         let data = self.data.with_features(features, columns.len(), whole.weights.as_deref());
         let l2 = columns.iter().map(|&j| design.penalty.l2[j]).collect();

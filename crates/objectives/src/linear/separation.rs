@@ -129,7 +129,7 @@ impl LinearModel<'_> {
     }
 
     fn moves_of(&self, rows: Range<usize>, theta: &[f64], step: &[f64]) -> Moves {
-        let (data, width) = (self.data, self.width());
+        let (data, width) = (*self.data, self.width());
         let [longest, mut z, mut changes] = [(); 3].map(|()| vec![0.0; self.loss.predictors()]);
         let mut moves = Moves { longest, parts: vec![0.0; step.len()], resisted: vec![0.0; step.len()] };
         let is_cloglog = self.family.is_some_and(|family| family.link() == Some(Link::Cloglog));

@@ -28,7 +28,7 @@ impl<'a> Trainings<'a> {
                 intercept: model.intercept,
                 strengths: model.strengths.clone(),
                 is_standardized: model.is_standardized,
-                ..LinearModel::with_loss(model.data, model.loss.clone(), model.family)
+                ..LinearModel::with_loss(*model.data, model.loss.clone(), model.family)
             };
             Ok((training, fold))
         };

@@ -56,6 +56,11 @@ pub(crate) trait BlockLoss: Send + Sync {
     fn coupled(&self) -> Option<&dyn Coupled> {
         None
     }
+
+    /// The loss, if it is a closure that is recorded.
+    fn taped(&self) -> Option<&Taped<'_>> {
+        None
+    }
 }
 
 /// A loss of several predictors, whose second derivatives are applied to a vector and never listed.

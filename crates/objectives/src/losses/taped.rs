@@ -27,6 +27,13 @@ impl Taped<'_> {
         self.predictors + self.shared.len()
     }
 
+    /// The loss of a `row` whose response begins with `y`.
+    pub(crate) fn loss(&self, arguments: &Params, y: f64, row: usize) -> Var {
+        let response: Vec<f64> =
+            [y].into_iter().chain(self.more_responses.iter().map(|column| column[row])).collect();
+        (self.closure)(arguments, &response)
+    }
+
     /// Records each row. Unless `visit` needs `more` zeros, it keeps no second derivatives.
     #[inline(always)]
     fn each_row(
@@ -98,6 +105,10 @@ impl BlockLoss for Taped<'_> {
     }
 
     fn coupled(&self) -> Option<&dyn Coupled> {
+        Some(self)
+    }
+
+    fn taped(&self) -> Option<&Taped<'_>> {
         Some(self)
     }
 }

@@ -5,13 +5,14 @@ mod term;
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use newsamp_dual::{Params, Var};
 use newsamp_solver::internal::{Census, Frame, Parts, Plus, Terms};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use self::term::Closure;
 use crate::interop::{LastPoint, argmin_problem};
+use crate::per_sample::{PerSample, per_sample_methods};
 
 /// An objective plus a closure of the parameters alone, such as a prior or a smoothness penalty.
 ///
@@ -157,6 +158,10 @@ impl<O: Inference> Inference for WithPenalty<'_, O> {
         self.losses.census(theta)
     }
 
+    fn further_residuals(&self, theta: &[f64]) -> Result<[f64; 3]> {
+        self.losses.further_residuals(theta)
+    }
+
     fn cluster_sums(
         &self,
         theta: &[f64],
@@ -164,6 +169,20 @@ impl<O: Inference> Inference for WithPenalty<'_, O> {
         directions: Option<&DMatrix<f64>>,
     ) -> Result<DMatrix<f64>> {
         self.losses.cluster_sums(theta, clusters, directions)
+    }
+}
+
+impl<O: PerSample> WithPenalty<'_, O> {
+    per_sample_methods!();
+}
+
+impl<O: PerSample> PerSample for WithPenalty<'_, O> {
+    fn gradient_of(&self, theta: &[f64], index: usize) -> Result<DVector<f64>> {
+        self.losses.gradient_of(theta, index)
+    }
+
+    fn hessian_of(&self, theta: &[f64], index: usize) -> Result<DMatrix<f64>> {
+        self.losses.hessian_of(theta, index)
     }
 }
 

@@ -34,13 +34,15 @@ pub struct Census {
     pub weighting: Option<Weighting>,
     /// How many codes there are for clusters, if the rows have them.
     pub clusters: Option<usize>,
+    /// Each row counts as one, though its closure may add up many observations.
+    pub may_hide_terms: bool,
 }
 
 /// A [`FiniteSum`] whose minimiser can be given standard errors.
 pub trait Inference: FiniteSum {
     /// The weighted mean over all rows of g·gᵀ, where g is the gradient of a row's loss without the
     /// penalty, in the same coordinates as [`FiniteSum::curvature`]. A weight that is no
-    /// [count of repeats](Weighting) enters once more.
+    /// [count of repeats](Weighting) enters once more. A row of several terms has the sum of their products.
     ///
     /// # Errors
     /// If the objective or `theta` is invalid.
@@ -78,6 +80,15 @@ pub trait Inference: FiniteSum {
     fn census(&self, theta: &[f64]) -> Result<Census> {
         let _ = theta;
         Ok(Census { observations: self.profile()?.weight(), ..Census::default() })
+    }
+
+    /// Three counts for a loss that is a sum of squares: the residuals beyond one for each observation of the
+    /// census, the rows for which that is not known, and the rows that square no bare parameter, as a ridge
+    /// penalty would. Not part of the stable interface.
+    #[doc(hidden)]
+    fn further_residuals(&self, theta: &[f64]) -> Result<[f64; 3]> {
+        let _ = theta;
+        Ok([0.0; 3])
     }
 
     /// A column for each of these `clusters`: its part of the losses' gradient, in the coordinates of
