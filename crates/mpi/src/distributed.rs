@@ -201,10 +201,16 @@ impl<O: Inference> Inference for Distributed<O> {
     fn census(&self, theta: &[f64]) -> Result<Census> {
         let own = self.link.agree(fingerprint("census", theta), self.local.census(theta))?;
         let counts = vec![own.observations, own.within_threshold.unwrap_or(0.0), own.fractions, own.on_edge];
-        let shape = (own.weighting, own.clusters, own.within_threshold.is_some());
+        let shape = (own.weighting, own.clusters, own.within_threshold.is_some(), own.may_hide_terms);
         let sums = self.link.sum(describe(&shape), Ok(counts))?;
         let within_threshold = own.within_threshold.map(|_| sums[1]);
         Ok(Census { observations: sums[0], within_threshold, fractions: sums[2], on_edge: sums[3], ..own })
+    }
+
+    fn further_residuals(&self, theta: &[f64]) -> Result<[f64; 3]> {
+        let own = self.local.further_residuals(theta).map(Vec::from);
+        let sums = self.link.sum(fingerprint("further residuals", theta), own)?;
+        Ok([sums[0], sums[1], sums[2]])
     }
 
     fn cluster_sums(

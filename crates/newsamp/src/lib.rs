@@ -16,6 +16,9 @@
 //! |---|---|
 //! | fit a loss of x·θ, or a GLM or an SVM | [`LinearModel`] on [`Data`], with a closure or a [`Family`] |
 //! | fit any function of all parameters | [`SampleLoss`], or [`TableLoss`] on rows of numbers |
+//! | fit a recursion, or samples of several residuals | [`SampleLoss::from_terms`] |
+//! | return a model, store it or move it to a thread | [`SampleLoss::owning`], [`TableLoss::owning`] or [`LinearModel::owning`] |
+//! | get one sample's derivatives | [`SampleLoss::sample_gradient`] and [`SampleLoss::sample_hessian`], and the same on the others |
 //! | add a prior or a smoothness penalty | [`SampleLoss::with_penalty`], and the same on the other two |
 //! | minimise a plain function | [`minimize_fn`] |
 //! | see what a closure may call | [`dual`] |
@@ -49,7 +52,7 @@ pub use std_errors::{Covariance, StdErrors};
 #[doc(inline)]
 pub use newsamp_dual as dual;
 pub use newsamp_objectives::{
-    ColumnIndex, Data, Family, LinearModel, Link, MAX_LEVELS, SampleLoss, TableLoss, WithPenalty,
+    ColumnIndex, Data, Family, LinearModel, Link, MAX_LEVELS, SampleLoss, TableLoss, Terms, WithPenalty,
 };
 pub use newsamp_solver::{
     Ball, Bounds, ConvexSet, Error, FiniteSum, Folds, HessianOperator, Inference, Intersection,

@@ -21,9 +21,11 @@ pub enum Covariance {
     /// H⁻¹, times the estimated dispersion for a built-in family that has one.
     /// A closure must be a negative log-likelihood.
     Classical,
-    /// The classical covariance for a closure that is a multiple of a squared residual.
+    /// The classical covariance for a closure that is a multiple of a squared residual, or of a sum of several.
+    /// Each square counts as an observation.
     LeastSquares,
     /// The sandwich H⁻¹(Σ g·gᵀ)H⁻¹, or HC0. It suits any loss, and survives a wrong variance.
+    /// There is a g for each sample, or for each term of [`SampleLoss::from_terms`](crate::SampleLoss::from_terms).
     Robust,
     /// The sandwich with a g for each of the G clusters that `with_clusters` gave the rows, times
     /// G/(G − 1)·(n − 1)/(n − p). It survives any dependence within clusters.

@@ -6,7 +6,13 @@ pub(crate) enum Note {
     NotConverged,
     Indefinite,
     TooFewRows,
+    /// A closure has no more samples than parameters.
+    TooFewSamples,
     TooFewClusters,
+    /// Some sample's loss was not found to be a sum of squares.
+    UncountedResiduals,
+    /// Every sample's loss has the square of a bare parameter.
+    RidgeInLoss,
     /// So many of so many observations are within Huber's threshold.
     FewWithinThreshold(f64, f64),
     OnEdge,
@@ -43,6 +49,19 @@ impl Note {
             Self::TooFewRows => {
                 "there are no standard errors: too few rows remain to estimate the noise (by default, weights \
                  count repeats of a row)"
+            }
+            Self::TooFewSamples => {
+                "there are no standard errors: too few rows remain to estimate the noise, since a sample is one \
+                 observation however much its closure adds up; if it holds the steps of a recursion or several \
+                 residuals, hand them over one by one with `SampleLoss::from_terms`"
+            }
+            Self::UncountedResiduals => {
+                "some losses are not plainly sums of squares, so each counts as one residual, and the standard errors \
+                 are too large if it holds several; square each residual by `powi(2)`, or ask for robust errors"
+            }
+            Self::RidgeInLoss => {
+                "every loss has the square of a bare parameter, which may be a penalty, so each counts as one residual; \
+                 state a penalty by `with_l2`, or hand over the residuals with `SampleLoss::from_terms`"
             }
             Self::TooFewClusters => "there are no clustered standard errors: they need two clusters at least",
             Self::FewWithinThreshold(..) => {

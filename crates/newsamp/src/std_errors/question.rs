@@ -113,7 +113,9 @@ impl<'a> Request<'a> {
         let filling = self.filling(&census)?;
         let ratio = if filling == Filling::Nothing { self.dispersion_ratio()? } else { None };
         let question = Question { fit, objective, profile: &profile, held: &held, chosen, filling };
-        let mut errors = question.conclude(question.invert(ratio.is_some())?, ratio, census.observations);
+        let (further, doubt) = self.further_residuals(filling)?;
+        let census = Census { observations: census.observations + further, ..census };
+        let mut errors = question.conclude(question.invert(ratio.is_some())?, ratio, &census);
 
         let is_replaced = filling == Filling::Rows && self.kind != Covariance::Robust;
         let remarks = [
@@ -124,8 +126,23 @@ impl<'a> Request<'a> {
             (is_replaced, Note::RobustForSampling),
             (census.fractions > 0.0 && census.weighting.is_none(), Note::FractionalRepeats),
         ];
-        errors.notes.extend(remarks.into_iter().filter_map(|(holds, note)| holds.then_some(note)));
+        errors
+            .notes
+            .extend(remarks.into_iter().filter_map(|(holds, note)| holds.then_some(note)).chain(doubt));
         Ok(errors)
+    }
+
+    /// The squared residuals that a dispersion rests on beyond one for each observation, and any doubt about that.
+    fn further_residuals(self, filling: Filling) -> Result<(f64, Option<Note>)> {
+        if self.kind != Covariance::LeastSquares || filling != Filling::Nothing {
+            return Ok((0.0, None));
+        }
+        let [further, uncounted, without_ridge] = self.objective.further_residuals(self.fit.params())?;
+        // To count the squares of a penalty would shrink the errors by the root of their number.
+        if further > 0.0 && without_ridge == 0.0 {
+            return Ok((0.0, Some(Note::RidgeInLoss)));
+        }
+        Ok((further, (uncounted > 0.0).then_some(Note::UncountedResiduals)))
     }
 
     fn filling(self, census: &Census) -> Result<Filling> {
@@ -173,9 +190,10 @@ impl Question<'_> {
     }
 
     /// Scales the inverse by the dispersion's `ratio` and the counts, and takes away what has no error.
-    fn conclude(self, inversion: Inversion, ratio: Option<f64>, observations: f64) -> StdErrors {
+    fn conclude(self, inversion: Inversion, ratio: Option<f64>, census: &Census) -> StdErrors {
         let Inversion { matrix, rank, is_rank_rough, is_indefinite, undetermined, clusters, unseen } =
             inversion;
+        let observations = census.observations;
         let (weight, left) = (self.profile.weight(), observations - rank as f64);
         let dispersion = ratio.map(|ratio| ratio * weight / left);
         let (scale, freedom) = match self.filling {
@@ -185,12 +203,15 @@ impl Question<'_> {
             _ => (dispersion.unwrap_or(1.0) / weight, dispersion.map(|_| left)),
         };
         let needs_residuals = ratio.is_some() || self.filling != Filling::Nothing;
+        // With more rows than parameters, only their weights can have made them too few.
+        let is_one_sum = census.may_hide_terms && left <= 0.0 && self.objective.rows() <= rank;
+        let too_few = if is_one_sum { Note::TooFewSamples } else { Note::TooFewRows };
         let obstacles = [
             (is_indefinite, Note::Indefinite),
             (matrix.is_none(), Note::Unsolved),
             (is_rank_rough && ratio.is_some(), Note::RankUnknown),
             (matches!(self.filling, Filling::Clusters(_)) && clusters < 2.0, Note::TooFewClusters),
-            (!(0.0..=f64::MAX).contains(&scale) || needs_residuals && left <= 0.0, Note::TooFewRows),
+            (!(0.0..=f64::MAX).contains(&scale) || needs_residuals && left <= 0.0, too_few),
         ];
         let obstacle = obstacles.into_iter().find_map(|(holds, note)| holds.then_some(note));
         let mut errors = match (obstacle, matrix) {
