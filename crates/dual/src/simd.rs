@@ -83,3 +83,13 @@ pub(crate) fn add_scaled(target: &mut [f64], scale: f64, row: &[f64]) {
     }
     target_rest.iter_mut().zip(row_rest).for_each(|(target, x)| *target += scale * x);
 }
+
+/// The array of each `entry`. Unlike `array::from_fn` it is always inlined, and so gets the caller's vector instructions.
+#[inline(always)]
+pub(crate) fn each<const N: usize>(entry: impl Fn(usize) -> f64) -> [f64; N] {
+    let mut entries = [0.0; N];
+    for (at, own) in entries.iter_mut().enumerate() {
+        *own = entry(at);
+    }
+    entries
+}

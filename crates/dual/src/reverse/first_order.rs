@@ -19,12 +19,6 @@ impl Adjoints {
         self.weight = None;
     }
 
-    /// Its room, for another use.
-    pub(super) fn as_scratch(&mut self) -> &mut Vec<f64> {
-        self.forget();
-        &mut self.values
-    }
-
     /// Those of `weight` times the `output`, which is an operand and the result's slope by it.
     #[inline(always)]
     pub(super) fn of(&mut self, recording: &Recording, output: (usize, f64), weight: f64) -> &[f64] {
@@ -61,14 +55,21 @@ impl Adjoints {
             None => to_parameter(operand, term),
         };
         add(adjoints, output, times_alone(weight, scale));
+        // Most operations use the one before, whose share would be slow to store and read back at once.
+        let mut handed_down = 0.0;
         for (index, node) in recording.nodes.iter().enumerate().rev() {
+            let (adjoint, [a, b]) = (adjoints[index] + std::mem::take(&mut handed_down), node.operands);
+            adjoints[index] = adjoint;
             // A zero keeps the NaN of a branch that was computed but not taken out of the result.
-            let (adjoint, [a, b]) = (adjoints[index], node.operands);
+            let mut pass_on = |operand: u32, slope: f64| match operand as usize + 1 == parameters + index {
+                true if index > 0 => handed_down = times_alone(adjoint, slope),
+                _ => add(adjoints, operand as usize, times_alone(adjoint, slope)),
+            };
             if a == b {
-                add(adjoints, a as usize, times_alone(adjoint, node.first[0] + node.first[1]));
+                pass_on(a, node.first[0] + node.first[1]);
             } else if b != DOT {
-                add(adjoints, a as usize, times_alone(adjoint, node.first[0]));
-                add(adjoints, b as usize, times_alone(adjoint, node.first[1]));
+                pass_on(a, node.first[0]);
+                pass_on(b, node.first[1]);
             }
         }
     }

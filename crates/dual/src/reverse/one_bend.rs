@@ -22,8 +22,7 @@ impl OneBend {
         adjoints: &[f64],
         sink: &mut impl HessianSink,
     ) -> bool {
-        let (parameters, entries) =
-            (recording.parameters as usize, recording.dots.last().map_or(0, |last| last.row.end));
+        let (parameters, entries) = (recording.parameters as usize, recording.entries());
         if sink.is_sparse() || 2 * entries < parameters {
             return false;
         }

@@ -61,7 +61,7 @@ impl Params {
 /// The dot product of `row` with the `values` of the parameters from `start` on.
 #[inline(always)]
 fn record_dot(on: &mut Recording, start: usize, values: &[f64], row: &[f64]) -> Var {
-    let (used, source) = (on.dots.last().map_or(0, |last| last.row.end), row.as_ptr_range());
+    let (used, source) = (on.entries(), row.as_ptr_range());
     let (copy, source) = (used..used + row.len(), source.start.addr()..source.end.addr());
     if on.rows.len() < copy.end {
         on.rows.resize(copy.end, 0.0);

@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+use super::sink::MOST_MEMBERS;
 use super::zero_roots::ZeroRoot;
 use crate::Error;
 
@@ -128,6 +129,17 @@ impl Recording {
     #[inline(always)]
     pub(super) fn has_room(&self) -> bool {
         self.nodes.len() < self.nodes.capacity()
+    }
+
+    /// The entries in the rows of all dot products.
+    #[inline(always)]
+    pub(super) fn entries(&self) -> usize {
+        self.dots.last().map_or(0, |last| last.row.end)
+    }
+
+    /// Whether a dot product has more parameters than an element of a sparse Hessian may.
+    pub(super) fn has_long_dot(&self) -> bool {
+        self.dots.iter().any(|dot| dot.row.len() > MOST_MEMBERS)
     }
 
     /// The copy of a dot product's row.

@@ -5,7 +5,7 @@
 //! one dot product therefore costs one scalar sweep and one outer product, whatever p is. Where the
 //! dot products far outnumber the parameters, the sweeps go by those instead.
 
-use super::few_leaves;
+use super::few_leaves::FewLeaves;
 use super::one_bend::OneBend;
 use super::recording::{DOT, Recording};
 use super::sink::{HessianSink, Span};
@@ -24,15 +24,16 @@ pub(super) struct Sweeps {
     direct: Vec<usize>,
     /// For each parameter its slot, or 0 for none. All zero between calls.
     slot_of: Vec<usize>,
-    tangents: Vec<f64>,
+    pub(super) tangents: Vec<f64>,
     responses: Vec<f64>,
     combined: Vec<f64>,
+    pub(super) few_leaves: FewLeaves,
     one_bend: OneBend,
 }
 
 /// `target += scale * source`, where a zero on either side beats an infinity on the other.
 #[inline(always)]
-fn accumulate<const W: usize>(target: &mut [f64; W], scale: f64, source: &[f64; W]) {
+pub(super) fn accumulate<const W: usize>(target: &mut [f64; W], scale: f64, source: &[f64; W]) {
     if scale == 0.0 {
     } else if scale.is_finite() {
         *target = std::array::from_fn(|lane| target[lane] + scale * source[lane]);
@@ -175,9 +176,7 @@ impl Sweeps {
 
     #[inline]
     pub(super) fn hessian(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
-        let is_done = few_leaves::emit::<2>(recording, adjoints, &mut self.tangents, sink)
-            || few_leaves::emit::<4>(recording, adjoints, &mut self.tangents, sink);
-        if !is_done {
+        if !self.few_leaves.emit(recording, adjoints, sink) {
             self.by_sweeps(recording, adjoints, sink);
         }
     }
@@ -203,26 +202,42 @@ impl Sweeps {
         );
     }
 
-    /// Finds a few columns of the Hessian in each sweep.
-    #[inline(never)]
+    /// Finds a band of the Hessian's columns in each sweep. Each dot product adds an outer product to it.
+    #[inline(always)]
     fn by_parameters(&mut self, recording: &Recording, adjoints: &[f64], sink: &mut impl HessianSink) {
-        const W: usize = 8;
+        const W: usize = WIDEST;
         let parameters = recording.parameters as usize;
         for first in (0..parameters).step_by(W) {
-            let batch = first..parameters.min(first + W);
+            let band = first..parameters.min(first + W);
             self.clear(W);
-            for (slot, parameter) in (self.links.len()..).zip(&self.direct).filter(|(_, j)| batch.contains(j))
+            for (slot, parameter) in (self.links.len()..).zip(&self.direct).filter(|(_, j)| band.contains(j))
             {
                 self.tangents[slot * W + parameter - first] = 1.0;
             }
             for leaf in &recording.dots {
-                for j in first.max(leaf.start)..batch.end.min(leaf.start + leaf.row.len()) {
-                    self.tangents[leaf.node * W + j - first] = recording.row(leaf)[j - leaf.start];
+                let shared = first.max(leaf.start)..band.end.min(leaf.start + leaf.row.len());
+                if !shared.is_empty() {
+                    self.tangents[leaf.node * W + shared.start - first..][..shared.len()]
+                        .copy_from_slice(&recording.row(leaf)[shared.start - leaf.start..][..shared.len()]);
                 }
             }
             self.sweep::<W>(recording, adjoints);
-            for j in batch {
-                self.emit_combined(recording, (W, j - first), Span { start: j, values: &[1.0] }, sink);
+            let responses =
+                |slot: usize| Span { start: first, values: &self.responses[slot * W..][..band.len()] };
+            for leaf in &recording.dots {
+                // A leaf of a branch that was not taken has no response, and may hold a NaN.
+                if responses(leaf.node).values.iter().any(|&response| response != 0.0) {
+                    sink.add_outer(
+                        1.0,
+                        responses(leaf.node),
+                        Span { start: leaf.start, values: recording.row(leaf) },
+                    );
+                }
+            }
+            for (slot, &row) in (self.links.len()..).zip(&self.direct) {
+                (first..=row)
+                    .zip(responses(slot).values)
+                    .for_each(|(j, &amount)| sink.add_entry(row, j, amount));
             }
         }
     }

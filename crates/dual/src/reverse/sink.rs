@@ -2,6 +2,9 @@
 
 use crate::simd::add_scaled;
 
+/// The most parameters in an [element](HessianSink::add_element).
+pub(super) const MOST_MEMBERS: usize = 32;
+
 /// A vector that is zero outside the stretch that begins at `start`.
 #[derive(Clone, Copy, Debug)]
 pub struct Span<'a> {
@@ -33,6 +36,16 @@ pub trait HessianSink {
     fn add_entry(&mut self, row: usize, column: usize, amount: f64);
     /// Adds `scale` times the outer product of a span of `columns` and one of `rows`.
     fn add_outer(&mut self, scale: f64, columns: Span<'_>, rows: Span<'_>);
+    /// Adds a small symmetric matrix among distinct parameters, its `members`. Each `row` ends on the diagonal.
+    #[inline(always)]
+    fn add_element<'r>(&mut self, members: &[u32], row: impl Fn(usize) -> &'r [f64]) {
+        for (i, &own) in members.iter().enumerate() {
+            for (&other, &amount) in members.iter().zip(row(i)) {
+                // Which is below the diagonal is a matter of chance, and a branch on it would be dear.
+                self.add_entry(own.max(other) as usize, own.min(other) as usize, amount);
+            }
+        }
+    }
     /// Whether it wants many short spans, and none as long as all parameters.
     fn is_sparse(&self) -> bool {
         false
@@ -89,5 +102,13 @@ impl HessianSink for Diagonal<'_> {
         if scale != 0.0 {
             columns.diagonal_with(rows).for_each(|(j, product)| self.0(j, scale * product));
         }
+    }
+
+    fn add_element<'r>(&mut self, members: &[u32], row: impl Fn(usize) -> &'r [f64]) {
+        members.iter().enumerate().for_each(|(i, &j)| self.0(j as usize, row(i)[i]));
+    }
+
+    fn is_sparse(&self) -> bool {
+        true
     }
 }
