@@ -58,6 +58,6 @@ pub use reverse::{Params, Tape, Var, gradient, hessian, hessian_vector, jacobian
 #[doc(hidden)]
 pub use {
     batch::{Evaluator, LANES, Program},
-    reverse::{HessianSink, Shape, Span, TermTape},
+    reverse::{Expansion, HessianSink, Shape, Span, TermTape},
     simd::{instructions, vectorised},
 };

@@ -1,19 +1,23 @@
 //! Reverse mode: record a closure's operations, then sweep them backwards.
 
-mod diagonal;
+mod expansion;
 mod few_leaves;
 mod first_order;
+mod gauss_newton;
 mod one_bend;
 mod params;
 mod recording;
+mod rough_diagonal;
 mod second_order;
 mod sink;
 mod squares;
 mod tape;
 mod terms;
+mod termwise;
 mod var;
 mod zero_roots;
 
+pub use expansion::Expansion;
 pub use params::Params;
 pub use sink::{HessianSink, Span};
 pub use tape::{Shape, Tape};

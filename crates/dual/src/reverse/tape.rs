@@ -2,14 +2,20 @@
 
 use std::ops::Range;
 
+use super::expansion::Expansion;
 use super::first_order::Adjoints;
+use super::gauss_newton;
 use super::params::Params;
 use super::recording::{DOT, Recording, SECOND_ORDER, activate, fresh_tag};
 use super::second_order::Sweeps;
 use super::sink::{Diagonal, FlatHessian, HessianSink};
+use super::termwise::Termwise;
 use super::var::Var;
 use crate::error::{Error, check_length};
 use crate::functions::times;
+
+/// A recording with fewer operations, or with fewer parameters than this, is quick to sweep whole.
+const LONG: usize = 256;
 
 /// Differentiates many closures at one point, and stops allocating once it has seen the longest.
 ///
@@ -36,6 +42,9 @@ pub struct Tape {
     order: u32,
     adjoints: Adjoints,
     sweeps: Sweeps,
+    termwise: Termwise,
+    /// Room for [`gauss_newton`] to mark nodes.
+    is_inner: Vec<bool>,
 }
 
 /// The size of a recording. Not part of the stable interface.
@@ -64,8 +73,9 @@ impl Tape {
     }
 
     fn with_order(point: &[f64], order: u32) -> Self {
-        let (params, adjoints, sweeps) = Default::default();
-        let mut tape = Self { params, recording: None, output: None, order, adjoints, sweeps };
+        let (params, adjoints, sweeps, termwise, is_inner) = Default::default();
+        let mut tape =
+            Self { params, recording: None, output: None, order, adjoints, sweeps, termwise, is_inner };
         tape.set_point(point);
         tape
     }
@@ -171,7 +181,7 @@ impl Tape {
         Shape {
             nodes: recording.nodes.len(),
             dots: recording.dots.len(),
-            entries: recording.dots.last().map_or(0, |last| last.row.end),
+            entries: recording.entries(),
             source: if recording.dots.is_empty() { 0..0 } else { recording.source.clone() },
         }
     }
@@ -187,33 +197,31 @@ impl Tape {
         Ok(())
     }
 
-    /// Forgets the last recording's second derivatives, except those of its outermost curved operations.
-    /// For the square of a residual, the Hessian is then that of Gauss and Newton.
+    /// Forgets the second derivatives of `weight` times the last recording that the matrix of Gauss and Newton leaves out,
+    /// and returns whether there were any.
     ///
     /// ```
     /// let (mut tape, mut hessian) = (newsamp_dual::Tape::new(&[0.0]), [0.0]);
-    /// tape.record(|w| (w[0].exp() - 9.0).powi(2))?;
-    /// tape.flatten_inner();
+    /// tape.record(|w| (w[0].exp() - 4.0).powi(2).ln_1p())?;
+    /// assert!(tape.flatten_inner(1.0));
     /// tape.add_hessian(1.0, &mut hessian)?;
-    /// assert_eq!(hessian, [2.0]);
+    /// assert_eq!(hessian, [2.0 / 10.0]);
     /// # Ok::<(), newsamp_dual::Error>(())
     /// ```
     #[doc(hidden)]
-    pub fn flatten_inner(&mut self) {
-        let Some(recording) = &mut self.recording else { return };
-        // A node is marked with 1 once it is known to feed a curved operation.
-        let marks = self.adjoints.as_scratch();
-        marks.clear();
-        marks.resize(recording.nodes.len(), 0.0);
-        for (index, node) in recording.nodes.iter_mut().enumerate().rev() {
-            let is_inner = marks[index] != 0.0;
-            if node.operands[1] != DOT && (is_inner || node.second != [0.0; 3]) {
-                let earlier = node.operands.map(|operand| operand.checked_sub(recording.parameters));
-                earlier.into_iter().flatten().for_each(|operand| marks[operand as usize] = 1.0);
-            }
-            if is_inner {
-                node.second = [0.0; 3];
-            }
+    pub fn flatten_inner(&mut self, weight: f64) -> bool {
+        let (Some(output), Some(recording)) = (self.output, &mut self.recording) else { return false };
+        let adjoints = self.adjoints.of(recording, output, weight);
+        gauss_newton::flatten(recording, adjoints, &mut self.is_inner)
+    }
+
+    /// Adds `weight` times the last recording's derivatives to `sums`, which must be among as many parameters.
+    /// Not part of the stable interface.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn add_expansion(&self, weight: f64, sums: &mut Expansion) {
+        if let (Some(output), Some(recording)) = (self.output, &self.recording) {
+            sums.add(recording, output, weight);
         }
     }
 
@@ -251,17 +259,37 @@ impl Tape {
         }
     }
 
-    /// Hands the terms of the Hessian's diagonal to `add`, at a cost that follows the length of a recording
-    /// whose operations each depend on few parameters. Not part of the stable interface.
+    /// Hands the Hessian to `sink` as small [elements](HessianSink::add_element), and returns true. If it is no sum
+    /// of such, this returns false after any number of terms. Not part of the stable interface.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn emit_elements(&mut self, weight: f64, sink: &mut impl HessianSink) -> bool {
+        let (Some(output), Some(recording)) = (self.output, &self.recording) else { return true };
+        let adjoints = self.adjoints.of(recording, output, weight);
+        self.sweeps.few_leaves.emit(recording, adjoints, sink)
+            || !recording.has_long_dot() && self.termwise.emit(recording, adjoints, sink, true)
+    }
+
+    /// Hands the terms of the Hessian's diagonal to `add`, at a cost that follows the length of the recording. So
+    /// they are only estimates for a long one whose operations depend on hundreds of parameters each.
+    /// Not part of the stable interface.
     #[doc(hidden)]
     pub fn emit_diagonal(&mut self, weight: f64, add: &mut dyn FnMut(usize, f64)) {
-        if let (Some(output), Some(recording)) = (self.output, &self.recording) {
-            let adjoints = self.adjoints.of(recording, output, weight);
-            match super::diagonal::terms(recording, adjoints) {
-                Some(terms) => terms.into_iter().for_each(|(j, term)| add(j, term)),
-                None => self.sweeps.hessian(recording, adjoints, &mut Diagonal(add)),
-            }
+        let (Some(output), Some(recording)) = (self.output, &self.recording) else { return };
+        let adjoints = self.adjoints.of(recording, output, weight);
+        if recording.nodes.len().min(recording.parameters as usize) < LONG {
+            return self.sweeps.hessian(recording, adjoints, &mut Diagonal(add));
         }
+        let mut terms = Vec::new();
+        if !self.termwise.emit(
+            recording,
+            adjoints,
+            &mut Diagonal(&mut |j, term| terms.push((j, term))),
+            false,
+        ) {
+            terms = super::rough_diagonal::estimate(recording, adjoints).into_iter().enumerate().collect();
+        }
+        terms.into_iter().for_each(|(j, term)| add(j, term));
     }
 
     /// The rough size of the last recording's Hessian, when each parameter varies on its own with
