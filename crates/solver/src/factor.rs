@@ -247,7 +247,7 @@ impl Factor {
 }
 
 /// Subtracts from the tail `column` each earlier column's tail, times that tail's first entry.
-fn subtract_columns(column: &mut [f64], earlier: &[f64], dim: usize) {
+pub(crate) fn subtract_columns(column: &mut [f64], earlier: &[f64], dim: usize) {
     let top = dim - column.len();
     let mut groups = earlier.chunks_exact(4 * dim);
     for group in &mut groups {
