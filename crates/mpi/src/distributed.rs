@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::{Capabilities, Census, Parts, Processes, Relaxed, check_length};
+use newsamp_solver::internal::{Capabilities, Census, Parts, Processes, Relaxed, RowCosts, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use crate::link::{Link, describe, fingerprint};
@@ -147,13 +147,25 @@ impl<O: FiniteSum> FiniteSum for Distributed<O> {
 }
 
 impl<O: FiniteSum> Capabilities for Distributed<O> {
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<RowCosts>> {
         let terms = |local: &dyn FiniteSum| {
             let costs = Parts::of(local, &self.profile)?.capabilities.costs_at(theta)?;
-            Ok(costs.map_or(vec![0.0; 3], |(pass, curvature)| vec![pass, curvature, 1.0]))
+            Ok(costs.map_or(vec![0.0; 4], |own| {
+                vec![own.pass, own.curvature, own.product.unwrap_or(own.pass), 1.0]
+            }))
         };
-        let means = self.shard().mean("costs", theta, 3, terms)?;
-        Ok((means[2] > 0.0).then(|| (means[0] / means[2], means[1] / means[2])))
+        let means = self.shard().mean("costs", theta, 4, terms)?;
+        let [pass, curvature, product] = [0, 1, 2].map(|k| means[k] / means[3]);
+        Ok((means[3] > 0.0).then_some(RowCosts { pass, curvature, product: Some(product) }))
+    }
+
+    fn pass_for_operator(&self, theta: &[f64], gradient: &mut [f64], sample: &Sample) -> Result<Option<f64>> {
+        let own = |local: &dyn FiniteSum, gradient: &mut [f64]| {
+            let parts = Parts::of(local, &self.profile)?;
+            let value = parts.capabilities.pass_for_operator(theta, gradient, sample)?;
+            value.map_or_else(|| parts.sum.value_gradient(theta, gradient), Ok)
+        };
+        self.shard().pass(theta, gradient, own).map(Some)
     }
 
     fn relax(&self, theta: &[f64], multipliers: &mut Vec<f64>, action: Relaxed<'_>) -> Result<()> {

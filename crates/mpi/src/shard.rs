@@ -92,6 +92,23 @@ impl Shard<'_> {
         let shard = Shard { link, local, share: self.share, dim: self.dim, rows: counts[0] as usize };
         Ok((counts[1] == 0.0).then(|| Box::new(shard) as Box<dyn FiniteSum>))
     }
+
+    /// The value and the gradient of all ranks, from each one's `own`.
+    pub(crate) fn pass(
+        &self,
+        theta: &[f64],
+        gradient: &mut [f64],
+        own: impl Fn(&dyn FiniteSum, &mut [f64]) -> Result<f64>,
+    ) -> Result<f64> {
+        let whole = self.mean("pass", theta, self.dim + 1, |local| {
+            let mut terms = vec![0.0; self.dim + 1];
+            terms[0] = own(local, &mut terms[1..])?;
+            Ok(terms)
+        })?;
+        check_length("the gradient", self.dim, gradient.len())?;
+        gradient.copy_from_slice(&whole[1..]);
+        Ok(whole[0])
+    }
 }
 
 impl FiniteSum for Shard<'_> {
@@ -104,14 +121,7 @@ impl FiniteSum for Shard<'_> {
     }
 
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        let whole = self.mean("pass", theta, self.dim + 1, |local| {
-            let mut terms = vec![0.0; self.dim + 1];
-            terms[0] = local.value_gradient(theta, &mut terms[1..])?;
-            Ok(terms)
-        })?;
-        check_length("the gradient", self.dim, gradient.len())?;
-        gradient.copy_from_slice(&whole[1..]);
-        Ok(whole[0])
+        self.pass(theta, gradient, |local, gradient| local.value_gradient(theta, gradient))
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {

@@ -2,6 +2,8 @@
 //!
 //! Costs are rough processor cycles. They come from counts and never from a clock, so a seed gives the same bits anywhere.
 
+use crate::model::MEMORY;
+use crate::objective::Taylor;
 use crate::settings::Settings;
 use crate::{MAX_DENSE_PARAMETERS, Profile};
 
@@ -14,7 +16,7 @@ const CHEAP: f64 = 2e6;
 /// Cycles below which a matrix is too cheap to do without its exact step.
 const CHEAP_MATRIX: f64 = 3e7;
 /// Cycles, a day's worth, past which a matrix is no way out of any difficulty.
-const ENDLESS: f64 = 3e14;
+pub(crate) const ENDLESS: f64 = 3e14;
 /// Products in a typical solve, and rows for each parameter in a typical sampled Hessian.
 const TYPICAL: f64 = 10.0;
 /// Under a penalty, a step takes about this many times the factors or solves, since it begins again when the face changes.
@@ -27,6 +29,30 @@ const MATRICES_EACH: f64 = 6.0;
 const DEAR_MATRIX: f64 = 4.0;
 /// A working set would hold most of so few parameters.
 const FEW_PARAMETERS: usize = 100;
+
+/// Among so few rows, the Hessian of a few parameters is never worth sampling.
+const FEW_ROWS: f64 = 256.0;
+/// The most passes that the second derivatives of all rows take, without a dense matrix to sum them in.
+const OPERATOR: f64 = 4.0;
+/// A Newton step that costs more than so many passes may gain less than as many steps of L-BFGS.
+const DEAR_STEP: f64 = 4.0;
+/// L-BFGS keeps so many pairs at least, and more for as long as they take at most so many numbers.
+const SECANTS: (usize, usize) = (6, 1 << 24);
+
+/// Cycles to order a sparse Hessian of so many `elements` and parameters, with room for a graph without structure.
+pub(crate) fn analysis(elements: usize, dim: usize) -> f64 {
+    2000.0 * elements as f64 + 200.0 * dim as f64
+}
+
+/// Cycles for a sparse factor that has so many `entries`, and takes so many `multiplications`.
+pub(crate) fn sparse_factor(entries: f64, multiplications: f64) -> f64 {
+    20.0 * entries + 0.25 * multiplications
+}
+
+/// Cycles for a step of L-BFGS with so many `pairs`, apart from its passes.
+pub(crate) fn secants(pairs: usize, dim: usize) -> f64 {
+    (8.0 * pairs as f64 + 30.0) * dim as f64
+}
 
 /// Cycles to factor a matrix of this side and to move it about.
 pub(crate) fn factor(side: usize) -> f64 {
@@ -47,6 +73,8 @@ pub(crate) struct Costs {
     /// For one row in a pass, and for one in a sampled Hessian.
     pass_row: f64,
     curvature_row: f64,
+    /// A product costs less than a pass, as it does where a sum keeps the entries of a sparse Hessian.
+    pub(crate) seems_sparse: bool,
     /// The factors that a step takes for the sake of the penalty.
     penalised_step: f64,
     /// Descents begin with products in place of a matrix.
@@ -69,6 +97,7 @@ impl Costs {
             dim,
             pass_row: profile.pass_cost,
             curvature_row: profile.curvature_cost,
+            seems_sparse: profile.product_cost() < profile.pass_cost,
             penalised_step: (faces - 1.0) * factor(dim),
             begins_with_products: false,
             wants_working_set: false,
@@ -94,14 +123,24 @@ impl Costs {
         self.rows * self.pass_row
     }
 
+    /// To sum and factor the Hessian of this `fraction` of the rows.
+    pub(crate) fn hessian(&self, fraction: f64) -> f64 {
+        self.rows * fraction.min(1.0) * self.curvature_row + factor(self.dim)
+    }
+
+    /// To ready the Hessian of all rows for products or for a sparse factor.
+    pub(crate) fn operator(&self) -> f64 {
+        self.rows * self.curvature_row.min(OPERATOR * self.pass_row)
+    }
+
     /// To sample and factor a typical Hessian.
     fn matrix(&self) -> f64 {
-        self.rows.min(TYPICAL * self.dim as f64) * self.curvature_row + factor(self.dim)
+        self.hessian(TYPICAL * self.dim as f64 / self.rows)
     }
 
     /// The same from all rows.
     fn exact_matrix(&self) -> f64 {
-        self.rows * self.curvature_row + factor(self.dim)
+        self.hessian(1.0)
     }
 
     /// The factors that all steps on one matrix take for the sake of the penalty.
@@ -131,6 +170,22 @@ impl Costs {
         self.allows_matrix().then_some(products as usize)
     }
 
+    /// The cycles up to which a sparse factor is taken without a try at products of this `cost`.
+    pub(crate) fn cheap_factor(&self, cost: f64) -> f64 {
+        TYPICAL * (self.pass() + cost)
+    }
+
+    /// Whether a Newton step of so many `cycles` is worth comparing with L-BFGS.
+    pub(crate) fn is_step_dear(&self, cycles: f64) -> bool {
+        cycles > (DEAR_STEP * self.pass()).max(CHEAP)
+    }
+
+    /// The pairs that L-BFGS keeps. They take one thread, so they may cost only a small share of a pass.
+    pub(crate) fn secant_memory(&self) -> usize {
+        let affordable = (0.03 * self.pass() / (8.0 * self.dim as f64)) as usize;
+        affordable.min(SECANTS.1 / (2 * self.dim)).clamp(SECANTS.0, MEMORY)
+    }
+
     /// Whether the Hessian of all rows, in `f64` and without scores, costs next to nothing.
     pub(crate) fn is_hessian_trivial(&self) -> bool {
         self.exact_matrix() < TRIVIAL
@@ -144,6 +199,11 @@ impl Costs {
     /// Whether the penalty's factors cost more than the Hessian of all rows, so that sampling saves nothing.
     pub(crate) fn is_sampling_futile(&self) -> bool {
         self.exact_matrix() < self.penalised_steps()
+    }
+
+    /// Whether the problem is solved sooner than the safeguarded iteration is set up.
+    pub(crate) fn is_tiny(&self) -> bool {
+        self.dim <= Taylor::MOST && self.rows <= FEW_ROWS
     }
 
     /// Whether a probe's passes are as good as free.

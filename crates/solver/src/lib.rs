@@ -55,7 +55,8 @@ pub mod internal {
     pub use crate::factor::Factor;
     pub use crate::model::Inverse;
     pub use crate::objective::{
-        Capabilities, Census, Frame, Parts, Plus, Relaxed, Restricted, Split, Term, Terms,
+        Capabilities, Census, Couplings, Frame, Parts, Plus, Relaxed, Restricted, RowCosts, Split, Taylor,
+        Term, Terms,
     };
     pub use crate::penalty::L1;
     pub use crate::problem::{Interrupt, Processes};

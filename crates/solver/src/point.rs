@@ -44,6 +44,15 @@ impl Point {
         self.penalty.least_subgradient(&self.theta, frame.centre_gradient(self.gradient.clone()))
     }
 
+    /// The Euclidean length of the shortest subgradient.
+    pub(crate) fn distance_to_optimality(&self) -> f64 {
+        if self.penalty.is_active() {
+            self.least_subgradient(&Frame::default()).norm()
+        } else {
+            self.gradient.norm()
+        }
+    }
+
     /// The gradient that each parameter meets when any free intercept moves along with it.
     pub(crate) fn net_gradient(&self, frame: &Frame, region: &Region) -> Cow<'_, DVector<f64>> {
         match frame.is_trivial() || region.holds_intercept(frame) {

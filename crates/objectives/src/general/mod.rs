@@ -3,8 +3,9 @@
 //! Only the call of a user's closure is generic. All loops see it as [`Losses`], so they are compiled once,
 //! and not again after each edit of the closure.
 
-mod assembly;
+pub(crate) mod assembly;
 mod costs;
+mod expansion;
 mod inference;
 mod operator;
 mod pass;
@@ -205,8 +206,16 @@ macro_rules! general_objective {
         }
 
         impl<$a, $($generics)*> Capabilities for $objective {
-            fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+            fn costs_at(&self, theta: &[f64]) -> Result<Option<RowCosts>> {
                 self.sum()?.costs_at(theta)
+            }
+
+            fn pass_for_operator(&self, theta: &[f64], gradient: &mut [f64], sample: &Sample) -> Result<Option<f64>> {
+                self.sum()?.pass_for_operator(theta, gradient, sample)
+            }
+
+            fn expand(&self, theta: &[f64], taylor: &mut Taylor) -> Result<bool> {
+                self.sum()?.expand(theta, taylor)
             }
 
             fn split(&self, folds: &Folds, chosen: std::ops::Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
@@ -254,7 +263,7 @@ use general_objective;
 mod prelude {
     pub(super) use nalgebra::{DMatrix, DVector};
     pub(super) use newsamp_dual::{Params, Var};
-    pub(super) use newsamp_solver::internal::{Capabilities, Census, Parts, Plus, Split};
+    pub(super) use newsamp_solver::internal::{Capabilities, Census, Parts, Plus, RowCosts, Split, Taylor};
     pub(super) use newsamp_solver::{
         Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Weighting,
     };

@@ -2,89 +2,73 @@
 //! recordings of the other samples.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use newsamp_dual::Tape;
-use newsamp_solver::internal::check_length;
-use newsamp_solver::{FiniteSum, HessianOperator, MAX_DENSE_PARAMETERS, Result, Sample};
+use newsamp_solver::internal::{Couplings, check_length};
+use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
 
-use super::assembly::{Assembler, Assembly, Entry, Piece};
+use super::assembly::{Assembler, Assembly, Kind, Piece};
 use super::sum::{Sum, failed};
 use crate::parallel;
-
-/// With more terms than this in a sample's Hessian, even its diagonal is too dear to take from all samples.
-const MOST_TERMS: usize = 4096;
-/// Cycles for a kept entry in a product.
-pub(super) const ENTRY_COST: f64 = 5.0;
 
 struct Operator<'s> {
     /// The sum over all samples, which records them.
     sum: Sum<'s>,
     /// The members of the sum that this is the Hessian of.
     rows: usize,
-    is_gauss_newton: bool,
-    assembly: Assembly,
+    assembly: Arc<Assembly>,
 }
 
 impl<'s> Sum<'s> {
-    /// The operator, unless a matrix from a few samples is possible and far cheaper.
     pub(super) fn operator(
         &self,
         theta: &[f64],
         sample: &Sample,
     ) -> Result<Option<Box<dyn HessianOperator + 's>>> {
         check_length("the parameter vector", self.dim(), theta.len())?;
-        if self.dim() <= MAX_DENSE_PARAMETERS && self.has_many_terms(theta)? {
-            return Ok(None);
-        }
-        let is_gauss_newton = sample.wants_gauss_newton();
-        let ready = self.ahead().filter(|_| !is_gauss_newton).and_then(|ahead| ahead.take(theta));
-        let assembly = ready.map_or_else(|| self.assemble(theta, is_gauss_newton), Ok)?;
+        let kind = Kind::of(sample);
+        let ready = self.latest().and_then(|latest| latest.find(theta, kind));
+        let assembly = ready.map_or_else(|| self.assemble(theta, kind), Ok)?;
         let sum = Self { members: None, ..*self };
-        Ok(Some(Box::new(Operator { sum, rows: self.rows(), is_gauss_newton, assembly })))
+        Ok(Some(Box::new(Operator { sum, rows: self.rows(), assembly })))
     }
 
-    fn has_many_terms(&self, theta: &[f64]) -> Result<bool> {
-        let (pilot, mut assembler) = (self.pilot(), Assembler::new(self.dim(), 0));
-        self.visit(theta, &pilot, |tape, _, weight| assembler.add(tape, 0, weight))?;
-        Ok(assembler.terms > MOST_TERMS * pilot.len())
+    /// For a piece of so many `samples`.
+    pub(super) fn assembler(&self, samples: usize) -> Assembler {
+        Assembler::new(self.dim(), samples, self.rows())
     }
 
-    fn assemble(&self, theta: &[f64], is_gauss_newton: bool) -> Result<Assembly> {
+    /// Joins the pieces, and keeps the result until the next pass.
+    pub(super) fn join(&self, theta: &[f64], pieces: Vec<Assembler>) -> Arc<Assembly> {
+        let assembly = Arc::new(Assembly::new(theta, &self.checked.penalty.l2, pieces));
+        self.latest().inspect(|latest| latest.set(Some(assembly.clone())));
+        assembly
+    }
+
+    fn assemble(&self, theta: &[f64], kind: Kind) -> Result<Arc<Assembly>> {
         let assemble = |members: Range<usize>| {
-            let (mut tape, mut assembler) = (Tape::new(theta), Assembler::new(theta.len(), members.len()));
+            let (mut tape, mut assembler) = (Tape::new(theta), self.assembler(members.len()).of_kind(kind));
             for (index, weight) in self.weighted(members) {
-                self.record_as(&mut tape, index, is_gauss_newton)?;
+                self.record(&mut tape, index)?;
                 assembler.add(&mut tape, index, weight);
             }
             Ok(assembler)
         };
         let assemblers = parallel::map(self.pieces(), assemble).into_iter().collect::<Result<_>>()?;
-        Ok(Assembly::new(theta, &self.checked.penalty.l2, assemblers))
-    }
-
-    #[inline]
-    fn record_as(&self, tape: &mut Tape, index: usize, is_gauss_newton: bool) -> Result<()> {
-        self.record(tape, index)?;
-        if is_gauss_newton {
-            tape.flatten_inner();
-        }
-        Ok(())
+        Ok(self.join(theta, assemblers))
     }
 }
 
 impl Operator<'_> {
     fn apply_piece(&self, piece: &Piece, vector: &[f64]) -> Result<Vec<f64>> {
-        // Side by side, a parameter's entry and its sum cost one miss of the cache.
-        let mut pairs: Vec<[f64; 2]> = vector.iter().map(|&entry| [entry, 0.0]).collect();
-        for &Entry { row, column, amount } in &piece.entries {
-            let (row, column) = (row as usize, column as usize);
-            pairs[row][1] += amount * pairs[column][0];
-            pairs[column][1] += amount * pairs[row][0];
-        }
-        let mut product: Vec<f64> = pairs.into_iter().map(|[_, sum]| sum).collect();
+        let mut product = piece.couplings.times(vector);
         let mut tape = Tape::new(if piece.replayed.is_empty() { &[] } else { &self.assembly.theta });
         for &(index, weight) in &piece.replayed {
-            self.sum.record_as(&mut tape, index, self.is_gauss_newton)?;
+            self.sum.record(&mut tape, index)?;
+            if piece.is_partial {
+                tape.flatten_inner(weight);
+            }
             tape.add_hessian_vector(weight, vector, &mut product).map_err(failed(index))?;
         }
         Ok(product)
@@ -97,7 +81,7 @@ impl HessianOperator for Operator<'_> {
     }
 
     fn apply(&self, vector: &[f64], product: &mut [f64]) -> Result<()> {
-        let Assembly { theta, pieces, kept_diagonal, .. } = &self.assembly;
+        let Assembly { theta, pieces, kept_diagonal, .. } = &*self.assembly;
         check_length("the vector", theta.len(), vector.len())?;
         check_length("the product", theta.len(), product.len())?;
         product.iter_mut().zip(vector).zip(kept_diagonal).for_each(|((sum, x), entry)| *sum = entry * x);
@@ -107,8 +91,15 @@ impl HessianOperator for Operator<'_> {
         Ok(())
     }
 
+    fn couplings(&self) -> Option<Vec<&Couplings>> {
+        self.assembly.couplings()
+    }
+
+    fn leaves_nothing_out(&self) -> bool {
+        !self.assembly.is_partial()
+    }
+
     fn row_cost(&self) -> Option<f64> {
-        let cost = |piece: &Piece| ENTRY_COST * piece.entries.len() as f64 + piece.replay_cost;
-        Some(self.assembly.pieces.iter().map(cost).sum::<f64>() / self.rows.max(1) as f64)
+        Some(self.assembly.pieces.iter().map(Piece::product_cost).sum::<f64>() / self.rows.max(1) as f64)
     }
 }

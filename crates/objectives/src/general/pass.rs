@@ -7,13 +7,13 @@ use newsamp_dual::{Evaluator, LANES, Params, Program, Tape, Var};
 use newsamp_solver::Result;
 
 use super::Table;
-use super::assembly::{Ahead, Assembler, Assembly};
+use super::assembly::{Assembler, Kind};
 use super::scatter::Scatter;
 use super::sum::{Sum, failed};
 use crate::parallel;
 
 /// With more parameters than this, a sample waits longer for them to come from memory than it computes.
-const CACHED: usize = 1 << 14;
+const CACHED: usize = 1 << 15;
 /// Samples whose parameters are fetched together.
 const RUN: usize = 128;
 /// The parameters of one sample that are worth fetching.
@@ -31,13 +31,24 @@ struct Totals {
     trail: Trail,
 }
 
+impl Totals {
+    /// Hands the last recording to the assembler, if there is one.
+    #[inline(always)]
+    fn assemble(&mut self, tape: &mut Tape, index: usize, weight: f64) {
+        if let Some(assembler) = &mut self.assembler {
+            assembler.add(tape, index, weight);
+        }
+    }
+}
+
 impl Sum<'_> {
-    /// Returns the mean loss, and writes its gradient.
-    pub(super) fn pass(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        let assembles = self.ahead().is_some_and(Ahead::begin_pass);
+    /// Returns the mean loss, and writes its gradient. It also assembles a matrix of any `kind` from the same recordings.
+    pub(super) fn pass(&self, theta: &[f64], gradient: &mut [f64], kind: Option<Kind>) -> Result<f64> {
+        self.latest().inspect(|latest| latest.set(None));
+        let assembles = kind.is_some();
         let trails = self.checked.trails.get().filter(|_| self.members.is_none());
         let pieces = parallel::map(self.pieces().into_iter().enumerate().collect(), |(k, members)| {
-            let assembler = assembles.then(|| Assembler::new(theta.len(), members.len()));
+            let assembler = kind.map(|kind| self.assembler(members.len()).of_kind(kind));
             let mut totals =
                 Totals { value: 0.0, gradient: Scatter::new(theta.len()), assembler, trail: Vec::new() };
             let tape = || if assembles { Tape::new(theta) } else { Tape::for_gradients(theta) };
@@ -65,7 +76,7 @@ impl Sum<'_> {
             self.checked.trails.get_or_init(|| trails);
         }
         if assembles {
-            self.checked.ahead.keep(Assembly::new(theta, &self.checked.penalty.l2, assemblers));
+            self.join(theta, assemblers);
         }
         Ok(value)
     }
@@ -99,7 +110,7 @@ impl Sum<'_> {
             totals.value += weight * value;
             tape.add_gradient(weight, &mut totals.gradient.sums)
                 .map_err(|cause| failed(member(at).0)(cause))?;
-            totals.assembler.iter_mut().for_each(|assembler| assembler.add(tape, member(at).0, weight));
+            totals.assemble(tape, member(at).0, weight);
             Ok(())
         })
     }
@@ -123,7 +134,7 @@ impl Sum<'_> {
                 totals.value += weight * self.record(&mut tape, index)?;
                 tape.defer_gradient(weight, &mut totals.gradient.sums, &mut totals.gradient.pending);
                 totals.gradient.catch_up();
-                totals.assembler.iter_mut().for_each(|assembler| assembler.add(&mut tape, index, weight));
+                totals.assemble(&mut tape, index, weight);
                 if trail.is_none() {
                     used.extend(tape.parameters_used().take(MOST_FETCHED).map(|j| j as u32));
                 }

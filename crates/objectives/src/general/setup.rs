@@ -6,7 +6,7 @@ use newsamp_solver::Result;
 use newsamp_solver::internal::check_dim;
 
 use super::Losses;
-use super::assembly::Ahead;
+use super::assembly::Latest;
 use super::sum::{Checked, Sum};
 use crate::data::check_weights;
 use crate::interop::LastPoint;
@@ -60,7 +60,7 @@ impl Setup<'_> {
             total,
             unit: 1.0 / total,
             penalty: self.strengths.resolve(dim, total)?,
-            ahead: Ahead::new(dim),
+            latest: Latest::default(),
             trails: OnceLock::new(),
         })
     }

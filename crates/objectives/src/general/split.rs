@@ -39,6 +39,6 @@ impl Split for Trainings<'_> {
     fn held_out_loss(&self, part: usize, theta: &[f64]) -> Result<f64> {
         let held_out = &self.0[part].held_out;
         check_length("the parameter vector", held_out.dim(), theta.len())?;
-        held_out.pass(theta, &mut vec![0.0; theta.len()])
+        held_out.pass(theta, &mut vec![0.0; theta.len()], None)
     }
 }

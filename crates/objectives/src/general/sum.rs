@@ -5,19 +5,16 @@ use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::Tape;
-use newsamp_solver::internal::{Capabilities, Parts, check_dense, check_length};
+use newsamp_solver::internal::{Capabilities, Parts, RowCosts, check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
-use super::assembly::Ahead;
+use super::Losses;
+use super::assembly::{Kind, Latest};
 use super::pass::Trail;
 use super::setup::Setup;
 use super::sink::Sink;
-use super::{Losses, operator};
 use crate::elastic_net::ElasticNet;
 use crate::parallel;
-
-/// Among so few parameters, a sample most likely touches many of them.
-const FEW: usize = 100;
 
 /// What follows from valid settings, and what passes leave for later ones.
 pub(super) struct Checked {
@@ -26,7 +23,7 @@ pub(super) struct Checked {
     /// Its inverse, since a division would hold up every sample.
     pub(super) unit: f64,
     pub(super) penalty: ElasticNet,
-    pub(super) ahead: Ahead,
+    pub(super) latest: Latest,
     /// One for each piece, once there has been a pass.
     pub(super) trails: OnceLock<Vec<Trail>>,
 }
@@ -69,8 +66,8 @@ impl Sum<'_> {
     }
 
     /// A subset shares nothing between a pass and an operator.
-    pub(super) fn ahead(&self) -> Option<&Ahead> {
-        self.members.is_none().then_some(&self.checked.ahead)
+    pub(super) fn latest(&self) -> Option<&Latest> {
+        self.members.is_none().then_some(&self.checked.latest)
     }
 
     /// The mean over these samples alone, and their total weight.
@@ -162,7 +159,7 @@ impl FiniteSum for Sum<'_> {
     fn value_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
         check_length("the parameter vector", self.dim(), theta.len())?;
         check_length("the gradient", self.dim(), gradient.len())?;
-        Ok(self.pass(theta, gradient)? + self.checked.penalty.add_ridge(theta, gradient))
+        Ok(self.pass(theta, gradient, None)? + self.checked.penalty.add_ridge(theta, gradient))
     }
 
     fn curvature(&self, theta: &[f64], sample: &Sample) -> Result<DMatrix<f64>> {
@@ -170,7 +167,7 @@ impl FiniteSum for Sum<'_> {
         let drawn = self.draw(theta, sample, false)?;
         let hessian = self.products(theta, &drawn, sample.allows_single(), |tape, value, weight, sink| {
             if sample.wants_gauss_newton() {
-                tape.flatten_inner();
+                tape.flatten_inner(weight);
             }
             tape.emit_hessian(weight, sink);
             if caution > 0.0 && value > 0.0 && value.recip().is_finite() {
@@ -187,10 +184,6 @@ impl FiniteSum for Sum<'_> {
             .with_scoring_cost(self.scoring_cost())
             .with_l1(self.checked.penalty.l1.clone())
             .with_ridge(&self.checked.penalty.l2);
-        if self.dim() > FEW {
-            // It is taken to be sparse until its operator says otherwise.
-            profile = profile.with_product_cost(operator::ENTRY_COST);
-        }
         if self.gains_from_single() {
             profile = profile.with_single_precision();
         }
@@ -228,7 +221,12 @@ impl FiniteSum for Sum<'_> {
 }
 
 impl Capabilities for Sum<'_> {
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<RowCosts>> {
         Ok(self.measured_costs(theta))
+    }
+
+    fn pass_for_operator(&self, theta: &[f64], gradient: &mut [f64], sample: &Sample) -> Result<Option<f64>> {
+        let kind = self.latest().map(|_| Kind::of(sample));
+        Ok(Some(self.pass(theta, gradient, kind)? + self.checked.penalty.add_ridge(theta, gradient)))
     }
 }

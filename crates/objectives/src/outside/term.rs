@@ -4,8 +4,10 @@ use std::cell::RefCell;
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Params, Tape, Var};
-use newsamp_solver::internal::Term;
+use newsamp_solver::internal::{Couplings, Term};
 use newsamp_solver::{Error, HessianOperator, Result, Sample};
+
+use crate::general::assembly::{Assembler, Assembly, Kind};
 
 /// Cycles for one operation of the closure in a product.
 const NODE_COST: f64 = 30.0;
@@ -19,14 +21,11 @@ fn failed(cause: newsamp_dual::Error) -> Error {
 }
 
 impl Closure<'_> {
-    /// Its recording at `theta`, with the second derivatives that `sample` asks for, among any `members`.
-    fn record(&self, theta: &[f64], sample: &Sample, members: Option<&[usize]>) -> Result<Tape> {
+    /// Its recording at `theta`, among any `members`.
+    fn record(&self, theta: &[f64], members: Option<&[usize]>) -> Result<Tape> {
         let mut tape = Tape::new(theta);
         members.inspect(|members| tape.hold_all_but(members));
         tape.record(self.0).map_err(failed)?;
-        if sample.wants_gauss_newton() {
-            tape.flatten_inner();
-        }
         Ok(tape)
     }
 }
@@ -44,8 +43,11 @@ impl Term for Closure<'_> {
         sample: &Sample,
         members: Option<&[usize]>,
     ) -> Result<Option<Box<dyn HessianOperator>>> {
-        let (mut tape, mut diagonal) = (self.record(theta, sample, members)?, vec![0.0; theta.len()]);
-        tape.emit_diagonal(1.0, &mut |j, term| diagonal[j] += term);
+        let mut tape = self.record(theta, members)?;
+        let mut assembler = Assembler::new(theta.len(), 0, 1).of_kind(Kind::of(sample));
+        assembler.add(&mut tape, 0, 1.0);
+        let assembly = Assembly::new(theta, &vec![0.0; theta.len()], vec![assembler]);
+        let diagonal = &assembly.diagonal;
         // A vector without a pattern, so that no entries off the diagonal cancel.
         let vector: Vec<f64> = (0..theta.len()).map(|j| 1.0 + (j as f64 + 0.5).sqrt().fract()).collect();
         let mut product = vec![0.0; theta.len()];
@@ -56,12 +58,16 @@ impl Term for Closure<'_> {
             true => Some(diagonal.clone()),
             false => tape.is_termwise_convex().then(|| vec![0.0; theta.len()]),
         };
-        Ok(Some(Box::new(Hessian { tape: tape.into(), diagonal, floor })))
+        Ok(Some(Box::new(Hessian { tape: tape.into(), assembly, floor })))
     }
 
     fn hessian_matrix(&self, theta: &[f64], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
         let mut matrix = DMatrix::zeros(theta.len(), theta.len());
-        self.record(theta, sample, None)?.add_hessian(1.0, matrix.as_mut_slice()).map_err(failed)?;
+        let mut tape = self.record(theta, None)?;
+        if sample.wants_gauss_newton() {
+            tape.flatten_inner(1.0);
+        }
+        tape.add_hessian(1.0, matrix.as_mut_slice()).map_err(failed)?;
         Ok(Some(matrix))
     }
 
@@ -72,13 +78,13 @@ impl Term for Closure<'_> {
 
 struct Hessian {
     tape: RefCell<Tape>,
-    diagonal: Vec<f64>,
+    assembly: Assembly,
     floor: Option<Vec<f64>>,
 }
 
 impl HessianOperator for Hessian {
     fn diagonal(&self) -> &[f64] {
-        &self.diagonal
+        &self.assembly.diagonal
     }
 
     fn apply(&self, vector: &[f64], product: &mut [f64]) -> Result<()> {
@@ -88,6 +94,14 @@ impl HessianOperator for Hessian {
 
     fn floor(&self) -> Option<&[f64]> {
         self.floor.as_deref()
+    }
+
+    fn couplings(&self) -> Option<Vec<&Couplings>> {
+        self.assembly.couplings()
+    }
+
+    fn leaves_nothing_out(&self) -> bool {
+        !self.assembly.is_partial()
     }
 
     fn row_cost(&self) -> Option<f64> {

@@ -1,5 +1,6 @@
 //! All that the solver knows of an objective.
 
+mod couplings;
 mod frame;
 mod inference;
 mod operator;
@@ -8,18 +9,22 @@ mod plus;
 mod profile;
 mod sample;
 mod split;
+mod taylor;
 mod terms;
 
+pub use couplings::Couplings;
+pub(crate) use couplings::triangle;
 pub use frame::Frame;
 pub use inference::{Census, Inference, Weighting};
 pub use operator::HessianOperator;
-pub use parts::{Capabilities, Parts, Relaxed, Restricted};
+pub use parts::{Capabilities, Parts, Relaxed, Restricted, RowCosts};
 pub use plus::Plus;
 pub(crate) use profile::Convexity;
 pub use profile::Profile;
 pub(crate) use sample::Scheme;
 pub use sample::{Sample, Sampling};
 pub use split::Split;
+pub use taylor::Taylor;
 pub(crate) use terms::Ridge;
 pub use terms::{Term, Terms};
 

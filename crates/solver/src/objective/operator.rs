@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::Couplings;
 use crate::{Result, Sample};
 
 /// The Hessian of all rows at one point, with the penalty's, as an action on vectors.
@@ -84,6 +85,18 @@ pub trait HessianOperator {
     fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
         let _ = (group, sample);
         Ok(None)
+    }
+
+    /// All entries off the diagonal, if they are at hand. A sparse factor needs them.
+    #[doc(hidden)]
+    fn couplings(&self) -> Option<Vec<&Couplings>> {
+        None
+    }
+
+    /// Whether it is known to be the Hessian itself, even if the matrix of Gauss and Newton was asked for.
+    #[doc(hidden)]
+    fn leaves_nothing_out(&self) -> bool {
+        false
     }
 
     /// The most that the Hessian's rank can be without its [`floor`](Self::floor): for a linear model, the

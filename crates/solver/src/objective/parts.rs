@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::{Plus, Split, Terms};
+use super::{Plus, Split, Taylor, Terms};
 use crate::penalty::L1;
 use crate::problem::{Interrupt, Processes};
-use crate::{FiniteSum, Folds, Profile, Result};
+use crate::{FiniteSum, Folds, Profile, Result, Sample};
 
 /// Receives an objective of a few parameters from [`Capabilities::restrict`], after the list of those parameters.
 pub type Restricted<'a> = &'a mut dyn FnMut(&[usize], &dyn FiniteSum) -> Result<()>;
@@ -56,6 +56,17 @@ impl<'a> Parts<'a> {
     }
 }
 
+/// Roughly the cycles for one row.
+#[derive(Clone, Copy, Debug)]
+pub struct RowCosts {
+    /// In a pass.
+    pub pass: f64,
+    /// In a sampled Hessian.
+    pub curvature: f64,
+    /// In a product of the [`HessianOperator`](crate::HessianOperator), if that is known.
+    pub product: Option<f64>,
+}
+
 /// What a sum may offer beyond [`FiniteSum`]. Each method's default declines.
 #[allow(unused_variables)]
 pub trait Capabilities {
@@ -63,8 +74,26 @@ pub trait Capabilities {
     ///
     /// # Errors
     /// Any error ends the run.
-    fn costs_at(&self, theta: &[f64]) -> Result<Option<(f64, f64)>> {
+    fn costs_at(&self, theta: &[f64]) -> Result<Option<RowCosts>> {
         Ok(None)
+    }
+
+    /// The sum's value and gradient, from a pass that also readies the operator of this `sample` at the same point.
+    /// Its last bits may differ from a plain pass's, which is why the solver asks for it and no cache decides.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn pass_for_operator(&self, theta: &[f64], gradient: &mut [f64], sample: &Sample) -> Result<Option<f64>> {
+        Ok(None)
+    }
+
+    /// Overwrites `taylor` with the sum's expansion at `theta`, and returns true. It is asked only among few
+    /// parameters and rows.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn expand(&self, theta: &[f64], taylor: &mut Taylor) -> Result<bool> {
+        Ok(false)
     }
 
     /// Calls `action` with the sum as a function of the `wanted` parameters, and perhaps a few more,

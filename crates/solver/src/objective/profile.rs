@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Frame;
+use super::{Frame, RowCosts};
 use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_positive, check_setting};
 use crate::penalty::{L1, Penalty};
 use crate::{Error, MAX_PARAMETERS, Result};
@@ -258,12 +258,13 @@ impl Profile {
 
     /// Takes the `costs` that the objective has measured, if any. Scoring keeps its ratio to a pass, but
     /// looks at curvature, and so is not far cheaper than that.
-    pub(crate) fn adopt_costs(&mut self, costs: Option<(f64, f64)>) -> Result<()> {
-        let Some((pass, curvature)) = costs else { return Ok(()) };
-        [pass, curvature].into_iter().try_for_each(|cost| check_positive("a cost", cost))?;
+    pub(crate) fn adopt_costs(&mut self, costs: Option<RowCosts>) -> Result<()> {
+        let Some(RowCosts { pass, curvature, product }) = costs else { return Ok(()) };
+        [pass, curvature].into_iter().chain(product).try_for_each(|cost| check_positive("a cost", cost))?;
         self.scoring_cost =
             (self.scoring_cost * pass / self.pass_cost).max(self.scoring_cost.min(0.1 * curvature));
         (self.pass_cost, self.curvature_cost) = (pass, curvature);
+        self.product_cost = product.or(self.product_cost);
         Ok(())
     }
 

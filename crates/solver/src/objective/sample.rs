@@ -73,6 +73,10 @@ impl Sample {
         Self::with_scheme(Scheme::Chosen(sampling), fraction, seed)
     }
 
+    pub(crate) fn fraction(&self) -> f64 {
+        self.fraction
+    }
+
     /// Every row once.
     pub fn all() -> Self {
         Self::with_scheme(Scheme::Stratified, 1.0, 0)

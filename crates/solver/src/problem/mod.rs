@@ -8,17 +8,23 @@ mod monitor;
 pub use monitor::{Interrupt, Processes};
 pub(crate) use monitor::{Monitor, Work};
 
+use std::borrow::Cow;
+use std::cell::Cell;
+
 use nalgebra::{DMatrix, DVector};
 
 use crate::costs::Costs;
 use crate::error::check_length;
-use crate::objective::{Capabilities, Convexity, Frame, Parts, Term, Terms};
+use crate::objective::{Capabilities, Convexity, Frame, Parts, Taylor, Term, Terms};
 use crate::penalty::Penalty;
 use crate::point::Point;
 use crate::sets::Region;
 use crate::settings::Settings;
 use crate::sums::{is_finite, sum};
 use crate::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
+
+/// Passes that ready an operator which may not be wanted. A search seldom takes more.
+const PASSES_AHEAD: u8 = 2;
 
 #[derive(Clone)]
 pub(crate) struct Problem<'a> {
@@ -35,6 +41,8 @@ pub(crate) struct Problem<'a> {
     pub(crate) monitor: &'a Monitor<'a>,
     /// The share of a pass over the user's data that a pass over this sum is, unless it is that very data.
     share: Option<f64>,
+    /// An operator that is expected at one of the next points, and how many of them may still ready it.
+    expected: Option<(Sample, Cell<u8>)>,
 }
 
 impl<'a> Problem<'a> {
@@ -48,7 +56,20 @@ impl<'a> Problem<'a> {
         let (sum, capabilities, terms) = (&*parts.sum, parts.capabilities, parts.terms.clone());
         let (rows, dim) = (sum.rows(), sum.dim());
         let costs = Costs::new(profile, settings, rows, dim, penalty.is_active());
-        Self { sum, capabilities, terms, penalty, profile, settings, rows, dim, costs, monitor, share: None }
+        Self {
+            sum,
+            capabilities,
+            terms,
+            penalty,
+            profile,
+            settings,
+            rows,
+            dim,
+            costs,
+            monitor,
+            share: None,
+            expected: None,
+        }
     }
 
     /// The same with the sum estimated by a `subset` of its rows.
@@ -88,6 +109,16 @@ impl<'a> Problem<'a> {
         Self { terms: self.terms.with(term), ..self }
     }
 
+    /// The same, whose next passes also ready the operator of a `sample`, if there is one.
+    pub(crate) fn expecting(&self, sample: Option<Sample>) -> Cow<'_, Self> {
+        match sample {
+            Some(sample) => {
+                Cow::Owned(Self { expected: Some((sample, PASSES_AHEAD.into())), ..self.clone() })
+            }
+            None => Cow::Borrowed(self),
+        }
+    }
+
     pub(crate) fn frame(&self) -> &'a Frame {
         &self.profile.frame
     }
@@ -122,6 +153,17 @@ impl<'a> Problem<'a> {
         self.monitor.count(|work| work.passes += passes * self.share.unwrap_or(1.0));
     }
 
+    /// Counts so many products with the Hessian, each of this `cost`.
+    pub(crate) fn count_products(&self, products: usize, cost: f64) {
+        self.count_passes(products as f64);
+        self.spend(products as f64 * cost);
+    }
+
+    /// Counts so many `cycles` of work.
+    pub(crate) fn spend(&self, cycles: f64) {
+        self.monitor.count(|work| work.cycles += cycles);
+    }
+
     /// Evaluates `theta`, unless the run must stop.
     pub(crate) fn evaluate(&self, theta: DVector<f64>) -> Result<Point> {
         self.monitor.check()?;
@@ -135,11 +177,44 @@ impl<'a> Problem<'a> {
             return Ok(Point { theta, value: f64::NAN, gradient, penalty });
         }
         self.count_passes(1.0);
+        self.spend(self.costs.pass());
         self.monitor.count(|work| work.evaluations += u64::from(self.share.is_none()));
-        let value = self.sum.value_gradient(theta.as_slice(), gradient.as_mut_slice())?
+        let value = self.pass(theta.as_slice(), gradient.as_mut_slice())?
             + self.terms.add_gradient(theta.as_slice(), gradient.as_mut_slice())?
             + penalty.value(&theta);
         Ok(Point { theta, value, gradient, penalty })
+    }
+
+    fn pass(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        if let Some((sample, left)) = &self.expected
+            && left.replace(left.get().saturating_sub(1)) > 0
+            && let Some(value) = self.capabilities.pass_for_operator(theta, gradient, sample)?
+        {
+            return Ok(value);
+        }
+        self.sum.value_gradient(theta, gradient)
+    }
+
+    /// Whether it is so small and plain that a sum's [expansions](Self::expand) should solve it.
+    pub(crate) fn is_tiny(&self) -> bool {
+        let has_default_steps = self.settings.needs_matrix().is_none() && self.settings.step.is_none();
+        let is_smooth_sum = self.terms.is_empty() && !self.penalty.is_active();
+        self.costs.is_tiny()
+            && has_default_steps
+            && is_smooth_sum
+            && !matches!(self.region(), Region::Ball(_))
+    }
+
+    /// Overwrites `taylor` with the sum's expansion at `theta`, if it offers one.
+    pub(crate) fn expand(&self, theta: &[f64], taylor: &mut Taylor) -> Result<bool> {
+        let is_offered = self.capabilities.expand(theta, taylor)?;
+        let count = u8::from(is_offered);
+        self.monitor.count(|work| {
+            work.passes += f64::from(count);
+            work.evaluations += u64::from(count);
+            work.hessians += u64::from(count);
+        });
+        Ok(is_offered)
     }
 
     /// Evaluates the feasible point that is nearest to `theta`.
@@ -151,6 +226,7 @@ impl<'a> Problem<'a> {
     pub(crate) fn hessian(&self, theta: &DVector<f64>, sample: &Sample) -> Result<Option<DMatrix<f64>>> {
         self.monitor.check()?;
         self.monitor.count(|work| work.hessians += 1);
+        self.spend(self.costs.hessian(sample.fraction()));
         let matrix = self.terms.curvature(self.sum, self.frame(), theta.as_slice(), sample)?;
         Ok(matrix.as_slice().iter().all(|entry| entry.is_finite()).then_some(matrix))
     }
@@ -163,6 +239,7 @@ impl<'a> Problem<'a> {
     ) -> Result<Option<Box<dyn HessianOperator + 'a>>> {
         self.monitor.check()?;
         self.monitor.count(|work| work.hessians += 1);
+        self.spend(self.costs.operator());
         self.terms.operator(self.sum, self.frame(), theta.as_slice(), sample)
     }
 

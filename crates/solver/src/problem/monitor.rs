@@ -19,6 +19,8 @@ pub(crate) struct Work {
     pub(crate) passes: f64,
     pub(crate) evaluations: u64,
     pub(crate) hessians: u64,
+    /// Roughly, by the counts of [`costs`](crate::costs).
+    pub(crate) cycles: f64,
 }
 
 /// How the caller can stop a run in the middle of an iteration.
@@ -52,7 +54,8 @@ pub(crate) struct Monitor<'a> {
     max_iterations: u64,
     /// With the processes that must agree on it.
     interrupt: Option<(Interrupt<'a>, &'a dyn Processes)>,
-    next_question: Cell<Instant>,
+    /// The first reading of the clock sets it.
+    next_question: Cell<Option<Instant>>,
     /// Once it is set, it stays.
     stop: Cell<Option<Status>>,
     /// What went wrong while the processes tried to agree.
@@ -71,7 +74,7 @@ impl<'a> Monitor<'a> {
         max_iterations: u64,
         interrupt: Option<(Interrupt<'a>, &'a dyn Processes)>,
     ) -> Self {
-        let (next_question, stop, failure) = (Cell::new(Instant::now() + INTERVAL), None.into(), None.into());
+        let (next_question, stop, failure) = Default::default();
         Self { work: work.into(), max_iterations, interrupt, next_question, stop, failure }
     }
 
@@ -83,6 +86,13 @@ impl<'a> Monitor<'a> {
         let mut work = self.work.get();
         add(&mut work);
         self.work.set(work);
+    }
+
+    /// Does some `work` that leaves no trace in the counts.
+    pub(crate) fn uncounted<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (before, result) = (self.work(), work());
+        self.work.set(before);
+        result
     }
 
     /// Whether another iteration may begin. If not, the run stops.
@@ -114,14 +124,16 @@ impl<'a> Monitor<'a> {
         let Some((interrupt, processes)) = self.interrupt else { return Ok(None) };
         let now = Instant::now();
         let is_late = interrupt.deadline.is_some_and(|deadline| now >= deadline);
-        if !processes.any(is_late || now >= self.next_question.get())? {
+        let next_question = self.next_question.get().unwrap_or(now + INTERVAL);
+        self.next_question.set(Some(next_question));
+        if !processes.any(is_late || now >= next_question)? {
             return Ok(None);
         }
         if processes.any(is_late)? {
             return Ok(Some(Status::Timeout));
         }
         let is_requested = processes.any((interrupt.is_requested)())?;
-        self.next_question.set(Instant::now() + INTERVAL);
+        self.next_question.set(Some(Instant::now() + INTERVAL));
         Ok(is_requested.then_some(Status::Interrupted))
     }
 

@@ -75,6 +75,10 @@ impl<'a> Terms<'a> {
         self.0.iter().map(restrict).fold(Self::default(), Self::with)
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(crate) fn are_convex(&self) -> bool {
         self.0.iter().all(|term| term.is_convex())
     }

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::error::check_length;
-use crate::objective::Frame;
+use crate::objective::{Couplings, Frame};
 use crate::{HessianOperator, Result, Sample};
 
 pub(super) struct WithTerm<'a> {
@@ -93,6 +93,15 @@ impl HessianOperator for WithTerm<'_> {
             group.iter().enumerate().for_each(|(at, &j)| block[(at, at)] += own(j));
         }
         Ok(block)
+    }
+
+    fn couplings(&self) -> Option<Vec<&Couplings>> {
+        let own = self.term.couplings().or_else(|| is_diagonal(&*self.term).then(Vec::new))?;
+        Some([self.sum.couplings().filter(|_| self.frame.is_trivial())?, own].concat())
+    }
+
+    fn leaves_nothing_out(&self) -> bool {
+        self.sum.leaves_nothing_out() && self.term.leaves_nothing_out()
     }
 
     fn rank_limit(&self) -> Option<usize> {

@@ -59,8 +59,10 @@ impl Term for RestrictedTerm<'_> {
         let (diagonal, floor) =
             (embedding.gather(whole.diagonal()), whole.floor().map(|floor| embedding.gather(floor)));
         Ok(Some(match is_diagonal(&*whole) {
-            true => Box::new(Ridge(diagonal.into())),
-            false => Box::new(RestrictedHessian { whole, embedding, diagonal, floor }),
+            true if !sample.wants_gauss_newton() || whole.leaves_nothing_out() => {
+                Box::new(Ridge(diagonal.into()))
+            }
+            _ => Box::new(RestrictedHessian { whole, embedding, diagonal, floor }),
         }))
     }
 

@@ -39,6 +39,10 @@ impl HessianOperator for Ridge {
         Ok(())
     }
 
+    fn leaves_nothing_out(&self) -> bool {
+        true
+    }
+
     fn floor(&self) -> Option<&[f64]> {
         Some(&self.0)
     }
