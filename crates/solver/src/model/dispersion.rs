@@ -4,7 +4,8 @@
 //! the noise for least squares, about 1 for a likelihood, and about δ² for Huber's loss. The penalties'
 //! value is added, since it is most of the objective where the rows are fitted almost exactly.
 
-use super::History;
+use super::{Experience, History};
+use crate::objective::Scheme;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
@@ -13,6 +14,8 @@ use crate::{Result, Sample};
 
 /// Rows for a first look. It settles the matter unless the objective seems inflated.
 const FEW: f64 = 64.0;
+/// Rows for a second look, where the model has no sample of its own.
+const MANY: f64 = 4096.0;
 /// An objective within this factor of the dispersion is not inflated.
 const PLAUSIBLE: f64 = 4.0;
 /// Below this share of the whole, the rows' curvature is lost beside the penalty's.
@@ -21,8 +24,25 @@ const LOST: f64 = 1e-8;
 const GENEROUS: f64 = 1e3;
 
 /// What a gap at `point` is measured against: its value, unless `dispersion` shows that to be inflated.
-pub(super) fn scale(point: &Point, dispersion: f64) -> f64 {
-    if point.value.abs() > PLAUSIBLE * dispersion { dispersion } else { point.value.abs() }
+pub(crate) fn scale(point: &Point, dispersion: f64) -> f64 {
+    scale_of(point.value, dispersion)
+}
+
+/// The same for a point that has this `value`.
+pub(crate) fn scale_of(value: f64, dispersion: f64) -> f64 {
+    if value.abs() > PLAUSIBLE * dispersion { dispersion } else { value.abs() }
+}
+
+/// Measures the dispersion anew for a model of all rows, whose diagonal the `experience` has noted.
+pub(super) fn renew(
+    problem: &Problem<'_>,
+    experience: &mut Experience,
+    point: &Point,
+    penalty: Option<&[f64]>,
+) -> Result<()> {
+    let sample = Sample::with_scheme(Scheme::Stratified, MANY / problem.rows as f64, experience.next_seed());
+    experience.dispersion = measure(problem, point, &experience.history, penalty, &sample)?;
+    Ok(())
 }
 
 /// The dispersion at `point`, where the latest Hessian of `history` was taken from `sample`. It is 0 if
@@ -65,6 +85,9 @@ fn from_sample(
     };
     // A ratio of sums, so that a parameter whose curvature has faded has little say.
     let ratio = if curvature > 0.0 { weighted_sum(history, &squares) / curvature } else { 0.0 };
+    // A single long recording is a sum whose rows cannot be seen, as are those of an objective without squares.
+    let hides_rows = problem.rows == 1 && !problem.costs.is_pass_cheap();
+    let ratio = if hides_rows { ratio.max(history.terms(problem, &point.theta)) } else { ratio };
     Ok(ratio.min(ceiling(problem, point, squares)) + problem.penalties(&point.theta))
 }
 

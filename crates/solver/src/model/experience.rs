@@ -29,14 +29,17 @@ pub(crate) struct Experience {
 
 impl Default for Experience {
     fn default() -> Self {
-        Self::with_generator(0.0, Xoshiro256PlusPlus::seed_from_u64(0))
+        Self::without_history(0.0, 0)
     }
 }
 
 impl Experience {
     pub(crate) fn new(problem: &Problem<'_>, first_value: f64, seed: u64) -> Self {
-        let rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        Self { history: History::new(problem), ..Self::with_generator(first_value, rng) }
+        Self { history: History::new(problem), ..Self::without_history(first_value, seed) }
+    }
+
+    pub(crate) fn without_history(first_value: f64, seed: u64) -> Self {
+        Self::with_generator(first_value, Xoshiro256PlusPlus::seed_from_u64(seed))
     }
 
     /// None yet, with a generator that goes on from a saved one.

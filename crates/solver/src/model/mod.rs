@@ -5,37 +5,45 @@
 
 mod budget;
 mod dense;
-mod dispersion;
+pub(crate) mod dispersion;
 mod experience;
 mod history;
 mod products;
 mod recipe;
+mod secant;
+mod sparse;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use experience::Experience;
 pub(crate) use history::History;
 pub use products::Inverse;
+pub(crate) use secant::{MEMORY, Secants};
+pub(crate) use sparse::Cholesky;
 
 use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use self::dense::Dense;
 use self::products::Products;
-use crate::Result;
+use self::sparse::Sparse;
 use crate::objective::Frame;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::search::Found;
 use crate::sets::Region;
 use crate::step::Step;
+use crate::{Result, Sample};
 
 /// A step that achieves less than this share of its predicted decrease was misled.
 pub(crate) const KEPT_PROMISE: f64 = 0.7;
 /// A convex fit that has not ended after so many steps is slow.
 pub(crate) const SLOW: u64 = 20;
+/// A pivot below this share of its diagonal entry may be owed to nothing but the slope that a closed gap leaves.
+const WEAK: f64 = 1e-4;
 /// Less curvature than this is none.
 const NEGLIGIBLE: f64 = 1e20 * f64::MIN_POSITIVE;
 
@@ -85,6 +93,21 @@ pub(crate) trait LocalModel {
         None
     }
 
+    /// The operator that it will want at the next point, if that is cheaper to ready in the same pass.
+    fn next_operator(&self) -> Option<Sample> {
+        None
+    }
+
+    /// The sparse factor from the `point` where it was built, if it has one.
+    fn factor(
+        &self,
+        problem: &Problem<'_>,
+        experience: &Experience,
+        point: &Point,
+    ) -> Result<Option<Arc<Cholesky>>> {
+        Ok(None)
+    }
+
     /// H⁻¹·`gradient`, if that reads no row. It is linear in the gradient.
     fn solve(&self, gradient: &DVector<f64>) -> Option<DVector<f64>> {
         None
@@ -126,8 +149,8 @@ pub(crate) enum Renewal {
     Built { step: Option<Step>, can_judge: bool },
     /// The Hessian is not finite, and the old model stays.
     NotFinite,
-    /// A model of the [fallback](Model::fallback) kind must take over.
-    HandOver,
+    /// This model of another kind must take over.
+    HandOver(Model),
 }
 
 /// A step that a line search has accepted.
@@ -173,6 +196,8 @@ pub(crate) struct Degeneracy {
     pub(crate) guessed_step: Option<DVector<f64>>,
     /// The parameters of which the model has not shown that they are at a minimum, though their gap is closed.
     pub(crate) unresolved: Vec<usize>,
+    /// Some pivot is [`WEAK`].
+    pub(crate) is_weak: bool,
 }
 
 /// The kinds of local model.
@@ -180,6 +205,7 @@ pub(crate) struct Degeneracy {
 pub(crate) enum Model {
     Dense(Box<Dense>),
     Products(Box<Products>),
+    Sparse(Box<Sparse>),
 }
 
 impl Default for Model {
@@ -194,17 +220,40 @@ impl Model {
         if problem.costs.is_matrix_dear() { Self::Products(Box::default()) } else { Self::default() }
     }
 
+    /// The operator that a new one will want at the start of a run, if any.
+    pub(crate) fn first_operator(problem: &Problem<'_>) -> Option<Sample> {
+        let is_wanted = problem.costs.is_matrix_dear() && !problem.costs.wants_working_set;
+        is_wanted.then(|| {
+            if Products::steers_first(problem) { Sample::all().for_gauss_newton() } else { Sample::all() }
+        })
+    }
+
+    /// One for a Hessian that has proved too dense for a sparse factor.
+    fn without_factor(problem: &Problem<'_>) -> Self {
+        if problem.costs.is_matrix_dear() {
+            Self::Products(Box::new(Products::without_factor()))
+        } else {
+            Self::default()
+        }
+    }
+
     /// One of the same kind for another place, not yet built.
     pub(crate) fn branch(&self) -> Self {
         match self {
             Self::Dense(_) => Self::default(),
             Self::Products(products) => Self::Products(Box::new(products.branch())),
+            Self::Sparse(sparse) => Self::Sparse(Box::new(sparse.branch())),
         }
+    }
+
+    /// Whether its steps come from a factor, dense or sparse.
+    pub(crate) fn is_factored(&self) -> bool {
+        !matches!(self, Self::Products(_))
     }
 
     /// A dearer and surer kind, if there is one.
     pub(crate) fn fallback(&self, problem: &Problem<'_>) -> Option<Self> {
-        (matches!(self, Self::Products(_)) && problem.costs.allows_matrix()).then(Self::default)
+        (!matches!(self, Self::Dense(_)) && problem.costs.allows_matrix()).then(Self::default)
     }
 
     /// Whether a model that was read from a file has this size throughout.
@@ -212,6 +261,7 @@ impl Model {
         match self {
             Self::Dense(dense) => dense.fits(dim),
             Self::Products(products) => products.fits(dim),
+            Self::Sparse(sparse) => sparse.fits(dim),
         }
     }
 }
@@ -223,6 +273,7 @@ impl Deref for Model {
         match self {
             Self::Dense(dense) => &**dense,
             Self::Products(products) => &**products,
+            Self::Sparse(sparse) => &**sparse,
         }
     }
 }
@@ -232,6 +283,7 @@ impl DerefMut for Model {
         match self {
             Self::Dense(dense) => &mut **dense,
             Self::Products(products) => &mut **products,
+            Self::Sparse(sparse) => &mut **sparse,
         }
     }
 }

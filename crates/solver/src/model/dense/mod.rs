@@ -1,7 +1,6 @@
 //! NewSamp's own model: a thresholded Hessian of sampled rows, corrected by BFGS for the steps since.
 
 mod renewal;
-mod secant;
 mod step;
 mod thresholded;
 
@@ -10,12 +9,11 @@ use std::borrow::Cow;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use self::secant::Secants;
 use self::thresholded::Thresholded;
 use super::recipe::GaussNewton;
 use super::{
     Correction, Degeneracy, Experience, History, KEPT_PROMISE, Lesson, LocalModel, Outlook, Purpose, Renewal,
-    Summary,
+    Secants, Summary,
 };
 use crate::Result;
 use crate::objective::Frame;
@@ -49,10 +47,13 @@ pub(crate) struct Dense {
 }
 
 impl Dense {
-    /// The Hessian in which the parameters that the penalty holds at `point` have no part in any null
-    /// direction. Those may be many, and its kinks determine them.
-    fn on_face(&self, frame: &Frame, region: &Region, point: &Point) -> Cow<'_, Thresholded> {
-        match point.penalty.is_active() && self.hessian.misses_direction() {
+    /// The Hessian in which the parameters that are held at `point` have no part in any null direction, if the penalty
+    /// holds some or the bounds `matter`. The former may be many, and its kinks determine them. A bound on an intercept
+    /// is none on a centred coordinate.
+    fn on_face(&self, frame: &Frame, region: &Region, point: &Point, matter: bool) -> Cow<'_, Thresholded> {
+        let holds_some = point.penalty.is_active()
+            || matter && !region.holds_intercept(frame) && !region.binding(point).is_empty();
+        match holds_some && self.hessian.misses_direction() {
             true => Cow::Owned(self.hessian.without(&point.binding(frame, region))),
             false => Cow::Borrowed(&self.hessian),
         }
@@ -114,7 +115,7 @@ impl LocalModel for Dense {
     }
 
     fn degeneracy(&self, problem: &Problem<'_>, _: &History, point: &Point) -> Degeneracy {
-        let hessian = self.on_face(problem.frame(), problem.region(), point);
+        let hessian = self.on_face(problem.frame(), problem.region(), point, !problem.is_convex());
         let gradient = point.least_subgradient(problem.frame());
         let mut guessed = hessian.factor.solve_floored(&gradient, KEEN * self.scale.sqrt());
         hessian.flat.iter().for_each(|&j| guessed[j] += gradient[j] / hessian.matrix[(j, j)]);
@@ -125,11 +126,12 @@ impl LocalModel for Dense {
             null: if problem.is_convex() { Vec::new() } else { null.collect() },
             guessed_step: (guessed.amax() != 0.0).then(|| -guessed),
             unresolved: Vec::new(),
+            is_weak: self.hessian.factor.smallest_pivot() < super::WEAK,
         }
     }
 
     fn undetermined(&self, frame: &Frame, region: &Region, point: &Point) -> Vec<usize> {
-        let hessian = self.on_face(frame, region, point);
+        let hessian = self.on_face(frame, region, point, false);
         let mut coordinates = hessian.factor.undetermined(|direction| frame.uncentre_step(direction));
         coordinates.extend(&hessian.flat);
         coordinates.sort_unstable();

@@ -2,11 +2,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::secant::Secants;
 use super::thresholded::Thresholded;
 use crate::Result;
 use crate::factor::Factor;
-use crate::model::History;
+use crate::model::{History, Secants};
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::step::{LEEWAY, Step};

@@ -68,7 +68,7 @@ impl Goal {
     }
 
     /// The gap to report. An open one may be understated, since it only steers.
-    pub(super) fn gap(&self, gain: f64, bound: f64) -> f64 {
+    pub(crate) fn gap(&self, gain: f64, bound: f64) -> f64 {
         if gain > self.doubt { gain } else { gain + bound }
     }
 }

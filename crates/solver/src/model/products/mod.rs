@@ -15,29 +15,32 @@ mod references;
 mod step;
 mod system;
 
+pub(super) use goal::Goal;
 pub use inverse::Inverse;
+pub(super) use null_space::NullSpace;
+pub(super) use step::{damped, newton};
+pub(super) use system::{System, WEAKEST};
 
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use self::blocks::Blocks;
-use self::goal::Goal;
-use self::null_space::NullSpace;
-use self::system::System;
+use self::system::RIDGE;
 use super::recipe::GaussNewton;
+use super::sparse::{Pattern, Sparse};
 use super::{
-    Degeneracy, Experience, History, Lesson, LocalModel, NEGLIGIBLE, Outlook, Purpose, Renewal, SLOW,
+    Degeneracy, Experience, History, Lesson, LocalModel, Model, NEGLIGIBLE, Outlook, Purpose, Renewal, SLOW,
     Summary, dispersion,
 };
 use crate::error::check_dense;
-use crate::objective::{Frame, Scheme};
+use crate::objective::Frame;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::rounding::Rounding;
 use crate::sets::Region;
 use crate::step::{Basis, Step};
 use crate::sums::is_finite;
-use crate::{Result, Sample};
+use crate::{Result, Sample, costs};
 
 /// Products for one solve, at first. A step that needs more is taken as it is, so that a run stays responsive.
 const FIRST_PATIENCE: usize = 500;
@@ -45,8 +48,6 @@ const FIRST_PATIENCE: usize = 500;
 const LEAST_PATIENCE: usize = 10;
 /// Each solve that runs out doubles the first patience, up to this.
 const MOST_PATIENCE: usize = 16_000;
-/// Rows from which the dispersion is measured, if a few leave it in doubt.
-const DISPERSION_ROWS: f64 = 4096.0;
 
 /// What a descent remembers from one solve to the next.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -57,6 +58,8 @@ pub(crate) struct Products {
     shortfalls: u32,
     /// Cycles of all solves so far.
     spent: f64,
+    /// Cycles for a sparse factor, once those have been worth finding out.
+    factor_cost: Option<f64>,
     /// The rows and the parameters of the latest Hessian, which are 0 until there is one.
     size: (usize, usize),
     /// It leaves out the second derivatives of a curve.
@@ -71,7 +74,23 @@ pub(crate) struct Products {
 
 impl Products {
     pub(super) fn branch(&self) -> Self {
-        Self { blocks: self.blocks.clone(), shortfalls: self.shortfalls, ..Self::default() }
+        Self {
+            blocks: self.blocks.clone(),
+            shortfalls: self.shortfalls,
+            factor_cost: self.factor_cost,
+            ..Self::default()
+        }
+    }
+
+    /// One that never hands over to a sparse factor.
+    pub(super) fn without_factor() -> Self {
+        Self { factor_cost: Some(f64::INFINITY), ..Self::default() }
+    }
+
+    /// Whether a descent begins with Gauss and Newton's matrix. Far from its minimum, the Hessian of a large sparse
+    /// model is seldom definite, and it is dear to find that out.
+    pub(super) fn steers_first(problem: &Problem<'_>) -> bool {
+        problem.costs.seems_sparse && !problem.has_convex_losses()
     }
 
     pub(super) fn fits(&self, dim: usize) -> bool {
@@ -97,11 +116,36 @@ impl Products {
     fn ready(&self, problem: &Problem<'_>, experience: &Experience, point: &Point, system: &mut System<'_>) {
         let is_plain = problem.region().holds_intercept(problem.frame());
         system.scale(is_plain, experience.history.units.as_slice(), experience.scale(point));
-        system.patience =
-            match problem.costs.products_worth_a_matrix(self.spent, system.cost + self.blocks.cost()) {
-                Some(worth) => worth.clamp(LEAST_PATIENCE, MOST_PATIENCE),
-                None => (FIRST_PATIENCE << self.shortfalls.min(16)).min(MOST_PATIENCE),
-            };
+        system.patience = match self.successor(problem, system) {
+            Some((worth, _)) => worth.clamp(LEAST_PATIENCE, MOST_PATIENCE),
+            None => (FIRST_PATIENCE << self.shortfalls.min(16)).min(MOST_PATIENCE),
+        };
+    }
+
+    /// A sparse factor of the `system`, if one is cheap. The analysis that tells is dear itself, so it may have to wait
+    /// until the products have cost as much.
+    fn cheap_factor(&mut self, problem: &Problem<'_>, system: &System<'_>) -> Option<Model> {
+        let couplings = system.operator.couplings().filter(|_| self.factor_cost.is_none())?;
+        let (budget, elements) =
+            (problem.costs.cheap_factor(system.cost), couplings.iter().map(|own| own.count()));
+        let analysis = costs::analysis(elements.sum(), problem.dim);
+        if analysis > budget + self.spent {
+            return None;
+        }
+        problem.spend(analysis);
+        let pattern =
+            Pattern::new(problem.dim, &couplings, budget).map_err(|cost| self.factor_cost = Some(cost));
+        Some(Model::Sparse(Box::new(Sparse::new(Some(pattern.ok()?), self.is_gauss_newton))))
+    }
+
+    /// The kind of model that takes over if a solve of the `system` needs more than so many products.
+    fn successor(&self, problem: &Problem<'_>, system: &System<'_>) -> Option<(usize, Model)> {
+        let cost = system.cost + self.blocks.cost();
+        let dense =
+            problem.costs.products_worth_a_matrix(self.spent, cost).map(|worth| (worth, Model::default()));
+        let sparse = self.factor_cost.filter(|&factor| factor < costs::ENDLESS);
+        let sparse = sparse.map(|factor| ((factor / cost) as usize, Model::Sparse(Box::default())));
+        [sparse, dense].into_iter().flatten().min_by_key(|&(worth, _)| worth)
     }
 
     /// Opens the Hessian at `point`, and solves for the Newton step.
@@ -114,20 +158,19 @@ impl Products {
     ) -> Result<Renewal> {
         let Some(mut system) = self.open(problem, experience, point)? else {
             check_dense(problem.dim, "an objective without a `hessian_operator`")?;
-            return Ok(Renewal::HandOver);
+            return Ok(Renewal::HandOver(Model::default()));
         };
         if !is_finite(system.diagonal()) {
             return Ok(Renewal::NotFinite);
         }
+        self.is_gauss_newton &= !system.operator.leaves_nothing_out();
+        if let Some(model) = self.cheap_factor(problem, &system) {
+            return Ok(Renewal::HandOver(model));
+        }
         experience.history.note_diagonal(problem, system.diagonal());
-        let few = Sample::with_scheme(
-            Scheme::Stratified,
-            DISPERSION_ROWS / problem.rows as f64,
-            experience.next_seed(),
-        );
         // Only a convex family is sure to give its rows curvature wherever they have slope.
         let ridge = system.floor().filter(|_| problem.has_convex_losses());
-        experience.dispersion = dispersion::measure(problem, point, &experience.history, ridge, &few)?;
+        dispersion::renew(problem, experience, point, ridge)?;
         self.ready(problem, experience, point, &mut system);
         self.size = (problem.rows, problem.dim);
         self.is_floored = problem.has_convex_losses() && system.is_floored();
@@ -159,17 +202,18 @@ impl Products {
         self.blocks = std::mem::take(&mut system.blocks);
 
         let products = system.products() as f64;
-        problem.count_passes(products);
+        problem.count_products(system.products(), system.cost);
         self.spent += products * (system.cost + self.blocks.cost());
         self.blocks.note_products(products * system.cost);
         self.shortfalls = self.shortfalls.saturating_add(u32::from(system.has_run_out()));
         let step = Some(step?).filter(Step::is_finite);
-        Ok(match system.has_run_out() && problem.costs.allows_matrix() {
-            true => Renewal::HandOver,
-            false => {
-                Renewal::Built { step, can_judge: experience.recipe.is_plain() && !self.is_gauss_newton }
-            }
-        })
+        if system.has_run_out()
+            && let Some(model) =
+                self.cheap_factor(problem, &system).or_else(|| Some(self.successor(problem, &system)?.1))
+        {
+            return Ok(Renewal::HandOver(model));
+        }
+        Ok(Renewal::Built { step, can_judge: experience.recipe.is_plain() && !self.is_gauss_newton })
     }
 
     /// The Newton step. If its gap may be closed, the null space is found too, from the `seed` if there is one.
@@ -193,7 +237,7 @@ impl Products {
             let held = if is_moot { Vec::new() } else { problem.binding(point) };
             system.patience += system.products();
             self.null_space = NullSpace::find(system, &held, seed)?;
-            self.guessed_step = self.null_space.guessed_step(system, problem.frame(), point, &step);
+            self.guessed_step = self.null_space.guessed_step(system, RIDGE, problem.frame(), point, &step);
         }
         self.null_space.negative =
             negative.or(self.null_space.negative.take()).filter(|_| !problem.is_convex());
@@ -211,13 +255,18 @@ impl LocalModel for Products {
     ) -> Result<Renewal> {
         // Only the Hessian itself can judge a gap, or replace a model that has failed.
         let may_steer = self.size.0 == 0 || !outlook.is_urgent;
-        self.is_gauss_newton = false;
+        self.is_gauss_newton = outlook.steps == 0 && self.size.0 == 0 && Self::steers_first(problem);
         let mut renewal = self.solve_at(problem, experience, point, outlook)?;
         let is_indefinite = matches!(renewal, Renewal::Built { .. }) && self.null_space.negative.is_some();
         experience.history.bends_down |= is_indefinite;
         let closed = problem.settings.tolerance * experience.scale(point);
         let is_closed = matches!(&renewal, Renewal::Built { step: Some(step), .. } if step.gap <= closed);
-        if is_indefinite && may_steer && !is_closed && experience.recipe.gauss_newton != GaussNewton::Never {
+        if is_indefinite
+            && may_steer
+            && !is_closed
+            && !self.is_gauss_newton
+            && experience.recipe.gauss_newton != GaussNewton::Never
+        {
             self.is_gauss_newton = true;
             renewal = self.solve_at(problem, experience, point, outlook)?;
             if self.null_space.negative.is_some() {
@@ -239,7 +288,7 @@ impl LocalModel for Products {
         self.ready(problem, experience, point, &mut system);
         // The blocks know nothing of the damping, which may dwarf them.
         let target = step::damped(problem, &system, point, &experience.history, (radius, full));
-        problem.count_passes(system.products() as f64);
+        problem.count_products(system.products(), system.cost);
         target
     }
 
@@ -248,12 +297,18 @@ impl LocalModel for Products {
         self.is_floored
     }
 
+    /// After a step by Gauss and Newton's matrix, it may be long before the next.
+    fn next_operator(&self) -> Option<Sample> {
+        (!self.is_gauss_newton).then(Sample::all)
+    }
+
     fn degeneracy(&self, problem: &Problem<'_>, history: &History, _: &Point) -> Degeneracy {
         let negative = self.null_space.negative.clone();
         // A solve stops at negative curvature, which only a ball can hold a minimum against.
         let has_stopped = negative.is_some() && !matches!(problem.region(), Region::Ball(_));
         Degeneracy {
             negative,
+            is_weak: false,
             null: self.null_space.directions(&history.units).collect(),
             guessed_step: self.guessed_step.clone(),
             unresolved: (0..problem.dim)

@@ -9,7 +9,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::{Deserialize, Serialize};
 
-use super::system::{RIDGE, System};
+use super::system::System;
 use crate::Result;
 use crate::objective::Frame;
 use crate::point::Point;
@@ -29,20 +29,20 @@ const KEEN: f64 = 1e-28;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct NullSpace {
+pub(in crate::model) struct NullSpace {
     /// A direction of negative curvature, in centred coordinates.
-    pub(super) negative: Option<DVector<f64>>,
+    pub(in crate::model) negative: Option<DVector<f64>>,
     /// The coordinates, in order, that have no curvature even on their own.
     flat: Vec<usize>,
     /// A mixture of all other directions that have none.
     null: Option<DVector<f64>>,
     /// The parameters that take part in either, in order.
-    pub(super) undetermined: Vec<usize>,
+    pub(in crate::model) undetermined: Vec<usize>,
 }
 
 impl NullSpace {
     /// Inspects the coordinates that are not `held`, which must be in order.
-    pub(super) fn find(system: &System<'_>, held: &[usize], seed: u64) -> Result<Self> {
+    pub(in crate::model) fn find(system: &System<'_>, held: &[usize], seed: u64) -> Result<Self> {
         let is_floored = system.is_floored();
         if is_floored && system.intercepts().count() < 2 {
             return Ok(Self::default());
@@ -70,10 +70,21 @@ impl NullSpace {
             }
             (random - solution.x, solution.residual)
         };
-        let flat: Vec<usize> = system.flat.iter().copied().filter(|&j| !is_in(held, j)).collect();
+        Ok(Self::from_mixture(system, held, mixture, &product))
+    }
+
+    /// From what a solve has left of a random vector, and its `product` with the Hessian.
+    pub(in crate::model) fn from_mixture(
+        system: &System<'_>,
+        held: &[usize],
+        mixture: DVector<f64>,
+        product: &DVector<f64>,
+    ) -> Self {
+        let flat: Vec<usize> =
+            system.flat.iter().copied().filter(|j| held.binary_search(j).is_err()).collect();
         let mut found = Self { undetermined: flat.clone(), flat, ..Self::default() };
-        found.note_mixture(system, mixture, &product);
-        Ok(found)
+        found.note_mixture(system, mixture, product);
+        found
     }
 
     /// Takes up a `mixture` of directions if its `product` with the Hessian shows it to be null.
@@ -95,7 +106,10 @@ impl NullSpace {
     }
 
     /// Centred directions that between them have a share of every one without curvature.
-    pub(super) fn directions(&self, units: &DVector<f64>) -> impl Iterator<Item = DVector<f64>> + use<> {
+    pub(in crate::model) fn directions(
+        &self,
+        units: &DVector<f64>,
+    ) -> impl Iterator<Item = DVector<f64>> + use<> {
         let flat = (!self.flat.is_empty()).then(|| {
             let mut direction = DVector::zeros(units.len());
             // Uneven shares, so that no symmetry cancels them.
@@ -105,31 +119,32 @@ impl NullSpace {
         flat.into_iter().chain(self.null.clone())
     }
 
-    /// A centred step from `point` whose length only the ridge limits, if there is one. It is the planned
+    /// A centred step from `point` whose length only the `ridge`, a share of the diagonal, limits, if there is one. It is the planned
     /// `step`, or else leads along the null directions, if more than rounding error slopes that way.
-    pub(super) fn guessed_step(
+    pub(in crate::model) fn guessed_step(
         &self,
         system: &System<'_>,
+        ridge: f64,
         frame: &Frame,
         point: &Point,
         step: &Step,
     ) -> Option<DVector<f64>> {
         let size = |way: &DVector<f64>| sum([way.as_slice(), &system.scales], |[x, scale]| scale * x * x);
         let way = frame.centre_step(&step.target - &point.theta);
-        if RIDGE * size(&way) > GUESSED * step.gap {
+        if ridge * size(&way) > GUESSED * step.gap {
             return Some(way);
         }
         let null = self.null.as_ref()?;
         let slope = frame.centre_gradient(point.face_gradient().into_owned()).dot(null);
-        (slope * slope > KEEN * system.magnitude * size(null)).then(|| null * (-slope / (RIDGE * size(null))))
+        (slope * slope > KEEN * system.magnitude * size(null)).then(|| null * (-slope / (ridge * size(null))))
     }
 
     /// The most that the Hessian's rank can be, and whether it is just that. One solve does not count the null directions.
-    pub(super) fn rank(&self, dim: usize) -> (usize, bool) {
+    pub(in crate::model) fn rank(&self, dim: usize) -> (usize, bool) {
         (dim.saturating_sub(self.flat.len() + usize::from(self.null.is_some())), self.null.is_none())
     }
 
-    pub(super) fn fits(&self, dim: usize) -> bool {
+    pub(in crate::model) fn fits(&self, dim: usize) -> bool {
         self.negative.iter().chain(&self.null).all(|direction| direction.len() == dim)
             && self.undetermined.iter().chain(&self.flat).all(|&j| j < dim)
     }

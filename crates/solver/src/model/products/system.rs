@@ -9,6 +9,7 @@ use super::blocks::Blocks;
 use super::references::Reference;
 use crate::costs;
 use crate::model::NEGLIGIBLE;
+use crate::model::sparse::Cholesky;
 use crate::objective::Frame;
 use crate::problem::Monitor;
 use crate::sums::{CHUNK_LENGTH, sum};
@@ -19,11 +20,14 @@ use crate::{HessianOperator, Profile, Result};
 pub(super) const RIDGE: f64 = 1e-14;
 /// Without a penalty to say otherwise, a direction may have as little as this share of its coordinates'
 /// curvature. A gradient along a flatter one is still seen, unless it is 1e-5 of what the tolerance allows.
-const WEAKEST: f64 = 1e-10;
+pub(in crate::model) const WEAKEST: f64 = 1e-10;
 /// The [lift](System::lift) where there are as many curved coordinates as rows.
 const LIFT: f64 = 100.0;
 /// With so many times more, the diagonal says nothing.
 const SWAMPED: f64 = 4.0;
+
+/// Factors the Hessian with a shift of each coordinate's curvature, if that makes it definite.
+type Factoring<'a> = &'a dyn Fn(&dyn Fn(usize) -> f64) -> Option<Cholesky>;
 
 pub(crate) struct System<'a> {
     pub(super) operator: Box<dyn HessianOperator + 'a>,
@@ -37,7 +41,7 @@ pub(crate) struct System<'a> {
     /// It works in plain coordinates, because a set holds an intercept.
     is_plain: bool,
     /// Each coordinate's curvature, made positive.
-    pub(super) scales: Vec<f64>,
+    pub(in crate::model) scales: Vec<f64>,
     /// The least share of that which a direction is taken to have, where no penalty says.
     weakest: f64,
     /// The coordinates that have no curvature of their own.
@@ -47,6 +51,9 @@ pub(crate) struct System<'a> {
     is_floored: bool,
     /// See [`lift`](Self::lift). It is 0 unless the system is floored.
     lift: f64,
+    /// The share of its diagonal that every coordinate gets on top.
+    ridge: f64,
+    factoring: Option<Factoring<'a>>,
     pub(crate) blocks: Blocks,
     /// Cycles for a product.
     pub(crate) cost: f64,
@@ -68,6 +75,8 @@ pub(super) struct Metric {
     /// The inverse curvature of the stretches' common shift, or empty if there is none.
     common: Vec<f64>,
     references: Vec<Reference>,
+    /// It replaces all other parts of the preconditioner.
+    factor: Option<Cholesky>,
 }
 
 impl<'a> System<'a> {
@@ -93,10 +102,32 @@ impl<'a> System<'a> {
             intercept_floors: Vec::new(),
             is_floored: false,
             lift: 0.0,
+            ridge: RIDGE,
+            factoring: None,
             blocks: Blocks::default(),
             patience: 0,
             products: Cell::new(0),
             magnitude: 0.0,
+        }
+    }
+
+    /// The same on another handle to its `operator` and with another `ridge`, preconditioned by sparse factors.
+    pub(in crate::model) fn with_factors<'b>(
+        &'b self,
+        operator: Box<dyn HessianOperator + 'b>,
+        ridge: f64,
+        factoring: Factoring<'b>,
+    ) -> System<'b> {
+        System {
+            operator,
+            ridge,
+            factoring: Some(factoring),
+            scales: self.scales.clone(),
+            flat: self.flat.clone(),
+            intercept_floors: Vec::new(),
+            blocks: Blocks::default(),
+            products: Cell::new(0),
+            ..*self
         }
     }
 
@@ -167,7 +198,7 @@ impl<'a> System<'a> {
 
     /// The diagonals for a solve that adds `shift` to each coordinate's curvature. Infinity holds it.
     pub(super) fn metric(&self, shift: impl Fn(usize) -> f64 + Sync) -> Metric {
-        let (floor, lift, weakest) = (self.operator.floor(), self.lift, self.weakest);
+        let (floor, lift, weakest, ridge) = (self.operator.floor(), self.lift, self.weakest, self.ridge);
         let weight = |scale: f64, floor: f64, shift: f64| {
             1.0 / (if floor > 0.0 { floor } else { weakest * scale } + shift)
         };
@@ -180,13 +211,20 @@ impl<'a> System<'a> {
                 (stretch * CHUNK_LENGTH..).zip(added.iter_mut().zip(inverse).zip(weights))
             {
                 let (scale, shift, floor) = (scales[j], shift(j), floor.map_or(0.0, |floor| floor[j]));
-                *added = if shift.is_finite() { shift + RIDGE * scale } else { 0.0 };
+                *added = if shift.is_finite() { shift + ridge * scale } else { 0.0 };
                 (*inverse, *own) = (1.0 / (scale + lift * floor + shift), weight(scale, floor, shift));
             }
         });
         let [added, inverse, weights] = diagonals;
-        let mut metric =
-            Metric { added, inverse, weights, common: Vec::new(), references: self.references(&shift) };
+        let factor = self.factoring.and_then(|factoring| factoring(&|j| shift(j) + ridge * scales[j]));
+        let mut metric = Metric {
+            added,
+            inverse,
+            weights,
+            common: Vec::new(),
+            references: self.references(&shift),
+            factor,
+        };
         for &(j, floor) in &self.intercept_floors {
             metric.weights[j] = metric.weights[j].min(weight(self.scales[j], floor, shift(j)));
         }
@@ -213,6 +251,10 @@ impl<'a> System<'a> {
         solved: &mut DVector<f64>,
         fit: f64,
     ) -> f64 {
+        if let Some(factor) = &metric.factor {
+            *solved = factor.solve(residual);
+            return residual.dot(solved);
+        }
         let improve = |residual: &DVector<f64>, solved: &mut DVector<f64>| {
             let extra = if self.uses_blocks() { self.blocks.improve(metric, residual, solved) } else { 0.0 };
             let add = |extra: f64, reference: &Reference| {
@@ -244,7 +286,7 @@ impl<'a> System<'a> {
     }
 
     /// Overwrites `product` with the Hessian times `vector`, without any shift.
-    pub(super) fn apply(&self, vector: &DVector<f64>, product: &mut DVector<f64>) -> Result<()> {
+    pub(in crate::model) fn apply(&self, vector: &DVector<f64>, product: &mut DVector<f64>) -> Result<()> {
         self.monitor.map_or(Ok(()), Monitor::check)?;
         self.products.update(|products| products + 1);
         if !self.is_plain {
