@@ -36,7 +36,7 @@ pub(crate) struct Descent {
     /// The last step, as a multiple of the proposed one.
     pub(crate) last_length: f64,
     /// The gap before it, or 0 if there was none.
-    last_gap: f64,
+    pub(crate) last_gap: f64,
     /// Where it began.
     last_origin: Option<DVector<f64>>,
     /// Kept from the last plan until the point moves, since it costs several sums over the parameters.
@@ -50,6 +50,8 @@ enum Upkeep {
     /// Before the next step, whatever it costs.
     #[default]
     Urgent,
+    /// Before the next step, though it need not be one that can judge.
+    Due,
     /// When that saves more steps than it costs.
     Routine,
     /// Only on demand. Until then the descent is a quasi-Newton method.
@@ -80,6 +82,11 @@ impl Descent {
     /// A descent that has no model yet.
     pub(crate) fn new(problem: &Problem<'_>, point: Point, seed: u64) -> Self {
         Self::with(Model::new(problem), Experience::new(problem, point.value, seed), point)
+    }
+
+    /// One that holds a point for another method, and has no history.
+    pub(crate) fn at_rest(point: Point, seed: u64) -> Self {
+        Self::with(Model::default(), Experience::without_history(point.value, seed), point)
     }
 
     pub(crate) fn with(model: Model, experience: Experience, point: Point) -> Self {
@@ -207,15 +214,14 @@ impl Descent {
         let pays = || self.experience.budget.renewal_pays(problem, self.outlook(goal), summary.rows);
         let is_prescribed = problem.settings.sample_size.is_some() && !problem.settings.paper;
         let is_due = match self.upkeep {
-            Upkeep::Urgent => true,
+            Upkeep::Urgent | Upkeep::Due => true,
             Upkeep::Routine => is_prescribed || self.age > 0 && (!summary.is_reusable || pays()),
             Upkeep::Frozen => false,
         };
-        if is_due { self.renew(problem, goal) } else { Ok(true) }
+        if is_due { self.renew(problem, self.outlook(goal)) } else { Ok(true) }
     }
 
-    fn renew(&mut self, problem: &Problem<'_>, goal: f64) -> Result<bool> {
-        let outlook = self.outlook(goal);
+    fn renew(&mut self, problem: &Problem<'_>, outlook: Outlook) -> Result<bool> {
         match self.model.renew(problem, &mut self.experience, &self.point, outlook)? {
             Renewal::Built { step, can_judge } => {
                 (self.upkeep, self.age, self.can_judge) = (Upkeep::Routine, 0, can_judge);
@@ -226,10 +232,10 @@ impl Descent {
                 self.upkeep = Upkeep::Urgent;
                 Ok(false)
             }
-            Renewal::HandOver => {
-                (self.model, self.upkeep) = (Model::default(), Upkeep::Urgent);
+            Renewal::HandOver(model) => {
+                (self.model, self.upkeep) = (model, Upkeep::Urgent);
                 self.step = Step::unknown(&self.point);
-                self.renew(problem, goal)
+                self.renew(problem, self.outlook(outlook.goal))
             }
         }
     }
@@ -237,11 +243,12 @@ impl Descent {
     /// Minimises the model from the point, which also estimates the gap. A model that cannot be reused is renewed
     /// for that, except in a search, which may never need the step.
     pub(crate) fn plan(&mut self, problem: &Problem<'_>) -> Result<()> {
-        self.step = Step::unknown(&self.point);
+        let (outlook, unknown) = (self.outlook(problem.settings.tolerance), Step::unknown(&self.point));
+        self.step = unknown;
         if self.has_reusable_model() {
             self.set_step(problem, self.model.minimise(problem, &self.experience, &self.point));
         } else if !self.model.summary().is_reusable && self.purpose == Purpose::Fit {
-            self.renew(problem, problem.settings.tolerance)?;
+            self.renew(problem, outlook)?;
         }
         Ok(())
     }
@@ -286,6 +293,19 @@ impl Descent {
     /// Searches towards `target`, and moves if there is a lower point. If there is none, it asks for
     /// a better model, and with the best one for a shorter step.
     pub(crate) fn advance(&mut self, problem: &Problem<'_>, target: DVector<f64>) -> Result<Attempt> {
+        let attempt = self.advance_unplanned(problem, target)?;
+        if attempt.gain.is_some() {
+            self.plan(problem)?;
+        }
+        Ok(attempt)
+    }
+
+    /// The same without a plan for the next step, which another method is to take.
+    pub(crate) fn advance_unplanned(
+        &mut self,
+        problem: &Problem<'_>,
+        target: DVector<f64>,
+    ) -> Result<Attempt> {
         let proposal = Proposal {
             length: self.distance(problem, &target),
             is_damped: self.distance(problem, &self.step.target) > LEEWAY * self.radius(problem),
@@ -294,12 +314,17 @@ impl Descent {
             is_last: self.relative_gap() <= problem.settings.tolerance,
             target,
         };
-        let found = self.search.run(problem, &self.point, &proposal, self.rounding(problem))?;
+        let found = self.search.run(
+            &problem.expecting(self.model.next_operator()),
+            &self.point,
+            &proposal,
+            self.rounding(problem),
+        )?;
         let attempt = Attempt { gain: found.as_ref().map(|found| found.gain), ..self.stand_still() };
         match found {
             Some(found) => {
                 drop(proposal);
-                self.accept(problem, found)?;
+                self.accept(problem, found);
             }
             None if self.is_current() && self.is_exact(problem) => self.search.distrust(&proposal),
             None => {
@@ -313,7 +338,7 @@ impl Descent {
     }
 
     /// Moves to a point that a line search has found, and learns from the step.
-    fn accept(&mut self, problem: &Problem<'_>, found: Found) -> Result<()> {
+    fn accept(&mut self, problem: &Problem<'_>, found: Found) {
         self.experience.recipe.learn(found.length);
         let lesson = Lesson { origin: &self.point, found: &found, promise: self.step.gap, age: self.age };
         if self.model.learn(problem, &mut self.experience, &lesson) {
@@ -322,8 +347,8 @@ impl Descent {
             self.upkeep = if self.has_reusable_model() { Upkeep::Urgent } else { self.upkeep };
         }
         (self.last_length, self.last_gap) = (found.length, self.step.gap);
+        self.step = Step::unknown(&found.point);
         self.move_to(found.point);
-        self.plan(problem)
     }
 
     /// Asks for a new model of this `accuracy` before the next step.
@@ -365,6 +390,19 @@ impl Descent {
         (self.step, self.search, self.last_gap) = (Step::unknown(&point), Search::default(), 0.0);
         self.discard_model();
         self.move_to(point);
+    }
+
+    /// Moves to a lower point that another method has found nearby. The next step needs a new model, which may steer.
+    pub(crate) fn relocate(&mut self, point: Point) {
+        (self.step, self.last_gap, self.last_length) = (Step::unknown(&point), 0.0, 1.0);
+        self.upkeep = Upkeep::Due;
+        self.move_to(point);
+    }
+
+    /// Takes a lower `point` for the end of the last step. Another method has found it, and expects this `gap` there.
+    pub(crate) fn extend_step(&mut self, point: Point, gap: f64) {
+        self.step = Step { gap, ..Step::unknown(&point) };
+        self.point = point;
     }
 
     /// Moves to the `target` of its step. The plan moves along, as the best guess of the next.

@@ -4,10 +4,14 @@
 
 pub(crate) mod continuation;
 mod dual_start;
+pub(crate) mod factor_reuse;
 mod fraction;
+mod lbfgs;
+mod quasi_newton;
 mod variance_reduction;
 pub(crate) mod working_set;
 
+pub(crate) use quasi_newton::QuasiNewton;
 pub(crate) use variance_reduction::VarianceReduction;
 pub(crate) use working_set::WorkingSet;
 
