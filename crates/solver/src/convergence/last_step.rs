@@ -37,7 +37,10 @@ impl Probes<'_> {
         if self.descent.step.target == self.point.theta {
             return Ok(None);
         }
-        let next = self.problem.evaluate(self.descent.step.target.clone())?;
+        let next = self
+            .problem
+            .expecting(self.descent.model.next_operator())
+            .evaluate(self.descent.step.target.clone())?;
         Ok((next.is_finite() && self.point.rise_to(&next, self.noise) <= 0.0).then_some(next))
     }
 }

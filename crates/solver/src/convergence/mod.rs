@@ -13,8 +13,10 @@ mod runaway;
 mod tail;
 #[cfg(test)]
 mod tests;
+mod valley;
 
 pub(crate) use probes::shrink;
+pub(crate) use valley::floor_gap;
 
 use serde::{Deserialize, Serialize};
 
@@ -32,6 +34,8 @@ const SECOND_OPINION: f64 = 3.0;
 const HIDDEN: f64 = 5.0;
 /// Steps that a model gets to resolve the negative curvature along which no probe finds a lower point.
 const MOST_DELAYS: u32 = 4;
+/// Steps that take a closed gap down to the floor of a valley.
+const MOST_TO_FLOOR: u32 = 2;
 
 /// The test's answer.
 #[derive(Debug)]
@@ -67,6 +71,8 @@ pub(crate) struct ConvergenceTest {
     bends_down: bool,
     /// How often it has put off a verdict because of slight negative curvature.
     delays: u32,
+    /// And how often because of a weak direction.
+    steps_to_floor: u32,
 }
 
 impl ConvergenceTest {
@@ -134,7 +140,7 @@ impl ConvergenceTest {
         if descent.is_proved(problem) {
             return probes.settle_zeros();
         }
-        let degeneracy = descent.model.degeneracy(problem, descent.history(), &descent.point);
+        let mut degeneracy = descent.model.degeneracy(problem, descent.history(), &descent.point);
         if degeneracy.negative.is_some() && !descent.is_exact(problem) {
             return Ok(Verdict::Renew(Accuracy::Exact));
         }
@@ -142,18 +148,35 @@ impl ConvergenceTest {
         if degeneracy.negative.is_some() && !descent.is_current() {
             return Ok(Verdict::Recheck);
         }
-        if self.bends_down && self.drift.may_settle(problem, descent) {
+        // The steps of a model that has stopped at negative curvature say nothing of drift.
+        let has_stopped = degeneracy.negative.is_some() && !degeneracy.unresolved.is_empty();
+        if self.bends_down && !has_stopped && self.drift.may_settle(problem, descent) {
+            return Ok(Verdict::Renew(Accuracy::Current));
+        }
+        // A weak direction may be the tangent of a valley of minima, which the findings must name.
+        let may_be_valley = degeneracy.is_weak && !problem.has_convex_losses() && descent.is_exact(problem);
+        let built_at = if descent.is_current() { descent.step.gap } else { descent.last_gap };
+        if may_be_valley && self.steps_to_floor < MOST_TO_FLOOR && built_at > floor_gap(problem, descent) {
+            self.steps_to_floor += 1;
             return Ok(Verdict::Renew(Accuracy::Current));
         }
         let moving = if problem.is_convex() { Vec::new() } else { self.drift.unsettled(problem, descent) };
         let is_regular = degeneracy.null.is_empty() && moving.is_empty() && problem.has_convex_losses();
         let is_convex =
             !self.bends_down && (is_regular || probes.seems_convex(probes.null_directions(&degeneracy))?);
+        // Three passes can clear a null direction on which the probes would spend sixteen.
+        if let [direction] = &degeneracy.null[..]
+            && !is_convex
+            && !problem.costs.is_pass_cheap()
+            && probes.is_plain_valley(&probes.unit(direction.clone()))?
+        {
+            degeneracy.null.clear();
+        }
         if let Some(lower) = probes.find_lower(&degeneracy, is_convex)? {
             return Ok(Verdict::MoveTo(lower));
         }
         // A curved valley of minima bends down a little beside its floor, which a few more steps reach.
-        if degeneracy.negative.is_some() && !degeneracy.unresolved.is_empty() && self.delays < MOST_DELAYS {
+        if has_stopped && self.delays < MOST_DELAYS {
             self.delays += 1;
             return Ok(Verdict::Renew(Accuracy::Current));
         }

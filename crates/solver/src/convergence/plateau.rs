@@ -6,6 +6,7 @@
 use nalgebra::DVector;
 
 use super::probes::{INWARD, Probes, TELLING};
+use super::valley::Course;
 use super::{Verdict, runaway};
 use crate::descent::Accuracy;
 use crate::model::Degeneracy;
@@ -40,6 +41,12 @@ impl Probes<'_> {
             return Ok(Some(Verdict::Stop(status)));
         }
         let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
+        // On a valley's floor, slope and curvature along it are both rounding error, and their ratio is a long step.
+        if !loose.is_empty()
+            && matches!(self.course(&(descent.way() / self.length(&descent.way())))?, Course::Valley(..))
+        {
+            loose.clear();
+        }
         let faded = self.faded()?;
         // Nothing is lower than losses that have themselves underflowed.
         let has_lost_all = self.point.value.abs() > UNDERFLOWING
@@ -139,17 +146,8 @@ impl Probes<'_> {
                 let centred = self.problem.frame().centre_gradient(gradient);
                 slope.abs() > ROUNDING_SHARE * centred.component_div(&self.descent.history().units).amax()
             };
-            if nearer.iter().any(matters) {
-                let way = &direction * (0.05 * self.extent(&direction));
-                let rise = |theta: DVector<f64>| self.problem.evaluate_near(theta).map(|to| self.rise(&to));
-                let (ahead, behind) = (rise(&from.theta + &way)?, rise(&from.theta - &way)?);
-                let nearby = rise(&from.theta + way * 0.5)?;
-                // Off a curved valley's tangent, the objective rises with the fourth power.
-                let is_valley =
-                    (0.5..2.0).contains(&(ahead / behind)) && (10.0..25.0).contains(&(ahead / nearby));
-                if !is_valley {
-                    return Ok(true);
-                }
+            if nearer.iter().any(matters) && matches!(self.course(&direction)?, Course::Other) {
+                return Ok(true);
             }
         }
         Ok(false)
