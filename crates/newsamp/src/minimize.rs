@@ -220,18 +220,18 @@ struct Watched<'a> {
 
 impl Watched<'_> {
     /// Runs one `iteration`, which is handed a way to ask whether to give up, and notes its figures.
-    fn watch<T>(
+    fn watch(
         &mut self,
-        iteration: impl FnOnce(&mut NewSamp, Interrupt<'_>) -> Result<T>,
-    ) -> Result<T, Error> {
+        iteration: impl FnOnce(&mut NewSamp, Interrupt<'_>) -> Result<NewSampState>,
+    ) -> Result<(NewSampState, Option<KV>), Error> {
         let (before, callback) = (self.solver.progress(), RefCell::new(&mut self.callback));
         let is_requested = || callback.borrow_mut()(&before).is_break();
-        let outcome =
+        let state =
             iteration(&mut self.solver, Interrupt { deadline: self.deadline, is_requested: &is_requested })?;
         let progress = self.solver.progress();
         self.history.push(progress);
         self.stop = self.solver.was_cut_short() || (self.callback)(&progress).is_break();
-        Ok(outcome)
+        Ok((state, None))
     }
 }
 

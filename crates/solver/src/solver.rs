@@ -86,13 +86,13 @@ impl NewSamp {
         argmin_problem: &mut argmin::core::Problem<O>,
         mut state: NewSampState,
         interrupt: Option<Interrupt<'_>>,
-    ) -> Result<(NewSampState, Option<KV>)> {
+    ) -> Result<NewSampState> {
         let objective = objective(argmin_problem)?;
         let mut profile = self.checked_profile(objective)?;
         let (given, max_iters) = (state.param.take(), state.max_iters);
         self.run = Some(self.begin(objective, &mut profile, given, max_iters, interrupt)?);
         self.profile = Some(profile);
-        Ok(self.publish(argmin_problem, state))
+        Ok(self.publish(state))
     }
 
     /// Begins a run at the `given` point, and puts the costs that it measures into the `profile`.
@@ -107,11 +107,17 @@ impl NewSamp {
         let (parts, start) =
             (Parts::of(objective, profile)?, given.as_ref().map_or(profile.start(), DVector::as_slice));
         check_length("the start", objective.dim(), start.len())?;
+        let monitor = Monitor::new(Work::default(), max_iters, parts.agree_on(interrupt, profile));
+        let unmeasured = Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor);
+        if let Some(run) = Run::start_tiny(&unmeasured, start)? {
+            return Ok(run);
+        }
+        drop(unmeasured);
         let costs = Run::measure(parts.capabilities, &self.settings.region, start)?;
         profile.adopt_costs(costs)?;
-        let monitor = Monitor::new(Work::default(), max_iters, parts.agree_on(interrupt, profile));
         let problem = Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor);
-        let mut run = Run { costs, ..Run::start(&problem, given)? };
+        let mut run = Run::start(&problem, given)?;
+        run.note_measured(costs);
         run.conclude(&monitor, Ok(None))?;
         Ok(run)
     }
@@ -123,11 +129,11 @@ impl NewSamp {
         argmin_problem: &mut argmin::core::Problem<O>,
         mut state: NewSampState,
         interrupt: Option<Interrupt<'_>>,
-    ) -> Result<(NewSampState, Option<KV>)> {
+    ) -> Result<NewSampState> {
         let objective = objective(argmin_problem)?;
         if self.profile.is_none() {
             let mut profile = self.checked_profile(objective)?;
-            profile.adopt_costs(self.run.as_ref().and_then(|run| run.costs))?;
+            profile.adopt_costs(self.run.as_ref().and_then(Run::measured))?;
             self.resume(objective, &profile)?;
             self.profile = Some(profile);
         }
@@ -136,14 +142,16 @@ impl NewSamp {
             && run.status.is_none()
             && !is_at_limit
         {
-            let parts = Parts::of(objective, profile)?;
-            let monitor = Monitor::new(run.work, state.max_iters, parts.agree_on(interrupt, profile));
-            run.iterate(&Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor))?;
+            if !run.iterate_tiny() {
+                let parts = Parts::of(objective, profile)?;
+                let monitor = Monitor::new(run.work, state.max_iters, parts.agree_on(interrupt, profile));
+                run.iterate(&Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor))?;
+            }
         } else {
             // A resumed run that was only checked has taken no step, though the executor counts one.
             state.iter = state.iter.saturating_sub(1);
         }
-        Ok(self.publish(argmin_problem, state))
+        Ok(self.publish(state))
     }
 
     /// The executor counts its own iterations, and the run also those of the runs that serve it.
@@ -161,35 +169,46 @@ impl NewSamp {
         Ok(profile)
     }
 
-    /// Copies the run into argmin's state and counters.
-    fn publish<O>(
-        &self,
-        argmin_problem: &mut argmin::core::Problem<O>,
-        state: NewSampState,
-    ) -> (NewSampState, Option<KV>) {
-        let Some(run) = &self.run else { return (state, None) };
-        let point = &run.descent.point;
-        let mut state =
-            state.param(point.theta.clone()).gradient(point.face_gradient().into_owned()).cost(point.value);
-        // Near the minimum the cost ties in rounding while the point still improves, and argmin
-        // would keep the older one.
-        let is_vouched_for = !self.settings.paper || run.status == Some(Status::Converged);
-        let is_best = is_vouched_for || point.value < state.best_cost;
-        note_best(&mut state, is_best.then_some(point));
-        let work = &run.work;
+    /// Sets argmin's counters, and returns the figures for its observers.
+    fn report<O>(&self, argmin_problem: &mut argmin::core::Problem<O>) -> Option<KV> {
+        let work = self.run.as_ref().map(|run| run.work).unwrap_or_default();
         argmin_problem.counts.extend([
             ("cost_count", work.evaluations),
             ("gradient_count", work.evaluations),
             ("hessian_count", work.hessians),
         ]);
-        (state, Some(run.progress().key_values()))
+        Some(self.progress().key_values())
+    }
+
+    /// Copies the run into argmin's state.
+    fn publish(&self, mut state: NewSampState) -> NewSampState {
+        let Some(run) = &self.run else { return state };
+        let point = &run.descent.point;
+        shift([&mut state.param, &mut state.prev_param], &point.theta);
+        shift([&mut state.grad, &mut state.prev_grad], &point.face_gradient());
+        state.prev_cost = std::mem::replace(&mut state.cost, point.value);
+        // Near the minimum the cost ties in rounding while the point still improves, and argmin
+        // would keep the older one.
+        let is_vouched_for = !self.settings.paper || run.status == Some(Status::Converged);
+        let is_best = is_vouched_for || point.value < state.best_cost;
+        note_best(&mut state, is_best.then_some(point));
+        state
+    }
+}
+
+/// Makes `vector` the current one of a pair, and the current one the previous. It reuses the room of the oldest.
+fn shift([current, previous]: [&mut Option<DVector<f64>>; 2], vector: &DVector<f64>) {
+    std::mem::swap(current, previous);
+    match current.as_mut().filter(|room| room.len() == vector.len()) {
+        Some(room) => room.as_mut_slice().copy_from_slice(vector.as_slice()),
+        None => *current = Some(vector.clone()),
     }
 }
 
 /// Records the `best` point, if this iteration has ended on it. `NewBest` observers fire only if it is a new one.
 fn note_best(state: &mut NewSampState, best: Option<&Point>) {
     if let Some(point) = best.filter(|point| state.best_param.as_ref() != Some(&point.theta)) {
-        state.prev_best_param = state.best_param.replace(point.theta.clone());
+        shift([&mut state.best_param, &mut state.prev_best_param], &point.theta);
         state.prev_best_cost = state.best_cost;
         state.last_best_iter = state.iter;
     } else if state.last_best_iter == state.iter {
@@ -217,7 +236,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
         argmin_problem: &mut argmin::core::Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        Ok(self.init_watched(argmin_problem, state, None)?)
+        Ok((self.init_watched(argmin_problem, state, None)?, self.report(argmin_problem)))
     }
 
     fn next_iter(
@@ -225,7 +244,7 @@ impl<O: FiniteSum> Solver<O, NewSampState> for NewSamp {
         argmin_problem: &mut argmin::core::Problem<O>,
         state: NewSampState,
     ) -> Result<(NewSampState, Option<KV>), argmin::core::Error> {
-        Ok(self.next_iter_watched(argmin_problem, state, None)?)
+        Ok((self.next_iter_watched(argmin_problem, state, None)?, self.report(argmin_problem)))
     }
 
     fn terminate(&mut self, _state: &NewSampState) -> TerminationStatus {

@@ -4,6 +4,7 @@ mod multipliers;
 mod paper;
 mod records;
 mod recovery;
+mod tiny;
 
 pub(crate) use paper::Paper;
 
@@ -11,12 +12,13 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use self::records::Records;
-use crate::accelerators::{self, VarianceReduction, WorkingSet, continuation};
+use self::tiny::Tiny;
+use crate::accelerators::{self, QuasiNewton, VarianceReduction, WorkingSet, continuation, factor_reuse};
 use crate::convergence::{self, ConvergenceTest, Verdict};
 use crate::descent::{Accuracy, Attempt, Descent};
 use crate::error::check_length;
-use crate::model::{Purpose, Summary};
-use crate::objective::{Capabilities, Frame};
+use crate::model::{Model, Purpose, Summary};
+use crate::objective::{Capabilities, RowCosts};
 use crate::problem::{Monitor, Problem, Work};
 use crate::sets::Region;
 use crate::settings::Settings;
@@ -44,8 +46,12 @@ pub(crate) struct Run {
     pub(crate) rows: usize,
     /// What the objective measured at the start, which a resumed run must go on with.
     pub(crate) costs: Option<(f64, f64)>,
+    pub(crate) product_cost: Option<f64>,
     pub(crate) descent: Descent,
+    /// If it is there, nothing else moves the descent's point.
+    pub(crate) tiny: Option<Tiny>,
     pub(crate) variance_reduction: VarianceReduction,
+    pub(crate) quasi_newton: QuasiNewton,
     pub(crate) working_set: WorkingSet,
     pub(crate) paper: Paper,
     pub(crate) test: ConvergenceTest,
@@ -60,8 +66,35 @@ impl Run {
         capabilities: &dyn Capabilities,
         region: &Region,
         start: &[f64],
-    ) -> Result<Option<(f64, f64)>> {
+    ) -> Result<Option<RowCosts>> {
         capabilities.costs_at(region.admit(DVector::from_column_slice(start))?.as_slice())
+    }
+
+    /// The costs that were measured at its start.
+    pub(crate) fn measured(&self) -> Option<RowCosts> {
+        self.costs.map(|(pass, curvature)| RowCosts { pass, curvature, product: self.product_cost })
+    }
+
+    pub(crate) fn note_measured(&mut self, costs: Option<RowCosts>) {
+        self.costs = costs.map(|costs| (costs.pass, costs.curvature));
+        self.product_cost = costs.and_then(|costs| costs.product);
+    }
+
+    /// Begins a run at `start` if the problem is tiny and regular. That needs no measured costs.
+    pub(crate) fn start_tiny(problem: &Problem<'_>, start: &[f64]) -> Result<Option<Self>> {
+        if !problem.is_tiny() {
+            return Ok(None);
+        }
+        let solved = Tiny::solve(problem, problem.region().admit(DVector::from_column_slice(start))?)?;
+        Ok(solved.map(|(tiny, descent, work)| Self { tiny: Some(tiny), work, ..Self::new(problem, descent) }))
+    }
+
+    /// Takes one iteration and returns true, if the problem is tiny.
+    pub(crate) fn iterate_tiny(&mut self) -> bool {
+        if let Some(tiny) = &self.tiny {
+            self.status = tiny.advance(&mut self.descent, &mut self.work);
+        }
+        self.tiny.is_some()
     }
 
     /// Begins a run at `given`, or at the objective's own start. It has a point even if the caller stops it meanwhile.
@@ -74,7 +107,11 @@ impl Run {
         let is_plain = is_chosen || problem.costs.wants_working_set;
         let mut descent = match (!is_plain).then(|| accelerators::start(problem, theta.clone(), seed)) {
             Some(accelerated) if accelerated.is_ok() || !problem.monitor.should_stop() => accelerated?,
-            _ => Descent::new(problem, problem.evaluate_regardless(theta)?, seed),
+            _ => Descent::new(
+                problem,
+                problem.expecting(Model::first_operator(problem)).evaluate_regardless(theta)?,
+                seed,
+            ),
         };
         if !descent.point.is_finite() {
             let (theta, region) = (&descent.point.theta, problem.region());
@@ -177,14 +214,27 @@ impl Run {
     /// There is no attempt if the Hessian is not finite.
     fn attempt_step(&mut self, problem: &Problem<'_>) -> Result<Option<Attempt>> {
         let descent = &mut self.descent;
+        if let Some(attempt) = self.quasi_newton.advance(problem, descent)? {
+            return Ok(Some(attempt));
+        }
         if let Some(attempt) = self.variance_reduction.advance(problem, descent)? {
             return Ok(Some(attempt));
         }
-        Ok(match descent.refresh(problem, problem.settings.tolerance)? {
-            false => None,
-            true if descent.is_proved(problem) => Some(descent.stand_still()),
-            true => Some(descent.advance(problem, descent.target(problem)?)?),
-        })
+        if !descent.refresh(problem, problem.settings.tolerance)? {
+            return Ok(None);
+        }
+        if descent.is_proved(problem) {
+            return Ok(Some(descent.stand_still()));
+        }
+        if self.quasi_newton.is_due(problem, descent) {
+            let attempt = descent.advance_unplanned(problem, descent.target(problem)?)?;
+            self.quasi_newton.begin_turn(problem, &descent.point, attempt.gain.unwrap_or(0.0));
+            return Ok(Some(attempt));
+        }
+        match factor_reuse::advance(problem, descent)? {
+            None => descent.advance(problem, descent.target(problem)?).map(Some),
+            attempt => Ok(attempt),
+        }
     }
 
     /// Acts on a `verdict`, and returns the status if the run ends with it.
@@ -219,7 +269,8 @@ impl Run {
     /// The model that the latest step came from.
     pub(crate) fn summary(&self) -> Summary {
         let round = self.working_set.report.as_ref().map(|report| report.summary);
-        self.paper.summary().or(round).unwrap_or(self.descent.model.summary())
+        let tiny = self.tiny.as_ref().map(|_| Tiny::summary(self.rows, self.descent.point.theta.len()));
+        tiny.or(self.paper.summary()).or(round).unwrap_or(self.descent.model.summary())
     }
 
     pub(crate) fn progress(&self) -> Progress {
@@ -227,7 +278,7 @@ impl Run {
         Progress {
             iterations: self.work.iterations,
             cost: descent.point.value,
-            gradient_norm: descent.point.least_subgradient(&Frame::default()).norm(),
+            gradient_norm: descent.point.distance_to_optimality(),
             gap: descent.relative_gap(),
             step: descent.last_length,
             rank,

@@ -41,12 +41,21 @@ impl NewSamp {
         if matches!(self.settings.region, Region::General(General { set: None })) {
             return refuse("cannot hold your own convex set, which only `AtomicCheckpoint` puts back");
         }
-        let is_migrated = descent.experience.history.complete(&problem);
+        if let Some(tiny) = &mut run.tiny
+            && !tiny.resume(&problem, descent)?
+        {
+            // Another processor may round otherwise. The safeguarded iteration goes on from the same point.
+            run.tiny = None;
+        }
+        let is_migrated = descent.experience.history.complete(&problem) && run.tiny.is_none();
         // At a point of zeros, no value would tell two penalties apart.
         if !descent.point.penalty.is_near(&problem.penalty, SAME_OBJECTIVE) {
             return refuse("is for another L1 penalty");
         }
-        if !descent.fits(problem.dim) || !run.working_set.fits(problem.dim) {
+        if !descent.fits(problem.dim)
+            || !run.working_set.fits(problem.dim)
+            || !run.quasi_newton.fits(problem.dim)
+        {
             return refuse("is damaged");
         }
         let point = problem.evaluate(descent.point.theta.clone())?;

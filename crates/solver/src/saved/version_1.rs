@@ -57,7 +57,7 @@ impl From<Run> for run::Run {
         Self {
             rows: old.rows,
             descent,
-            work: problem::Work { iterations: old.iterations, passes, evaluations, hessians },
+            work: problem::Work { iterations: old.iterations, passes, evaluations, hessians, cycles: 0.0 },
             ..Self::default()
         }
     }
