@@ -7,6 +7,7 @@
 //! |---|---|
 //! | `small`, `linear`, `paths`, `saddles` or `invariance` | every seed goes to this ground |
 //! | `products` | no matrix is used, except over a polyhedron |
+//! | `factor` | the same, and passes count as dear, so closures get a sparse factor and L-BFGS |
 //! | `slowest` | lists the cases that took the longest |
 
 use std::process::ExitCode;
@@ -17,7 +18,8 @@ use newsamp_benches::hunt::{Ground, Route, hunt_on};
 /// As many cases as take about three minutes on two cores.
 const COUNT: u64 = 10_000;
 /// What a wrong argument is answered with.
-const USAGE: &str = "expected [small|linear|paths|saddles|invariance] [products] [slowest] [FIRST [COUNT]]";
+const USAGE: &str =
+    "expected [small|linear|paths|saddles|invariance] [products|factor] [slowest] [FIRST [COUNT]]";
 
 fn main() -> anyhow::Result<ExitCode> {
     let (mut ground, mut route, mut lists_slowest) = (None, Route::Chosen, false);
@@ -26,6 +28,7 @@ fn main() -> anyhow::Result<ExitCode> {
         match (argument.as_str(), Ground::from_name(&argument)) {
             ("--bench", _) => {}
             ("products", _) => route = Route::Products,
+            ("factor", _) => route = Route::Factor,
             ("slowest", _) => lists_slowest = true,
             (_, Some(named)) if ground.is_none() => ground = Some(named),
             _ => numbers.push(argument.parse().context(USAGE)?),

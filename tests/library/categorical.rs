@@ -2,8 +2,8 @@
 
 use newsamp::nalgebra::DMatrix;
 use newsamp::{Covariance, Data, Family, LinearModel, MAX_LEVELS, Model, NewSamp};
-use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::normal;
+use newsamp_benches::routed::Routed;
 use rand::Rng;
 
 use crate::support::*;
@@ -67,7 +67,7 @@ fn a_separated_reference_level_is_named_as_such() {
             let x: Vec<f64> = (0..n).map(|_| normal(rng)).collect();
             let data = Data::dense(&x, 1, &y).unwrap().with_categorical(1, &codes, levels as usize).unwrap();
             let model = LinearModel::from_family(&data, family).with_intercept();
-            let fit = converge(NewSamp::new(), &ByProducts(&model));
+            let fit = converge(NewSamp::new(), &Routed::by_products(&model));
             assert!(fit.separating(&model).into_iter().eq(1..=levels as usize), "{family:?}, seed {seed}");
         }
     }
@@ -83,7 +83,7 @@ fn only_a_level_that_lacks_a_class_is_separated() {
     let data = Data::dense(&[], 0, &y).unwrap().with_categorical(0, &codes, levels).unwrap();
     let data = data.with_weights(&weights).unwrap();
     let model = LinearModel::from_family(&data, Family::reference_multinomial(4).unwrap()).with_intercept();
-    assert_eq!(converge(NewSamp::new(), &ByProducts(&model)).separating(&model), [2 * levels + 6]);
+    assert_eq!(converge(NewSamp::new(), &Routed::by_products(&model)).separating(&model), [2 * levels + 6]);
 }
 
 #[test]

@@ -2,8 +2,8 @@
 
 use newsamp::nalgebra::{DMatrix, DVector};
 use newsamp::{Ball, Data, Family, LinearModel, MAX_DENSE_PARAMETERS, NewSamp};
-use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::normal;
+use newsamp_benches::routed::Routed;
 use newsamp_benches::wide::Text;
 use rand::Rng;
 
@@ -24,7 +24,7 @@ fn a_guess_for_wide_text_is_all_but_the_minimum() {
         [Family::logistic(), Family::poisson(), Family::squared_hinge(), Family::huber(0.3).unwrap()]
     {
         let model = LinearModel::from_family(&data, family).with_intercept().with_l2_each(&l2);
-        let least = converge(tight(), &ByProducts(&model)).objective();
+        let least = converge(tight(), &Routed::by_products(&model)).objective();
         let (guess, passes) = dual_solution(&model).unwrap();
         let gap = gradient(&model, &guess).0 / least - 1.0;
         assert!(gap < 1e-8 && passes < 50.0, "{family:?}: {gap} after {passes}");
@@ -65,7 +65,7 @@ fn a_guess_for_few_dense_rows_is_the_minimum() {
         {
             let model = LinearModel::from_family(&data, family).with_l2_each(&l2);
             let model = if has_intercept { model.with_intercept() } else { model };
-            let least = converge(NewSamp::new(), &ByProducts(&model)).objective();
+            let least = converge(NewSamp::new(), &Routed::by_products(&model)).objective();
             let guessed = gradient(&model, &dual_solution(&model).unwrap().0).0;
             assert!(guessed < least * (1.0 + 1e-9), "{family:?} at {mean}: {guessed} against {least}");
             let fit = converge(NewSamp::new(), &model);

@@ -18,6 +18,13 @@ fn products_give_no_false_verdicts() {
 }
 
 #[test]
+fn sparse_factors_and_lbfgs_give_no_false_verdicts() {
+    let tally = hunt::hunt(0..400, Route::Factor);
+    let is_honest = tally.findings.iter().all(|finding| finding.fault == Fault::NotConverged);
+    assert!(is_honest && tally.findings.len() <= 4, "{tally}");
+}
+
+#[test]
 fn all_grounds_are_free_of_faults() {
     let tally = hunt::hunt_on(Ground::of_seed, 0..400, Route::Chosen);
     assert!(tally.findings.is_empty() && tally.grounds.len() == 5, "{tally}");

@@ -7,8 +7,8 @@ use newsamp::{
     AtomicCheckpoint, Ball, Bounds, ConvexSet, Covariance, Data, Family, FiniteSum, Fit, Inference,
     LinearModel, MAX_DENSE_PARAMETERS, Minimizer, NewSamp, Sample, SampleLoss, Status, minimize,
 };
-use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::{Design, Problem, normal};
+use newsamp_benches::routed::Routed;
 use newsamp_benches::wide::Text;
 use rand::Rng;
 
@@ -111,7 +111,7 @@ fn products_find_the_minimum_that_the_matrix_finds() {
             for (solver, l2) in solvers.iter().flat_map(|solver| [(solver, 0.0), (solver, 1e-3)]) {
                 let model = LinearModel::from_family(&data, family).with_intercept().with_l2(l2);
                 let exact = converge(solver.clone().with_tolerance(1e-13).unwrap(), &model);
-                let fit = run(solver.clone(), &ByProducts(&model));
+                let fit = run(solver.clone(), &Routed::by_products(&model));
                 let gap = fit.objective() / exact.objective() - 1.0;
                 assert!(
                     fit.converged() && gap.abs() < 2e-9,
@@ -170,7 +170,10 @@ fn a_weak_direction_is_not_taken_for_a_closed_gap() {
     let y = hidden * 0.01 + x.column_sum() + DVector::from_fn(n, |_, _| normal(rng));
     let least = (&x * x.clone().svd(true, true).solve(&y, 0.0).unwrap() - &y).norm_squared() / (2 * n) as f64;
     let data = Data::from_matrix(&x, y.as_slice()).unwrap();
-    let fit = converge(NewSamp::new(), &ByProducts(LinearModel::from_family(&data, Family::least_squares())));
+    let fit = converge(
+        NewSamp::new(),
+        &Routed::by_products(LinearModel::from_family(&data, Family::least_squares())),
+    );
     assert!(fit.objective() < least * (1.0 + 1e-9) && fit.undetermined().is_empty());
 }
 
@@ -212,7 +215,7 @@ fn light_reference_levels_cost_no_products() {
             data = data.with_categorical(0, codes, levels).unwrap();
         }
         let model = LinearModel::from_family(&data, Family::least_squares()).with_intercept();
-        converge(NewSamp::new(), &ByProducts(model)).progress().passes
+        converge(NewSamp::new(), &Routed::by_products(model)).progress().passes
     };
     // A balanced design needs about one product for each digit, in the fit and again in the search for null directions.
     for light in [1.0, 1e-3] {

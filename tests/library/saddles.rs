@@ -3,14 +3,14 @@
 use newsamp::dual::{Entry, Params, Var};
 use newsamp::nalgebra::{Matrix2, Rotation3, Vector2, Vector3};
 use newsamp::{Bounds, FiniteSum, Fit, NewSamp, PenaltyPath, SampleLoss, minimize};
-use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::normal;
+use newsamp_benches::routed::Routed;
 
 use crate::support::*;
 
 /// The fits with a matrix and by products.
 fn fits(objective: &impl FiniteSum) -> [Fit; 2] {
-    [minimize(objective).unwrap(), minimize(&ByProducts(objective)).unwrap()]
+    [minimize(objective).unwrap(), minimize(&Routed::by_products(objective)).unwrap()]
 }
 
 #[test]

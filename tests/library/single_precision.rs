@@ -7,8 +7,8 @@ use newsamp::{
     Analysis, Bounds, Covariance, Data, Error, Family, Fit, Folds, LinearModel, MAX_DENSE_PARAMETERS, Model,
     NewSamp, PenaltyPath,
 };
-use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::{Design, Problem, model};
+use newsamp_benches::routed::Routed;
 use newsamp_mpi::Distributed;
 
 use crate::ranks::on_ranks;
@@ -223,7 +223,7 @@ fn paths_and_folds_are_the_same() {
 fn products_give_the_same_fit() {
     for family in [Family::logistic(), Family::multinomial(4).unwrap()] {
         let twins = Twins::new(Problem::new(Design::Correlated, family, (2000, 20), 0.0, 9));
-        same(&twins.data(), |data| converge(NewSamp::new(), &ByProducts(model(data, family))));
+        same(&twins.data(), |data| converge(NewSamp::new(), &Routed::by_products(model(data, family))));
     }
 }
 

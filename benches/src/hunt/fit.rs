@@ -8,7 +8,7 @@ use newsamp::{Bounds, Data, Family, FiniteSum, Fit, LinearModel, Minimizer, NewS
 use super::case::{Case, Form};
 use super::guard::{attempt, guarded};
 use super::losses::{Kind, Loss, label_sign};
-use crate::by_products::ByProducts;
+use crate::routed::Routed;
 
 /// How the steps are solved for.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +17,8 @@ pub enum Route {
     Chosen,
     /// By products alone, as if there were too many parameters for a matrix.
     Products,
+    /// As if passes were dear too: a closure by a sparse factor and by L-BFGS, and a linear model by products.
+    Factor,
 }
 
 impl Route {
@@ -24,7 +26,8 @@ impl Route {
     pub(super) fn take<T>(self, objective: &dyn FiniteSum, run: impl FnOnce(&dyn FiniteSum) -> T) -> T {
         match self {
             Self::Chosen => run(objective),
-            Self::Products => run(&ByProducts(objective)),
+            Self::Products => run(&Routed::by_products(objective)),
+            Self::Factor => run(&Routed::by_factor(objective)),
         }
     }
 }

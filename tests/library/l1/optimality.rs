@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use newsamp::{Data, Family, FiniteSum, LinearModel, Minimizer, NewSamp};
-use newsamp_benches::by_products::ByProducts;
 use newsamp_benches::problems::normal;
+use newsamp_benches::routed::Routed;
 use newsamp_benches::wide::Text;
 
 use super::case::{Case, LOSSES, Loss};
@@ -18,7 +18,7 @@ fn check(shape: (usize, usize), seeds: Range<u64>, by_products: bool) {
         let [exact, usual] = [tight(), NewSamp::new()].map(|solver| {
             let minimizer = Minimizer::new(case.bounded(solver.with_seed(seed)));
             let fit = case.with_objective(|objective| match by_products {
-                true => minimizer.run(&ByProducts(objective)),
+                true => minimizer.run(&Routed::by_products(objective)),
                 false => minimizer.run(&objective),
             });
             fit.unwrap_or_else(|error| panic!("seed {seed}: {error}"))

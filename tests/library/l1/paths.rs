@@ -6,7 +6,7 @@ use newsamp::nalgebra::{DMatrix, DVector};
 use newsamp::{
     Ball, Bounds, Data, Family, LinearModel, Model, NewSamp, PathPoint, PenaltyPath, SampleLoss, Status,
 };
-use newsamp_benches::by_products::ByProducts;
+use newsamp_benches::routed::Routed;
 
 use super::case::{Case, LOSSES};
 use crate::support::*;
@@ -27,7 +27,7 @@ fn check(shape: (usize, usize), seeds: u64, by_products: bool) {
             .with_min_ratio(0.01)
             .with_count(12);
         let path = bare.with_objective(|objective| match by_products {
-            true => path.run(&ByProducts(objective)),
+            true => path.run(&Routed::by_products(objective)),
             false => path.run(objective),
         });
         let path = path.unwrap_or_else(|error| panic!("seed {seed}: {error}"));
