@@ -1,7 +1,7 @@
 //! What several test files need.
 
 use newsamp::nalgebra::{DMatrix, DVector};
-use newsamp::{Family, FiniteSum, Fit, Minimizer, NewSamp, Result, Sample};
+use newsamp::{AtomicCheckpoint, Family, FiniteSum, Fit, Minimizer, NewSamp, Result, Sample};
 use newsamp_benches::problems::{Design, Generator, Problem, normal};
 use rand::SeedableRng;
 
@@ -33,6 +33,28 @@ pub fn converge(solver: NewSamp, objective: &impl FiniteSum) -> Fit {
     let fit = run(solver, objective);
     assert!(fit.converged(), "{:?} at {:?}", fit.status(), fit.progress());
     fit
+}
+
+/// Checks that the fit has the same bits on three threads as on one, and when it is resumed after every iteration.
+#[allow(dead_code)]
+#[track_caller]
+pub fn assert_reproducible(solver: &NewSamp, objective: &(impl FiniteSum + Sync)) -> Fit {
+    let on = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let whole = on(1).install(|| converge(solver.clone(), objective));
+    assert!(on(3).install(|| converge(solver.clone(), objective)) == whole, "threads matter");
+    let folder = tempfile::tempdir().unwrap();
+    let resume = |limit: u64| {
+        let checkpoint = AtomicCheckpoint::new(folder.path().join("run"), solver);
+        Minimizer::new(solver.clone())
+            .with_checkpoint(checkpoint)
+            .with_max_iters(limit)
+            .run(objective)
+            .unwrap()
+    };
+    let resumed = (0..=whole.progress().iterations + 1).map(resume).find(Fit::converged).unwrap();
+    assert_eq!(resumed.progress(), whole.progress());
+    assert!(resumed.params() == whole.params() && resumed.undetermined() == whole.undetermined());
+    whole
 }
 
 #[track_caller]
