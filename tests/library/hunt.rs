@@ -43,6 +43,33 @@ fn published_minima_are_reached_as_often_as_the_manual_says() {
     }
 }
 
+/// A descent from beside a flat saddle must not begin with a long step that leads back into it.
+#[test]
+fn products_leave_the_saddle_of_a_deep_chain() {
+    for seed in [500_208, 501_027] {
+        let tally = hunt::hunt_on(|_| Ground::Saddles, seed..seed + 1, Route::Products);
+        assert!(tally.findings.is_empty(), "{tally}");
+    }
+}
+
+/// Gauss and Newton's steps only creep towards these saddles, so the probes must not wait for them to settle.
+#[test]
+fn a_sparse_factor_leaves_the_saddles_of_products() {
+    for seed in [700_179, 700_414, 700_432, 700_519, 700_809] {
+        let tally = hunt::hunt_on(|_| Ground::Saddles, seed..seed + 1, Route::Factor);
+        assert!(tally.findings.is_empty(), "{tally}");
+    }
+}
+
+/// On the floor of these valleys, rounding makes a long step that is no drift.
+#[test]
+fn a_penalised_factorisation_is_no_plateau() {
+    for seed in [400_772, 406_826, 408_215] {
+        let tally = hunt::hunt_on(|_| Ground::Saddles, seed..seed + 1, Route::Chosen);
+        assert!(tally.findings.is_empty(), "{tally}");
+    }
+}
+
 /// A penalised factorisation can be rotated at no cost, and its Hessian is indefinite just beside those minima.
 #[test]
 fn products_reach_the_floor_of_a_curved_valley() {

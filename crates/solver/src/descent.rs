@@ -262,8 +262,12 @@ impl Descent {
     fn radius(&self, problem: &Problem<'_>) -> f64 {
         let size = self.length(problem, &self.point.theta);
         let reach = match self.steps {
-            // The first step of a non-convex fit stays near the start that the user chose.
-            0 if self.history().bends_down => size,
+            // The first step of a non-convex fit stays near the start that the user chose. A sparse one may not know yet.
+            0 if self.history().bends_down
+                || problem.costs.seems_sparse && !problem.has_convex_losses() && !self.can_judge =>
+            {
+                size
+            }
             0 => f64::INFINITY,
             _ => REACH * size.max(self.distance(problem, self.last_origin())),
         };

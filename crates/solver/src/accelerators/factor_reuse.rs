@@ -12,9 +12,8 @@ use crate::{Result, convergence};
 
 /// A step whose gap is a larger share of the objective leaves its Hessian out of date.
 const NEAR: f64 = 0.1;
-/// The steps over which the gap must fall...
+/// Over so many steps the gap must fall to this share, or a new factor is the better buy.
 const WINDOW: usize = 3;
-/// ...to this share, or a new factor is the better buy.
 const FALL: f64 = 0.2;
 /// The steps end at this share of the tolerance.
 const WELL_WITHIN: f64 = 1e-2;

@@ -228,13 +228,9 @@ impl Model {
         })
     }
 
-    /// One for a Hessian that has proved too dense for a sparse factor.
-    fn without_factor(problem: &Problem<'_>) -> Self {
-        if problem.costs.is_matrix_dear() {
-            Self::Products(Box::new(Products::without_factor()))
-        } else {
-            Self::default()
-        }
+    /// One for a Hessian whose sparse factor would take so many `cycles`.
+    fn by_products(cycles: f64) -> Self {
+        Self::Products(Box::new(Products::beside_factor(cycles)))
     }
 
     /// One of the same kind for another place, not yet built.

@@ -82,9 +82,9 @@ impl Products {
         }
     }
 
-    /// One that never hands over to a sparse factor.
-    pub(super) fn without_factor() -> Self {
-        Self { factor_cost: Some(f64::INFINITY), ..Self::default() }
+    /// One that knows the `cycles` of a sparse factor.
+    pub(super) fn beside_factor(cycles: f64) -> Self {
+        Self { factor_cost: Some(cycles), ..Self::default() }
     }
 
     /// Whether a descent begins with Gauss and Newton's matrix. Far from its minimum, the Hessian of a large sparse
@@ -255,7 +255,8 @@ impl LocalModel for Products {
     ) -> Result<Renewal> {
         // Only the Hessian itself can judge a gap, or replace a model that has failed.
         let may_steer = self.size.0 == 0 || !outlook.is_urgent;
-        self.is_gauss_newton = outlook.steps == 0 && self.size.0 == 0 && Self::steers_first(problem);
+        let is_first = outlook.purpose == Purpose::Fit && outlook.steps == 0 && self.size.0 == 0;
+        self.is_gauss_newton = is_first && Self::steers_first(problem);
         let mut renewal = self.solve_at(problem, experience, point, outlook)?;
         let is_indefinite = matches!(renewal, Renewal::Built { .. }) && self.null_space.negative.is_some();
         experience.history.bends_down |= is_indefinite;

@@ -52,6 +52,8 @@ pub(crate) struct Sparse {
     shift: f64,
     /// The relative gap that it showed, or 0 if that may be closed.
     gap: Option<f64>,
+    /// Cycles for its factor. Where samples touch other parameters at another point, that may grow only so much.
+    cost: Option<f64>,
     /// Models since the Hessian itself was last tried.
     untried: u32,
     /// See [`Degeneracy::is_weak`].
@@ -78,12 +80,13 @@ struct Assembled {
 /// Why there is no matrix.
 enum Obstacle {
     NotFinite,
-    /// The Hessian is no longer sparse enough.
-    TooDense,
+    /// The Hessian is no longer sparse enough, and its factor would take so many cycles.
+    TooDense(f64),
 }
 
 impl Sparse {
-    /// One that is not yet built, with the `pattern` of its first Hessian if that is known. That `is_gauss_newton`'s or not.
+    /// One that is not yet built, with the `pattern` of its first Hessian if that is known. With `is_gauss_newton`,
+    /// that Hessian leaves out the second derivatives of a curve.
     pub(super) fn new(pattern: Option<Arc<Pattern>>, is_gauss_newton: bool) -> Self {
         Self { pattern, is_gauss_newton, ..Self::default() }
     }
@@ -103,12 +106,13 @@ impl Sparse {
         let Some((diagonal, couplings)) =
             operator.as_ref().and_then(|own| Some((own.diagonal(), own.couplings()?)))
         else {
-            return Ok(Err(Obstacle::TooDense));
+            return Ok(Err(Obstacle::TooDense(f64::INFINITY)));
         };
+        let budget = self.cost.map_or(costs::ENDLESS, |cost| problem.costs.cheap_factor(cost));
         let known = self.pattern.clone().filter(|pattern| pattern.is_of(&couplings));
-        let Ok(pattern) = known.map_or_else(|| Pattern::new(problem.dim, &couplings, costs::ENDLESS), Ok)
-        else {
-            return Ok(Err(Obstacle::TooDense));
+        let pattern = match known.map_or_else(|| Pattern::new(problem.dim, &couplings, budget), Ok) {
+            Ok(pattern) => pattern,
+            Err(cost) => return Ok(Err(Obstacle::TooDense(cost))),
         };
         if !is_finite(diagonal) || !couplings.iter().all(|piece| piece.is_finite()) {
             return Ok(Err(Obstacle::NotFinite));
@@ -144,21 +148,25 @@ impl Sparse {
         let Assembled { pattern, matrix, is_gauss_newton } = match self.assemble(problem, point)? {
             Ok(built) => built,
             Err(Obstacle::NotFinite) => return Ok(Some(Renewal::NotFinite)),
-            Err(Obstacle::TooDense) => return Ok(Some(Renewal::HandOver(Model::without_factor(problem)))),
+            Err(Obstacle::TooDense(cost)) => return Ok(Some(Renewal::HandOver(Model::by_products(cost)))),
         };
-        (self.pattern, self.matrix, self.is_gauss_newton) =
-            (Some(pattern), Some(matrix.clone()), is_gauss_newton);
+        (self.cost, self.is_gauss_newton) = (Some(pattern.cost), is_gauss_newton);
+        (self.pattern, self.matrix) = (Some(pattern), Some(matrix.clone()));
         experience.history.note_diagonal(problem, matrix.diagonal());
         dispersion::renew(problem, experience, point, None)?;
         let mut factored =
             Factored::new(problem, &matrix, &experience.history, point, experience.scale(point));
-        // The last shift is a good guess, and a failed factor costs nearly as much as any.
-        let first = (1e-2 * self.shift).max(LEAST_SHIFT);
-        let most = if self.is_gauss_newton { f64::MAX } else { SEMIDEFINITE };
-        if let Some((negative, next)) =
-            factored.factor(first.min(most), most)?.filter(|_| !self.is_gauss_newton)
-        {
+        if self.is_gauss_newton {
+            // The last shift is a good guess, and a failed factor costs nearly as much as any.
+            factored.factor((1e-2 * self.shift).max(LEAST_SHIFT), f64::MAX)?;
+        } else if let Some((negative, next)) = factored.factor(LEAST_SHIFT, SEMIDEFINITE)? {
             (self.null_space.negative, experience.history.bends_down) = (Some(negative), true);
+            // A ball can hold a minimum against negative curvature, and only products take that into their step.
+            if matches!(problem.region(), Region::Ball(_))
+                && !problem.region().active(&point.theta, &point.gradient).is_empty()
+            {
+                return Ok(Some(Renewal::HandOver(Model::by_products(f64::INFINITY))));
+            }
             if next > SLIGHT || factored.factor(next, SLIGHT)?.is_some() {
                 return Ok(None);
             }
@@ -190,10 +198,9 @@ impl LocalModel for Sparse {
     ) -> Result<Renewal> {
         (self.null_space, self.guessed_step) = (NullSpace::default(), None);
         // Only the Hessian itself can judge a gap.
-        let is_due = outlook.is_urgent
-            || self.gap.map_or(outlook.gap, |gap| gap.min(outlook.gap))
-                <= ALMOST * problem.settings.tolerance
-            || self.untried >= EVERY - 1;
+        let gap = self.gap.map_or(outlook.gap, |gap| gap.min(outlook.gap));
+        let is_due =
+            outlook.is_urgent || gap <= ALMOST * problem.settings.tolerance || self.untried >= EVERY - 1;
         self.is_gauss_newton &= self.size.0 == 0 || !is_due;
         let mut renewal = self.build(problem, experience, point, outlook.purpose)?;
         let can_judge = !self.is_gauss_newton;
@@ -243,8 +250,7 @@ impl LocalModel for Sparse {
 
     fn degeneracy(&self, problem: &Problem<'_>, history: &History, _: &Point) -> Degeneracy {
         // Where the Hessian is indefinite, the gap is not its own.
-        let is_indefinite =
-            self.null_space.negative.is_some() && !matches!(problem.region(), Region::Ball(_));
+        let is_indefinite = self.null_space.negative.is_some();
         Degeneracy {
             negative: self.null_space.negative.clone(),
             null: self.null_space.directions(&history.units).collect(),
