@@ -43,7 +43,7 @@ fn published_minima_are_reached_as_often_as_the_manual_says() {
     }
 }
 
-/// A descent from beside a flat saddle must not begin with a long step that leads back into it.
+/// A product of four weights that are 0 falls only if an odd number of them has the right sign.
 #[test]
 fn products_leave_the_saddle_of_a_deep_chain() {
     for seed in [500_208, 501_027] {

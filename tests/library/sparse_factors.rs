@@ -110,6 +110,55 @@ fn sets_penalties_and_weights_give_the_minimum_of_the_dense_matrix() {
     }
 }
 
+/// Steps keep being cut at the edge of the domain. Neither damping nor a dense matrix is a remedy for that.
+#[test]
+fn a_barrier_is_followed_to_its_minimum() {
+    let count = 3000;
+    let readings: Vec<(usize, f64)> =
+        (1..count).map(|k| (k, k as f64 / count as f64 + 0.3 * (k as f64).powi(2).sin())).collect();
+    let loss = SampleLoss::new(&readings, count, |w, &(k, y)| {
+        (w[k] - y).powi(2) + w[k - 1].powi(2) * 1e-3 - 1e-6 * (w[k] - w[k - 1]).ln()
+    });
+    let loss = loss.with_start(Vec::from_iter((0..count).map(|k| k as f64 / count as f64)));
+    let fit = converge(NewSamp::new(), &loss);
+    assert!(
+        gradient(&loss, fit.params()).1.amax() < 1e-6 && fit.progress().iterations < 200,
+        "{:?}",
+        fit.progress()
+    );
+}
+
+#[test]
+fn a_large_constant_changes_nothing() {
+    let samples = smoothed_counts(70);
+    let fit = |constant: f64| {
+        converge(
+            NewSamp::new(),
+            &SampleLoss::new(&samples, 4900, |w, sample| smoothing(w, sample) + constant),
+        )
+    };
+    assert_near(fit(1e9).params(), fit(0.0).params(), 1e-3);
+}
+
+/// A single sample has no spread of gradients by which to measure its gap.
+#[test]
+fn a_recursion_with_an_input_for_each_step_ends_soon() {
+    let loss = SampleLoss::new(&[()], 1500, |w, ()| {
+        let mut level = Var::from(0.0);
+        let step = |(time, &input): (usize, &Var)| {
+            level = 0.9 * level + input - 0.05 * level.sin();
+            (level - (time as f64).powi(2).sin()).powi(2) + input.powi(2)
+        };
+        w.iter().enumerate().map(step).sum()
+    });
+    let fit = converge(NewSamp::new(), &loss);
+    assert!(
+        gradient(&loss, fit.params()).1.amax() < 1e-4 && fit.progress().passes < 600.0,
+        "{:?}",
+        fit.progress()
+    );
+}
+
 #[test]
 fn a_start_on_a_saddle_is_left() {
     // Each of many pairs has the loss (ab − 1)² + (a² + b²)/10, whose least value is 0.19.

@@ -163,6 +163,11 @@ impl Costs {
         self.dim <= MAX_DENSE_PARAMETERS && self.matrix() < ENDLESS
     }
 
+    /// Whether a matrix, though dear, takes only a moment.
+    pub(crate) fn is_matrix_modest(&self) -> bool {
+        self.matrix() < 3.0 * CHEAP_MATRIX
+    }
+
     /// The products of this `cost` after which a matrix would have been the better choice, unless there can be
     /// none. So many cycles have been `spent` on products already.
     pub(crate) fn products_worth_a_matrix(&self, spent: f64, cost: f64) -> Option<usize> {

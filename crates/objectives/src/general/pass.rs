@@ -22,9 +22,30 @@ const MOST_FETCHED: usize = 8;
 /// For each run of a piece's samples, the parameters that they used in the first pass.
 pub(super) type Trail = Vec<Vec<u32>>;
 
+/// A sum of many terms with what rounding has taken from it. Beside a large constant in the loss, a plain sum
+/// would lose more than the line search allows for.
+#[derive(Default)]
+struct Compensated {
+    sum: f64,
+    lost: f64,
+}
+
+impl Compensated {
+    #[inline(always)]
+    fn add(&mut self, term: f64) {
+        let sum = self.sum + term;
+        self.lost += term - (sum - self.sum);
+        self.sum = sum;
+    }
+
+    fn total(&self) -> f64 {
+        if self.sum.is_finite() { self.sum + self.lost } else { self.sum }
+    }
+}
+
 /// What a pass makes of one piece.
 struct Totals {
-    value: f64,
+    value: Compensated,
     gradient: Scatter,
     assembler: Option<Assembler>,
     /// Empty unless this is the first pass, and the parameters are many.
@@ -49,15 +70,19 @@ impl Sum<'_> {
         let trails = self.checked.trails.get().filter(|_| self.members.is_none());
         let pieces = parallel::map(self.pieces().into_iter().enumerate().collect(), |(k, members)| {
             let assembler = kind.map(|kind| self.assembler(members.len()).of_kind(kind));
-            let mut totals =
-                Totals { value: 0.0, gradient: Scatter::new(theta.len()), assembler, trail: Vec::new() };
+            let mut totals = Totals {
+                value: Compensated::default(),
+                gradient: Scatter::new(theta.len()),
+                assembler,
+                trail: Vec::new(),
+            };
             let tape = || if assembles { Tape::new(theta) } else { Tape::for_gradients(theta) };
             match self.losses.table() {
                 Some(table) if !assembles => {
-                    totals.value = self.add_in_blocks(table, theta, members, &mut totals.gradient.sums)
+                    totals.value.add(self.add_in_blocks(table, theta, members, &mut totals.gradient.sums))
                 }
                 _ if theta.len() <= CACHED && !assembles => {
-                    totals.value = self.add_in_runs(&mut tape(), members, &mut totals.gradient.sums)?
+                    totals.value.add(self.add_in_runs(&mut tape(), members, &mut totals.gradient.sums)?)
                 }
                 _ if theta.len() <= CACHED => self.add_among_few(tape(), members, &mut totals)?,
                 _ => self.add_among_many(tape(), members, trails.map(|trails| &trails[k]), &mut totals)?,
@@ -67,7 +92,7 @@ impl Sum<'_> {
         gradient.fill(0.0);
         let (mut value, mut assemblers, mut trails) = (0.0, Vec::new(), Vec::new());
         for totals in pieces.into_iter().collect::<Result<Vec<Totals>>>()? {
-            value += totals.value;
+            value += totals.value.total();
             parallel::add(gradient, &totals.gradient.finish());
             assemblers.extend(totals.assembler);
             trails.push(totals.trail);
@@ -107,7 +132,7 @@ impl Sum<'_> {
     fn add_among_few(&self, mut tape: Tape, members: Range<usize>, totals: &mut Totals) -> Result<()> {
         let member = |at: usize| self.member(members.start + at);
         self.walk(&mut tape, members.len(), member, |tape, at, value, weight| {
-            totals.value += weight * value;
+            totals.value.add(weight * value);
             tape.add_gradient(weight, &mut totals.gradient.sums)
                 .map_err(|cause| failed(member(at).0)(cause))?;
             totals.assemble(tape, member(at).0, weight);
@@ -131,7 +156,7 @@ impl Sum<'_> {
                 tape.record(read).map_err(failed(first))?;
             }
             for (index, weight) in self.weighted(first..members.end.min(first + RUN)) {
-                totals.value += weight * self.record(&mut tape, index)?;
+                totals.value.add(weight * self.record(&mut tape, index)?);
                 tape.defer_gradient(weight, &mut totals.gradient.sums, &mut totals.gradient.pending);
                 totals.gradient.catch_up();
                 totals.assemble(&mut tape, index, weight);

@@ -57,7 +57,10 @@ impl Probes<'_> {
         if is_unused && self.rise(&perturbed) >= -self.margin {
             return Ok(None);
         }
-        match self.along(&way)?.map_or_else(|| self.along(&-way), |lower| Ok(Some(lower)))? {
+        // A product of an even number of weights has the same sign both ways, and the other if one of them turns.
+        let mut turned = way.clone();
+        turned[blind[0]] *= -1.0;
+        match [way.clone(), -way, turned].iter().find_map(|way| self.along(way).transpose()).transpose()? {
             None if perturbed.is_finite() => self.descend_below(perturbed),
             lower => Ok(lower),
         }

@@ -43,6 +43,7 @@ impl Probes<'_> {
         let mut loose = if *bends_down || self.slides(&moving)? { moving } else { Vec::new() };
         // On a valley's floor, slope and curvature along it are both rounding error, and their ratio is a long step.
         if !loose.is_empty()
+            && descent.step.gap <= TOLERANCE * TOLERANCE * descent.scale()
             && matches!(self.course(&(descent.way() / self.length(&descent.way())))?, Course::Valley(..))
         {
             loose.clear();

@@ -59,9 +59,12 @@ impl Probes<'_> {
                 let end = self.at(&way)?;
                 let rise = self.rise(&end);
                 (course, is_level) = (Course::Other, rise <= CLEAR * self.noise);
-                if !is_level && FOURTH.contains(&(self.point.slopes_to(&end).1 / rise)) {
+                if !is_level {
                     let behind = ways.next().map(|way| self.at(&way)).transpose()?;
-                    if behind.is_none_or(|behind| ALIKE.contains(&(self.rise(&behind) / rise))) {
+                    if behind.is_some_and(|behind| !ALIKE.contains(&(self.rise(&behind) / rise))) {
+                        break;
+                    }
+                    if FOURTH.contains(&(self.point.slopes_to(&end).1 / rise)) {
                         return Ok(Course::Valley(way, rise));
                     }
                 }

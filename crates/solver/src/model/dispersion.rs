@@ -86,7 +86,7 @@ fn from_sample(
     // A ratio of sums, so that a parameter whose curvature has faded has little say.
     let ratio = if curvature > 0.0 { weighted_sum(history, &squares) / curvature } else { 0.0 };
     // A single long recording is a sum whose rows cannot be seen, as are those of an objective without squares.
-    let hides_rows = problem.rows == 1 && !problem.costs.is_pass_cheap();
+    let hides_rows = problem.rows == 1 && (problem.costs.is_matrix_dear() || !problem.costs.is_pass_cheap());
     let ratio = if hides_rows { ratio.max(history.terms(problem, &point.theta)) } else { ratio };
     Ok(ratio.min(ceiling(problem, point, squares)) + problem.penalties(&point.theta))
 }

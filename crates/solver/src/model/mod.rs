@@ -249,7 +249,13 @@ impl Model {
 
     /// A dearer and surer kind, if there is one.
     pub(crate) fn fallback(&self, problem: &Problem<'_>) -> Option<Self> {
-        (!matches!(self, Self::Dense(_)) && problem.costs.allows_matrix()).then(Self::default)
+        let is_surer = match self {
+            Self::Dense(_) => false,
+            Self::Products(_) => true,
+            // It is as exact as a matrix, and lacks only the remedies that need a reusable model.
+            Self::Sparse(_) => problem.costs.is_matrix_modest(),
+        };
+        (is_surer && problem.costs.allows_matrix()).then(Self::default)
     }
 
     /// Whether a model that was read from a file has this size throughout.

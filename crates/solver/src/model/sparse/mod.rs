@@ -228,8 +228,9 @@ impl LocalModel for Sparse {
         factored.damped(self.shift, &experience.history, (radius, full))
     }
 
-    fn learn(&mut self, _: &Problem<'_>, _: &mut Experience, _: &Lesson<'_>) -> bool {
-        false
+    /// While the Hessian itself has always been definite, a line search is enough. Damping would crawl beside a barrier.
+    fn learn(&mut self, _: &Problem<'_>, experience: &mut Experience, _: &Lesson<'_>) -> bool {
+        !self.is_gauss_newton && !experience.history.bends_down
     }
 
     fn factor(
