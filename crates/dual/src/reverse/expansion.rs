@@ -25,7 +25,7 @@ struct Operation {
 #[repr(align(64))]
 struct Influence {
     adjoint: Lanes,
-    /// 1 where the matrix of Gauss and Newton leaves out its curvature, and else 0. See [`gauss_newton`](super::gauss_newton).
+    /// Positive where the matrix of Gauss and Newton leaves out its curvature, and else 0. See [`gauss_newton`](super::gauss_newton).
     is_left_out: Lanes,
 }
 
@@ -184,7 +184,7 @@ impl Expansion {
             {
                 continue;
             }
-            let is_kept = lanes(|l| 1.0 - influence.is_left_out[l]);
+            let is_kept = lanes(|l| f64::from(influence.is_left_out[l] == 0.0));
             for i in 0..dim {
                 let (with_a, with_b) = (
                     lanes(|l| aa[l] * a[i][l] + ab[l] * b[i][l]),
@@ -208,10 +208,10 @@ impl Expansion {
     }
 }
 
-/// Joins two marks.
+/// Joins two marks. A sum needs no masked store, which the next load would have to wait for.
 #[inline(always)]
 fn either(a: &Lanes, b: &Lanes) -> Lanes {
-    lanes(|l| if a[l] > b[l] { a[l] } else { b[l] })
+    lanes(|l| a[l] + b[l])
 }
 
 #[inline(always)]

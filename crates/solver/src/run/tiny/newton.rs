@@ -75,9 +75,11 @@ fn solve_among(dim: usize, problem: &Problem<'_>, start: &[f64]) -> Result<Optio
         }
         let next = match newton.filter(|_| gap <= problem.settings.tolerance * scale) {
             Some(newton) => {
+                // So short a step gains less than the rounding of residuals that cancel.
                 closed = Some((newton.pivots, gap));
                 let is_level = expand(problem, &target[..dim], there)?
-                    && there.value - here.value <= DIGITS * here.value.abs();
+                    && there.value - here.value
+                        <= STEADY * problem.settings.tolerance * scale + DIGITS * here.value.abs();
                 is_level.then_some(target)
             }
             None => descend(problem, (&theta[..dim], here), gap <= FAR * scale, &most, there)?,
