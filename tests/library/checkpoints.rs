@@ -9,9 +9,10 @@ use argmin_checkpointing_file::{CheckpointingFrequency, FileCheckpoint};
 use newsamp::argmin::core::Executor;
 use newsamp::{
     AtomicCheckpoint, Ball, Bounds, ConvexSet, Data, Error, Family, FiniteSum, Fit, LinearModel, Minimizer,
-    NewSamp, Sampling, Schedule,
+    NewSamp, SampleLoss, Sampling, Schedule,
 };
 use newsamp_benches::problems::{Design, Problem, model};
+use newsamp_benches::routed::Routed;
 use rand::Rng;
 
 use crate::support::*;
@@ -147,6 +148,25 @@ fn checkpoints_of_every_version_still_resume() {
             assert_near(fit.params(), &[0.5940843602, -2.0792952607], 1e-4);
         }
     }
+}
+
+/// The same holds for these, which stand in the middle of a tiny fit and on a sparse factor.
+#[test]
+fn checkpoints_of_closures_still_resume() {
+    let go_on = |name: &str, objective: &dyn FiniteSum| {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::copy(path(&format!("fixtures/checkpoint-v3-{name}.bin")), folder.path().join("run"))
+            .unwrap();
+        let fit = resume(&folder.path().join("run"), &NewSamp::new(), &objective, 99).unwrap();
+        assert!(fit.converged() && fit.history()[0].iterations >= 3);
+        assert!(gradient(&objective, fit.params()).1.amax() < 1e-7);
+    };
+    let points = [[0.0, 3.1], [1.0, 1.7], [2.0, 1.2], [3.0, 0.6], [4.0, 0.4]];
+    go_on("tiny", &SampleLoss::new(&points, 2, |w, &[t, y]| (w[0] * (-w[1] * t).exp() - y).powi(2)));
+    let valley = SampleLoss::new(&[0, 1, 2, 3, 4], 6, |w, &j: &usize| {
+        100.0 * (w[j + 1] - w[j] * w[j]).powi(2) + (1.0 - w[j]).powi(2)
+    });
+    go_on("sparse", &Routed::by_factor(valley));
 }
 
 /// Version 1 as a user's own checkpoint may hold it, in a format with names.

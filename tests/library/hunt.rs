@@ -52,7 +52,7 @@ fn products_leave_the_saddle_of_a_deep_chain() {
     }
 }
 
-/// Gauss and Newton's steps only creep towards these saddles, so the probes must not wait for them to settle.
+/// Gauss and Newton's steps only creep towards these saddles, and cannot judge them.
 #[test]
 fn a_sparse_factor_leaves_the_saddles_of_products() {
     for seed in [700_179, 700_414, 700_432, 700_519, 700_809] {

@@ -148,9 +148,7 @@ impl ConvergenceTest {
         if degeneracy.negative.is_some() && !descent.is_current() {
             return Ok(Verdict::Recheck);
         }
-        // The steps of a model that has stopped at negative curvature say nothing of drift.
-        let has_stopped = degeneracy.negative.is_some() && !degeneracy.unresolved.is_empty();
-        if self.bends_down && !has_stopped && self.drift.may_settle(problem, descent) {
+        if self.bends_down && self.drift.may_settle(problem, descent) {
             return Ok(Verdict::Renew(Accuracy::Current));
         }
         // A weak direction may be the tangent of a valley of minima, which the findings must name.
@@ -176,7 +174,7 @@ impl ConvergenceTest {
             return Ok(Verdict::MoveTo(lower));
         }
         // A curved valley of minima bends down a little beside its floor, which a few more steps reach.
-        if has_stopped && self.delays < MOST_DELAYS {
+        if degeneracy.negative.is_some() && !degeneracy.unresolved.is_empty() && self.delays < MOST_DELAYS {
             self.delays += 1;
             return Ok(Verdict::Renew(Accuracy::Current));
         }
