@@ -21,6 +21,8 @@ const TRIES: i32 = 36;
 const SHORTEST_GUESS: f64 = 0.01;
 /// One search among several guessed directions finds only a share of their gap, so this share of the margin counts.
 pub(super) const TELLING: f64 = 1e-3;
+/// One entry dwarfs a direction if all others are below this share of it.
+const DWARFED: f64 = 1e-4;
 /// Null directions beyond this many are probed together.
 const SEPARATELY: usize = 4;
 
@@ -167,7 +169,11 @@ impl<'a> Probes<'a> {
         // A parameter without slope or curvature has only rounding for a unit, and can take up the whole direction.
         if let Some(mut rest) = degeneracy.negative.clone() {
             self.blind()?.into_iter().for_each(|j| rest[j] = 0.0);
-            negative.extend((rest != negative[0] && rest.amax() > 0.0).then_some(rest));
+            negative.extend((rest != negative[0] && rest.amax() > 0.0).then(|| rest.clone()));
+            // Its slope may be rounding too, and not exactly 0. Then only the size of its entry shows it.
+            let largest = rest.iamax();
+            let size = std::mem::take(&mut rest[largest]).abs();
+            negative.extend((rest.amax() > 0.0 && rest.amax() < DWARFED * size).then_some(rest));
         }
         for direction in
             negative.into_iter().map(|direction| self.unit(direction)).chain(self.null_directions(degeneracy))
