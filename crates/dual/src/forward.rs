@@ -22,9 +22,12 @@ pub struct Dual {
     level: u64,
 }
 
+/// The level of a variable whose [kinks](crate::kinks) are smoothed. Other loops over rows lose that branch with the levels.
+const SMOOTHED: u64 = 1;
+
 /// A level above all earlier ones, on any thread, since a closure may hand its variable to another.
 fn inner_level() -> u64 {
-    static NEXT: AtomicU64 = AtomicU64::new(1);
+    static NEXT: AtomicU64 = AtomicU64::new(SMOOTHED + 1);
     NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
@@ -33,6 +36,13 @@ impl Dual {
     #[inline(always)]
     pub const fn variable(value: f64) -> Self {
         Self { value, slope: 1.0, curvature: 0.0, level: 0 }
+    }
+
+    /// The same for a running [`Smoother`](crate::Smoother). Not part of the stable interface.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub const fn smoothed_variable(value: f64) -> Self {
+        Self { level: SMOOTHED, ..Self::variable(value) }
     }
 
     /// The plain value.
@@ -56,6 +66,17 @@ impl Dual {
     #[inline(always)]
     fn is_constant(self) -> bool {
         self.slope == 0.0 && self.curvature == 0.0
+    }
+
+    /// Whether a kink between this number and the `other` is to be smoothed.
+    #[inline(always)]
+    fn is_smoothed(self, other: Self) -> bool {
+        self.level.max(other.level) == SMOOTHED
+    }
+
+    #[inline(always)]
+    fn known_slope(self) -> f64 {
+        self.slope
     }
 
     /// This number as the variable of some `level` sees it, to which an outer one is a constant.

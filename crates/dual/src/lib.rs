@@ -40,6 +40,7 @@ mod error;
 mod fields;
 mod forward;
 mod functions;
+mod kinks;
 mod methods;
 mod operators;
 mod real;
@@ -58,6 +59,7 @@ pub use reverse::{Params, Tape, Var, gradient, hessian, hessian_vector, jacobian
 #[doc(hidden)]
 pub use {
     batch::{Evaluator, LANES, Program},
+    kinks::{Call, Kink, Smoother},
     reverse::{Expansion, HessianSink, Shape, Span, TermTape},
     simd::{instructions, vectorised},
 };

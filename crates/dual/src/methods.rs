@@ -1,6 +1,7 @@
 //! The methods that both number types share, so that a closure needs no trait in scope.
 //!
-//! A number type supplies `value`, `is_constant`, `chain`, `chain2` and `noting_square`, and names its `Unary` functions.
+//! A number type supplies `value`, `is_constant`, `chain`, `chain2`, `noting_square`, `is_smoothed` and `known_slope`,
+//! and names its `Unary` functions.
 //! The rest follows here.
 
 /// Calls `$then!` with the functions of one argument that `f64` has too.
@@ -29,7 +30,7 @@ macro_rules! with_standard_functions {
             asinh: "The inverse hyperbolic sine.",
             acosh: "The inverse hyperbolic cosine.",
             atanh: "The inverse hyperbolic tangent.",
-            abs: "The absolute value, with slope 1 at 0.",
+
             fract: "The fractional part.",
         }
     };
@@ -224,17 +225,40 @@ macro_rules! shared_methods {
             self.chain2(x, crate::functions::binary::atan2(self.value(), x.value()))
         }
 
+        /// The absolute value, with slope 1 at 0.
+        #[inline(always)]
+        #[must_use]
+        #[track_caller]
+        pub fn abs(self) -> Self {
+            if self.is_smoothed(self) {
+                return self.envelope(1.0, -self, std::panic::Location::caller());
+            }
+            self.chain(Unary::abs(self.value()))
+        }
+
+        /// The smoothed larger number for a `sign` of 1, and the smaller one for −1.
+        #[inline(never)]
+        fn envelope(self, sign: f64, other: Self, place: &'static std::panic::Location<'static>) -> Self {
+            let slope = other.known_slope() - self.known_slope();
+            self.chain2(other, crate::kinks::envelope(sign, (self.value(), other.value()), slope, place))
+        }
+
         /// The larger number, and `self` at a tie. Unlike `f64::max`, it does not hide a NaN.
         #[inline(always)]
         #[must_use]
+        #[track_caller]
         pub fn max(self, other: impl Into<Self>) -> Self {
             let other: Self = other.into();
+            if self.is_smoothed(other) {
+                return self.envelope(1.0, other, std::panic::Location::caller());
+            }
             if other.value() > self.value() || other.value().is_nan() { other } else { self }
         }
 
         /// The nearest number from `lower` to `upper`, and `self` at a tie.
         #[inline(always)]
         #[must_use]
+        #[track_caller]
         pub fn clamp(self, lower: impl Into<Self>, upper: impl Into<Self>) -> Self {
             self.max(lower).min(upper)
         }
@@ -242,8 +266,12 @@ macro_rules! shared_methods {
         /// The smaller number, and `self` at a tie. Unlike `f64::min`, it does not hide a NaN.
         #[inline(always)]
         #[must_use]
+        #[track_caller]
         pub fn min(self, other: impl Into<Self>) -> Self {
             let other: Self = other.into();
+            if self.is_smoothed(other) {
+                return self.envelope(-1.0, other, std::panic::Location::caller());
+            }
             if other.value() < self.value() || other.value().is_nan() { other } else { self }
         }
     };

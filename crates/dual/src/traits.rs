@@ -11,6 +11,7 @@ use crate::{Dual, Var};
 macro_rules! inherent_binary {
     ($($name:ident)*) => {$(
         #[inline(always)]
+        #[track_caller]
         fn $name(self, other: Self) -> Self { Self::$name(self, other) }
     )*};
 }
@@ -93,6 +94,18 @@ macro_rules! number_traits {
             on_value!((u64, i16, i8): integer_decode);
             with_standard_functions!(inherent);
             inherent_binary!(powf log hypot atan2 max min);
+
+            #[inline(always)]
+            #[track_caller]
+            fn abs(self) -> Self {
+                Self::abs(self)
+            }
+
+            #[inline(always)]
+            #[track_caller]
+            fn clamp(self, lower: Self, upper: Self) -> Self {
+                Self::clamp(self, lower, upper)
+            }
 
             #[inline(always)]
             fn powi(self, exponent: i32) -> Self { Self::powi(self, exponent) }

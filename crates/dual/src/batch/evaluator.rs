@@ -120,7 +120,7 @@ impl<'a> Evaluator<'a> {
         let sides = match step.operation {
             Operation::Parameter(_) => return,
             Operation::Dot { .. } => 0,
-            Operation::Unary(_) | Operation::Own(_) => 1,
+            Operation::Unary(_) | Operation::Abs(_) | Operation::Own(_) => 1,
             _ => 2,
         };
         let (earlier, own) = self.adjoints.split_at_mut(at);
@@ -137,7 +137,7 @@ impl<'a> Evaluator<'a> {
                 Operation::Subtract if side == 1 => add_signed(target, -1.0, adjoint),
                 Operation::Add | Operation::Subtract => add_signed(target, 1.0, adjoint),
                 Operation::Multiply => add_products(target, adjoint, &slots[step.operands[1 - side]].value),
-                Operation::Select => add_where(target, adjoint, &slots[step.operands[2]].value, side == 0),
+                Operation::Select(_) => add_where(target, adjoint, &slots[step.operands[2]].value, side == 0),
                 _ => add_products(target, adjoint, &slots[at].first[side]),
             }
         }
@@ -163,12 +163,12 @@ fn compute(step: &Step, (theta, columns): (&[f64], &[Lanes]), earlier: &[Slot], 
         Operation::Add => combine(&mut slot.value, operand(0), operand(1), |a, b| a + b),
         Operation::Subtract => combine(&mut slot.value, operand(0), operand(1), |a, b| a - b),
         Operation::Multiply => combine(&mut slot.value, operand(0), operand(1), |a, b| a * b),
-        Operation::Unary(function) => (function.block)(operand(0), slot),
+        Operation::Unary(function) | Operation::Abs(function) => (function.block)(operand(0), slot),
         Operation::Own(function) => each_lane(|x| function(x).into(), operand(0), slot),
         Operation::Binary(function) | Operation::Flat(function) => {
             (function.block)(operand(0), operand(1), slot)
         }
-        Operation::Select => {
+        Operation::Select(_) => {
             let (then, otherwise, condition) = (operand(0).0, operand(1).0, operand(2).0);
             slot.value.0 = from_fn(|lane| if condition[lane] != 0.0 { then[lane] } else { otherwise[lane] });
         }

@@ -3,7 +3,7 @@
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 use super::kernels::{Binary, Unary, kernel};
-use super::program::Operation;
+use super::program::{Choice, Operation};
 use super::trace::{self, Source};
 use crate::functions::binary::{self, Partials};
 use crate::functions::unary::{Functions, InLoop};
@@ -149,18 +149,24 @@ impl Batch {
         self.binary(kernel!(Binary, binary::rem_euclid), divisor.into())
     }
 
+    /// The absolute value, with slope 1 at 0.
+    #[must_use]
+    pub fn abs(self) -> Self {
+        trace::push(Operation::Abs(kernel!(Unary, InLoop::abs)), &[self])
+    }
+
     /// The larger number, and `self` at a tie. It does not hide a NaN.
     #[must_use]
     pub fn max(self, other: impl Into<Self>) -> Self {
         let other: Self = other.into();
-        (other.gt(self) | other.is_nan()).select(other, self)
+        trace::push(Operation::Select(Choice::Larger), &[other, self, (other.gt(self) | other.is_nan()).0])
     }
 
     /// The smaller number, and `self` at a tie. It does not hide a NaN.
     #[must_use]
     pub fn min(self, other: impl Into<Self>) -> Self {
         let other: Self = other.into();
-        (other.lt(self) | other.is_nan()).select(other, self)
+        trace::push(Operation::Select(Choice::Smaller), &[other, self, (other.lt(self) | other.is_nan()).0])
     }
 
     /// The nearest number from `lower` to `upper`, and `self` at a tie.
@@ -176,7 +182,7 @@ impl Mask {
     /// Both are computed for every row. A NaN on the side that is not taken reaches neither the value
     /// nor the derivatives.
     pub fn select(self, then: impl Into<Batch>, otherwise: impl Into<Batch>) -> Batch {
-        trace::push(Operation::Select, &[then.into(), otherwise.into(), self.0])
+        trace::push(Operation::Select(Choice::Any), &[then.into(), otherwise.into(), self.0])
     }
 }
 

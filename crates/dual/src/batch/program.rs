@@ -22,13 +22,23 @@ pub(super) enum Operation {
     Subtract,
     Multiply,
     Unary(Unary),
+    /// The absolute value, which a tape must know as a kink.
+    Abs(Unary),
     /// A user's primitive.
     Own(fn(f64) -> (f64, f64, f64)),
     Binary(Binary),
     /// A function without a slope, such as a comparison or a rounding.
     Flat(Binary),
     /// The first operand where the third is not 0, and else the second.
-    Select,
+    Select(Choice),
+}
+
+/// What a selection is known to choose. A tape must know the first two as kinks.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Choice {
+    Larger,
+    Smaller,
+    Any,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +84,7 @@ impl Program {
     pub fn row_cost(&self) -> f64 {
         let cost = |step: &Step| match step.operation {
             Operation::Dot { length, .. } => 0.6 * length as f64,
-            Operation::Unary(_) | Operation::Binary(_) | Operation::Own(_) => 10.0,
+            Operation::Unary(_) | Operation::Abs(_) | Operation::Binary(_) | Operation::Own(_) => 10.0,
             _ => 2.0,
         };
         self.steps.iter().filter(|step| step.varies).map(cost).sum::<f64>() + 2.0 * self.columns as f64 + 10.0
@@ -100,8 +110,11 @@ impl Program {
                 Operation::Own(function) => a.apply(function),
                 Operation::Binary(function) => a.chain2(b, (function.row)(a.value(), b.value())),
                 Operation::Flat(function) => (function.row)(a.value(), b.value()).value.into(),
-                Operation::Select if condition != 0.0 => a,
-                Operation::Select => b,
+                Operation::Abs(_) => a.abs(),
+                Operation::Select(Choice::Larger) => b.max(a),
+                Operation::Select(Choice::Smaller) => b.min(a),
+                Operation::Select(Choice::Any) if condition != 0.0 => a,
+                Operation::Select(Choice::Any) => b,
             });
         }
         let output = results[self.output];

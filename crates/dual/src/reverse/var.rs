@@ -58,6 +58,18 @@ impl Var {
         self.scale
     }
 
+    /// Whether a kink between this number and the `other` is to be smoothed.
+    #[inline(always)]
+    fn is_smoothed(self, other: Self) -> bool {
+        crate::kinks::is_smoothing() && !(self.is_constant() && other.is_constant())
+    }
+
+    /// No slope is known before the backward sweep.
+    #[inline(always)]
+    fn known_slope(self) -> f64 {
+        f64::NAN
+    }
+
     #[inline(always)]
     fn is_second_order(self) -> bool {
         self.tag() & SECOND_ORDER != 0

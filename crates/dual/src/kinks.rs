@@ -1,0 +1,208 @@
+//! Smoothing `abs`, `max` and `min` from outside a closure, for the method of multipliers.
+//!
+//! max(a, b) is the largest value of a + v·(b − a) for v from 0 to 1. Taking μ/2·(v − u)² from that, for a
+//! *multiplier* u and a *width* μ, gives its Moreau envelope: a function with a continuous slope that is never larger.
+//! While a [`Smoother`] runs, each call of the three functions becomes such an envelope, and is noted.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::ops::Range;
+use std::panic::Location;
+
+use crate::functions::binary::Partials;
+
+/// How one call is smoothed.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Kink {
+    /// The share u of the second argument's slope, where the two arguments are equal.
+    pub multiplier: f64,
+    /// The range μ of their difference over which that share goes from 0 to 1.
+    pub width: f64,
+}
+
+impl Kink {
+    /// The share v where the second argument exceeds the first by this `offset`.
+    #[inline]
+    pub fn share_at(self, offset: f64) -> f64 {
+        (self.multiplier + offset / self.width).clamp(0.0, 1.0)
+    }
+}
+
+/// One call, as it was made.
+#[derive(Clone, Copy, Debug)]
+pub struct Call {
+    /// By how much the second argument won.
+    pub offset: f64,
+    /// The slope of that, for a [`Dual`](crate::Dual).
+    pub slope: f64,
+    /// Where it stands in the user's code.
+    pub place: &'static Location<'static>,
+}
+
+#[derive(Debug, Default)]
+struct Samples {
+    kinks: Vec<Kink>,
+    /// Where each sample's kinks end.
+    ends: Vec<usize>,
+    /// Those that the present sample has not used yet.
+    left: Range<usize>,
+    calls: Vec<Call>,
+    /// Where each sample's calls begin.
+    firsts: Vec<usize>,
+}
+
+thread_local! {
+    /// With nothing to drop, it is reached without a test or a call.
+    static ACTIVE: RefCell<ManuallyDrop<Option<Box<Samples>>>> = const { RefCell::new(ManuallyDrop::new(None)) };
+}
+
+#[inline(always)]
+fn with_active<T>(action: impl FnOnce(&mut Samples) -> T) -> Option<T> {
+    ACTIVE.try_with(|active| active.try_borrow_mut().ok()?.as_deref_mut().map(action)).ok()?
+}
+
+/// The kinks of a few samples, and the calls that their closures make. Not part of the stable interface.
+///
+/// A sample's calls take its kinks in order. Any further call is exact.
+#[derive(Debug, Default)]
+pub struct Smoother(Option<Box<Samples>>);
+
+impl Smoother {
+    /// Forgets all samples.
+    #[inline]
+    pub fn clear(&mut self) {
+        let samples = self.0.get_or_insert_default();
+        samples.kinks.clear();
+        samples.ends.clear();
+        samples.calls.clear();
+        samples.firsts.clear();
+    }
+
+    /// Adds a sample that has these `kinks`, whose widths are multiplied by a `factor`.
+    #[inline]
+    pub fn add_sample(&mut self, kinks: &[Kink], factor: f64) {
+        let samples = self.0.get_or_insert_default();
+        kinks.iter().for_each(|&kink| samples.kinks.push(Kink { width: factor * kink.width, ..kink }));
+        samples.ends.push(samples.kinks.len());
+    }
+
+    /// Smooths the calls on this thread during `action`, which must [begin](Self::next_sample) each sample in turn.
+    #[inline(always)]
+    pub fn run<T>(&mut self, action: impl FnOnce() -> T) -> T {
+        struct Exchange<'s>(&'s mut Option<Box<Samples>>);
+        impl Exchange<'_> {
+            #[inline(always)]
+            fn apply(&mut self) {
+                ACTIVE.with_borrow_mut(|active| std::mem::swap(&mut **active, self.0));
+            }
+        }
+        impl Drop for Exchange<'_> {
+            #[inline(always)]
+            fn drop(&mut self) {
+                self.apply();
+            }
+        }
+        let mut exchange = Exchange(&mut self.0);
+        exchange.apply();
+        action()
+    }
+
+    /// Begins the next sample of the smoother that is running on this thread, if there is one.
+    #[inline(always)]
+    pub fn next_sample() {
+        with_active(|samples| {
+            let at = samples.firsts.len();
+            let end_of = |at: usize| samples.ends.get(at).copied().unwrap_or(0);
+            samples.left = end_of(at.wrapping_sub(1))..end_of(at);
+            samples.firsts.push(samples.calls.len());
+        });
+    }
+
+    /// The calls of the sample in this position.
+    #[inline]
+    pub fn calls(&self, at: usize) -> &[Call] {
+        let Some(samples) = &self.0 else { return &[] };
+        let first = |at: usize| samples.firsts.get(at).copied().unwrap_or(samples.calls.len());
+        &samples.calls[first(at)..first(at + 1)]
+    }
+}
+
+/// Whether a smoother is running on this thread.
+#[inline(always)]
+pub(crate) fn is_smoothing() -> bool {
+    with_active(|_| ()).is_some()
+}
+
+/// The larger of `a` and `b` for a `sign` of 1, and the smaller for −1, smoothed by the sample's next kink.
+/// Their difference b − a has this `slope`.
+#[inline(always)]
+pub(crate) fn envelope(
+    sign: f64,
+    (a, b): (f64, f64),
+    slope: f64,
+    place: &'static Location<'static>,
+) -> Partials {
+    let offset = if a == b { 0.0 } else { sign * (b - a) };
+    let kink = with_active(|samples| {
+        samples.calls.push(Call { offset, slope: sign * slope, place });
+        samples.left.next().map(|at| samples.kinks[at])
+    });
+    let (share, discount, bend) = match kink.flatten() {
+        Some(kink) => {
+            let (share, stiffness) = (kink.share_at(offset), kink.width.recip());
+            // A sample on the edge of its bend keeps the curvature, since any step may lead into it.
+            let is_in_bend = offset == 0.0 || (0.0 < share) & (share < 1.0);
+            (share, 0.5 * kink.width * (share - kink.multiplier).powi(2), f64::from(is_in_bend) * stiffness)
+        }
+        None => (if offset.is_nan() { offset } else { f64::from(offset > 0.0) }, 0.0, 0.0),
+    };
+    let mixed = match share {
+        0.0 => a,
+        1.0 => b,
+        _ => a + share * (b - a),
+    };
+    let second = [bend, -bend, bend].map(|entry| sign * entry);
+    Partials { value: mixed - sign * discount, first: [1.0 - share, share], second }
+}
+
+#[cfg(test)]
+mod tests {
+    use approx::assert_relative_eq;
+
+    use super::*;
+    use crate::{Dual, Var, hessian};
+
+    fn smoothed<T>(kinks: &[Kink], action: impl FnOnce() -> T) -> (T, Vec<f64>) {
+        let mut smoother = Smoother::default();
+        smoother.add_sample(kinks, 1.0);
+        let result = smoother.run(|| {
+            Smoother::next_sample();
+            action()
+        });
+        (result, smoother.calls(0).iter().map(|call| call.offset).collect())
+    }
+
+    #[test]
+    fn the_envelope_of_abs_is_hubers_loss() {
+        let kink = [Kink { multiplier: 0.5, width: 4.0 }];
+        for (x, expected) in [(0.5, [0.125, 0.5, 1.0]), (-3.0, [2.5, -1.0, 0.0])] {
+            let (dual, offsets) = smoothed(&kink, || Dual::smoothed_variable(x).abs());
+            assert_eq!(([dual.value(), dual.slope(), dual.curvature()], offsets), (expected, vec![-2.0 * x]));
+            let ((value, gradient, matrix), _) = smoothed(&kink, || hessian(|w| w[0].abs(), &[x]).unwrap());
+            assert_eq!([value, gradient[0], matrix[0]], expected);
+        }
+    }
+
+    #[test]
+    fn the_envelope_of_min_lies_above_it_and_constants_take_no_kink() {
+        let kinks = [Kink { multiplier: 0.25, width: 2.0 }];
+        let (least, offsets) =
+            smoothed(&kinks, || Dual::smoothed_variable(1.5).min(Dual::from(-1.0).abs()).max(9.0) * 0.0);
+        assert_eq!((least.value(), offsets.len()), (0.0, 2));
+        // The share is 0.25 + 0.5 / 2, so the value is 1.25 + 2 / 2 · 0.25².
+        let (least, _) = smoothed(&kinks, || Dual::smoothed_variable(1.5).min(1.0));
+        assert_relative_eq!(least.value(), 1.3125);
+        assert_eq!((least.slope(), least.curvature()), (0.5, -0.5));
+        assert_eq!(smoothed(&kinks, || Var::from(-2.0).abs().value()), (2.0, vec![]));
+    }
+}
