@@ -55,8 +55,8 @@ pub mod internal {
     pub use crate::factor::Factor;
     pub use crate::model::Inverse;
     pub use crate::objective::{
-        Capabilities, Census, Couplings, Frame, Parts, Plus, Relaxed, Restricted, RowCosts, Split, Taylor,
-        Term, Terms,
+        Capabilities, Census, Couplings, DualStart, Frame, Kinks, Multipliers, Parts, Plus, Presence,
+        Relaxed, Restricted, RowCosts, Smoothing, Split, Station, Taylor, Term, TermKinks, Terms, Update,
     };
     pub use crate::penalty::L1;
     pub use crate::problem::{Interrupt, Processes};

@@ -76,6 +76,7 @@ impl NewSamp {
                 .map_or_else(Vec::new, |set| set.ties(descent.point.theta.as_slice())),
             next_step: descent.way().data.into(),
             is_selected: descent.point.penalty.is_active(),
+            is_in_kink: run.rounds.as_ref().is_some_and(|rounds| rounds.is_in_kink),
         }
     }
 
@@ -116,7 +117,7 @@ impl NewSamp {
         let costs = Run::measure(parts.capabilities, &self.settings.region, start)?;
         profile.adopt_costs(costs)?;
         let problem = Problem::new(&parts, profile.penalty(), profile, &self.settings, &monitor);
-        let mut run = Run::start(&problem, given)?;
+        let mut run = Run::begin(&problem, given)?;
         run.note_measured(costs);
         run.conclude(&monitor, Ok(None))?;
         Ok(run)

@@ -49,9 +49,11 @@ impl Status {
     fn words(self) -> (&'static str, &'static str) {
         match self {
             Self::Converged => ("converged", "converged"),
-            Self::Stalled => {
-                ("stalled", "stalled: no step improves the point, but it is not shown to be a minimum")
-            }
+            Self::Stalled => (
+                "stalled",
+                "stalled: no step improves the point, but it is not shown to be a minimum; \
+                 if a closure's slope jumps at an `if`, write that kink with `abs`, `max`, `min` or `clamp`",
+            ),
             Self::NoMinimum => (
                 "no-minimum",
                 "no minimum: the objective keeps falling as the parameters grow, \
@@ -159,4 +161,6 @@ pub struct Findings {
     pub next_step: Vec<f64>,
     /// A penalty has chosen which parameters are not 0.
     pub is_selected: bool,
+    /// The point lies in a kink of a loss or of a term, where there is no Hessian.
+    pub is_in_kink: bool,
 }

@@ -6,7 +6,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use super::Fit;
 use crate::{Progress, Status};
 
-const VERSION: u32 = 1;
+/// Version 2 has the same fields, and says that the fit lies in a kink. Any other fit is written in version 1.
+const VERSION: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Stored {
@@ -96,9 +97,10 @@ impl From<Figures> for Progress {
 
 impl From<Fit> for Stored {
     fn from(fit: Fit) -> Self {
-        let Findings { undetermined, aliased, constrained, ties, next_step, is_selected } = fit.findings;
+        let Findings { undetermined, aliased, constrained, ties, next_step, is_selected, is_in_kink } =
+            fit.findings;
         Self {
-            version: VERSION,
+            version: if is_in_kink { VERSION } else { 1 },
             params: fit.params.into_iter().map(Number).collect(),
             objective: Number(fit.objective),
             status: fit.status.name().into(),
@@ -119,8 +121,10 @@ impl TryFrom<Stored> for Fit {
 
     fn try_from(stored: Stored) -> Result<Self, String> {
         let Stored { version, undetermined, aliased, constrained, ties, is_selected, .. } = stored;
-        if version != VERSION {
-            return Err(format!("the fit is of version {version}, but this release reads version {VERSION}"));
+        if !(1..=VERSION).contains(&version) {
+            return Err(format!(
+                "the fit is of version {version}, but this release reads up to version {VERSION}"
+            ));
         }
         let (dim, tied) = (stored.params.len(), ties.iter().flatten().map(|(j, _)| j));
         if let Some(j) =
@@ -146,6 +150,7 @@ impl TryFrom<Stored> for Fit {
                 ties,
                 next_step: plain(stored.next_step),
                 is_selected,
+                is_in_kink: version == 2,
             },
         })
     }

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Params, Tape, Var};
-use newsamp_solver::internal::{Couplings, Term};
+use newsamp_solver::internal::{Couplings, Term, TermKinks};
 use newsamp_solver::{Error, HessianOperator, Result, Sample};
 
 use crate::general::assembly::{Assembler, Assembly, Kind};
@@ -14,9 +14,12 @@ const NODE_COST: f64 = 30.0;
 /// A product that differs from the diagonal's by this share shows entries off the diagonal.
 const OFF_DIAGONAL: f64 = 1e-13;
 
-pub(super) struct Closure<'s>(pub(super) &'s (dyn Fn(&Params) -> Var + Send + Sync + 's));
+/// A function of the parameters alone.
+pub(super) type Function<'a> = dyn Fn(&Params) -> Var + Send + Sync + 'a;
 
-fn failed(cause: newsamp_dual::Error) -> Error {
+pub(super) struct Closure<'s>(pub(super) &'s Function<'s>);
+
+pub(super) fn failed(cause: newsamp_dual::Error) -> Error {
     Error::Penalty { cause: cause.into() }
 }
 
@@ -28,21 +31,14 @@ impl Closure<'_> {
         tape.record(self.0).map_err(failed)?;
         Ok(tape)
     }
-}
 
-impl Term for Closure<'_> {
-    fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        let mut tape = Tape::for_gradients(theta);
-        let value = tape.record(self.0).map_err(failed)?;
-        tape.add_gradient(1.0, gradient).map(|()| value).map_err(failed)
-    }
-
-    fn hessian(
+    /// Its Hessian, which owns its recording.
+    pub(super) fn operator(
         &self,
         theta: &[f64],
         sample: &Sample,
         members: Option<&[usize]>,
-    ) -> Result<Option<Box<dyn HessianOperator>>> {
+    ) -> Result<Box<dyn HessianOperator>> {
         let mut tape = self.record(theta, members)?;
         let mut assembler = Assembler::new(theta.len(), 0, 1).of_kind(Kind::of(sample));
         assembler.add(&mut tape, 0, 1.0);
@@ -58,7 +54,27 @@ impl Term for Closure<'_> {
             true => Some(diagonal.clone()),
             false => tape.is_termwise_convex().then(|| vec![0.0; theta.len()]),
         };
-        Ok(Some(Box::new(Hessian { tape: tape.into(), assembly, floor })))
+        Ok(Box::new(Hessian { tape: tape.into(), assembly, floor }))
+    }
+}
+
+impl Term for Closure<'_> {
+    fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let mut tape = Tape::for_gradients(theta);
+        let value = tape.record(self.0).map_err(failed)?;
+        tape.add_gradient(1.0, gradient).map(|()| value).map_err(failed)
+    }
+
+    fn hessian<'h>(
+        &self,
+        theta: &[f64],
+        sample: &Sample,
+        members: Option<&[usize]>,
+    ) -> Result<Option<Box<dyn HessianOperator + 'h>>>
+    where
+        Self: 'h,
+    {
+        self.operator(theta, sample, members).map(Some)
     }
 
     fn hessian_matrix(&self, theta: &[f64], sample: &Sample) -> Result<Option<DMatrix<f64>>> {
@@ -73,6 +89,10 @@ impl Term for Closure<'_> {
 
     fn is_convex(&self) -> bool {
         false
+    }
+
+    fn kinks(&self) -> Option<&dyn TermKinks> {
+        Some(self)
     }
 }
 

@@ -105,6 +105,18 @@ pub trait Inference: FiniteSum {
         Err(Error::Unsupported { what: "clustered errors", with: "an objective that is written by hand" })
     }
 
+    /// The objective whose derivatives at `theta` give the errors in place of its own, if it has kinks and knows of
+    /// one. If the request `is_classical`, that may take the noise of all rows to be alike. Not part of the stable interface.
+    #[doc(hidden)]
+    fn stand_in(
+        &self,
+        theta: &[f64],
+        is_classical: &dyn Fn() -> Result<bool>,
+    ) -> Result<Option<Box<dyn Inference + '_>>> {
+        let _ = (theta, is_classical);
+        Ok(None)
+    }
+
     /// Adds this shard's `terms` up over all shards, or fails on all. Not part of the stable interface.
     #[doc(hidden)]
     fn sum_shards(&self, terms: Result<Vec<f64>>) -> Result<Vec<f64>> {

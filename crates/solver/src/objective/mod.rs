@@ -3,6 +3,7 @@
 mod couplings;
 mod frame;
 mod inference;
+mod kinks;
 mod operator;
 mod parts;
 mod plus;
@@ -16,6 +17,7 @@ pub use couplings::Couplings;
 pub(crate) use couplings::triangle;
 pub use frame::Frame;
 pub use inference::{Census, Inference, Weighting};
+pub use kinks::{DualStart, Kinks, Multipliers, Presence, Smoothing, Station, TermKinks, Update};
 pub use operator::HessianOperator;
 pub use parts::{Capabilities, Parts, Relaxed, Restricted, RowCosts};
 pub use plus::Plus;

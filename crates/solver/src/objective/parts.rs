@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Plus, Split, Taylor, Terms};
+use super::{Kinks, Plus, Split, Taylor, Terms};
 use crate::penalty::L1;
 use crate::problem::{Interrupt, Processes};
 use crate::{FiniteSum, Folds, Profile, Result, Sample};
@@ -138,6 +138,11 @@ pub trait Capabilities {
         should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<(Vec<f64>, f64)>> {
         Ok(None)
+    }
+
+    /// Its kinks, if it may have any that it can smooth.
+    fn kinks(&self) -> Option<&dyn Kinks> {
+        None
     }
 
     /// The processes that share the rows, if there are several.

@@ -104,6 +104,20 @@ impl<'a> Problem<'a> {
         Self { sum: &*parts.sum, capabilities: parts.capabilities, settings, ..self.clone() }
     }
 
+    /// The same with other `settings`, which have the same set.
+    pub(crate) fn with_settings(&self, settings: &'a Settings) -> Self {
+        Self { settings, ..self.clone() }
+    }
+
+    /// The same with other outside `terms`.
+    pub(crate) fn with_terms(&self, terms: Terms<'a>) -> Self {
+        Self { terms, ..self.clone() }
+    }
+
+    pub(crate) fn terms(&self) -> &Terms<'a> {
+        &self.terms
+    }
+
     /// The same with one more outside `term`.
     pub(crate) fn with_term(self, term: impl Term + 'a) -> Self {
         Self { terms: self.terms.with(term), ..self }
@@ -179,10 +193,21 @@ impl<'a> Problem<'a> {
         self.count_passes(1.0);
         self.spend(self.costs.pass());
         self.monitor.count(|work| work.evaluations += u64::from(self.share.is_none()));
-        let value = self.pass(theta.as_slice(), gradient.as_mut_slice())?
+        let value = self.pass(theta.as_slice(), gradient.as_mut_slice())?;
+        self.complete_point(theta, value, gradient)
+    }
+
+    /// The point at which the sum has this `value` and `gradient`.
+    pub(crate) fn complete_point(
+        &self,
+        theta: DVector<f64>,
+        value: f64,
+        mut gradient: DVector<f64>,
+    ) -> Result<Point> {
+        let value = value
             + self.terms.add_gradient(theta.as_slice(), gradient.as_mut_slice())?
-            + penalty.value(&theta);
-        Ok(Point { theta, value, gradient, penalty })
+            + self.penalty.value(&theta);
+        Ok(Point { theta, value, gradient, penalty: self.penalty.clone() })
     }
 
     fn pass(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {

@@ -1,6 +1,7 @@
 //! A run: the loop, and all that it remembers. It is saved in checkpoints.
 
-mod multipliers;
+mod edges;
+mod kinks;
 mod paper;
 mod records;
 mod recovery;
@@ -11,6 +12,7 @@ pub(crate) use paper::Paper;
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
+use self::kinks::{Lookout, Rounds};
 use self::records::Records;
 use self::tiny::Tiny;
 use crate::accelerators::{self, QuasiNewton, VarianceReduction, WorkingSet, continuation, factor_reuse};
@@ -53,6 +55,9 @@ pub(crate) struct Run {
     pub(crate) variance_reduction: VarianceReduction,
     pub(crate) quasi_newton: QuasiNewton,
     pub(crate) working_set: WorkingSet,
+    /// If they have begun, they alone move the descent's point.
+    pub(crate) rounds: Option<Rounds>,
+    pub(crate) lookout: Lookout,
     pub(crate) paper: Paper,
     pub(crate) test: ConvergenceTest,
     pub(crate) records: Records,
@@ -101,9 +106,7 @@ impl Run {
     pub(crate) fn start(problem: &Problem<'_>, given: Option<DVector<f64>>) -> Result<Self> {
         // A point that the user chose may be better than any that a fraction of the rows can find.
         let is_chosen = given.as_ref().is_some_and(|theta| theta.iter().any(|&x| x != 0.0));
-        let theta = given.unwrap_or_else(|| DVector::from_column_slice(&problem.profile.start));
-        check_length("the start", problem.dim, theta.len())?;
-        let (theta, seed) = (problem.region().admit(theta)?, problem.settings.seed);
+        let (theta, seed) = (Self::first_point(problem, given.as_ref())?, problem.settings.seed);
         let is_plain = is_chosen || problem.costs.wants_working_set;
         let mut descent = match (!is_plain).then(|| accelerators::start(problem, theta.clone(), seed)) {
             Some(accelerated) if accelerated.is_ok() || !problem.monitor.should_stop() => accelerated?,
@@ -124,6 +127,13 @@ impl Run {
             descent = descent.branch(lower, Purpose::Fit);
         }
         Ok(Self::new(problem, descent))
+    }
+
+    /// The feasible point that is nearest to the `given` one, or to the objective's own start.
+    fn first_point(problem: &Problem<'_>, given: Option<&DVector<f64>>) -> Result<DVector<f64>> {
+        let theta = given.cloned().unwrap_or_else(|| DVector::from_column_slice(&problem.profile.start));
+        check_length("the start", problem.dim, theta.len())?;
+        problem.region().admit(theta)
     }
 
     /// A run that has come as far as this `descent`.
@@ -151,7 +161,7 @@ impl Run {
 
     /// One iteration of either preset. It sets the status if the run ends with it.
     pub(crate) fn iterate(&mut self, problem: &Problem<'_>) -> Result<()> {
-        let outcome = self.iterate_counted(problem);
+        let outcome = self.iterate_whole(problem);
         self.conclude(problem.monitor, outcome)
     }
 
@@ -279,7 +289,10 @@ impl Run {
             iterations: self.work.iterations,
             cost: descent.point.value,
             gradient_norm: descent.point.distance_to_optimality(),
-            gap: descent.relative_gap(),
+            gap: self
+                .rounds
+                .as_ref()
+                .map_or_else(|| descent.relative_gap(), |rounds| rounds.relative_gap(descent)),
             step: descent.last_length,
             rank,
             sample_size,

@@ -55,6 +55,7 @@ impl NewSamp {
         if !descent.fits(problem.dim)
             || !run.working_set.fits(problem.dim)
             || !run.quasi_newton.fits(problem.dim)
+            || run.rounds.as_ref().is_some_and(|rounds| !rounds.fits(problem.dim))
         {
             return refuse("is damaged");
         }

@@ -14,7 +14,7 @@ use nalgebra::DMatrix;
 
 use self::operator::WithTerm;
 use self::restricted::RestrictedTerm;
-use super::Frame;
+use super::{Frame, Smoothing, TermKinks};
 use crate::error::check_length;
 use crate::sums::is_finite;
 use crate::{Error, FiniteSum, HessianOperator, Result, Sample};
@@ -34,12 +34,15 @@ pub trait Term {
     ///
     /// # Errors
     /// Any error ends the run.
-    fn hessian(
+    fn hessian<'h>(
         &self,
         theta: &[f64],
         sample: &Sample,
         members: Option<&[usize]>,
-    ) -> Result<Option<Box<dyn HessianOperator>>> {
+    ) -> Result<Option<Box<dyn HessianOperator + 'h>>>
+    where
+        Self: 'h,
+    {
         Ok(None)
     }
 
@@ -54,6 +57,11 @@ pub trait Term {
     /// Whether it is known to be convex.
     fn is_convex(&self) -> bool {
         true
+    }
+
+    /// Its kinks, if it may have any.
+    fn kinks(&self) -> Option<&dyn TermKinks> {
+        None
     }
 }
 
@@ -73,6 +81,20 @@ impl<'a> Terms<'a> {
     pub(crate) fn among(&self, members: &[usize], dim: usize) -> Self {
         let restrict = |term: &Rc<dyn Term + 'a>| RestrictedTerm::new(term.clone(), members, dim);
         self.0.iter().map(restrict).fold(Self::default(), Self::with)
+    }
+
+    /// The kinks of each, in order.
+    pub(crate) fn kinks(&self) -> impl Iterator<Item = Option<&dyn TermKinks>> {
+        self.0.iter().map(|term| term.kinks())
+    }
+
+    /// The same, where each has the `smoothing` for its position, if there is one.
+    pub(crate) fn smoothed<'m>(&self, smoothing: impl Fn(usize) -> Option<Smoothing<'m>>) -> Terms<'_> {
+        let terms = self.0.iter().enumerate().map(|(k, term)| match term.kinks().zip(smoothing(k)) {
+            Some((kinks, smoothing)) => kinks.smooth(smoothing).into(),
+            None => term.clone() as Rc<dyn Term>,
+        });
+        Terms(terms.collect())
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -133,7 +155,10 @@ impl<'a> Terms<'a> {
         frame: &'s Frame,
         theta: &[f64],
         sample: &Sample,
-    ) -> Result<Option<Box<dyn HessianOperator + 's>>> {
+    ) -> Result<Option<Box<dyn HessianOperator + 's>>>
+    where
+        'a: 's,
+    {
         let Some(mut operator) = sum.hessian_operator(theta, sample)? else { return Ok(None) };
         let dim = theta.len();
         check_length("the Hessian's diagonal", dim, operator.diagonal().len())?;

@@ -8,7 +8,7 @@ use crate::{HessianOperator, Result, Sample};
 
 pub(super) struct WithTerm<'a> {
     sum: Box<dyn HessianOperator + 'a>,
-    term: Box<dyn HessianOperator>,
+    term: Box<dyn HessianOperator + 'a>,
     frame: &'a Frame,
     diagonal: Vec<f64>,
     floor: Option<Vec<f64>>,
@@ -19,7 +19,7 @@ impl<'a> WithTerm<'a> {
     /// The `sum` has so many `rows` and is centred by `frame`, while the `term` is in plain coordinates.
     pub(super) fn new(
         sum: Box<dyn HessianOperator + 'a>,
-        term: Box<dyn HessianOperator>,
+        term: Box<dyn HessianOperator + 'a>,
         frame: &'a Frame,
         rows: usize,
     ) -> Result<Self> {

@@ -44,12 +44,15 @@ impl Term for RestrictedTerm<'_> {
         Ok(value)
     }
 
-    fn hessian(
+    fn hessian<'h>(
         &self,
         theta: &[f64],
         sample: &Sample,
         fewer: Option<&[usize]>,
-    ) -> Result<Option<Box<dyn HessianOperator>>> {
+    ) -> Result<Option<Box<dyn HessianOperator + 'h>>>
+    where
+        Self: 'h,
+    {
         let embedding = self.embedding.clone();
         let fewer = fewer.map(|fewer| Vec::from_iter(fewer.iter().map(|&k| embedding.members[k])));
         let members = Some(fewer.as_deref().unwrap_or(&embedding.members));
@@ -71,14 +74,14 @@ impl Term for RestrictedTerm<'_> {
     }
 }
 
-struct RestrictedHessian {
-    whole: Box<dyn HessianOperator>,
+struct RestrictedHessian<'a> {
+    whole: Box<dyn HessianOperator + 'a>,
     embedding: Embedding,
     diagonal: Vec<f64>,
     floor: Option<Vec<f64>>,
 }
 
-impl HessianOperator for RestrictedHessian {
+impl HessianOperator for RestrictedHessian<'_> {
     fn diagonal(&self) -> &[f64] {
         &self.diagonal
     }

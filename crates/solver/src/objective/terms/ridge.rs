@@ -19,12 +19,15 @@ impl Term for Ridge {
         Ok(nonzeros(theta).map(add).sum())
     }
 
-    fn hessian(
+    fn hessian<'h>(
         &self,
         _: &[f64],
         _: &Sample,
         _: Option<&[usize]>,
-    ) -> Result<Option<Box<dyn HessianOperator>>> {
+    ) -> Result<Option<Box<dyn HessianOperator + 'h>>>
+    where
+        Self: 'h,
+    {
         Ok(Some(Box::new(self.clone())))
     }
 }

@@ -121,13 +121,13 @@ impl<'a> Follower<'a> {
         let problem = self.objective.problem(settings, &monitor);
         // A run that has lost its way is no place to go on from.
         if point.theta.is_empty() || last.status == Some(Status::NoMinimum) {
-            self.run = Run::start(&problem, None)?;
+            self.run = Run::begin(&problem, None)?;
             return self.run.conclude(&monitor, Ok(None));
         }
         let point = self.objective.penalise(point)?;
         let is_swamped = last_value.abs() > SWAMPING * point.value.abs();
-        if is_swamped || continuation::stages(&problem, &point) > 0 {
-            self.run = Run::start(&problem, Some(point.theta))?;
+        if is_swamped || last.rounds.is_some() || continuation::stages(&problem, &point) > 0 {
+            self.run = Run::begin(&problem, Some(point.theta))?;
             return self.run.conclude(&monitor, Ok(None));
         }
         let working_set = last.working_set.for_weaker_penalty();
