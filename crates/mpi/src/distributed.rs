@@ -4,7 +4,9 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use nalgebra::DMatrix;
-use newsamp_solver::internal::{Capabilities, Census, Parts, Processes, Relaxed, RowCosts, check_length};
+use newsamp_solver::internal::{
+    Capabilities, Census, Kinks, Parts, Processes, Relaxed, RowCosts, check_length,
+};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
 use crate::link::{Link, describe, fingerprint};
@@ -86,7 +88,7 @@ impl<O: FiniteSum> Distributed<O> {
         (self.share > 0.0).then_some(&self.local)
     }
 
-    fn shard(&self) -> Shard<'_> {
+    pub(crate) fn shard(&self) -> Shard<'_> {
         let local = self.contributor().map(|local| Box::new(local) as Box<dyn FiniteSum>);
         Shard { link: &self.link, local, share: self.share, dim: self.local.dim(), rows: self.rows }
     }
@@ -181,6 +183,10 @@ impl<O: FiniteSum> Capabilities for Distributed<O> {
         })?;
         // A rank without rows that can reach an edge keeps its own sum.
         if has_edges { Ok(()) } else { join(&*own.sum, false) }
+    }
+
+    fn kinks(&self) -> Option<&dyn Kinks> {
+        self.own_kinks().ok().map(|_| self as &dyn Kinks)
     }
 
     fn processes(&self) -> Option<&dyn Processes> {

@@ -11,6 +11,7 @@ mod checkpoint;
 mod distributed;
 #[cfg(feature = "mpi")]
 mod job;
+mod kinks;
 mod link;
 mod operator;
 #[cfg(feature = "mpi")]

@@ -13,6 +13,7 @@ mod interop;
 mod kernels;
 mod linear;
 mod losses;
+mod multipliers;
 mod observations;
 mod outside;
 mod owned;
@@ -30,6 +31,6 @@ pub use outside::WithPenalty;
 /// What the `newsamp` crate's analyses need. Not part of the stable interface.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::linear::{Examiner, Fitted};
+    pub use crate::linear::{Examiner, Fitted, Sizes};
     pub use crate::losses::negative_binomial_surprise;
 }

@@ -7,6 +7,7 @@ pub(crate) mod assembly;
 mod costs;
 mod expansion;
 mod inference;
+mod kinks;
 mod operator;
 mod pass;
 mod sample_loss;
@@ -124,7 +125,17 @@ macro_rules! general_objective {
 
             /// Adds a `term` of the parameters alone to the mean loss, such as a prior or a smoothness penalty.
             pub fn with_penalty(self, term: impl Fn(&Params) -> Var + Send + Sync + $a) -> WithPenalty<$a, Self> {
-                WithPenalty::new(self, term)
+                WithPenalty::new(self).with_penalty(term)
+            }
+
+            /// Adds a convex penalty of all parameters that is given by its `value` and its proximal `map`:
+            /// see [`WithPenalty::with_proximal_penalty`].
+            pub fn with_proximal_penalty(
+                self,
+                value: impl Fn(&[f64]) -> f64 + Send + Sync + $a,
+                map: impl Fn(&mut [f64], f64) + Send + Sync + $a,
+            ) -> WithPenalty<$a, Self> {
+                WithPenalty::new(self).with_proximal_penalty(value, map)
             }
 
             crate::per_sample::per_sample_methods!();
@@ -218,6 +229,10 @@ macro_rules! general_objective {
                 self.sum()?.expand(theta, taylor)
             }
 
+            fn kinks(&self) -> Option<&dyn Kinks> {
+                Some(self)
+            }
+
             fn split(&self, folds: &Folds, chosen: std::ops::Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {
                 Ok(Some(Box::new(Trainings::new(&self.sum()?, folds, chosen)?)))
             }
@@ -255,6 +270,7 @@ macro_rules! general_objective {
         }
 
         argmin_problem!([$a, $($generics)*] $objective);
+        super::kinks::kinks_of_sum!([$a, $($generics)*] $objective);
     };
 }
 use general_objective;
@@ -263,7 +279,10 @@ use general_objective;
 mod prelude {
     pub(super) use nalgebra::{DMatrix, DVector};
     pub(super) use newsamp_dual::{Params, Var};
-    pub(super) use newsamp_solver::internal::{Capabilities, Census, Parts, Plus, RowCosts, Split, Taylor};
+    pub(super) use newsamp_solver::internal::{
+        Capabilities, Census, Kinks, Parts, Plus, Presence, Relaxed, RowCosts, Smoothing, Split, Station,
+        Taylor, Update,
+    };
     pub(super) use newsamp_solver::{
         Error, FiniteSum, Folds, HessianOperator, Inference, Profile, Result, Sample, Weighting,
     };

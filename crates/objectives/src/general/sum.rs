@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 use newsamp_dual::Tape;
-use newsamp_solver::internal::{Capabilities, Parts, RowCosts, check_dense, check_length};
+use newsamp_solver::internal::{Capabilities, Kinks, Parts, RowCosts, check_dense, check_length};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Profile, Result, Sample};
 
 use super::Losses;
@@ -221,6 +221,10 @@ impl FiniteSum for Sum<'_> {
 }
 
 impl Capabilities for Sum<'_> {
+    fn kinks(&self) -> Option<&dyn Kinks> {
+        Some(self)
+    }
+
     fn costs_at(&self, theta: &[f64]) -> Result<Option<RowCosts>> {
         Ok(self.measured_costs(theta))
     }

@@ -100,7 +100,7 @@ impl Sum<'_> {
     }
 }
 
-impl LinearModel<'_> {
+impl<'a> LinearModel<'a> {
     /// See [`Capabilities::relax`](newsamp_solver::internal::Capabilities::relax).
     pub(super) fn relaxed(&self, theta: &[f64], multipliers: &mut Vec<f64>) -> Result<Option<Self>> {
         let whole = self.prepared()?;
@@ -116,10 +116,14 @@ impl LinearModel<'_> {
             whole.edges().for_each(|(row, edge)| relaxation.constrain(row, edge, weight(row), typical));
         }
         multipliers.clone_from(&relaxation.notes);
-        let model = Self::with_loss(*self.data, Arc::new(relaxation), self.family);
         // The design is kept, since it may have been agreed with other shards.
-        let design = Design { loss: model.loss.clone(), ..Design::clone(&whole.design) };
-        let prepared = Sum::new(design, whole.weights.clone(), None).into();
-        Ok(Some(Self { intercept: self.intercept, prepared, owners: self.owners.clone(), ..model }))
+        self.with_design(Design { loss: Arc::new(relaxation), ..Design::clone(&whole.design) }).map(Some)
+    }
+
+    /// The model of the same rows under a `design` that differs only in its loss.
+    pub(super) fn with_design(&self, design: Design<'a>) -> Result<Self> {
+        let model = Self::with_loss(*self.data, design.loss.clone(), self.family);
+        let prepared = Sum::new(design, self.prepared()?.weights.clone(), None).into();
+        Ok(Self { intercept: self.intercept, prepared, owners: self.owners.clone(), ..model })
     }
 }

@@ -12,7 +12,7 @@ use crate::{Family, Link};
 /// A view of this shard's model. Its sums are over this shard's rows.
 #[derive(Clone, Copy, Debug)]
 pub struct Examiner<'m, 'a> {
-    model: &'m LinearModel<'a>,
+    pub(super) model: &'m LinearModel<'a>,
     /// The model's.
     pub family: Family,
 }
@@ -30,7 +30,7 @@ impl<'m, 'a> Examiner<'m, 'a> {
     }
 
     /// The model with the intercept and the penalties of this one.
-    fn alike(self, other: LinearModel<'a>) -> LinearModel<'a> {
+    pub(super) fn alike(self, other: LinearModel<'a>) -> LinearModel<'a> {
         let LinearModel { ref strengths, is_standardized, .. } = *self.model;
         LinearModel { strengths: strengths.clone(), is_standardized, ..self.on_same_rows(other) }
     }

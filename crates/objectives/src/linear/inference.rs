@@ -7,9 +7,9 @@ use newsamp_dual::{Tape, TermTape};
 use newsamp_solver::internal::Census;
 use newsamp_solver::{FiniteSum, Inference, Result};
 
-use super::LinearModel;
 use super::pass::{failed, weigh};
 use super::sum::Sum;
+use super::{Examiner, LinearModel};
 use crate::general::further_residuals;
 use crate::kernels::Block;
 use crate::losses::Taped;
@@ -52,6 +52,19 @@ impl Inference for LinearModel<'_> {
         let terms = |row: Fitted| family.dispersion_terms(row).map(|term| row.weight * term);
         let [above, below] = sum.add_rows(theta, &terms)?;
         Ok(Some((above * sum.scale, below * sum.scale)))
+    }
+
+    fn stand_in(
+        &self,
+        theta: &[f64],
+        is_classical: &dyn Fn() -> Result<bool>,
+    ) -> Result<Option<Box<dyn Inference + '_>>> {
+        if self.family.is_none_or(|family| family.traits().quantile.is_none()) {
+            return Ok(None);
+        }
+        Ok(Examiner::new(self)?
+            .quantile_errors(theta, is_classical()?, &Ok)?
+            .map(|model| Box::new(model) as _))
     }
 
     fn is_penalised(&self) -> bool {

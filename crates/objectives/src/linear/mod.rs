@@ -11,11 +11,13 @@ mod examiner;
 mod fold_pass;
 mod groups;
 mod inference;
+mod kinks;
 mod leverage;
 mod one_row;
 mod operator;
 mod order;
 mod pass;
+mod quantile;
 mod restriction;
 mod separation;
 mod split;
@@ -23,6 +25,7 @@ mod sum;
 
 pub use examiner::Examiner;
 pub use inference::Fitted;
+pub use quantile::Sizes;
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -30,7 +33,7 @@ use std::sync::{Arc, OnceLock};
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Dual, Params, Var};
-use newsamp_solver::internal::{Capabilities, Parts, Plus, Relaxed, Restricted, Split};
+use newsamp_solver::internal::{Capabilities, Kinks, Parts, Plus, Relaxed, Restricted, Split};
 use newsamp_solver::{Error, FiniteSum, Folds, HessianOperator, Profile, Result, Sample};
 
 use self::design::Design;
@@ -229,7 +232,17 @@ impl<'a> LinearModel<'a> {
 
     /// Adds a `term` of all parameters to the mean loss, such as a prior or a smoothness penalty.
     pub fn with_penalty(self, term: impl Fn(&Params) -> Var + Send + Sync + 'a) -> WithPenalty<'a, Self> {
-        WithPenalty::new(self, term)
+        WithPenalty::new(self).with_penalty(term)
+    }
+
+    /// Adds a convex penalty of all parameters that is given by its `value` and its proximal `map`:
+    /// see [`WithPenalty::with_proximal_penalty`].
+    pub fn with_proximal_penalty(
+        self,
+        value: impl Fn(&[f64]) -> f64 + Send + Sync + 'a,
+        map: impl Fn(&mut [f64], f64) + Send + Sync + 'a,
+    ) -> WithPenalty<'a, Self> {
+        WithPenalty::new(self).with_proximal_penalty(value, map)
     }
 
     per_sample_methods!();
@@ -348,6 +361,10 @@ impl Capabilities for LinearModel<'_> {
     fn relax(&self, theta: &[f64], multipliers: &mut Vec<f64>, action: Relaxed<'_>) -> Result<()> {
         let Some(model) = self.relaxed(theta, multipliers)? else { return Ok(()) };
         action(&Parts::new(model.prepared()?, &model))
+    }
+
+    fn kinks(&self) -> Option<&dyn Kinks> {
+        self.family.is_none_or(|family| family.traits().has_kink).then_some(self)
     }
 
     fn split(&self, folds: &Folds, chosen: Range<usize>) -> Result<Option<Box<dyn Split + '_>>> {

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use newsamp_dual::Call;
 use newsamp_solver::{Error, FiniteSum, MAX_DENSE_PARAMETERS, Result};
 
 use super::coefficients::{Coefficients, Sums};
@@ -13,7 +14,7 @@ use super::leverage;
 use super::order::Order;
 use super::sum::{Curvatures, Sum};
 use crate::kernels::{Block, vectorised};
-use crate::losses::{Failure, Scratch, Terms};
+use crate::losses::{BlockLoss, Failure, Responses, Scratch, Terms};
 use crate::parallel;
 
 /// One thread's buffers for a block of rows.
@@ -64,6 +65,25 @@ impl Workspace {
             curvature: &mut self.curvature[..self.pairs * length],
         };
         design.loss.evaluate(terms, &mut self.scratch).map_err(failed(block))
+    }
+
+    /// Computes another `loss` with its derivatives, for a block whose predictors are `z`.
+    pub(super) fn evaluate_at(
+        &mut self,
+        loss: &dyn BlockLoss,
+        z: &[f64],
+        (y, rows): Responses<'_>,
+    ) -> Result<()> {
+        let (value, slope) = (&mut self.value[..y.len()], &mut self.slope[..z.len()]);
+        let terms =
+            Terms { z, y, rows, value, slope, curvature: &mut self.curvature[..self.pairs * y.len()] };
+        loss.evaluate(terms, &mut self.scratch).map_err(failed(Block { rows, ahead: &[] }))
+    }
+
+    /// The calls of `abs`, `max` and `min` in row `i`, after a smoothed loss.
+    #[inline]
+    pub(super) fn calls(&self, i: usize) -> &[Call] {
+        self.scratch.smoother.calls(i)
     }
 
     /// The curvature of one predictor's loss in row `i`, raised as [`Sample::caution`](newsamp_solver::Sample::caution) allows.

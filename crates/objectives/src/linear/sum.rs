@@ -107,7 +107,7 @@ impl<'a> Sum<'a> {
     }
 
     /// The estimate of this sum from the `drawn` members, each with its share of the mean.
-    fn among(&self, drawn: &[(usize, f64)], keeps_leverages: bool) -> Self {
+    pub(super) fn among(&self, drawn: &[(usize, f64)], keeps_leverages: bool) -> Self {
         // How many of this sum's rows a member stands for.
         let stands_for = |share: f64| share * self.rows() as f64;
         let gather = |values: &[f64]| drawn.iter().map(|&(member, _)| values[member]).collect::<Vec<f64>>();

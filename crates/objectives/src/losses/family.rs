@@ -43,6 +43,8 @@ pub(super) enum Kind {
     Huber(f64),
     SquaredHinge,
     SmoothedHinge,
+    Hinge,
+    Quantile(f64),
     Multinomial(usize),
     ReferenceMultinomial(usize),
 }
@@ -119,6 +121,25 @@ impl Family {
         positive("Huber's delta", delta).map(|delta| Self::of(Kind::Huber(delta)))
     }
 
+    /// max(τ·(y − z), (1 − τ)·(z − y)), for any y, where τ is the `level`. Its predictor is the τ-quantile of y.
+    ///
+    /// # Errors
+    /// Unless the level lies between 0 and 1.
+    pub fn quantile(level: f64) -> Result<Self> {
+        check_setting(
+            "the quantile",
+            level,
+            0.0 < level && level < 1.0,
+            "between 0 and 1, such as 0.5 for the median",
+        )?;
+        Ok(Self::of(Kind::Quantile(level)))
+    }
+
+    /// max(0, 1 − yz), the loss of the classical SVM. Labels are as for [`squared_hinge`](Self::squared_hinge).
+    pub const fn hinge() -> Self {
+        Self::of(Kind::Hinge)
+    }
+
     /// max(0, 1 − yz)², for y of −1 or 1. A label 0 may stand for −1 throughout.
     pub const fn squared_hinge() -> Self {
         Self::of(Kind::SquaredHinge)
@@ -161,11 +182,13 @@ impl Family {
             Self::gamma(),
             Self::squared_hinge(),
             Self::smoothed_hinge(),
+            Self::hinge(),
         ];
         match (name, parameter) {
             ("tweedie", Some(power)) => Self::tweedie(power),
             ("negative-binomial", Some(alpha)) => Self::negative_binomial(alpha),
             ("huber", Some(delta)) => Self::huber(delta),
+            ("quantile", Some(level)) => Self::quantile(level),
             ("multinomial", Some(classes)) if classes.fract() == 0.0 => Self::multinomial(classes as usize),
             ("reference-multinomial", Some(classes)) if classes.fract() == 0.0 => {
                 Self::reference_multinomial(classes as usize)
@@ -189,6 +212,8 @@ impl Family {
             Kind::Huber(_) => "huber",
             Kind::SquaredHinge => "squared-hinge",
             Kind::SmoothedHinge => "smoothed-hinge",
+            Kind::Hinge => "hinge",
+            Kind::Quantile(_) => "quantile",
             Kind::Multinomial(_) => "multinomial",
             Kind::ReferenceMultinomial(_) => "reference-multinomial",
         }
@@ -197,9 +222,10 @@ impl Family {
     /// The constructor's argument, if it has one.
     pub fn parameter(&self) -> Option<f64> {
         match self.kind {
-            Kind::Tweedie(parameter) | Kind::NegativeBinomial(parameter) | Kind::Huber(parameter) => {
-                Some(parameter)
-            }
+            Kind::Tweedie(parameter)
+            | Kind::NegativeBinomial(parameter)
+            | Kind::Huber(parameter)
+            | Kind::Quantile(parameter) => Some(parameter),
             Kind::Multinomial(classes) | Kind::ReferenceMultinomial(classes) => Some(classes as f64),
             _ => None,
         }
@@ -215,7 +241,7 @@ impl Family {
     }
 
     /// The predicted mean for one row's predictors: a probability for each class of a multinomial,
-    /// and else one number. For a hinge it is z itself, whose sign is the class.
+    /// and else one number. For a quantile it is z itself, and so it is for a hinge, where its sign is the class.
     pub fn mean(&self, predictors: &[f64]) -> Vec<f64> {
         if let Some(link) = self.link {
             return predictors.iter().map(|&z| link.mean(z)).collect();
@@ -226,9 +252,12 @@ impl Family {
             scores.iter().map(|score| (score - total).exp()).collect()
         };
         match self.kind {
-            Kind::LeastSquares | Kind::Huber(_) | Kind::SquaredHinge | Kind::SmoothedHinge => {
-                predictors.to_vec()
-            }
+            Kind::LeastSquares
+            | Kind::Huber(_)
+            | Kind::Quantile(_)
+            | Kind::Hinge
+            | Kind::SquaredHinge
+            | Kind::SmoothedHinge => predictors.to_vec(),
             Kind::Logistic => each(f64::sigmoid),
             Kind::Probit => each(f64::normal_cdf),
             Kind::Poisson | Kind::Gamma | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => each(f64::exp),
@@ -262,6 +291,8 @@ impl Family {
             Kind::Huber(delta) => one!(huber, delta),
             Kind::SquaredHinge => one!(squared_hinge),
             Kind::SmoothedHinge => one!(smoothed_hinge),
+            Kind::Hinge => one!(hinge),
+            Kind::Quantile(level) => one!(quantile, level),
             Kind::Multinomial(classes) => Arc::new(Softmax { predictors: classes, has_reference: false }),
             Kind::ReferenceMultinomial(classes) => {
                 Arc::new(Softmax { predictors: classes - 1, has_reference: true })
@@ -271,7 +302,7 @@ impl Family {
 
     pub(crate) fn check_responses(&self, y: &[f64]) -> Result<()> {
         match self.kind {
-            Kind::LeastSquares | Kind::Huber(_) => Ok(()),
+            Kind::LeastSquares | Kind::Huber(_) | Kind::Quantile(_) => Ok(()),
             Kind::Logistic | Kind::Probit => {
                 check_each("response", y, "from 0 to 1", |y| (0.0..=1.0).contains(&y))
             }
@@ -279,7 +310,7 @@ impl Family {
             Kind::Poisson | Kind::Tweedie(_) | Kind::NegativeBinomial(_) => {
                 check_each("response", y, "0 or more", |y| y >= 0.0)
             }
-            Kind::SquaredHinge | Kind::SmoothedHinge => {
+            Kind::Hinge | Kind::SquaredHinge | Kind::SmoothedHinge => {
                 let negative = y.iter().copied().find(|&y| y == 0.0 || y == -1.0).unwrap_or(-1.0);
                 check_each("response", y, "one of two labels: 1, and either -1 or 0", |y| {
                     y == 1.0 || y == negative

@@ -97,3 +97,13 @@ pub(super) fn smoothed_hinge(z: Dual, y: f64) -> Dual {
     let slack = 1.5 - margin(z, y);
     if slack <= 0.0 { 0.0.into() } else { huber(slack, 0.0, 1.0) }
 }
+
+#[inline(always)]
+pub(super) fn hinge(z: Dual, y: f64) -> Dual {
+    Dual::from(0.0).max(1.0 - margin(z, y))
+}
+
+#[inline(always)]
+pub(super) fn quantile(z: Dual, y: f64, level: f64) -> Dual {
+    ((y - z) * level).max((z - y) * (1.0 - level))
+}

@@ -74,7 +74,7 @@ impl Family {
                 &[Log, Inverse, Identity],
                 "the gamma and Tweedie losses, which take log, inverse or identity",
             ),
-            _ => (&[], "Huber's loss, a hinge or a multinomial, which take none"),
+            _ => (&[], "Huber's loss, a quantile, a hinge or a multinomial, which take none"),
         }
     }
 
@@ -112,7 +112,7 @@ impl Family {
         })
     }
 
-    /// The link, unless this is Huber's loss, a hinge or a multinomial.
+    /// The link, unless this is Huber's loss, a quantile, a hinge or a multinomial.
     pub fn link(&self) -> Option<Link> {
         if self.kind == Kind::Probit {
             Some(Link::Probit)

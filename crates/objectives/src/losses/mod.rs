@@ -5,6 +5,7 @@ mod family;
 mod formulas;
 mod likelihood;
 mod link;
+mod smoothed;
 mod softmax;
 mod taped;
 mod traits;
@@ -13,9 +14,10 @@ pub(crate) use edge::{Edge, Relaxation};
 pub use family::Family;
 pub use likelihood::negative_binomial_surprise;
 pub use link::Link;
+pub(crate) use smoothed::Smoothed;
 pub(crate) use taped::Taped;
 
-use newsamp_dual::{Dual, Tape};
+use newsamp_dual::{Dual, Smoother, Tape};
 
 use crate::kernels::vectorised;
 
@@ -33,6 +35,12 @@ pub(crate) struct Terms<'a> {
     pub(crate) curvature: &'a mut [f64],
 }
 
+impl Terms<'_> {
+    fn reborrow(&mut self) -> Terms<'_> {
+        Terms { value: self.value, slope: self.slope, curvature: self.curvature, ..*self }
+    }
+}
+
 /// A block's responses, and its rows in the data.
 pub(crate) type Responses<'a> = (&'a [f64], &'a [usize]);
 
@@ -42,6 +50,11 @@ pub(crate) type Failure = (usize, newsamp_dual::Error);
 pub(crate) trait BlockLoss: Send + Sync {
     fn predictors(&self) -> usize;
     fn evaluate(&self, terms: Terms<'_>, scratch: &mut Scratch) -> Result<(), Failure>;
+
+    /// The same while a [`Smoother`] runs that has the block's rows for its samples.
+    fn evaluate_smoothed(&self, terms: Terms<'_>, scratch: &mut Scratch) -> Result<(), Failure> {
+        self.evaluate(terms, scratch)
+    }
 
     /// The start of each scalar that all rows share. They come after the predictors.
     fn shared(&self) -> &[f64] {
@@ -95,6 +108,7 @@ pub(crate) struct Scratch {
     tapes: [Option<Tape>; 2],
     response: Vec<f64>,
     buffer: Vec<f64>,
+    pub(crate) smoother: Smoother,
 }
 
 /// A loss of one predictor. The loop over the block inlines the closure and is vectorised.
@@ -126,6 +140,16 @@ impl<F: Fn(Dual, f64) -> Dual + Send + Sync> BlockLoss for OnePredictor<F> {
             #[inline(always)]
             || each_row(&self.0, terms.z, terms.y, terms.value, terms.slope, terms.curvature),
         );
+        Ok(())
+    }
+
+    fn evaluate_smoothed(&self, terms: Terms<'_>, _: &mut Scratch) -> Result<(), Failure> {
+        for (i, (&z, &y)) in terms.z.iter().zip(terms.y).enumerate() {
+            Smoother::next_sample();
+            let loss = self.0(Dual::smoothed_variable(z), y);
+            (terms.value[i], terms.slope[i], terms.curvature[i]) =
+                (loss.value(), loss.slope(), loss.curvature());
+        }
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! A closure of several predictors or of shared scalars, recorded on a tape for each row.
 
-use newsamp_dual::{Error, Params, Tape, Var};
+use newsamp_dual::{Error, Params, Smoother, Tape, Var};
 
 use super::{BlockLoss, Coupled, Failure, Responses, Scratch, Terms, pairs};
 
@@ -58,6 +58,7 @@ impl Taped<'_> {
                 .zip(self.more_responses)
                 .for_each(|(entry, column)| *entry = column[rows[at]]);
             tape.set_point(vector);
+            Smoother::next_sample();
             let value = tape.record(|arguments| (self.closure)(arguments, response))?;
             vector.fill(0.0);
             more.fill(0.0);

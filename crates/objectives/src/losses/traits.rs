@@ -14,6 +14,12 @@ pub struct Traits {
     pub classes: Option<usize>,
     /// It is Huber's.
     pub is_huber: bool,
+    /// It is an SVM's, which is exactly 0 beyond the margin.
+    pub is_hinge: bool,
+    /// The level, if it is the quantile loss.
+    pub quantile: Option<f64>,
+    /// Its slope jumps.
+    pub has_kink: bool,
     /// It is the negative binomial.
     pub is_negative_binomial: bool,
     /// The loss is half of a deviance, up to a constant.
@@ -33,7 +39,8 @@ impl Family {
     #[doc(hidden)]
     pub fn traits(&self) -> Traits {
         use Kind::*;
-        let is_likelihood = !matches!(self.kind, Huber(_) | SquaredHinge | SmoothedHinge);
+        let is_hinge = matches!(self.kind, Hinge | SquaredHinge | SmoothedHinge);
+        let is_likelihood = !is_hinge && !matches!(self.kind, Huber(_) | Quantile(_));
         let has_tail = !matches!(self.link(), Some(Link::Identity | Link::Inverse));
         Traits {
             is_binomial: matches!(self.kind, Logistic | Probit),
@@ -42,6 +49,9 @@ impl Family {
                 _ => None,
             },
             is_huber: matches!(self.kind, Huber(_)),
+            is_hinge,
+            quantile: if let Quantile(level) = self.kind { Some(level) } else { None },
+            has_kink: matches!(self.kind, Hinge | Quantile(_)),
             is_negative_binomial: matches!(self.kind, NegativeBinomial(_)),
             is_likelihood,
             has_dispersion: !is_likelihood || matches!(self.kind, LeastSquares | Gamma | Tweedie(_)),
@@ -54,7 +64,7 @@ impl Family {
     /// The classes, counted from 0, that a valid response stands for. A proportion has both.
     pub(crate) fn classes_of(&self, y: f64) -> Option<Range<usize>> {
         match self.kind {
-            Kind::Logistic | Kind::Probit | Kind::SquaredHinge | Kind::SmoothedHinge => {
+            Kind::Logistic | Kind::Probit | Kind::Hinge | Kind::SquaredHinge | Kind::SmoothedHinge => {
                 Some(usize::from(y >= 1.0)..1 + usize::from(y > 0.0))
             }
             Kind::Multinomial(_) | Kind::ReferenceMultinomial(_) => Some(y as usize..y as usize + 1),

@@ -1,5 +1,7 @@
 //! A term outside the sum: evaluated once, and never sampled.
 
+mod kinks;
+mod proximal;
 mod term;
 
 use std::ops::Range;
@@ -10,7 +12,8 @@ use newsamp_dual::{Params, Var};
 use newsamp_solver::internal::{Census, Frame, Parts, Plus, Terms};
 use newsamp_solver::{Error, FiniteSum, HessianOperator, Inference, Profile, Result, Sample};
 
-use self::term::Closure;
+use self::proximal::Proximal;
+use self::term::{Closure, Function};
 use crate::interop::{LastPoint, argmin_problem};
 use crate::per_sample::{PerSample, per_sample_methods};
 
@@ -31,7 +34,8 @@ use crate::per_sample::{PerSample, per_sample_methods};
 /// ```
 pub struct WithPenalty<'a, O> {
     losses: O,
-    term: Box<dyn Fn(&Params) -> Var + Send + Sync + 'a>,
+    term: Option<Box<Function<'a>>>,
+    proximal: Vec<(Box<proximal::Value<'a>>, Box<proximal::Map<'a>>)>,
     start: Option<Vec<f64>>,
     /// The centred coordinates of the losses.
     frame: OnceLock<Frame>,
@@ -39,15 +43,54 @@ pub struct WithPenalty<'a, O> {
 }
 
 impl<'a, O: FiniteSum> WithPenalty<'a, O> {
-    pub(crate) fn new(losses: O, term: impl Fn(&Params) -> Var + Send + Sync + 'a) -> Self {
-        Self { losses, term: Box::new(term), start: None, frame: OnceLock::new(), last: LastPoint::default() }
+    /// One without any term yet.
+    pub(crate) fn new(losses: O) -> Self {
+        Self {
+            losses,
+            term: None,
+            proximal: Vec::new(),
+            start: None,
+            frame: OnceLock::new(),
+            last: LastPoint::default(),
+        }
     }
 
     /// Adds one more term.
     #[must_use]
     pub fn with_penalty(self, term: impl Fn(&Params) -> Var + Send + Sync + 'a) -> Self {
-        let earlier = self.term;
-        Self { start: self.start, ..Self::new(self.losses, move |theta| earlier(theta) + term(theta)) }
+        let term: Box<Function<'a>> = match self.term {
+            Some(earlier) => Box::new(move |theta| earlier(theta) + term(theta)),
+            None => Box::new(term),
+        };
+        Self { term: Some(term), last: LastPoint::default(), ..self }
+    }
+
+    /// Adds a convex penalty g of all parameters, an intercept included, that is given by its `value` and its proximal `map`.
+    ///
+    /// `map(x, t)` must replace x by the z that minimises t·g(z) + ½‖z − x‖². The value may be infinite outside a set.
+    /// The fit is a result of the map, so it has the map's exact zeros or ties. Of several such penalties, that holds
+    /// for the first. A result that is not finite ends the run with an error.
+    ///
+    /// ```
+    /// # use newsamp_objectives::SampleLoss;
+    /// # use newsamp_solver::NewSamp;
+    /// // Only the positive part of each parameter is penalised.
+    /// let means = SampleLoss::new(&[(0, 1.0), (1, -3.0)], 2, |w, &(k, y)| (w[k] - y).powi(2)).with_proximal_penalty(
+    ///     |w| w.iter().map(|x| 2.0 * x.max(0.0)).sum(),
+    ///     |w, t| w.iter_mut().for_each(|x| *x -= x.clamp(0.0, 2.0 * t)),
+    /// );
+    /// let best = argmin::core::Executor::new(means, NewSamp::new()).run()?.state.best_param.unwrap();
+    /// assert!(best[0] == 0.0 && (best[1] + 3.0).abs() < 1e-6);
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_proximal_penalty(
+        mut self,
+        value: impl Fn(&[f64]) -> f64 + Send + Sync + 'a,
+        map: impl Fn(&mut [f64], f64) + Send + Sync + 'a,
+    ) -> Self {
+        self.proximal.push((Box::new(value), Box::new(map)));
+        Self { last: LastPoint::default(), ..self }
     }
 
     /// Starts here instead of at the objective's own start.
@@ -70,7 +113,15 @@ impl<'a, O: FiniteSum> WithPenalty<'a, O> {
     }
 
     fn terms(&self) -> Terms<'_> {
-        Terms::default().with(Closure(&*self.term))
+        self.add_terms(Terms::default())
+    }
+
+    fn add_terms<'s>(&'s self, terms: Terms<'s>) -> Terms<'s> {
+        let terms = self.term.iter().map(|term| Closure(&**term)).fold(terms, Terms::with);
+        self.proximal
+            .iter()
+            .map(|(value, map)| Proximal { value: &**value, map: &**map })
+            .fold(terms, Terms::with)
     }
 
     fn last_point(&self) -> &LastPoint {
@@ -78,7 +129,7 @@ impl<'a, O: FiniteSum> WithPenalty<'a, O> {
     }
 
     fn has_kinks(&self) -> Result<bool> {
-        Ok(self.losses.profile()?.has_l1())
+        Ok(!self.proximal.is_empty() || self.losses.profile()?.has_l1())
     }
 }
 
@@ -100,11 +151,13 @@ impl<O: FiniteSum> FiniteSum for WithPenalty<'_, O> {
     }
 
     fn profile(&self) -> Result<Profile> {
-        Ok(self.start.iter().cloned().fold(self.losses.profile()?.with_outside_term(), Profile::with_start))
+        let profile = self.losses.profile()?;
+        let profile = if self.term.is_some() { profile.with_outside_term() } else { profile };
+        Ok(self.start.iter().cloned().fold(profile, Profile::with_start))
     }
 
     fn parts(&self) -> Result<Option<Parts<'_>>> {
-        Ok(self.losses.parts()?.map(|parts| Parts { terms: parts.terms.with(Closure(&*self.term)), ..parts }))
+        Ok(self.losses.parts()?.map(|parts| Parts { terms: self.add_terms(parts.terms), ..parts }))
     }
 
     fn hessian_operator(

@@ -21,7 +21,7 @@ const FULLEST: f64 = 40.0;
 /// The sweeps needed grow with a row's reach times its curvature. Past this mean they are too many.
 const STIFFEST: f64 = 8.0;
 /// The intercept has no penalty, so each sweep ties it to where it was, by this share of a row's reach.
-const TIE: f64 = 0.1;
+pub(super) const TIE: f64 = 0.1;
 /// The last sweep's work, as a share of the tolerance. The gradient that is left can be several times that.
 const MARGIN: f64 = 0.05;
 /// Entries for which a copy makes room at a time.
@@ -129,7 +129,7 @@ impl Sum<'_> {
 
     /// Each column's slot, or 0 if no two rows share it, with the inverse root of its penalty; and the
     /// number of slots. The frequent columns come first, so that they share the cache.
-    fn place_columns(&self) -> (Vec<(u32, f32)>, usize) {
+    pub(super) fn place_columns(&self) -> (Vec<(u32, f32)>, usize) {
         let data = self.design.data;
         let mut counts = vec![0u8; data.columns()];
         (0..data.rows()).for_each(|row| data.visit_row(row, |j, _| counts[j] = counts[j].saturating_add(1)));

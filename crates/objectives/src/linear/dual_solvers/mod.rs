@@ -1,9 +1,10 @@
-//! Two solvers of the dual problem, which has one unknown for each row. Wide penalised models start from their solution.
+//! Solvers of the dual problem, which has one unknown for each row. Wide penalised models start from their solution.
 //!
 //! Under an L2 penalty the best coefficients are a sum of the rows, each times minus its slope. These
 //! solvers look for those multipliers.
 
 mod ascent;
+mod box_ascent;
 mod few_rows;
 
 use std::ops::Range;
@@ -29,14 +30,22 @@ impl Sum<'_> {
         should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<(Vec<f64>, f64)>> {
         let design = &*self.design;
-        let is_penalised = design.penalty.l2[..design.data.columns()].iter().all(|&strength| strength > 0.0);
-        if !(is_penalised && design.is_convex && design.predictors == 1 && self.members.is_none()) {
+        if !(self.is_fully_penalised()
+            && design.is_convex
+            && design.predictors == 1
+            && self.members.is_none())
+        {
             return Ok(None);
         }
         match design.data.as_dense() {
             Some(x) => self.solve_among_rows(x, tolerance, should_stop),
             None => self.ascend(tolerance, seed, should_stop),
         }
+    }
+
+    /// Whether every column has an L2 penalty.
+    fn is_fully_penalised(&self) -> bool {
+        self.design.penalty.l2[..self.design.data.columns()].iter().all(|&strength| strength > 0.0)
     }
 
     /// Where the intercept starts, if there is one.
@@ -52,8 +61,9 @@ impl Sum<'_> {
     fn derivatives(&self, first: usize, z: &[f64]) -> Result<[[f64; RUN]; 3]> {
         let mut all = [[0.0; RUN]; 3];
         let [value, slope, curvature] = all.each_mut().map(|part| &mut part[..z.len()]);
-        let terms = Terms { z, y: &self.y[first..][..z.len()], rows: &[], value, slope, curvature };
         let rows: [usize; RUN] = std::array::from_fn(|i| first + i);
+        let terms =
+            Terms { z, y: &self.y[first..][..z.len()], rows: &rows[..z.len()], value, slope, curvature };
         self.design
             .loss
             .evaluate(terms, &mut Scratch::default())

@@ -1,0 +1,152 @@
+//! A general closure's part in the method of multipliers.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
+
+use newsamp_dual::{Call, Params, Smoother, Tape, Var};
+use newsamp_solver::internal::{Kinks, Parts, Presence, Relaxed, Smoothing, Station, Update};
+use newsamp_solver::{FiniteSum, Result};
+
+use super::Losses;
+use super::sum::{Checked, Sum, failed};
+use crate::multipliers::{self, Piece, Table, Widths};
+use crate::parallel;
+
+/// The losses with each sample's kinks smoothed. They are recorded one by one, even those of a table.
+struct Smoothed<'s> {
+    exact: &'s dyn Losses,
+    table: &'s Table,
+    /// The factor on the table's widths.
+    width: f64,
+}
+
+impl Losses for Smoothed<'_> {
+    fn count(&self) -> usize {
+        self.exact.count()
+    }
+
+    fn layout(&self) -> (usize, usize) {
+        self.exact.layout()
+    }
+
+    fn loss(&self, theta: &Params, index: usize) -> Var {
+        thread_local!(static SPARE: Cell<Smoother> = Cell::default());
+        let mut smoother = SPARE.take();
+        let loss = self.table.smoothing((index, self.width), &mut smoother, || self.exact.loss(theta, index));
+        SPARE.set(smoother);
+        // A smoothed `abs` dips below 0, where a power of it is undefined. Such a sample keeps its true loss.
+        if loss.is_nan() { self.exact.loss(theta, index) } else { loss }
+    }
+}
+
+impl Sum<'_> {
+    /// Records a sample with the kinks of a `table`, narrowed by the factor `width`.
+    fn record_smoothed(
+        &self,
+        (tape, smoother): (&mut Tape, &mut Smoother),
+        index: usize,
+        (table, width): (&Table, f64),
+    ) -> Result<f64> {
+        tape.record(|theta| table.smoothing((index, width), smoother, || self.losses.loss(theta, index)))
+            .map_err(failed(index))
+    }
+
+    /// Hands over the calls that these `members` make at `theta`.
+    fn trace(&self, theta: &[f64], members: &[usize], visit: &mut dyn FnMut(&[Call])) -> Result<()> {
+        let (mut tape, mut smoother) = (Tape::for_gradients(theta), Smoother::default());
+        for (index, _) in
+            members.iter().map(|&member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
+        {
+            self.record_smoothed((&mut tape, &mut smoother), index, (&Table::default(), 1.0))?;
+            visit(smoother.calls(0));
+        }
+        Ok(())
+    }
+
+    /// The next kinks of these `samples`, which have these `weights` in the mean, and their excess.
+    fn survey(
+        &self,
+        theta: &[f64],
+        (samples, weights): (Range<usize>, &[f64]),
+        last: (&Table, f64),
+        widths: &Widths,
+    ) -> Result<(Piece, f64)> {
+        let (mut tape, mut smoother) = (Tape::for_gradients(theta), Smoother::default());
+        let (mut piece, mut excess) = (Piece::with_capacity(samples.len()), 0.0);
+        for (index, weight) in samples.map(|index| (index, weights[index])) {
+            if weight == 0.0 {
+                piece.push([].into_iter());
+                continue;
+            }
+            let smooth = self.record_smoothed((&mut tape, &mut smoother), index, last)?;
+            if !piece.update((last.0.of(index), last.1), smoother.calls(0), widths) && !smooth.is_nan() {
+                excess += weight * (self.record(&mut tape, index)? - smooth).abs();
+            }
+        }
+        Ok((piece, excess))
+    }
+}
+
+impl Kinks for Sum<'_> {
+    fn presence(&self, theta: &[f64], rows: usize) -> Result<Presence> {
+        multipliers::presence(
+            &mut |theta, members, visit| self.trace(theta, members, visit),
+            theta,
+            self.rows(),
+            rows,
+        )
+    }
+
+    fn update(&self, station: Station<'_>, gradient: &mut [f64]) -> Result<(f64, Update)> {
+        let (value, none) = (self.value_gradient(station.theta, gradient)?, Table::default());
+        let last =
+            station.round.and_then(|round| Some((round.multipliers.downcast_ref::<Table>()?, round.width)));
+        let (last, count) = (last.unwrap_or((&none, 1.0)), self.losses.count());
+        let trace = &mut |theta: &[f64], members: &[usize], visit: &mut dyn FnMut(&[_])| {
+            self.trace(theta, members, visit)
+        };
+        let widths = last.0.widths.clone().extended(trace, station, self.rows())?;
+
+        let mut weights = vec![0.0; count];
+        self.weighted(0..self.rows()).for_each(|(index, weight)| weights[index] += weight);
+        let ranges = Table::ranges(count, self.pieces().first().map_or(1, Range::len));
+        let surveyed =
+            parallel::map(ranges, |samples| self.survey(station.theta, (samples, &weights), last, &widths));
+        let (pieces, excesses): (Vec<Piece>, Vec<f64>) = surveyed.into_iter().collect::<Result<_>>()?;
+        let table = Table::new(pieces, widths);
+        let is_in_kink = table.is_in_kink();
+        Ok((value, Update::new(Arc::new(table), excesses.iter().sum(), is_in_kink)))
+    }
+
+    fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {
+        let Some(table) = smoothing.multipliers.downcast_ref() else { return Ok(()) };
+        let losses = Smoothed { exact: self.losses, table, width: smoothing.width };
+        // The caches of the true losses are of no use to these.
+        let (penalty, latest, trails) = (self.checked.penalty.clone(), Default::default(), OnceLock::new());
+        let checked = Checked { penalty, latest, trails, ..*self.checked };
+        let sum =
+            Sum { setup: self.setup, losses: &losses, checked: &checked, members: self.members.clone() };
+        action(&Parts::new(&sum, &sum))
+    }
+}
+
+/// Implements [`Kinks`] for an objective through its method `sum`.
+macro_rules! kinks_of_sum {
+    ([$($generics:tt)*] $objective:ty) => {
+        impl<$($generics)*> Kinks for $objective {
+            fn presence(&self, theta: &[f64], rows: usize) -> Result<Presence> {
+                self.sum()?.presence(theta, rows)
+            }
+
+            fn update(&self, station: Station<'_>, gradient: &mut [f64]) -> Result<(f64, Update)> {
+                self.sum()?.update(station, gradient)
+            }
+
+            fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {
+                self.sum()?.smooth(smoothing, action)
+            }
+        }
+    };
+}
+pub(super) use kinks_of_sum;
