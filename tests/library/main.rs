@@ -18,6 +18,7 @@ mod expressions;
 mod families;
 mod hunt;
 mod invariance;
+mod kinks;
 mod l1;
 mod limits;
 mod many_parameters;

@@ -57,7 +57,9 @@ pub enum Loss {
     Tweedie,
     NegativeBinomial,
     Huber,
+    Quantile,
     Multinomial,
+    Hinge,
     SquaredHinge,
     SmoothedHinge,
 }
@@ -146,6 +148,9 @@ pub struct Common {
     /// For huber: the residual at which the loss turns linear; `auto` scales it by the residuals [default: 1.345]
     #[arg(long, value_name = "X|auto", value_parser = parameter, help_heading = "Model")]
     pub delta: Option<Parameter>,
+    /// For quantile: the share of the responses that lie below the fit, between 0 and 1 [default: 0.5]
+    #[arg(long, value_name = "T", help_heading = "Model")]
+    pub quantile: Option<f64>,
     /// Penalise each coefficient in units of its column's standard deviation; results keep the file's units
     #[arg(long, help_heading = "Model")]
     pub standardize: bool,

@@ -46,6 +46,7 @@ fn failure(rows: &Dataset, summary: &Summary) -> Option<String> {
             "the classes are separable, so the coefficients grow without limit; add a penalty, such as --l2 1e-4".into()
         }
         Status::NoMinimum => "the fit improves without limit as the parameters grow; check for a response of all zeros".into(),
+        Status::Stalled => "stalled: no step improves the point, but it is not shown to be a minimum; the best point so far is shown".into(),
         Status::MaxIters => "stopped at the limit on iterations; raise --max-iters".into(),
         other => format!("{other}; the best point so far is shown"),
     })

@@ -4,7 +4,7 @@ use newsamp::Family;
 
 /// Whether this is an SVM's loss, which is no likelihood, and is exactly zero beyond the margin.
 pub fn is_hinge(family: Family) -> bool {
-    [Family::squared_hinge(), Family::smoothed_hinge()].contains(&family)
+    family.traits().is_hinge
 }
 
 /// Whether this is a multinomial whose first class has no predictor.
@@ -16,7 +16,8 @@ pub fn has_reference_class(family: Family) -> bool {
 pub fn description(family: Family) -> String {
     let is_usual = Family::from_name(family.name(), family.parameter()).is_ok_and(|usual| usual == family);
     let link = family.link().filter(|_| !is_usual).map(|link| format!(", {} link", link.name()));
-    format!("{}{}", loss_name(family), link.unwrap_or_default())
+    let level = family.traits().quantile.map(|level| format!(" {level}"));
+    format!("{}{}", loss_name(family), link.or(level).unwrap_or_default())
 }
 
 /// The loss as `--loss` names it.

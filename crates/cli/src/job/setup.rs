@@ -19,7 +19,7 @@ const HUBER_DELTA: f64 = 1.345;
 pub fn response(arguments: &Common) -> Response {
     match arguments.loss {
         Loss::Logistic | Loss::Probit if arguments.roles.trials.is_none() => Response::Shares,
-        Loss::SquaredHinge | Loss::SmoothedHinge => Response::Binary,
+        Loss::Hinge | Loss::SquaredHinge | Loss::SmoothedHinge => Response::Binary,
         Loss::Multinomial => Response::Classes,
         _ => Response::Numeric,
     }
@@ -39,13 +39,14 @@ pub fn family(arguments: &Common, rows: Dataset, treats_classes_alike: bool) -> 
 }
 
 fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> Result<Family> {
-    let &Common { loss, power, alpha, delta, .. } = arguments;
+    let &Common { loss, power, alpha, delta, quantile, .. } = arguments;
     ensure!(power.is_none() || loss == Loss::Tweedie, "--power belongs to --loss tweedie");
     ensure!(
         alpha.is_none() || loss == Loss::NegativeBinomial,
         "--alpha belongs to --loss negative-binomial; the penalties are --l1 and --l2, or --lambdas on a path"
     );
     ensure!(delta.is_none() || loss == Loss::Huber, "--delta belongs to --loss huber");
+    ensure!(quantile.is_none() || loss == Loss::Quantile, "--quantile belongs to --loss quantile");
     let is_binomial = matches!(loss, Loss::Logistic | Loss::Probit);
     ensure!(
         arguments.roles.trials.is_none() || is_binomial,
@@ -66,6 +67,8 @@ fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> 
         Loss::Huber => Family::huber(given_or(delta, HUBER_DELTA))?,
         Loss::Multinomial if treats_classes_alike => Family::multinomial(classes)?,
         Loss::Multinomial => Family::reference_multinomial(classes)?,
+        Loss::Quantile => Family::quantile(quantile.unwrap_or(0.5))?,
+        Loss::Hinge => Family::hinge(),
         Loss::SquaredHinge => Family::squared_hinge(),
         Loss::SmoothedHinge => Family::smoothed_hinge(),
     };

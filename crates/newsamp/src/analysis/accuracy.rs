@@ -24,7 +24,10 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
 
         // A far outlier inflates Huber's loss, but not the scale of its gap.
         let delta = self.own.family.parameter().filter(|_| self.own.family.traits().is_huber);
-        let noise = fit.objective().abs().sqrt().min(delta.unwrap_or(f64::INFINITY));
+        let noise = match self.own.family.traits().quantile {
+            Some(level) => fit.objective() / level.min(1.0 - level),
+            None => fit.objective().abs().sqrt().min(delta.unwrap_or(f64::INFINITY)),
+        };
         let reach = CAUTION * fit.progress().gap.abs().sqrt() * noise + ROUNDING * (size + noise);
         let mut accuracy: Vec<f64> = (0..theta.len()).map(|j| reach / unit(j)).collect();
         for (j, intercept, centre) in profile.frame().links() {

@@ -1,4 +1,4 @@
-//! Standard errors beside a parameter of the family that was estimated too.
+//! Standard errors where the family needs more than its own Hessian.
 
 use super::study::{Study, Whole};
 use crate::std_errors::Request;
@@ -21,6 +21,13 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
             let mut errors = Request::new(&fit, &joint, kind, &chosen).answer()?;
             let of_alpha = errors.pop().map(|of_logarithm| alpha * of_logarithm);
             return Ok((errors, of_alpha));
+        }
+        if traits.quantile.is_some() {
+            let request = Request::new(fit, self.whole, kind, chosen);
+            let own =
+                self.own.quantile_errors(fit.params(), request.is_classical()?, &|term| self.total(term))?;
+            let stand_in = own.map(self.join).transpose()?;
+            return Ok((request.answer_through(stand_in.as_ref().map(|whole| whole as _))?, None));
         }
         let is_plain =
             is_estimated && traits.is_huber && kind == Covariance::Classical && !self.whole.is_penalised();

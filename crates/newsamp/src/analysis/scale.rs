@@ -3,7 +3,7 @@
 //! Each is the root of a function of one variable: fit with it, and see what value the fit suggests.
 
 use newsamp_dual::Dual;
-use newsamp_objectives::internal::{Fitted, negative_binomial_surprise};
+use newsamp_objectives::internal::{Fitted, Sizes, negative_binomial_surprise};
 
 use super::Finding;
 use super::polish::polish;
@@ -178,28 +178,12 @@ impl<'a, O: Whole<'a>> Study<'_, 'a, O> {
         Ok(())
     }
 
-    /// The weighted median over all shards of `sizes`, none of which is negative, by bisection of their bits.
-    fn median(self, mut sizes: Vec<(f64, f64)>) -> Result<f64> {
-        sizes.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        (1..sizes.len()).for_each(|i| sizes[i].1 += sizes[i - 1].1);
-        let weight_up_to = |limit: f64| {
-            let count = sizes.partition_point(|&(size, _)| size <= limit);
-            self.total(count.checked_sub(1).map_or(0.0, |last| sizes[last].1))
-        };
-        let half = 0.5 * weight_up_to(f64::INFINITY)?;
-        let least_with = |is_enough: fn(f64, f64) -> bool| {
-            let (mut low, mut high) = (0, f64::MAX.to_bits());
-            while low < high {
-                let middle = low.midpoint(high);
-                (low, high) = if is_enough(weight_up_to(f64::from_bits(middle))?, half) {
-                    (low, middle)
-                } else {
-                    (middle + 1, high)
-                };
-            }
-            Ok::<f64, Error>(f64::from_bits(low))
-        };
-        Ok(least_with(|weight, half| weight >= half)?.midpoint(least_with(|weight, half| weight > half)?))
+    /// The weighted median over all shards of `sizes`, none of which is negative.
+    fn median(self, sizes: Vec<(f64, f64)>) -> Result<f64> {
+        let total = |term| self.total(term);
+        let sizes = Sizes::new(sizes, &total);
+        let half = 0.5 * sizes.weight_up_to(f64::INFINITY)?;
+        Ok(sizes.least_with(|weight| weight >= half)?.midpoint(sizes.least_with(|weight| weight > half)?))
     }
 }
 

@@ -16,6 +16,7 @@ pub(crate) enum Note {
     /// So many of so many observations are within Huber's threshold.
     FewWithinThreshold(f64, f64),
     OnEdge,
+    InKink,
     Constrained,
     Tied,
     Undetermined,
@@ -69,6 +70,11 @@ impl Note {
             }
             Self::OnEdge => {
                 "there are no standard errors: a fitted mean lies on the edge of its range, where estimates are not normal"
+            }
+            Self::InKink => {
+                "there are no standard errors: the fit lies in a kink, where there is no Hessian; only the built-in \
+                 quantile loss has them there, and only if enough residuals lie on both sides of the fit and few tie \
+                 with it; use a bootstrap"
             }
             Self::Constrained => {
                 "a parameter that a constraint holds has no standard error, and the others treat it as known"

@@ -93,9 +93,42 @@ impl<'a> Request<'a> {
     }
 
     pub(crate) fn answer(self) -> Result<StdErrors> {
+        check_length("the fit's parameter vector", self.objective.dim(), self.fit.params().len())?;
+        let stand_in = self.objective.stand_in(self.fit.params(), &|| self.is_classical())?;
+        self.answer_through(stand_in.as_deref())
+    }
+
+    /// Whether the errors may take the noise of all rows to be alike, which weights other than repeats rule out.
+    pub(crate) fn is_classical(self) -> Result<bool> {
+        let is_unweighted = || {
+            let census = self.objective.census(self.fit.params());
+            census.map(|census| matches!(census.weighting, None | Some(Weighting::Repeats)))
+        };
+        Ok(matches!(self.kind, Covariance::Classical | Covariance::LeastSquares) && is_unweighted()?)
+    }
+
+    /// The errors from the objective's [stand-in](Inference::stand_in), if it has one.
+    pub(crate) fn answer_through(self, stand_in: Option<&dyn Inference>) -> Result<StdErrors> {
+        match stand_in {
+            Some(objective) => {
+                let kind = match self.kind {
+                    Covariance::Cluster => self.kind,
+                    _ if self.is_classical()? => Covariance::Classical,
+                    _ => Covariance::Robust,
+                };
+                Request { objective, kind, ..self }.answer_by_derivatives()
+            }
+            None if self.fit.findings.is_in_kink && !self.fit.is_selected() => {
+                Ok(StdErrors::withheld(self.objective.dim(), self.chosen, Note::InKink))
+            }
+            None => self.answer_by_derivatives(),
+        }
+    }
+
+    fn answer_by_derivatives(self) -> Result<StdErrors> {
         let Self { fit, objective, chosen, .. } = self;
         let (dim, profile, held) = (objective.dim(), objective.profile()?, fit.held());
-        check_length("the fit's parameter vector", dim, fit.params().len())?;
+
         if fit.is_selected() {
             return Ok(StdErrors::withheld(dim, chosen, Note::AfterSelection));
         }

@@ -1,0 +1,1 @@
+//! Losses with kinks, and penalties that are given by their proximal maps.
