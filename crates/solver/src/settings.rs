@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::{check_dense, check_not_negative, check_setting};
+use crate::penalty::Penalty;
 use crate::sets::Region;
 use crate::{Error, NewSamp, Projection, Result, Sampling, Schedule};
 
@@ -73,6 +74,14 @@ impl Settings {
             Region::General(_) | Region::Polyhedron(_) => "a set other than bounds",
         };
         Err(Error::Unsupported { what, with })
+    }
+
+    /// Refuses any set beside a `penalty` that has groups.
+    pub(crate) fn check_for_groups(&self, penalty: &Penalty) -> Result<()> {
+        match (penalty, &self.region) {
+            (Penalty::L1(_), _) | (_, Region::Everywhere) => Ok(()),
+            _ => Err(Error::Unsupported { what: "a group lasso", with: "bounds or any other set" }),
+        }
     }
 
     /// The sample size that the user asked for in this iteration.

@@ -163,7 +163,8 @@ impl NewSamp {
     fn checked_profile(&self, objective: &dyn FiniteSum) -> Result<Profile> {
         let profile = objective.profile()?;
         profile.check(objective.dim(), objective.rows())?;
-        if profile.penalty().is_active() {
+        if profile.has_l1() {
+            self.settings.check_for_groups(&profile.penalty())?;
             self.settings.check_for_penalty("an L1 penalty")?;
         }
         self.settings.check(objective.dim())?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Frame, RowCosts};
 use crate::error::{check_dense, check_dim, check_length, check_not_negative, check_positive, check_setting};
-use crate::penalty::{L1, Penalty};
+use crate::penalty::{L1, Penalty, check_groups};
 use crate::{Error, MAX_PARAMETERS, Result};
 
 /// How much of an objective is known to be convex.
@@ -40,6 +40,8 @@ pub struct Profile {
     pub(crate) units: Option<Vec<f64>>,
     pub(crate) frame: Frame,
     pub(crate) l1: L1,
+    /// The parameters that share a norm in that penalty, and in a path's.
+    pub(crate) groups: Arc<[Vec<usize>]>,
     /// The strengths of the L2 penalty that the sum includes, or none.
     pub(crate) ridge: Arc<[f64]>,
     pub(crate) penalty_scales: Option<Vec<f64>>,
@@ -68,6 +70,7 @@ impl Profile {
             units: None,
             frame: Frame::default(),
             l1: L1::default(),
+            groups: Arc::default(),
             ridge: Arc::default(),
             penalty_scales: None,
         }
@@ -184,6 +187,15 @@ impl Profile {
         self
     }
 
+    /// Declares that each of these `groups` of parameters has the term √size·‖strengths ∘ θ_g‖ in place of its part of
+    /// [`with_l1`](Self::with_l1), and so in the penalty of a path. Parameters of strength 0 do not count as members.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_groups(mut self, groups: Arc<[Vec<usize>]>) -> Self {
+        self.groups = groups;
+        self
+    }
+
     /// Declares that the sum includes ½ Σ `strengths`ⱼ·θⱼ², so that the losses can be judged apart from that.
     #[doc(hidden)]
     #[must_use]
@@ -213,7 +225,7 @@ impl Profile {
 
     /// The non-smooth penalty that the objective includes.
     pub(crate) fn penalty(&self) -> Penalty {
-        Penalty::L1(self.l1.clone())
+        Penalty::new(self.l1.clone(), &self.groups)
     }
 
     /// Whether there is an L1 penalty. Not part of the stable interface.
@@ -319,6 +331,7 @@ impl Profile {
             }
         }
         self.frame.check(dim)?;
+        check_groups(&self.groups, dim)?;
         self.check_l1(dim)
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::{NonSmooth, Orthant, Penalty};
+use super::{NonSmooth, Penalty};
 use crate::Result;
 use crate::objective::Term;
 use crate::point::Point;
@@ -70,6 +70,12 @@ impl L1 {
             *entry = function(*entry, x, strength);
         }
         entries
+    }
+
+    /// Adds `factor` times its gradient along the face of `theta`, and returns as many times its value.
+    pub(super) fn add_signed_gradient(&self, factor: f64, theta: &[f64], gradient: &mut [f64]) -> f64 {
+        nonzeros(&theta[..self.0.len()]).for_each(|(j, x)| gradient[j] += factor * self.0[j] * sign(x));
+        factor * self.value_at(theta)
     }
 
     /// How much higher it is at `to` than its gradient along the face of `from` foresees.
@@ -142,10 +148,6 @@ impl NonSmooth for L1 {
         )
     }
 
-    fn face<'a>(&'a self, region: &'a Region, origin: &'a DVector<f64>) -> Orthant<'a> {
-        Orthant::new(self, region, origin)
-    }
-
     fn minimise(&self, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step {
         super::step::minimise(self, problem, point, matrix)
     }
@@ -159,7 +161,7 @@ impl NonSmooth for L1 {
     }
 
     fn is_near(&self, other: &Penalty, share: f64) -> bool {
-        let Penalty::L1(other) = other;
+        let Penalty::L1(other) = other else { return false };
         self.0.len() == other.0.len() && self.0.iter().zip(&*other.0).all(|(a, b)| (a - b).abs() <= share * b)
     }
 }
@@ -167,7 +169,6 @@ impl NonSmooth for L1 {
 /// The form in which [`Profile::with_l1`](crate::Profile::with_l1) has an objective include it.
 impl Term for L1 {
     fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        nonzeros(&theta[..self.0.len()]).for_each(|(j, x)| gradient[j] += self.0[j] * sign(x));
-        Ok(self.value_at(theta))
+        Ok(self.add_signed_gradient(1.0, theta, gradient))
     }
 }

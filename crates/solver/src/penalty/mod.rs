@@ -3,10 +3,12 @@
 //! A penalty is smooth on each of its *faces*: for the lasso, the points with one pattern of signs.
 //! To add a kind, implement [`NonSmooth`] in a file here, and give it a variant of [`Penalty`].
 
+pub(crate) mod groups;
 mod l1;
 mod orthant;
 mod step;
 
+pub use groups::check_groups;
 pub use l1::L1;
 pub(crate) use orthant::{Orthant, TIE};
 
@@ -15,6 +17,9 @@ use std::ops::Deref;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use self::groups::{Curvature, GroupLasso};
+use crate::Result;
+use crate::objective::Term;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
@@ -58,8 +63,15 @@ pub(crate) trait NonSmooth {
     /// Moves `theta` onto the closure of the face of `guide`.
     fn onto_face(&self, guide: &DVector<f64>, theta: DVector<f64>) -> DVector<f64>;
 
-    /// The face of `origin` within the `region`, from which a solve by products begins.
-    fn face<'a>(&'a self, region: &'a Region, origin: &'a DVector<f64>) -> Orthant<'a>;
+    /// Its Hessian on the face of `theta`, unless it is linear there. The smooth part's has these `scales` on its diagonal.
+    fn curvature(&self, _theta: &DVector<f64>, _scales: &[f64]) -> Option<Curvature> {
+        None
+    }
+
+    /// These `parameters`, and all that can only leave 0 together with them. Both lists are in order.
+    fn with_whole_groups(&self, parameters: Vec<usize>) -> Vec<usize> {
+        parameters
+    }
 
     /// Minimises the penalty plus the quadratic model at `point`, whose `matrix` is in centred coordinates.
     fn minimise(&self, problem: &Problem<'_>, point: &Point, matrix: DMatrix<f64>) -> Step;
@@ -78,6 +90,41 @@ pub(crate) trait NonSmooth {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Penalty {
     L1(L1),
+    Groups(GroupLasso),
+}
+
+impl Penalty {
+    /// The penalty with the strengths of `l1`, in which each of the valid `groups` has one norm.
+    pub(crate) fn new(l1: L1, groups: &[Vec<usize>]) -> Self {
+        GroupLasso::new(&l1, groups).map_or(Self::L1(l1), Self::Groups)
+    }
+}
+
+/// A penalty in the form in which an objective includes it: its value, and its gradient along the face.
+pub struct Included {
+    penalty: Penalty,
+    sign: f64,
+}
+
+impl Included {
+    /// The lasso with these `strengths`, in which each of the valid `groups` has one norm.
+    pub fn new(strengths: Vec<f64>, groups: &[Vec<usize>]) -> Self {
+        Self { penalty: Penalty::new(L1::new(strengths), groups), sign: 1.0 }
+    }
+
+    /// The term that takes a `penalty` out of an objective.
+    pub(crate) fn negated(penalty: Penalty) -> Self {
+        Self { penalty, sign: -1.0 }
+    }
+}
+
+impl Term for Included {
+    fn add_gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        Ok(match &self.penalty {
+            Penalty::L1(l1) => l1.add_signed_gradient(self.sign, theta, gradient),
+            Penalty::Groups(groups) => groups.add_gradient(self.sign, theta, gradient),
+        })
+    }
 }
 
 impl Default for Penalty {
@@ -92,6 +139,7 @@ impl Deref for Penalty {
     fn deref(&self) -> &Self::Target {
         match self {
             Self::L1(l1) => l1,
+            Self::Groups(groups) => groups,
         }
     }
 }

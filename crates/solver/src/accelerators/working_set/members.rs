@@ -37,11 +37,12 @@ fn leaves_zero(violation: f64) -> bool {
     violation > 1.0 + TIE
 }
 
-/// Whether the `members`, which are in order, include every parameter that would leave 0 at `point`.
+/// Whether the `members`, which are in order, include every parameter that is free or would leave 0 at `point`.
 pub(super) fn are_complete(problem: &Problem<'_>, point: &Point, members: &[usize]) -> bool {
     let is_missing =
         |(j, violation): (usize, f64)| leaves_zero(violation) && members.binary_search(&j).is_err();
-    !problem.violations(point, 1.0).into_iter().any(is_missing)
+    let has_support = problem.penalty.support(&point.theta).iter().all(|j| members.binary_search(j).is_ok());
+    has_support && !problem.violations(point, 1.0).into_iter().any(is_missing)
 }
 
 /// The violations that the slopes may come to. A frequent word's can be 0 by chance, while a rare word's stays small.
@@ -83,5 +84,5 @@ pub(super) fn choose(
     list.extend(list.is_empty().then_some(0));
     list.sort_unstable();
     list.dedup();
-    Ok(Members { list, lacked_room, is_provisional })
+    Ok(Members { list: problem.penalty.with_whole_groups(list), lacked_room, is_provisional })
 }

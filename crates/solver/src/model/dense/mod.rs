@@ -54,7 +54,11 @@ impl Dense {
         let holds_some = point.penalty.is_active()
             || matter && !region.holds_intercept(frame) && !region.binding(point).is_empty();
         match holds_some && self.hessian.misses_direction() {
-            true => Cow::Owned(self.hessian.without(&point.binding(frame, region))),
+            true => {
+                let curvature =
+                    point.penalty.curvature(&point.theta, self.hessian.matrix.diagonal().as_slice());
+                Cow::Owned(self.hessian.without(&point.binding(frame, region), curvature))
+            }
             false => Cow::Borrowed(&self.hessian),
         }
     }

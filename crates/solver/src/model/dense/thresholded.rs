@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::factor::Factor;
 use crate::model::NEGLIGIBLE;
+use crate::penalty::groups::Curvature;
 use crate::problem::Monitor;
 use crate::spectrum::Spectrum;
 use crate::{Result, rates};
@@ -112,10 +113,14 @@ impl Thresholded {
     }
 
     /// The model in which the `held` coordinates, which are in order, have no part in any other's direction.
-    pub(super) fn without(&self, held: &[usize]) -> Self {
+    /// It includes any `curvature` of the penalty.
+    pub(super) fn without(&self, held: &[usize], curvature: Option<Curvature>) -> Self {
         let mut matrix = self.matrix.clone();
+        curvature.iter().for_each(|curvature| curvature.add_to(&mut matrix));
+        let is_curved = |j: usize| curvature.as_ref().is_some_and(|curvature| curvature.diagonal[j] > 0.0);
         held.iter().for_each(|&j| uncouple(&mut matrix, j, self.matrix[(j, j)]));
-        let flat = self.flat.iter().copied().filter(|j| held.binary_search(j).is_err()).collect();
+        let flat =
+            self.flat.iter().copied().filter(|&j| held.binary_search(&j).is_err() && !is_curved(j)).collect();
         Self { factor: Factor::new(matrix.clone()), matrix, flat, negative: None, ..*self }
     }
 

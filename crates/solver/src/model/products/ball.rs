@@ -9,7 +9,7 @@ use super::conjugate::{SPENT, Stage};
 use super::step::{Minimum, Quadratic};
 use super::{Goal, bounds};
 use crate::Bounds;
-use crate::penalty::Penalty;
+use crate::penalty::{L1, Orthant};
 use crate::sets::Region;
 use crate::{Ball, Projection, Result};
 
@@ -28,7 +28,7 @@ pub(super) fn minimise(model: &Quadratic<'_>, downhill: DVector<f64>, ball: &Bal
         let limits =
             |j: usize| if covered[j] { (origin[j], origin[j]) } else { (-f64::INFINITY, f64::INFINITY) };
         let fixed = Region::Bounds(Bounds::from_limits((0..origin.len()).map(limits)));
-        return bounds::minimise(model, downhill, &mut Penalty::default().face(&fixed, origin));
+        return bounds::minimise(model, downhill, &mut Orthant::new(&L1::default(), &fixed, origin));
     }
     let from_centre = ball.offset(origin);
     let spare = ((radius - from_centre.norm()) * (radius + from_centre.norm())).max(0.0);

@@ -15,7 +15,7 @@ const INDEFINITE: f64 = 1e-8;
 /// A squared residual below this share of the first is rounding error.
 pub(super) const SPENT: f64 = 1e-16;
 /// So is one below this share of the objective, since the gradient is no more exact.
-const NOISE: f64 = 1e-26;
+pub(super) const NOISE: f64 = 1e-26;
 
 /// How far a solve has come.
 #[derive(Clone, Copy, Debug, Default)]
@@ -152,6 +152,7 @@ fn turn(direction: &mut DVector<f64>, share: f64, preconditioned: &DVector<f64>)
 
 /// Completes the `product` with the metric's shift, and returns the curvature along `direction`.
 fn add_shift(metric: &Metric, direction: &DVector<f64>, product: &mut DVector<f64>) -> f64 {
+    metric.penalty.iter().for_each(|curvature| curvature.add_low_rank_product(direction, product));
     let pieces = chunks(direction.as_slice()).zip(chunks(&metric.added)).zip(chunks_mut(product));
     let sums = threads::map_in_runs(pieces, LEAST_CHUNKS, |((direction, added), product)| {
         product.iter_mut().zip(direction).zip(added).for_each(|((sum, x), added)| *sum += added * x);

@@ -39,7 +39,7 @@ impl<'a> Inverse<'a> {
         let is_plain = profile.frame.intercepts().any(|j| held.binary_search(&j).is_ok());
         system.scale(is_plain, &vec![1.0; theta.len()], 1.0);
         system.patience = MOST_PATIENCE;
-        let null_space = NullSpace::find(&system, held, 0)?;
+        let null_space = NullSpace::find(&system, held, None, 0)?;
         Ok((!system.has_run_out()).then_some(Self { system, held, null_space }))
     }
 

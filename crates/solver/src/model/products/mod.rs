@@ -9,6 +9,7 @@ mod blocks;
 mod bounds;
 mod conjugate;
 mod goal;
+mod groups;
 mod inverse;
 mod null_space;
 mod references;
@@ -236,7 +237,8 @@ impl Products {
             let is_moot = problem.is_convex() && !point.penalty.is_active();
             let held = if is_moot { Vec::new() } else { problem.binding(point) };
             system.patience += system.products();
-            self.null_space = NullSpace::find(system, &held, seed)?;
+            let curvature = point.penalty.curvature(&point.theta, &system.scales);
+            self.null_space = NullSpace::find(system, &held, curvature, seed)?;
             self.guessed_step = self.null_space.guessed_step(system, RIDGE, problem.frame(), point, &step);
         }
         self.null_space.negative =

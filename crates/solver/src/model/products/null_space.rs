@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::system::System;
 use crate::Result;
 use crate::objective::Frame;
+use crate::penalty::groups::Curvature;
 use crate::point::Point;
 use crate::step::Step;
 use crate::sums::sum;
@@ -41,16 +42,25 @@ pub(in crate::model) struct NullSpace {
 }
 
 impl NullSpace {
-    /// Inspects the coordinates that are not `held`, which must be in order.
-    pub(in crate::model) fn find(system: &System<'_>, held: &[usize], seed: u64) -> Result<Self> {
+    /// Inspects the coordinates that are not `held`, which must be in order, with any `curvature` of the penalty.
+    pub(in crate::model) fn find(
+        system: &System<'_>,
+        held: &[usize],
+        curvature: Option<Curvature>,
+        seed: u64,
+    ) -> Result<Self> {
         let is_floored = system.is_floored();
         if is_floored && system.intercepts().count() < 2 {
             return Ok(Self::default());
         }
         let is_in = |list: &[usize], j: usize| list.binary_search(&j).is_ok();
-        let mut metric = system.metric(|j| if is_in(held, j) { f64::INFINITY } else { 0.0 });
+        let mut metric =
+            system.metric_beside(|j| if is_in(held, j) { f64::INFINITY } else { 0.0 }, curvature);
         // The ridge would give the null space a curvature, which a long enough solve finds.
-        metric.added.fill(0.0);
+        metric.added = metric
+            .penalty
+            .as_ref()
+            .map_or_else(|| vec![0.0; system.scales.len()], |own| own.diagonal.clone());
         let (mixture, product) = if is_floored {
             // Then only a common shift of the intercepts can be null, as a multinomial's is.
             let mut shift = DVector::zeros(metric.inverse.len());
@@ -70,7 +80,10 @@ impl NullSpace {
             }
             (random - solution.x, solution.residual)
         };
-        Ok(Self::from_mixture(system, held, mixture, &product))
+        // The penalty's curvature determines a parameter that has none of its own.
+        let determined: Vec<usize> =
+            (0..mixture.len()).filter(|&j| is_in(held, j) || metric.added[j] > 0.0).collect();
+        Ok(Self::from_mixture(system, &determined, mixture, &product))
     }
 
     /// From what a solve has left of a random vector, and its `product` with the Hessian.

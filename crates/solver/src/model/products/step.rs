@@ -3,9 +3,10 @@
 use nalgebra::DVector;
 
 use super::system::RIDGE;
-use super::{Goal, System, ball, bounds};
+use super::{Goal, System, ball, bounds, groups};
 use crate::Result;
 use crate::model::History;
+use crate::penalty::{L1, Orthant, Penalty};
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::sets::Region;
@@ -53,10 +54,20 @@ impl Quadratic<'_> {
 
     /// The step, and any direction of negative curvature in centred coordinates.
     fn minimise(&self, region: &Region, point: &Point) -> Result<(Step, Option<DVector<f64>>)> {
-        let (system, downhill) = (self.system, self.system.downhill(&point.face_gradient()));
-        let mut orthant = point.penalty.face(region, self.origin);
+        let system = self.system;
+        let Minimum { step, gap, bend, .. } = match &point.penalty {
+            Penalty::L1(l1) => self.minimise_with(l1, region, system.downhill(&point.face_gradient()))?,
+            Penalty::Groups(penalty) => groups::minimise(self, system.downhill(&point.gradient), penalty)?,
+        };
+        let target = region.land(self.origin, system.plain_step(step));
+        Ok((Step { target, gap, basis: Basis::Truncated }, bend.map(|bend| system.centred_step(bend))))
+    }
+
+    /// The minimum under a lasso, which may be none. `downhill` is minus the gradient along its face.
+    fn minimise_with(&self, l1: &L1, region: &Region, downhill: DVector<f64>) -> Result<Minimum> {
+        let (system, mut orthant) = (self.system, Orthant::new(l1, region, self.origin));
         let Minimum { mut step, gap, bend, nudge } = match region {
-            _ if point.penalty.is_active() => bounds::minimise(self, downhill, &mut orthant)?,
+            _ if l1.is_active() => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Bounds(_) => bounds::minimise(self, downhill, &mut orthant)?,
             Region::Ball(set) => ball::minimise(self, downhill, set)?,
             Region::Everywhere | Region::General(_) | Region::Polyhedron(_) => {
@@ -72,12 +83,11 @@ impl Quadratic<'_> {
         };
         if let Some(nudge) = nudge.filter(|_| !system.is_floored()) {
             self.settle_tails(&mut step, nudge, gap);
-            if point.penalty.is_active() {
+            if l1.is_active() {
                 step = step.map_with_location(|j, _, x| x.max(orthant.room(j).0).min(orthant.room(j).1));
             }
         }
-        let target = region.land(self.origin, system.plain_step(step));
-        Ok((Step { target, gap, basis: Basis::Truncated }, bend.map(|bend| system.centred_step(bend))))
+        Ok(Minimum { step, gap, bend, nudge: None })
     }
 }
 

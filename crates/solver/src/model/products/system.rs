@@ -11,6 +11,7 @@ use crate::costs;
 use crate::model::NEGLIGIBLE;
 use crate::model::sparse::Cholesky;
 use crate::objective::Frame;
+use crate::penalty::groups::Curvature;
 use crate::problem::Monitor;
 use crate::sums::{CHUNK_LENGTH, sum};
 use crate::threads;
@@ -73,10 +74,12 @@ pub(super) struct Metric {
     /// The inverse of a diagonal that the matrix exceeds. It turns a residual into a bound on the gap.
     pub(super) weights: Vec<f64>,
     /// The inverse curvature of the stretches' common shift, or empty if there is none.
-    common: Vec<f64>,
-    references: Vec<Reference>,
+    pub(super) common: Vec<f64>,
+    pub(super) references: Vec<Reference>,
+    /// The penalty's curvature. Its diagonal is a part of `added`.
+    pub(super) penalty: Option<Curvature>,
     /// It replaces all other parts of the preconditioner.
-    factor: Option<Cholesky>,
+    pub(super) factor: Option<Cholesky>,
 }
 
 impl<'a> System<'a> {
@@ -198,6 +201,24 @@ impl<'a> System<'a> {
 
     /// The diagonals for a solve that adds `shift` to each coordinate's curvature. Infinity holds it.
     pub(super) fn metric(&self, shift: impl Fn(usize) -> f64 + Sync) -> Metric {
+        self.metric_beside(shift, None)
+    }
+
+    /// The same for a solve that also adds the curvature of the `penalty`.
+    pub(super) fn metric_beside(
+        &self,
+        shift: impl Fn(usize) -> f64 + Sync,
+        penalty: Option<Curvature>,
+    ) -> Metric {
+        let shift = |j: usize| shift(j) + penalty.as_ref().map_or(0.0, |penalty| penalty.diagonal[j]);
+        let factor =
+            self.factoring.and_then(|factoring| factoring(&|j| shift(j) + self.ridge * self.scales[j]));
+        let metric = self.diagonals(shift, factor);
+        Metric { penalty, ..metric }
+    }
+
+    /// The same with a given `factor`, or without any.
+    pub(super) fn diagonals(&self, shift: impl Fn(usize) -> f64 + Sync, factor: Option<Cholesky>) -> Metric {
         let (floor, lift, weakest, ridge) = (self.operator.floor(), self.lift, self.weakest, self.ridge);
         let weight = |scale: f64, floor: f64, shift: f64| {
             1.0 / (if floor > 0.0 { floor } else { weakest * scale } + shift)
@@ -216,13 +237,13 @@ impl<'a> System<'a> {
             }
         });
         let [added, inverse, weights] = diagonals;
-        let factor = self.factoring.and_then(|factoring| factoring(&|j| shift(j) + ridge * scales[j]));
         let mut metric = Metric {
             added,
             inverse,
             weights,
             common: Vec::new(),
             references: self.references(&shift),
+            penalty: None,
             factor,
         };
         for &(j, floor) in &self.intercept_floors {
@@ -245,6 +266,21 @@ impl<'a> System<'a> {
     /// Turns `solved`, the `residual` over the diagonal, into the residual over the whole
     /// preconditioner. Returns their dot product, given that of the two as they come.
     pub(super) fn precondition(
+        &self,
+        metric: &Metric,
+        residual: &DVector<f64>,
+        solved: &mut DVector<f64>,
+        fit: f64,
+    ) -> f64 {
+        let fit = self.precondition_smooth(metric, residual, solved, fit);
+        metric
+            .penalty
+            .iter()
+            .fold(fit, |fit, curvature| fit + curvature.improve(&metric.inverse, residual, solved))
+    }
+
+    /// The same with only the diagonal of the penalty's curvature.
+    fn precondition_smooth(
         &self,
         metric: &Metric,
         residual: &DVector<f64>,
@@ -302,6 +338,7 @@ impl<'a> System<'a> {
         let mut product = DVector::zeros(vector.len());
         self.apply(vector, &mut product)?;
         product.iter_mut().zip(vector).zip(&metric.added).for_each(|((sum, x), added)| *sum += added * x);
+        metric.penalty.iter().for_each(|curvature| curvature.add_low_rank_product(vector, &mut product));
         Ok(product)
     }
 

@@ -56,7 +56,7 @@ impl Follower<'_> {
         let (empty, Penalised { profile, shape: (shape, _), .. }) =
             (&self.run.descent.point, &self.objective);
         let gradient = empty.net_gradient(&profile.frame, &settings.region);
-        let lasso = Penalty::L1(L1::new(shape.clone()));
+        let lasso = Penalty::new(L1::new(shape.clone()), &profile.groups);
         let off_zero = lasso.violations(&empty.theta, &gradient, &settings.region, 0.0);
         let off_bounds = pinned.into_iter().map(|j| (j, -empty.theta[j].signum() * gradient[j] / shape[j]));
         let needs =

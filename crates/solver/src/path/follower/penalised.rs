@@ -8,16 +8,16 @@ use crate::point::Point;
 use crate::problem::{Monitor, Problem};
 use crate::run::Run;
 use crate::settings::Settings;
-use crate::{FiniteSum, Profile, Result};
+use crate::{Error, FiniteSum, Profile, Result};
 
 pub(super) struct Penalised<'a> {
     pub(super) parts: Parts<'a>,
     pub(super) profile: Profile,
     /// The strengths of the lasso, and of the ridge, at λ = 1.
     pub(super) shape: (Vec<f64>, Vec<f64>),
-    /// What the path adds to the objective at present.
-    added: (L1, Option<Ridge>),
-    /// That lasso together with the objective's own.
+    /// The ridge that the path adds to the objective at present.
+    ridge: Option<Ridge>,
+    /// The path's lasso together with the objective's own. Their strengths add up.
     penalty: Penalty,
 }
 
@@ -41,8 +41,22 @@ impl<'a> Penalised<'a> {
         profile.frame.intercepts().for_each(|j| factors[j] = 0.0);
         let scaled =
             |power: i32| factors.iter().zip(&scales).map(|(x, scale)| x * scale.powi(power)).collect();
-        let (shape, penalty) = ((scaled(1), scaled(2)), profile.penalty());
-        Ok(Self { parts, profile, shape, added: Default::default(), penalty })
+        let (shape, penalty): ((Vec<f64>, _), _) = ((scaled(1), scaled(2)), profile.penalty());
+        plan.settings.check_for_groups(&penalty)?;
+        if plan.l1_ratio > 0.0 {
+            plan.settings.check_for_groups(&Penalty::new(L1::new(shape.0.clone()), &profile.groups))?;
+        }
+        let is_left_behind = |&j: &usize| shape.0[j] == 0.0 && profile.l1.at(j) > 0.0;
+        if profile
+            .groups
+            .iter()
+            .any(|group| group.iter().any(is_left_behind) && group.iter().any(|&j| shape.0[j] > 0.0))
+        {
+            let (what, with) =
+                ("a penalty factor of 0 in a part of a group", "the objective's own L1 penalty on that part");
+            return Err(Error::Unsupported { what, with });
+        }
+        Ok(Self { parts, profile, shape, ridge: None, penalty })
     }
 
     /// Replaces the added penalty by one with these strengths. Either list may be empty.
@@ -50,16 +64,17 @@ impl<'a> Penalised<'a> {
         let (own, lasso) = (&self.profile.l1, L1::new(lasso));
         let joint =
             || lasso.strengths().iter().enumerate().map(|(j, strength)| strength + own.at(j)).collect();
-        self.penalty = Penalty::L1(match (own.is_active(), lasso.is_active()) {
+        let strengths = match (own.is_active(), lasso.is_active()) {
             (true, true) => L1::new(joint()),
             (true, false) => own.clone(),
             (false, _) => lasso.clone(),
-        });
-        self.added = (lasso, ridge.iter().any(|&strength| strength > 0.0).then(|| Ridge(ridge.into())));
+        };
+        self.penalty = Penalty::new(strengths, &self.profile.groups);
+        self.ridge = ridge.iter().any(|&strength| strength > 0.0).then(|| Ridge(ridge.into()));
     }
 
     pub(super) fn ridge(&self) -> Option<&Ridge> {
-        self.added.1.as_ref()
+        self.ridge.as_ref()
     }
 
     pub(super) fn problem<'p>(&'p self, settings: &'p Settings, monitor: &'p Monitor<'p>) -> Problem<'p> {
@@ -78,8 +93,11 @@ impl<'a> Penalised<'a> {
     }
 
     fn shift(&self, mut point: Point, sign: f64, penalty: Penalty) -> Result<Point> {
-        point.value += sign * Penalty::L1(self.added.0.clone()).value(&point.theta);
-        if let Some(ridge) = self.ridge().filter(|_| !point.theta.is_empty()) {
+        if point.theta.is_empty() {
+            return Ok(Point { penalty, ..point });
+        }
+        point.value += sign * (self.penalty.value(&point.theta) - self.profile.penalty().value(&point.theta));
+        if let Some(ridge) = self.ridge() {
             let mut gradient = &point.gradient * 0.0;
             point.value += sign * ridge.add_gradient(point.theta.as_slice(), gradient.as_mut_slice())?;
             point.gradient.axpy(sign, &gradient, 1.0);
