@@ -154,6 +154,9 @@ pub struct Common {
     /// Penalise each coefficient in units of its column's standard deviation; results keep the file's units
     #[arg(long, help_heading = "Model")]
     pub standardize: bool,
+    /// Select each column of levels as a whole, and a feature's classes together: the group lasso
+    #[arg(long, conflicts_with_all = ["lower", "upper"], help_heading = "Model")]
+    pub grouped: bool,
     /// Fit no intercept
     #[arg(long, help_heading = "Model")]
     pub no_intercept: bool,

@@ -1,7 +1,9 @@
 //! An objective's own L1 and L2 penalties.
 
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
-use newsamp_solver::internal::{L1, Terms, for_chunks, nonzeros};
+use newsamp_solver::internal::{Included, Terms, for_chunks, nonzeros};
 
 /// Entries of a product that one thread adds to at a time.
 const CHUNK_LENGTH: usize = 1 << 15;
@@ -13,12 +15,18 @@ pub(crate) struct ElasticNet {
     pub(crate) l1: Vec<f64>,
     /// One for each parameter.
     pub(crate) l2: Vec<f64>,
+    /// The parameters that share a norm in the lasso.
+    pub(crate) groups: Arc<[Vec<usize>]>,
 }
 
 impl ElasticNet {
     /// The penalty with these strengths.
     pub(crate) fn new(l1: Vec<f64>, l2: Vec<f64>) -> Self {
-        Self { l1: if l1.iter().all(|&strength| strength == 0.0) { Vec::new() } else { l1 }, l2 }
+        Self {
+            l1: if l1.iter().all(|&strength| strength == 0.0) { Vec::new() } else { l1 },
+            l2,
+            groups: Arc::default(),
+        }
     }
 
     /// The same for parameters that are first multiplied by these `scales`.
@@ -30,12 +38,20 @@ impl ElasticNet {
 
     /// Rearranges both lists of strengths alike.
     pub(crate) fn map(self, arrange: impl Fn(Vec<f64>) -> Vec<f64>) -> Self {
-        Self { l1: if self.has_kinks() { arrange(self.l1) } else { self.l1 }, l2: arrange(self.l2) }
+        Self { l1: if self.has_kinks() { arrange(self.l1) } else { self.l1 }, l2: arrange(self.l2), ..self }
+    }
+
+    /// Makes each group span so many `predictors`, whose stretches are `width` long.
+    pub(crate) fn across(self, predictors: usize, width: usize) -> Self {
+        let spread = |group: &Vec<usize>| {
+            (0..predictors).flat_map(|k| group.iter().map(move |j| k * width + j)).collect()
+        };
+        Self { groups: self.groups.iter().map(spread).collect(), ..self }
     }
 
     /// The lasso, for the public methods, whose values and gradients include it.
     pub(crate) fn lasso(&self) -> Terms<'static> {
-        Terms::default().with(L1::new(self.l1.clone()))
+        Terms::default().with(Included::new(self.l1.clone(), &self.groups))
     }
 
     /// Adds the ridge's gradient, and returns its value.

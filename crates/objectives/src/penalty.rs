@@ -1,7 +1,9 @@
 //! The L1 and L2 penalties as a user states them.
 
-use newsamp_solver::Result;
-use newsamp_solver::internal::{check_length, check_positive, check_setting};
+use std::sync::Arc;
+
+use newsamp_solver::internal::{check_groups, check_length, check_positive, check_setting};
+use newsamp_solver::{MAX_PARAMETERS, Result};
 
 use crate::elastic_net::ElasticNet;
 
@@ -57,6 +59,8 @@ impl Strength {
 pub(crate) struct Strengths {
     pub(crate) l1: Strength,
     pub(crate) l2: Strength,
+    /// The coefficients that share a norm in the L1 penalty.
+    pub(crate) groups: Arc<[Vec<usize>]>,
 }
 
 impl Strengths {
@@ -65,6 +69,14 @@ impl Strengths {
         let l1_count = if self.l1.is_zero() { 0 } else { count };
         let l1 = self.l1.resolve(["the L1 penalty", "the list of L1 penalties"], l1_count, total_weight)?;
         let l2 = self.l2.resolve(["the L2 penalty", "the list of L2 penalties"], count, total_weight)?;
-        Ok(ElasticNet::new(l1, l2))
+        check_groups(&self.groups, count)?;
+        Ok(ElasticNet { groups: self.groups.clone(), ..ElasticNet::new(l1, l2) })
+    }
+
+    /// Replaces the groups.
+    pub(crate) fn set_groups(&mut self, groups: impl IntoIterator<Item = impl IntoIterator<Item = usize>>) {
+        // A group this long has a member that is out of range or repeated, and an endless one must not be collected.
+        let groups = groups.into_iter().map(|group| group.into_iter().take(MAX_PARAMETERS + 2).collect());
+        self.groups = groups.collect();
     }
 }

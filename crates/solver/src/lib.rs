@@ -58,7 +58,7 @@ pub mod internal {
         Capabilities, Census, Couplings, DualStart, Frame, Kinks, Multipliers, Parts, Plus, Presence,
         Relaxed, Restricted, RowCosts, Smoothing, Split, Station, Taylor, Term, TermKinks, Terms, Update,
     };
-    pub use crate::penalty::L1;
+    pub use crate::penalty::{Included, check_groups};
     pub use crate::problem::{Interrupt, Processes};
     pub use crate::sets::Face;
     pub use crate::status::Findings;

@@ -53,7 +53,8 @@ fn run(team: &impl Team, arguments: &FitArguments) -> Result<ExitCode> {
 
     let started = Instant::now();
     let data = team.agree(observations(arguments, &rows))?;
-    let model = |family| setup::model(common, &data, family).with_l1(arguments.l1).with_l2(arguments.l2);
+    let model =
+        |family| setup::model(common, schema, &data, family).with_l1(arguments.l1).with_l2(arguments.l2);
     let objective = job::join(team, &rows, || model(family))?;
     let preparation = started.elapsed();
     let summary = analyse(team, arguments, &rows, layout, wanted.as_ref(), &objective)?;

@@ -1,5 +1,7 @@
 //! From flags to a family, a model and a solver.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result, bail, ensure};
 use newsamp::{Bounds, Data, Family, LinearModel, NewSamp};
 use newsamp_data::{Dataset, Response, Schema};
@@ -77,10 +79,23 @@ fn family_of(arguments: &Common, classes: usize, treats_classes_alike: bool) -> 
 }
 
 /// The model of this `family`, still without a penalty.
-pub fn model<'a>(arguments: &Common, data: &'a Data<'a>, family: Family) -> LinearModel<'a> {
+pub fn model<'a>(arguments: &Common, schema: &Schema, data: &'a Data<'a>, family: Family) -> LinearModel<'a> {
     let model = LinearModel::from_family(data, family);
     let model = if arguments.no_intercept { model } else { model.with_intercept() };
+    let model = if arguments.grouped { model.with_groups(groups(schema)) } else { model };
     if arguments.standardize { model.with_standardization() } else { model }
+}
+
+/// The features of each column. A numeric one is a group of one, which spans a multinomial's classes.
+fn groups(schema: &Schema) -> Vec<Range<usize>> {
+    let (mut groups, mut next) = (Vec::new(), 0);
+    let end = schema.feature_count();
+    for levels in schema.categorical().map(|(_, _, features)| features).chain(std::iter::once(end..end)) {
+        groups.extend((next..levels.start).map(|j| j..j + 1));
+        next = levels.end;
+        groups.push(levels);
+    }
+    groups
 }
 
 /// Gives `solver` the tolerance, the seed and the bounds, for a model with these features and parameters.

@@ -62,7 +62,7 @@ fn run(team: &impl Team, arguments: &PathArguments) -> Result<ExitCode> {
 
     let started = Instant::now();
     let data = team.agree(rows.data().map_err(Into::into))?;
-    let objective = job::join(team, &rows, || setup::model(common, &data, family))?;
+    let objective = job::join(team, &rows, || setup::model(common, schema, &data, family))?;
     let fit = follow(team, arguments, &rows, layout, &objective)?;
     let fit_seconds = started.elapsed().as_secs_f64();
     let has_no_choice = fit.points()[0].cv_mean().is_some() && fit.best().is_none();

@@ -3,6 +3,7 @@
 mod errors_for;
 mod files;
 mod fitting;
+mod grouped;
 mod many_parameters;
 #[cfg(all(feature = "mpi", unix))]
 mod mpi;

@@ -104,6 +104,16 @@ macro_rules! general_objective {
                 self.changed(|setup| setup.strengths.l1 = Strength::Each(l1.as_ref().to_vec()))
             }
 
+            /// Makes the L1 penalty, and that of a path, a group lasso: each of these `groups` of parameters gets
+            /// √size·‖θ_g‖, so that they are 0 all together or not at all.
+            ///
+            /// A parameter in no group keeps the plain L1 penalty, and its own strength multiplies it inside the
+            /// norm. Groups may not overlap, and cannot be combined with bounds.
+            #[must_use]
+            pub fn with_groups(self, groups: impl IntoIterator<Item = impl IntoIterator<Item = usize>>) -> Self {
+                self.changed(|setup| setup.strengths.set_groups(groups))
+            }
+
             /// Adds l2/2·‖θ‖² to the mean loss.
             #[must_use]
             pub fn with_l2(self, l2: f64) -> Self {

@@ -183,6 +183,7 @@ impl FiniteSum for Sum<'_> {
             .with_costs(pass, curvature)
             .with_scoring_cost(self.scoring_cost())
             .with_l1(self.checked.penalty.l1.clone())
+            .with_groups(self.checked.penalty.groups.clone())
             .with_ridge(&self.checked.penalty.l2);
         if self.gains_from_single() {
             profile = profile.with_single_precision();

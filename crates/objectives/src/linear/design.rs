@@ -154,10 +154,14 @@ impl<'a> Design<'a> {
             one.resize(width, 0.0);
             for_all(one, 0.0)
         };
-        let penalty = penalty.scaled(scales.as_deref().unwrap_or_default()).map(for_parameters);
+        let penalty = penalty
+            .scaled(scales.as_deref().unwrap_or_default())
+            .map(for_parameters)
+            .across(predictors, width);
         let scales = scales.or_else(|| (!shared.is_empty()).then(|| vec![1.0; p]));
         let profile = scales.map(for_parameters).into_iter().fold(profile, Profile::with_penalty_scales);
         let profile = profile.with_start(start).with_l1(penalty.l1.clone()).with_ridge(&penalty.l2);
+        let profile = profile.with_groups(penalty.groups.clone());
         Ok(Self {
             data,
             rows: rows.into(),

@@ -201,6 +201,27 @@ impl<'a> LinearModel<'a> {
         self.changed(|model| model.strengths.l1 = Strength::Each(l1.as_ref().to_vec()))
     }
 
+    /// Makes the L1 penalty, and that of a path, a group lasso: each of these `groups` of columns gets
+    /// √size·‖θ_g‖, so that its coefficients are 0 all together or not at all.
+    ///
+    /// A column in no group keeps the plain L1 penalty. With several predictors, a group spans all of them, and its
+    /// size counts them all. A column's own strength or scale multiplies its coefficient inside the norm. Groups may
+    /// not overlap, and cannot be combined with bounds.
+    ///
+    /// ```
+    /// # use newsamp_objectives::{Data, Family, LinearModel};
+    /// # use newsamp_solver::NewSamp;
+    /// let data = Data::dense(&[1.0, 0.0, 0.0, 1.0], 2, &[3.0, 0.5])?;
+    /// let lasso = LinearModel::from_family(&data, Family::least_squares()).with_l1(0.5).with_groups([0..2]);
+    /// let best = argmin::core::Executor::new(lasso, NewSamp::new()).run()?.state.best_param.unwrap();
+    /// assert!((best[0] / best[1] - 6.0).abs() < 1e-6);
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_groups(self, groups: impl IntoIterator<Item = impl IntoIterator<Item = usize>>) -> Self {
+        self.changed(|model| model.strengths.set_groups(groups))
+    }
+
     /// Adds l2/2·‖θ‖² to the mean loss.
     #[must_use]
     pub fn with_l2(self, l2: f64) -> Self {

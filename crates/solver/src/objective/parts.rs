@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::{Kinks, Plus, Split, Taylor, Terms};
-use crate::penalty::L1;
+use crate::penalty::Included;
 use crate::problem::{Interrupt, Processes};
 use crate::{FiniteSum, Folds, Profile, Result, Sample};
 
@@ -39,7 +39,7 @@ impl<'a> Parts<'a> {
             Some(parts) => parts,
             // An objective that is written by hand includes its penalty, which can only be subtracted.
             None if profile.l1.is_active() => {
-                let negated = L1::new(profile.l1.strengths().iter().map(|strength| -strength).collect());
+                let negated = Included::negated(profile.penalty());
                 Self::new(Plus::new(Box::new(objective), Terms::default().with(negated), &profile.frame), &())
             }
             None => Self::new(objective, &()),
