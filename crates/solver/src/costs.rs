@@ -39,6 +39,15 @@ const DEAR_STEP: f64 = 4.0;
 /// L-BFGS keeps so many pairs at least, and more for as long as they take at most so many numbers.
 const SECANTS: (usize, usize) = (6, 1 << 24);
 
+/// A path's Gram matrix may have so many members for each of its points, whose products would cost as much, and so many
+/// in all, which take 300 MB.
+const GRAM_MEMBERS: (usize, usize) = (200, 6000);
+
+/// The most members that are worth it for the Gram matrix of a path of this `length`.
+pub(crate) fn most_gram_members(length: usize) -> usize {
+    (GRAM_MEMBERS.0 * length).min(GRAM_MEMBERS.1)
+}
+
 /// Cycles to order a sparse Hessian of so many `elements` and parameters, with room for a graph without structure.
 pub(crate) fn analysis(elements: usize, dim: usize) -> f64 {
     2000.0 * elements as f64 + 200.0 * dim as f64
@@ -204,6 +213,11 @@ impl Costs {
     /// Whether the penalty's factors cost more than the Hessian of all rows, so that sampling saves nothing.
     pub(crate) fn is_sampling_futile(&self) -> bool {
         self.exact_matrix() < self.penalised_steps()
+    }
+
+    /// Whether the Hessian of all rows costs less than the passes of a path of this `length`, which are two for each point.
+    pub(crate) fn is_whole_gram_cheap(&self, length: usize) -> bool {
+        self.dim <= GRAM_MEMBERS.1 && self.exact_matrix() < 2.0 * length as f64 * self.pass()
     }
 
     /// Whether the problem is solved sooner than the safeguarded iteration is set up.

@@ -41,6 +41,8 @@ pub(super) struct Design<'a> {
     /// The loss only approaches 0.
     pub(super) is_never_zero: bool,
     pub(super) is_convex: bool,
+    /// The loss is that of least squares, whose curvature is 1 everywhere.
+    pub(super) is_quadratic: bool,
     /// It is a working set of sparse columns, whose Hessians are mostly taken from all rows.
     pub(super) is_seldom_sampled: bool,
     pub(super) groups: Groups,
@@ -161,7 +163,8 @@ impl<'a> Design<'a> {
         let scales = scales.or_else(|| (!shared.is_empty()).then(|| vec![1.0; p]));
         let profile = scales.map(for_parameters).into_iter().fold(profile, Profile::with_penalty_scales);
         let profile = profile.with_start(start).with_l1(penalty.l1.clone()).with_ridge(&penalty.l2);
-        let profile = profile.with_groups(penalty.groups.clone());
+        let is_quadratic = model.family == Some(Family::least_squares());
+        let profile = profile.with_groups(penalty.groups.clone()).with_constant_hessian(is_quadratic);
         Ok(Self {
             data,
             rows: rows.into(),
@@ -174,6 +177,7 @@ impl<'a> Design<'a> {
             is_never_zero: model.family.is_some_and(|family| family.is_never_zero()),
             is_deviance: model.family.is_some() && predictors == 1,
             is_convex,
+            is_quadratic,
             is_seldom_sampled: model.is_restricted && data.as_dense().is_none(),
             groups,
             penalty,

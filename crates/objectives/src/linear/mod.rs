@@ -7,6 +7,7 @@ mod design;
 mod deviations;
 mod domain;
 mod dual_solvers;
+mod entries;
 mod examiner;
 mod fold_pass;
 mod groups;
@@ -375,6 +376,10 @@ impl FiniteSum for LinearModel<'_> {
 }
 
 impl Capabilities for LinearModel<'_> {
+    fn hessian_entries(&self, rows: &[usize], columns: &[usize]) -> Result<Option<DMatrix<f64>>> {
+        Ok(self.prepared()?.hessian_entries(rows, columns))
+    }
+
     fn restrict(&self, wanted: &[usize], action: Restricted<'_>) -> Result<()> {
         self.restrict_to_columns(wanted, action)
     }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use nalgebra::DMatrix;
+
 use super::{Kinks, Plus, Split, Taylor, Terms};
 use crate::penalty::Included;
 use crate::problem::{Interrupt, Processes};
@@ -94,6 +96,14 @@ pub trait Capabilities {
     /// Any error ends the run.
     fn expand(&self, theta: &[f64], taylor: &mut Taylor) -> Result<bool> {
         Ok(false)
+    }
+
+    /// The entries in these `rows` and `columns` of a Hessian that is constant, in centred coordinates.
+    ///
+    /// # Errors
+    /// Any error ends the run.
+    fn hessian_entries(&self, rows: &[usize], columns: &[usize]) -> Result<Option<DMatrix<f64>>> {
+        Ok(None)
     }
 
     /// Calls `action` with the sum as a function of the `wanted` parameters, and perhaps a few more,

@@ -35,6 +35,8 @@ pub struct Profile {
     pub(crate) factors: Vec<(usize, Range<usize>)>,
     pub(crate) single_precision: bool,
     pub(crate) convexity: Convexity,
+    /// The sum is convex and not negative, and its Hessian is the same everywhere.
+    pub(crate) is_quadratic: bool,
     /// Several processes hold the rows, and evaluate the objective together.
     pub(crate) is_shared: bool,
     pub(crate) units: Option<Vec<f64>>,
@@ -66,6 +68,7 @@ impl Profile {
             factors: Vec::new(),
             single_precision: false,
             convexity: Convexity::Unknown,
+            is_quadratic: false,
             is_shared: false,
             units: None,
             frame: Frame::default(),
@@ -154,6 +157,14 @@ impl Profile {
         self
     }
 
+    /// Declares that the sum is convex and not negative, and that its Hessian is the same everywhere.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_constant_hessian(mut self, is_constant: bool) -> Self {
+        self.is_quadratic = is_constant;
+        self
+    }
+
     /// Declares that curvature is computed in `f32` when [`Sample::allows_single`](crate::Sample::allows_single).
     #[must_use]
     pub fn with_single_precision(mut self) -> Self {
@@ -220,7 +231,7 @@ impl Profile {
     #[must_use]
     pub fn with_outside_term(self) -> Self {
         let convexity = if self.convexity == Convexity::Whole { Convexity::Losses } else { self.convexity };
-        Self { convexity, ..self }
+        Self { convexity, is_quadratic: false, ..self }
     }
 
     /// The non-smooth penalty that the objective includes.

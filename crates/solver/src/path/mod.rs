@@ -4,6 +4,7 @@ mod folds;
 mod follower;
 mod grid;
 mod outcome;
+mod quadratic;
 mod validation;
 
 pub use folds::Folds;
@@ -33,6 +34,8 @@ struct Plan {
     l1_ratio: f64,
     factors: Option<Vec<f64>>,
     max_iters: u64,
+    /// The number of points.
+    length: usize,
 }
 
 /// Minimises an objective plus λ·(ρ‖θ‖₁ + (1 − ρ)/2·‖θ‖²) for many values of λ.
@@ -74,7 +77,7 @@ impl Default for PenaltyPath<'_> {
     fn default() -> Self {
         let settings = Settings { tolerance: TOLERANCE, ..Settings::default() };
         Self {
-            plan: Plan { settings, l1_ratio: 1.0, factors: None, max_iters: MAX_ITERS },
+            plan: Plan { settings, l1_ratio: 1.0, factors: None, max_iters: MAX_ITERS, length: 0 },
             grid: Grid::default(),
             folds: None,
             callback: Box::new(|_, _| ControlFlow::Continue(())),
@@ -162,7 +165,8 @@ impl<'a> PenaltyPath<'a> {
     /// # Errors
     /// If the data or a setting is invalid, the loss is not finite where the path begins, or a fold
     /// leaves nothing to fit. A point that does not converge is no error: see [`PathFit::status`].
-    pub fn run(self, objective: &dyn FiniteSum) -> Result<PathFit> {
+    pub fn run(mut self, objective: &dyn FiniteSum) -> Result<PathFit> {
+        self.plan.length = self.grid.length();
         let ratio = self.plan.l1_ratio;
         check_setting("the L1 ratio", ratio, (0.0..=1.0).contains(&ratio), "from 0 to 1")?;
         let paths = 1 + self.folds.as_ref().map_or(0, Folds::count);

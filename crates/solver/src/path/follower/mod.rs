@@ -7,6 +7,7 @@ mod ends;
 mod penalised;
 
 use self::penalised::Penalised;
+use super::quadratic::QuadraticPath;
 use super::{PathPoint, Plan};
 use crate::accelerators::{VarianceReduction, continuation};
 use crate::descent::Descent;
@@ -33,6 +34,7 @@ pub(super) struct Follower<'a> {
     passes: f64,
     /// Each point without the path's penalty, where a local model could make use of them.
     marks: Vec<Point>,
+    quadratic: QuadraticPath,
 }
 
 impl<'a> Follower<'a> {
@@ -44,7 +46,15 @@ impl<'a> Follower<'a> {
         is_called_off: &'a dyn Fn() -> bool,
     ) -> Result<Self> {
         let objective = Penalised::new(objective, terms, plan)?;
-        Ok(Self { objective, plan, is_called_off, run: Run::default(), passes: 0.0, marks: Vec::new() })
+        Ok(Self {
+            objective,
+            plan,
+            is_called_off,
+            run: Run::default(),
+            passes: 0.0,
+            marks: Vec::new(),
+            quadratic: QuadraticPath::new(plan.length),
+        })
     }
 
     /// Makes the first fit begin here.
@@ -90,6 +100,9 @@ impl<'a> Follower<'a> {
     /// Where that step leads, if it is all but sure to be the next point that is evaluated.
     pub(super) fn next_trial(&self) -> Option<&[f64]> {
         let descent = &self.run.descent;
+        if self.quadratic.has_skipped_pass() {
+            return Some(descent.point.theta.as_slice());
+        }
         let moves = descent.step.target != descent.point.theta;
         (descent.relative_gap() < NEAR && moves).then_some(descent.step.target.as_slice())
     }
@@ -126,6 +139,18 @@ impl<'a> Follower<'a> {
         }
         let point = self.objective.penalise(point)?;
         let is_swamped = last_value.abs() > SWAMPING * point.value.abs();
+        let ridge = self.objective.ridge().map_or(&[][..], |ridge| &ridge.0);
+        let has_terms = !self.objective.parts.terms.is_empty();
+        let exact =
+            if has_terms { Ok(None) } else { self.quadratic.solve(&problem, ridge, &point, is_swamped) };
+        if let Some(exact) = exact.transpose() {
+            let (point, outcome) = match exact {
+                Ok(exact) => (exact, Ok(Some(Status::Converged))),
+                Err(error) => (point, Err(error)),
+            };
+            self.run = Run::new(&problem, Descent::new(&problem, point, settings.seed));
+            return self.run.conclude(&monitor, outcome);
+        }
         if is_swamped || last.rounds.is_some() || continuation::stages(&problem, &point) > 0 {
             self.run = Run::begin(&problem, Some(point.theta))?;
             return self.run.conclude(&monitor, Ok(None));
