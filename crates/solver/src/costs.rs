@@ -167,6 +167,11 @@ impl Costs {
         self.begins_with_products
     }
 
+    /// Whether the verdict on a `small` working set of this problem costs more than a few passes over the whole.
+    pub(crate) fn is_verdict_dearer(&self, small: &Self) -> bool {
+        small.begins_with_products && self.pass() < TYPICAL * small.pass()
+    }
+
     /// Whether a matrix can take over from products.
     pub(crate) fn allows_matrix(&self) -> bool {
         self.dim <= MAX_DENSE_PARAMETERS && self.matrix() < ENDLESS

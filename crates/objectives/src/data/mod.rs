@@ -271,7 +271,7 @@ impl<'a> Data<'a> {
     /// Calls `visit` with the column and value of each stored entry of a row, the numeric ones first.
     #[inline]
     pub(crate) fn visit_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
-        if self.categories.is_empty() {
+        if self.positions.is_empty() && self.categories.is_empty() {
             return self.visit_numbers(row, visit);
         }
         self.visit_numbers(row, |j, x| visit(self.positions[j], x));

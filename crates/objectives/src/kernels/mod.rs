@@ -79,6 +79,12 @@ pub(crate) trait Rows: Send + Sync {
         false
     }
 
+    /// The entries in a row, if the loops over rows are short and their lengths differ.
+    fn uneven_length(&self, row: usize) -> Option<usize> {
+        let _ = row;
+        None
+    }
+
     /// Starts loading scattered rows from memory.
     fn fetch(&self, rows: &[usize]) {
         let _ = rows;

@@ -11,6 +11,9 @@ use crate::parallel;
 /// Rows whose slots one thread lists at a time.
 const RUN: usize = 4096;
 
+/// Running sums for a long row, which hide the latency of addition.
+const LANES: usize = 4;
+
 /// A position in a packed vector: `u16` where that will do, since a pass is bound by reading them.
 trait Slot: Copy + Default + Send + Sync + Into<u32> + TryFrom<u32> {}
 
@@ -89,8 +92,21 @@ impl<'a, S: Slot> TableRows<'a, S> {
         self.slots[row * count..][..count].iter().map(|&slot| slot.into() as usize)
     }
 
+    /// The sum of the entries of `values` for the levels of a row that has many.
+    #[inline(always)]
+    fn long_sum(&self, row: usize, values: &[f64]) -> f64 {
+        let count = self.bundles.len();
+        let (runs, rest) = self.slots[row * count..][..count].as_chunks::<LANES>();
+        let (mut sums, value) = ([0.0; LANES], |slot: S| values[slot.into() as usize]);
+        runs.iter().for_each(|run| (0..LANES).for_each(|lane| sums[lane] += value(run[lane])));
+        sums.into_iter().chain(rest.iter().map(|&slot| value(slot))).sum()
+    }
+
     /// Adds to each row's sum the entries of `values` for its levels.
     fn gather(&self, rows: &[usize], values: &[f64], sums: &mut [f64]) {
+        if self.bundles.len() >= 4 * LANES {
+            return rows.iter().zip(sums).for_each(|(&row, sum)| *sum += self.long_sum(row, values));
+        }
         self.with_count(
             #[inline(always)]
             |count| {

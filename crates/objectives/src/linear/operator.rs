@@ -15,6 +15,11 @@ use crate::kernels::{Block, vectorised};
 use crate::losses::{Coupled, Scratch};
 use crate::parallel;
 
+/// Rows that are sorted by length together. Their entries fit the second-level cache.
+const WINDOW: usize = 2048;
+/// Rows from this length on count as equally long.
+const LONG: usize = 32;
+
 /// What one thread needs of its rows for a product.
 #[derive(Default)]
 struct Piece {
@@ -134,6 +139,9 @@ impl Unprepared {
         piece.rows.truncate(kept);
         piece.weights.truncate(kept);
         piece.y = Vec::new();
+        if design.is_seldom_sampled {
+            piece.sort_by_length(design);
+        }
         Ok(())
     }
 
@@ -167,6 +175,25 @@ impl Unprepared {
 }
 
 impl Piece {
+    /// Puts neighbouring rows of equal length together, so that the processor can predict where each loop ends.
+    fn sort_by_length(&mut self, design: &Design<'_>) {
+        for (rows, weights) in self.rows.chunks_mut(WINDOW).zip(self.weights.chunks_mut(WINDOW)) {
+            let entry = |(&row, &weight): (&usize, &f64)| {
+                Some((design.rows.uneven_length(row)?.min(LONG), row, weight))
+            };
+            let Some(entries) = rows.iter().zip(&*weights).map(entry).collect::<Option<Vec<_>>>() else {
+                return;
+            };
+            let mut places = [0; LONG + 2];
+            entries.iter().for_each(|&(length, ..)| places[length + 1] += 1);
+            (0..=LONG).for_each(|length| places[length + 1] += places[length]);
+            for (length, row, weight) in entries {
+                (rows[places[length]], weights[places[length]]) = (row, weight);
+                places[length] += 1;
+            }
+        }
+    }
+
     #[inline(always)]
     fn apply(&self, design: &Design<'_>, vector: &Coefficients<'_>, sums: &mut Sums) -> Result<()> {
         sums.clear();

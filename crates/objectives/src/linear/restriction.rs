@@ -1,11 +1,13 @@
 //! A linear model on a few of its columns, which are copied so that a pass reads only them.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use newsamp_solver::internal::{Restricted, check_setting};
 use newsamp_solver::{FiniteSum, Result};
 
 use super::LinearModel;
+use crate::categorical::Category;
 use crate::data::{Dense, Features};
 use crate::kernels::{Csr, Entry};
 use crate::penalty::{Strength, Strengths};
@@ -34,12 +36,31 @@ impl LinearModel<'_> {
         // Shared scalars alone are no linear model.
         columns.extend((columns.is_empty() && !self.intercept).then_some(0));
 
+        // A factor that is wanted as a whole keeps its codes, which take far less time than its indicators.
+        let place = |column: usize| columns.partition_point(|&j| j < column);
+        let is_whole = |factor: &Category<'_>| {
+            factor.levels > 1 && place(factor.columns().end) - place(factor.first) == factor.levels - 1
+        };
+        let (mut factors, mut rest) = (Vec::new(), Cow::Borrowed(*self.data));
+        if self.data.categories.iter().any(is_whole) {
+            (factors, rest.to_mut().categories) =
+                self.data.categories.iter().partition(|factor| is_whole(factor));
+            factors.sort_by_key(|factor: &Category<'_>| factor.first);
+        }
+        let mut is_copied = vec![true; columns.len()];
+        factors.iter().for_each(|factor| is_copied[place(factor.first)..][..factor.levels - 1].fill(false));
+        let copied: Vec<usize> =
+            columns.iter().zip(is_copied).filter(|&(_, is_copied)| is_copied).map(|(&j, _)| j).collect();
         let features = match self.data.as_dense() {
             Some(Dense::F64(x)) => Features::Dense(Dense::F64(dense_columns(x, p, &columns).into())),
             Some(Dense::F32(x)) => Features::Dense(Dense::F32(dense_columns(x, p, &columns).into())),
-            None => sparse_columns(*self.data, &columns),
+            None if copied.is_empty() => Features::Dense(Dense::F64(Vec::new().into())),
+            None => sparse_columns(&rest, &copied),
         };
-        let data = self.data.with_features(features, columns.len(), whole.weights.as_deref());
+        let mut data = self.data.with_features(features, copied.len(), whole.weights.as_deref());
+        for factor in factors {
+            data = data.with_categorical(place(factor.first), factor.codes, factor.levels)?;
+        }
         let l2 = columns.iter().map(|&j| design.penalty.l2[j]).collect();
         let small = LinearModel {
             is_restricted: true,
@@ -89,7 +110,7 @@ fn sparse_columns(data: &Data<'_>, columns: &[usize]) -> Features<'static> {
                 entries[count] = (places[j], x);
                 count += usize::from(places[j] != ABSENT);
             });
-            if !data.categories.is_empty() {
+            if data.columns() > data.numeric {
                 entries[start..count].sort_unstable_by_key(|&(place, _)| place);
             }
             ends.push(count);

@@ -37,6 +37,8 @@ pub struct Profile {
     pub(crate) convexity: Convexity,
     /// The sum is convex and not negative, and its Hessian is the same everywhere.
     pub(crate) is_quadratic: bool,
+    /// The run will be asked which parameters are undetermined. That of a path is not.
+    pub(crate) is_reported: bool,
     /// Several processes hold the rows, and evaluate the objective together.
     pub(crate) is_shared: bool,
     pub(crate) units: Option<Vec<f64>>,
@@ -69,6 +71,7 @@ impl Profile {
             single_precision: false,
             convexity: Convexity::Unknown,
             is_quadratic: false,
+            is_reported: true,
             is_shared: false,
             units: None,
             frame: Frame::default(),

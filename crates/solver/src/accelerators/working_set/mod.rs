@@ -19,6 +19,9 @@ use crate::run::{Ending, Run};
 use crate::settings::Settings;
 use crate::{FiniteSum, Result, Status};
 
+/// Steps of a round that are checked for missing members, at most.
+const CHECKS: usize = 4;
+
 /// What the rounds remember.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -54,6 +57,8 @@ struct Outcome {
     members: Vec<usize>,
     theta: DVector<f64>,
     next_target: DVector<f64>,
+    /// The last point that was evaluated among all parameters, if any.
+    checked: Option<Point>,
     /// Relative to its scale.
     gap: f64,
     ending: Ending,
@@ -84,13 +89,14 @@ impl WorkingSet {
                 Ok(())
             })?;
         }
-        let Some(Outcome { members, theta, next_target, gap, ending, report }) = outcome else {
+        let Some(Outcome { members, theta, next_target, checked, gap, ending, report }) = outcome else {
             *self = Self { phase: Phase::Outgrown, ..Self::default() };
             return Ok(None);
         };
         let before = descent.point.value;
         if theta != descent.point.theta {
-            descent.jump(problem.evaluate_regardless(theta)?);
+            let known = checked.filter(|checked| checked.theta == theta);
+            descent.jump(known.map_or_else(|| problem.evaluate_regardless(theta), Ok)?);
         }
         let point = &descent.point;
         if !point.is_finite() {
@@ -136,7 +142,8 @@ fn solve(
         is_sound,
         "positive, and each listed once, in order",
     )?;
-    let profile = small.profile()?;
+    let mut profile = small.profile()?;
+    profile.is_reported = problem.profile.is_reported;
     profile.check(small.dim(), small.rows())?;
     let settings = Settings {
         tolerance: problem.settings.tolerance,
@@ -149,12 +156,33 @@ fn solve(
     // An objective may answer with more than was wanted, and nesting must end.
     inner.costs.wants_working_set &= 2 * members.len() <= problem.dim;
     let mut run = Run::start(&inner, Some(point.theta.select_rows(members)))?;
-    let ending = run.complete(&inner, is_rough)?;
     let among_all = |values: &DVector<f64>| {
         let mut all = DVector::zeros(problem.dim);
         members.iter().zip(values).for_each(|(&j, &x)| all[j] = x);
         all
     };
+    let (mut ending, mut checked) = (Ending::Near, None);
+    let is_verdict_dear = problem.is_convex() && problem.costs.is_verdict_dearer(&inner.costs);
+    // The verdict is wasted on a round that lacks a member, so its last steps are first checked among all parameters.
+    for _ in 0..if is_verdict_dear && !is_rough { CHECKS } else { 0 } {
+        ending = run.complete(&inner, true)?;
+        if ending != Ending::Near || run.descent.relative_gap() <= settings.tolerance {
+            break;
+        }
+        let ahead = &*checked.insert(problem.evaluate_regardless(among_all(&run.descent.step.target))?);
+        if ahead.is_finite()
+            && ahead.value < run.descent.point.value
+            && !members::are_complete(problem, ahead, members)
+        {
+            let (theta, report) =
+                (ahead.theta.clone(), Report { summary: run.summary(), undetermined: Vec::new() });
+            let (members, gap) = (members.to_vec(), run.descent.relative_gap());
+            return Ok(Outcome { members, next_target: theta.clone(), theta, checked, gap, ending, report });
+        }
+    }
+    if ending == Ending::Near {
+        ending = run.complete(&inner, is_rough)?;
+    }
     let descent = &run.descent;
     let is_judged = matches!(ending, Ending::Verdict(_));
     let undetermined = if is_judged { run.undetermined(&profile, &settings) } else { Vec::new() };
@@ -163,6 +191,7 @@ fn solve(
         members: members.to_vec(),
         theta: among_all(&descent.point.theta),
         next_target: among_all(&descent.step.target),
+        checked,
         gap: descent.relative_gap(),
         ending,
         report: Report { summary: run.summary(), undetermined },

@@ -11,6 +11,9 @@ use crate::Result;
 use crate::penalty::groups::{self, Face, GroupLasso, Hessian, Newton, Progress};
 use crate::sums::sum;
 
+/// A solve that only steers leaves at most this share of its squared residual. Rounds of shorter ones would zigzag.
+const LEFT: f64 = 0.05;
+
 struct Products<'a> {
     model: &'a Quadratic<'a>,
     /// With no coordinate held.
@@ -52,8 +55,10 @@ impl Hessian for Products<'_> {
         let weight = |(&weight, shift): (&f64, &f64)| if shift.is_finite() { weight } else { 0.0 };
         let metric =
             Metric { weights: self.metric.weights.iter().zip(&face.shifts).map(weight).collect(), ..metric };
-        let solved =
-            system.solve(&metric, downhill.clone(), |now| now.gain > 0.0 && goal.is_met(gain, now))?;
+        let solved = system.solve(&metric, downhill.clone(), |now| {
+            now.gain > 0.0
+                && (goal.is_proved(gain + now.gain, now.bound) || now.left <= LEFT && goal.is_met(gain, now))
+        })?;
         let (way, mut product) = (solved.x, downhill - solved.residual);
         // The solve's products include the penalty's curvature and the face's damping.
         for (j, entry) in product.iter_mut().enumerate() {

@@ -232,7 +232,12 @@ impl Products {
         if self.is_floored && system.products() == 0 {
             step.basis = Basis::Proved;
         }
-        if let Some(seed) = seed.filter(|_| negative.is_none() && step.gap <= goal.doubt) {
+        // Under a penalty, a null direction of a convex problem matters only to the report, and a bound on the gap
+        // is as good as a matrix's.
+        let needs_no_more = !problem.profile.is_reported && problem.is_convex() && point.penalty.is_active();
+        if needs_no_more && step.gap <= goal.limit && step.basis == Basis::Truncated {
+            step.basis = Basis::Solved;
+        } else if let Some(seed) = seed.filter(|_| negative.is_none() && step.gap <= goal.doubt) {
             // Negative curvature matters only among the coordinates that are not held, and under a penalty so does none.
             let is_moot = problem.is_convex() && !point.penalty.is_active();
             let held = if is_moot { Vec::new() } else { problem.binding(point) };

@@ -5,8 +5,10 @@
 
 mod ends;
 mod penalised;
+mod trail;
 
 use self::penalised::Penalised;
+use self::trail::Trail;
 use super::quadratic::QuadraticPath;
 use super::{PathPoint, Plan};
 use crate::accelerators::{VarianceReduction, continuation};
@@ -35,6 +37,7 @@ pub(super) struct Follower<'a> {
     /// Each point without the path's penalty, where a local model could make use of them.
     marks: Vec<Point>,
     quadratic: QuadraticPath,
+    trail: Trail,
 }
 
 impl<'a> Follower<'a> {
@@ -54,6 +57,7 @@ impl<'a> Follower<'a> {
             passes: 0.0,
             marks: Vec::new(),
             quadratic: QuadraticPath::new(plan.length),
+            trail: Trail::default(),
         })
     }
 
@@ -85,6 +89,7 @@ impl<'a> Follower<'a> {
 
     /// Plans the first step for the next λ. A `guide` is the same move along the path of similar data.
     pub(super) fn begin(&mut self, lambda: f64, guide: Option<&[Point; 2]>) -> Result<()> {
+        self.trail.begin(lambda);
         let (plan, (lasso, ridge)) = (self.plan, &self.objective.shape);
         let times = |strengths: &[f64], share: f64| {
             let strengths = if share > 0.0 { strengths } else { &[] };
@@ -155,6 +160,8 @@ impl<'a> Follower<'a> {
             self.run = Run::begin(&problem, Some(point.theta))?;
             return self.run.conclude(&monitor, Ok(None));
         }
+        let point =
+            self.trail.extrapolate(&problem, point, problem.is_convex() && !last.summary().is_reusable)?;
         let working_set = last.working_set.for_weaker_penalty();
         // The model of an indefinite Hessian leaves out the parameters that the last penalty held.
         let has_same_hessian =

@@ -28,6 +28,7 @@ impl<'a> Penalised<'a> {
         profile.check(dim, objective.rows())?;
         plan.settings.check_for_penalty("a path")?;
         plan.settings.check(dim)?;
+        profile.is_reported = false;
         let own = Parts::of(objective, &profile)?;
         let parts = Parts { terms: terms.unwrap_or(own.terms), ..own };
         profile.adopt_costs(Run::measure(parts.capabilities, &plan.settings.region, profile.start())?)?;
