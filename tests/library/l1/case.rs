@@ -79,6 +79,8 @@ pub struct Case {
     /// One for each column.
     pub l1: Vec<f64>,
     pub l2: Vec<f64>,
+    /// The columns that share a norm in the L1 penalty.
+    pub groups: Vec<Vec<usize>>,
     /// One for each parameter.
     pub limits: Vec<(f64, f64)>,
     units: Vec<f64>,
@@ -131,6 +133,7 @@ impl Case {
             l1: units.iter().map(|unit| strength * unit).collect(),
             l2: units.iter().map(|unit| ridge * unit * unit).collect(),
             limits: (0..width * loss.predictors()).map(|j| limit(j, rng)).collect(),
+            groups: Vec::new(),
             levels: levels as usize,
             loss,
             rows,
@@ -145,6 +148,22 @@ impl Case {
     /// The same with this L1 penalty on a column of unit size.
     pub fn with_strength(mut self, strength: f64) -> Self {
         self.l1 = self.units.iter().map(|unit| strength * unit).collect();
+        self
+    }
+
+    /// The same without bounds, and with groups: the factor, and scattered numbers. Every seventh number stays alone.
+    pub fn grouped(mut self) -> Self {
+        let (columns, numbers) = (self.l1.len(), self.l1.len() + 1 - self.levels);
+        let count = numbers / 3;
+        self.groups = (0..count)
+            .map(|first| (first..numbers).step_by(count).filter(|j| j % 7 != 6).collect())
+            .collect();
+        self.groups.push((numbers..columns).collect());
+        self.unbounded()
+    }
+
+    pub fn unbounded(mut self) -> Self {
+        self.limits.fill(FREE);
         self
     }
 
@@ -165,6 +184,7 @@ impl Case {
             let sum = SampleLoss::new(&samples, self.l1.len(), |w, &i| {
                 ((w.dot(&self.rows[i]) + self.offsets[i] - self.y[i]).powi(2) + 1.0).sqrt()
             });
+            let sum = sum.with_groups(self.groups.clone());
             return action(&sum.with_weights(&self.weights).with_l1_each(&self.l1).with_l2_each(&self.l2));
         }
         let (mut starts, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
@@ -186,7 +206,8 @@ impl Case {
             data = data.with_offsets(&self.offsets).unwrap();
         }
         let data = data.with_weights(&self.weights).unwrap();
-        let model = self.model(&data).with_l1_each(&self.l1).with_l2_each(&self.l2);
+        let model =
+            self.model(&data).with_l1_each(&self.l1).with_l2_each(&self.l2).with_groups(self.groups.clone());
         action(&if self.intercept { model.with_intercept() } else { model })
     }
 
@@ -232,7 +253,22 @@ impl Case {
             let down = if x > lower { slope - if x > 0.0 { -l1 } else { l1 } } else { 0.0 };
             up.max(down) / squares[j].sqrt().max(f64::MIN_POSITIVE)
         };
-        (0..theta.len()).map(of).fold(0.0, f64::max)
+        // A group's slopes must balance its norm's, or at 0 lie within the dual ball. The nearest such slopes count.
+        let of_group = |columns: &Vec<usize>| {
+            let members = Vec::from_iter((0..theta.len()).filter(|j| columns.contains(&(j % width))));
+            let strength = |j: usize| self.l1[j % width] * (members.len() as f64).sqrt();
+            let slope = |j: usize| gradient[j] + self.l2[j % width] * theta[j];
+            let norm = |entry: &dyn Fn(usize) -> f64| members.iter().map(|&j| entry(j)).fold(0.0, f64::hypot);
+            let (radius, dual) = (norm(&|j| strength(j) * theta[j]), norm(&|j| slope(j) / strength(j)));
+            let left = |j: usize| match radius > 0.0 {
+                true => slope(j) + strength(j).powi(2) * theta[j] / radius,
+                false => slope(j) * (1.0 - 1.0 / dual).max(0.0),
+            };
+            norm(&|j| if squares[j] > 0.0 { left(j) / squares[j].sqrt() } else { left(j) })
+        };
+        let singles =
+            (0..theta.len()).filter(|j| !self.groups.iter().any(|group| group.contains(&(j % width))));
+        singles.map(of).chain(self.groups.iter().map(of_group)).fold(0.0, f64::max)
     }
 }
 

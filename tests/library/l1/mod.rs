@@ -2,6 +2,8 @@
 
 mod case;
 mod cross_validation;
+mod groups;
+mod least_squares;
 mod optimality;
 mod paths;
 mod with_others;

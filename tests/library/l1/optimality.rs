@@ -12,9 +12,19 @@ use crate::support::*;
 
 /// A fit to the last digit is optimal, and one on default settings is within its tolerance of that.
 fn check(shape: (usize, usize), seeds: Range<u64>, by_products: bool) {
+    check_changed(shape, seeds, by_products, |case| case);
+}
+
+/// The same after a `change` to each case.
+pub(super) fn check_changed(
+    shape: (usize, usize),
+    seeds: Range<u64>,
+    by_products: bool,
+    change: fn(Case) -> Case,
+) {
     let mut failures = Vec::new();
     for seed in seeds {
-        let case = Case::new(LOSSES[seed as usize % LOSSES.len()], shape, seed);
+        let case = change(Case::new(LOSSES[seed as usize % LOSSES.len()], shape, seed));
         let [exact, usual] = [tight(), NewSamp::new()].map(|solver| {
             let minimizer = Minimizer::new(case.bounded(solver.with_seed(seed)));
             let fit = case.with_objective(|objective| match by_products {

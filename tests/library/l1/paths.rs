@@ -13,9 +13,14 @@ use crate::support::*;
 
 /// Each point is within 1e-6 of a single fit, which in turn meets the optimality conditions.
 fn check(shape: (usize, usize), seeds: u64, by_products: bool) {
+    check_cases(seeds, by_products, |seed| Case::new(LOSSES[seed as usize % LOSSES.len()], shape, seed));
+}
+
+/// The same for the case that `draw` makes of each seed.
+pub(super) fn check_cases(seeds: u64, by_products: bool, draw: impl Fn(u64) -> Case) {
     let mut failures = Vec::new();
     for seed in 0..seeds {
-        let case = Case::new(LOSSES[seed as usize % LOSSES.len()], shape, seed);
+        let case = draw(seed);
         let (ratio, mut bare) = ([1.0, 0.5, 1.0][seed as usize % 3], case.clone());
         bare.l1.fill(0.0);
         let width = case.l1.len() + usize::from(case.intercept);

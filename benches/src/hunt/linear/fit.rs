@@ -83,7 +83,7 @@ pub(super) fn with_objective<T>(
         (response, _) => LinearModel::from_family(&data, response.family()?),
     };
     let model = if problem.intercept { model.with_intercept() } else { model };
-    let model = model.with_l1(problem.l1).with_l2(problem.l2);
+    let model = model.with_l1(problem.l1).with_l2(problem.l2).with_groups(problem.groups.clone());
     let route = if matches!(problem.region, Region::Polyhedron(_)) { Route::Chosen } else { route };
     match problem.outside {
         Some(outside) => route.take(&model.with_penalty(move |w| outside_term(outside, w)), run),

@@ -110,6 +110,7 @@ impl Problem {
             is_weighted,
             closure: (matches!(response, Response::Usual(_)) && dice.chance(0.2)).then_some(0.0),
             l1: 0.0,
+            groups: Vec::new(),
             l2: 0.0,
             outside: None,
             region: Region::Free,

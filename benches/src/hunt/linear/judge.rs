@@ -3,6 +3,7 @@
 //! Over a polyhedron that point is the planted minimum. Elsewhere it comes from accelerated proximal gradient
 //! descent (FISTA) in a diagonal metric, which starts at the answer.
 
+use super::groups;
 use super::problem::Problem;
 use super::region::{Polyhedron, Region, difference, dot};
 use crate::hunt::outcome::Gap;
@@ -93,6 +94,12 @@ fn proximal_step(
             moved - moved.clamp(-threshold, threshold)
         };
         let mut next: Vec<f64> = (0..from.len()).map(shrunk).collect();
+        for group in &problem.groups {
+            let curvatures: Vec<f64> = group.clone().map(|j| *lipschitz * metric[j]).collect();
+            let centre: Vec<f64> =
+                group.clone().zip(&curvatures).map(|(j, own)| from[j] - gradient[j] / own).collect();
+            next[group.clone()].copy_from_slice(&groups::shrunk(&centre, &curvatures, problem.l1));
+        }
         problem.region.project(&mut next, metric);
         let (step, reached) = (difference(&next, from), problem.smooth_part(&next).0);
         let square: f64 = step.iter().zip(metric).map(|(step, entry)| entry * step * step).sum();

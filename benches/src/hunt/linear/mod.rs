@@ -2,6 +2,7 @@
 
 mod fit;
 mod generator;
+mod groups;
 pub(super) mod invariance;
 mod judge;
 pub(super) mod paths;
@@ -38,11 +39,12 @@ fn draw(seed: u64) -> Problem {
 
 pub(super) fn outcome(seed: u64, route: Route) -> Outcome {
     let problem = draw(seed);
-    match fit::fit(&problem, route) {
+    let has_l1 = problem.l1 > 0.0;
+    groups::with_twin(problem, has_l1, |problem| match fit::fit(problem, route) {
         Ok(fit) => {
-            let gap = judge::gap(&problem, fit.params(), TOLERANCE);
-            Outcome::of_fit(&problem, &fit, gap, gap.fault(fit.status()))
+            let gap = judge::gap(problem, fit.params(), TOLERANCE);
+            Outcome::of_fit(problem, &fit, gap, gap.fault(fit.status()))
         }
-        Err(error) => Outcome::failed(&problem, error),
-    }
+        Err(error) => Outcome::failed(problem, error),
+    })
 }

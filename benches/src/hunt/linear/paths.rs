@@ -3,8 +3,8 @@
 use newsamp::{Folds, PathFit, PathPoint, PenaltyPath, Status};
 
 use super::fit::{configured, with_objective};
-use super::judge;
 use super::problem::Problem;
+use super::{groups, judge};
 use crate::hunt::Route;
 use crate::hunt::dice::Dice;
 use crate::hunt::guard::{attempt, stop_if};
@@ -72,21 +72,28 @@ pub(in crate::hunt) fn outcome(seed: u64, route: Route) -> Outcome {
     if dice.chance(0.2) {
         problem.add_box(dice);
     }
-    let (plan, mut iterations) = (Plan::draw(dice, &problem), 0);
+    let plan = Plan::draw(dice, &problem);
+    let lot = dice.below(plan.count);
+    groups::with_twin(problem, plan.l1_ratio > 0.0, |problem| follow(problem, plan, lot, route))
+}
+
+/// Follows the path, and judges its ends and the point that the `lot` falls on.
+fn follow(problem: &Problem, plan: Plan, lot: usize, route: Route) -> Outcome {
+    let mut iterations = 0;
     let Plan { l1_ratio, count, min_ratio, folds } = plan;
     let folds = folds.map_or(String::new(), |count| format!(", {count} folds"));
     let case = format!("{problem}, L1 ratio {l1_ratio}, {count} points down to {min_ratio:.1e}{folds}");
-    let path = match attempt(|| plan.run(&problem, route, &mut iterations)) {
+    let path = match attempt(|| plan.run(problem, route, &mut iterations)) {
         Ok(path) => path,
         Err(error) => return Outcome::failed(case, error),
     };
 
     let points = path.points();
-    let mut judged = vec![0, dice.below(points.len()), points.len() - 1];
+    let mut judged = vec![0, lot % points.len(), points.len() - 1];
     judged.dedup();
     let converged = judged.into_iter().filter(|&k| points[k].status() == Status::Converged);
     let worst = converged
-        .map(|k| (k, plan.gap(&problem, &points[k])))
+        .map(|k| (k, plan.gap(problem, &points[k])))
         .max_by(|(_, a), (_, b)| (a.found / a.allowed).total_cmp(&(b.found / b.allowed)));
     let (k, gap) = worst.unwrap_or((0, Gap { found: f64::NAN, allowed: f64::NAN }));
     let line = |point: &PathPoint| {

@@ -1,7 +1,9 @@
 //! A linear model with its penalties and its set, and the judge's own formulas for its objective.
 
 use std::fmt;
+use std::ops::Range;
 
+use super::groups;
 use super::region::Region;
 use super::response::Response;
 
@@ -44,6 +46,8 @@ pub(super) struct Problem {
     /// If the loss is written as a closure, the constant that it adds. The judge leaves that out.
     pub closure: Option<f64>,
     pub l1: f64,
+    /// The columns that share a norm in the L1 penalty.
+    pub groups: Vec<Range<usize>>,
     pub l2: f64,
     pub outside: Option<Outside>,
     pub region: Region,
@@ -72,7 +76,10 @@ impl Problem {
     }
 
     pub fn l1_penalty(&self, theta: &[f64]) -> f64 {
-        self.l1 * theta[..self.columns()].iter().map(|value| value.abs()).sum::<f64>()
+        let mut singles = theta[..self.columns()].to_vec();
+        self.groups.iter().for_each(|group| singles[group.clone()].fill(0.0));
+        let norms = self.groups.iter().map(|group| groups::norm(&theta[group.clone()]));
+        self.l1 * singles.iter().map(|value| value.abs()).chain(norms).sum::<f64>()
     }
 
     pub fn value(&self, theta: &[f64]) -> f64 {
@@ -118,6 +125,7 @@ impl fmt::Display for Problem {
             (!self.intercept).then(|| "no intercept".into()),
             self.is_weighted.then(|| "weights".into()),
             (self.l1 > 0.0).then(|| format!("l1 {:.1e}", self.l1)),
+            (!self.groups.is_empty()).then(|| format!("{} groups", self.groups.len())),
             (self.l2 > 0.0).then(|| format!("l2 {:.1e}", self.l2)),
             self.outside.map(|_| "outside term".into()),
             self.region.name().map(String::from),
