@@ -5,7 +5,7 @@
 //!
 //! | Word | Effect |
 //! |---|---|
-//! | `small`, `linear`, `paths`, `saddles` or `invariance` | every seed goes to this ground |
+//! | `small`, `linear`, `paths`, `saddles`, `invariance` or `kinks` | every seed goes to this ground |
 //! | `products` | no matrix is used, except over a polyhedron |
 //! | `factor` | the same, and passes count as dear, so closures get a sparse factor and L-BFGS |
 //! | `slowest` | lists the cases that took the longest |
@@ -19,7 +19,7 @@ use newsamp_benches::hunt::{Ground, Route, hunt_on};
 const COUNT: u64 = 10_000;
 /// What a wrong argument is answered with.
 const USAGE: &str =
-    "expected [small|linear|paths|saddles|invariance] [products|factor] [slowest] [FIRST [COUNT]]";
+    "expected [small|linear|paths|saddles|invariance|kinks] [products|factor] [slowest] [FIRST [COUNT]]";
 
 fn main() -> anyhow::Result<ExitCode> {
     let (mut ground, mut route, mut lists_slowest) = (None, Route::Chosen, false);

@@ -27,7 +27,7 @@ fn sparse_factors_and_lbfgs_give_no_false_verdicts() {
 #[test]
 fn all_grounds_are_free_of_faults() {
     let tally = hunt::hunt_on(Ground::of_seed, 0..400, Route::Chosen);
-    assert!(tally.findings.is_empty() && tally.grounds.len() == 5, "{tally}");
+    assert!(tally.findings.is_empty() && tally.grounds.len() == 6, "{tally}");
 }
 
 /// The counts are newsamp's own. SciPy 1.17's `least_squares` reaches 37, 32 and 29, by `benches/peers/mgh.py`.

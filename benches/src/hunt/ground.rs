@@ -4,7 +4,7 @@ use newsamp::Status;
 
 use super::dice::Dice;
 use super::outcome::{Gap, Outcome};
-use super::{Case, Minimum, Route, fit, judge, linear, saddles};
+use super::{Case, Minimum, Route, fit, judge, kinks, linear, saddles};
 
 /// A kind of problem, with a generator and a judge of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,11 +19,14 @@ pub enum Ground {
     Saddles,
     /// A linear model, before and after a change that cannot matter.
     Invariance,
+    /// Hinges, quantiles and fused penalties. They take the route that the solver chooses.
+    Kinks,
 }
 
 /// Each ground with its percentage of the seeds.
-const SHARES: [(Ground, usize); 5] = [
-    (Ground::Small, 50),
+const SHARES: [(Ground, usize); 6] = [
+    (Ground::Small, 40),
+    (Ground::Kinks, 10),
     (Ground::Linear, 22),
     (Ground::Paths, 6),
     (Ground::Saddles, 10),
@@ -47,6 +50,7 @@ impl Ground {
             Self::Paths => "paths",
             Self::Saddles => "saddles",
             Self::Invariance => "invariance",
+            Self::Kinks => "kinks",
         }
     }
 
@@ -68,6 +72,7 @@ impl Ground {
             Self::Small => small_outcome(seed, route),
             Self::Linear => linear::outcome(seed, route),
             Self::Paths => linear::paths::outcome(seed, route),
+            Self::Kinks => kinks::outcome(seed),
             Self::Saddles => saddles::outcome(seed, route),
             Self::Invariance => linear::invariance::outcome(seed, route),
         }
