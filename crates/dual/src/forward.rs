@@ -1,12 +1,14 @@
 //! Forward mode: a number that carries its own two derivatives.
 
 use std::ops::{Add, Mul, Sub};
+use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::error::{Error, check_length};
 use crate::functions::binary::Partials;
-use crate::functions::times;
 use crate::functions::unary::{Functions, InLoop as Unary};
+use crate::functions::{times, times_alone};
+use crate::kinks::Envelope;
 use crate::methods::{chained, shared_methods};
 
 /// A value with its first and second derivative by one variable.
@@ -74,9 +76,28 @@ impl Dual {
         self.level.max(other.level) == SMOOTHED
     }
 
+    /// The smoothed larger number for a `sign` of 1, and the smaller one for −1.
     #[inline(always)]
-    fn known_slope(self) -> f64 {
-        self.slope
+    fn envelope(self, sign: f64, other: Self, place: &'static Location<'static>) -> Self {
+        // Out of line, so that a smooth closure stays short enough to inline. The arguments travel in registers.
+        #[inline(never)]
+        fn mix(
+            sign: f64,
+            a: (f64, f64),
+            b: (f64, f64),
+            curvatures: (f64, f64),
+            place: &'static Location<'static>,
+        ) -> [f64; 3] {
+            let slope = b.1 - a.1;
+            let envelope = Envelope::next(sign, (a.0, b.0), slope, place);
+            let mean = |x: f64, y: f64| times_alone(1.0 - envelope.share, x) + times_alone(envelope.share, y);
+            let curvature = mean(curvatures.0, curvatures.1) + times_alone(envelope.bend, slope * slope);
+            [envelope.partials(a.0, b.0).value, mean(a.1, b.1), curvature]
+        }
+        let (a, b) = self.meet(other);
+        let [value, slope, curvature] =
+            mix(sign, (a.value, a.slope), (b.value, b.slope), (a.curvature, b.curvature), place);
+        Self { value, slope, curvature, ..a }
     }
 
     /// This number as the variable of some `level` sees it, to which an outer one is a constant.

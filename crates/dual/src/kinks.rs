@@ -10,6 +10,7 @@ use std::ops::Range;
 use std::panic::Location;
 
 use crate::functions::binary::Partials;
+use crate::functions::times_alone;
 
 /// How one call is smoothed.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -22,7 +23,7 @@ pub struct Kink {
 
 impl Kink {
     /// The share v where the second argument exceeds the first by this `offset`.
-    #[inline]
+    #[inline(always)]
     pub fn share_at(self, offset: f64) -> f64 {
         (self.multiplier + offset / self.width).clamp(0.0, 1.0)
     }
@@ -42,6 +43,8 @@ pub struct Call {
 #[derive(Debug, Default)]
 struct Samples {
     kinks: Vec<Kink>,
+    /// The factor on their widths.
+    factor: f64,
     /// Where each sample's kinks end.
     ends: Vec<usize>,
     /// Those that the present sample has not used yet.
@@ -68,22 +71,24 @@ fn with_active<T>(action: impl FnOnce(&mut Samples) -> T) -> Option<T> {
 pub struct Smoother(Option<Box<Samples>>);
 
 impl Smoother {
-    /// Forgets all samples.
-    #[inline]
-    pub fn clear(&mut self) {
-        let samples = self.0.get_or_insert_default();
-        samples.kinks.clear();
-        samples.ends.clear();
+    /// Replaces its samples by some that have these `kinks`, whose widths are multiplied by a `factor`.
+    #[inline(always)]
+    pub fn load<'k>(&mut self, kinks: impl Iterator<Item = &'k [Kink]>, factor: f64) {
+        let samples = &mut **self.0.get_or_insert_default();
+        // Vectors that are owned here keep their lengths in registers.
+        let (mut all, mut ends) = (std::mem::take(&mut samples.kinks), std::mem::take(&mut samples.ends));
+        all.clear();
+        ends.clear();
+        ends.extend(kinks.map(|kinks| {
+            match kinks {
+                &[kink] => all.push(kink),
+                _ => all.extend_from_slice(kinks),
+            }
+            all.len()
+        }));
+        (samples.kinks, samples.ends, samples.factor) = (all, ends, factor);
         samples.calls.clear();
         samples.firsts.clear();
-    }
-
-    /// Adds a sample that has these `kinks`, whose widths are multiplied by a `factor`.
-    #[inline]
-    pub fn add_sample(&mut self, kinks: &[Kink], factor: f64) {
-        let samples = self.0.get_or_insert_default();
-        kinks.iter().for_each(|&kink| samples.kinks.push(Kink { width: factor * kink.width, ..kink }));
-        samples.ends.push(samples.kinks.len());
     }
 
     /// Smooths the calls on this thread during `action`, which must [begin](Self::next_sample) each sample in turn.
@@ -133,36 +138,44 @@ pub(crate) fn is_smoothing() -> bool {
     with_active(|_| ()).is_some()
 }
 
-/// The larger of `a` and `b` for a `sign` of 1, and the smaller for −1, smoothed by the sample's next kink.
-/// Their difference b − a has this `slope`.
-#[inline(always)]
-pub(crate) fn envelope(
-    sign: f64,
-    (a, b): (f64, f64),
-    slope: f64,
-    place: &'static Location<'static>,
-) -> Partials {
-    let offset = if a == b { 0.0 } else { sign * (b - a) };
-    let kink = with_active(|samples| {
-        samples.calls.push(Call { offset, slope: sign * slope, place });
-        samples.left.next().map(|at| samples.kinks[at])
-    });
-    let (share, discount, bend) = match kink.flatten() {
-        Some(kink) => {
-            let (share, stiffness) = (kink.share_at(offset), kink.width.recip());
-            // A sample on the edge of its bend keeps the curvature, since any step may lead into it.
-            let is_in_bend = offset == 0.0 || (0.0 < share) & (share < 1.0);
-            (share, 0.5 * kink.width * (share - kink.multiplier).powi(2), f64::from(is_in_bend) * stiffness)
-        }
-        None => (if offset.is_nan() { offset } else { f64::from(offset > 0.0) }, 0.0, 0.0),
-    };
-    let mixed = match share {
-        0.0 => a,
-        1.0 => b,
-        _ => a + share * (b - a),
-    };
-    let second = [bend, -bend, bend].map(|entry| sign * entry);
-    Partials { value: mixed - sign * discount, first: [1.0 - share, share], second }
+/// The smoothed larger or smaller of two numbers a and b: (1 − share)·a + share·b − discount.
+#[derive(Clone, Copy)]
+pub(crate) struct Envelope {
+    pub(crate) share: f64,
+    pub(crate) discount: f64,
+    /// Its second derivative by either number.
+    pub(crate) bend: f64,
+}
+
+impl Envelope {
+    /// That of the sample's next kink: of the larger for a `sign` of 1, and of the smaller for −1. The difference
+    /// b − a has this `slope`. Nothing here branches on the side, which no pattern would predict.
+    #[inline(always)]
+    pub(crate) fn next(sign: f64, (a, b): (f64, f64), slope: f64, place: &'static Location<'static>) -> Self {
+        let offset = if a == b { 0.0 } else { sign * (b - a) };
+        let kink = with_active(|samples| {
+            samples.calls.push(Call { offset, slope: sign * slope, place });
+            let kink = samples.kinks[samples.left.next()?];
+            Some(Kink { width: samples.factor * kink.width, ..kink })
+        });
+        let Some(kink) = kink.flatten() else {
+            let share = if offset.is_nan() { offset } else { f64::from(offset > 0.0) };
+            return Self { share, discount: 0.0, bend: 0.0 };
+        };
+        let share = kink.share_at(offset);
+        // A sample on the edge of its bend keeps the curvature, since any step may lead into it.
+        let is_in_bend = (offset == 0.0) | (share * (1.0 - share) > 0.0);
+        let discount = sign * 0.5 * kink.width * (share - kink.multiplier).powi(2);
+        Self { share, discount, bend: f64::from(is_in_bend) * sign / kink.width }
+    }
+
+    /// Its value and derivatives at `a` and `b`, of which one that has no share may be infinite.
+    #[inline(always)]
+    pub(crate) fn partials(self, a: f64, b: f64) -> Partials {
+        let Self { share, discount, bend } = self;
+        let value = times_alone(1.0 - share, a) + times_alone(share, b) - discount;
+        Partials { value, first: [1.0 - share, share], second: [bend, -bend, bend] }
+    }
 }
 
 #[cfg(test)]
@@ -174,7 +187,7 @@ mod tests {
 
     fn smoothed<T>(kinks: &[Kink], action: impl FnOnce() -> T) -> (T, Vec<f64>) {
         let mut smoother = Smoother::default();
-        smoother.add_sample(kinks, 1.0);
+        smoother.load([kinks].into_iter(), 1.0);
         let result = smoother.run(|| {
             Smoother::next_sample();
             action()

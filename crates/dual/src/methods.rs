@@ -1,6 +1,6 @@
 //! The methods that both number types share, so that a closure needs no trait in scope.
 //!
-//! A number type supplies `value`, `is_constant`, `chain`, `chain2`, `noting_square`, `is_smoothed` and `known_slope`,
+//! A number type supplies `value`, `is_constant`, `chain`, `chain2`, `noting_square`, `is_smoothed` and `envelope`,
 //! and names its `Unary` functions.
 //! The rest follows here.
 
@@ -234,13 +234,6 @@ macro_rules! shared_methods {
                 return self.envelope(1.0, -self, std::panic::Location::caller());
             }
             self.chain(Unary::abs(self.value()))
-        }
-
-        /// The smoothed larger number for a `sign` of 1, and the smaller one for −1.
-        #[inline(never)]
-        fn envelope(self, sign: f64, other: Self, place: &'static std::panic::Location<'static>) -> Self {
-            let slope = other.known_slope() - self.known_slope();
-            self.chain2(other, crate::kinks::envelope(sign, (self.value(), other.value()), slope, place))
         }
 
         /// The larger number, and `self` at a tie. Unlike `f64::max`, it does not hide a NaN.

@@ -33,13 +33,13 @@ impl<O: FiniteSum> Kinks for Distributed<O> {
         let means = self.shard().mean("multipliers", station.theta, dim + 4, |_| {
             let (mut terms, value) = (vec![0.0; dim], &mut 0.0);
             (*value, own) = self.own_kinks()?.update(station, &mut terms)?;
-            terms.extend([*value, own.excess, own.is_in_kink.into(), own.has_crossed.into()]);
+            terms.extend([*value, own.excess, own.is_in_kink.into(), own.is_refuted.into()]);
             Ok(terms)
         })?;
         check_length("the gradient", dim, gradient.len())?;
         gradient.copy_from_slice(&means[..dim]);
-        let [value, excess, in_kink, crossed] = std::array::from_fn(|k| means[dim + k]);
-        Ok((value, Update { excess, is_in_kink: in_kink > 0.0, has_crossed: crossed > 0.0, ..own }))
+        let [value, excess, in_kink, refuted] = std::array::from_fn(|k| means[dim + k]);
+        Ok((value, Update { excess, is_in_kink: in_kink > 0.0, is_refuted: refuted > 0.0, ..own }))
     }
 
     fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {

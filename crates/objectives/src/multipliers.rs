@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::panic::Location;
 
 use newsamp_dual::{Call, Kink, Smoother};
-use newsamp_solver::internal::{Presence, Station};
+use newsamp_solver::internal::{Multipliers, Presence, Station, Update};
 use newsamp_solver::{Result, Sample, Sampling};
 
 use crate::parallel;
@@ -12,26 +12,53 @@ use crate::parallel;
 /// Samples that show the scale of each place's calls.
 const PILOT: usize = 256;
 
-/// Evaluates some samples exactly at a point, and hands over the calls of each that has weight.
-pub(crate) type Tracer<'t> = &'t mut dyn FnMut(&[f64], &[usize], &mut dyn FnMut(&[Call])) -> Result<()>;
+/// A smooth loss above the true one by this share is so by more than rounding.
+const ABOVE: f64 = 1e-10;
+/// This share of the way to a point shows the tangent, and a kink that the whole way would step over.
+const SHORT: f64 = 1e-3;
 
-/// About so many of `count` samples, evenly spread.
-fn pilot(count: usize, size: usize) -> Vec<usize> {
-    let drawn = (size.min(count) > 0)
-        .then(|| Sample::new(Sampling::Importance, size as f64 / count as f64, 0).rows(count));
-    drawn.into_iter().flatten().map(|(index, _)| index).collect()
-}
+/// The kinks of the last round, with the factor on their widths.
+pub(crate) type Narrowed<'t> = (&'t Table, f64);
 
-/// Whether any of about `size` of `count` samples makes a call at `theta`.
-pub(crate) fn presence(trace: Tracer<'_>, theta: &[f64], count: usize, size: usize) -> Result<Presence> {
-    let mut has_calls = false;
-    for samples in pilot(count, size).chunks(PILOT) {
-        trace(theta, samples, &mut |calls| has_calls |= !calls.is_empty())?;
-        if has_calls {
-            return Ok(Presence::Possible);
-        }
+/// Losses whose samples can be looked at one by one.
+pub(crate) trait Samples {
+    /// How many positions there are.
+    fn count(&self) -> usize;
+
+    /// The number of the sample in a `position`.
+    fn number(&self, position: usize) -> usize {
+        position
     }
-    Ok(Presence::Absent)
+
+    /// Hands over the loss and the calls at `theta` of each of these `samples` that has weight, with these `kinks`.
+    fn trace(
+        &self,
+        theta: &[f64],
+        samples: &[usize],
+        kinks: Narrowed<'_>,
+        visit: &mut dyn FnMut(f64, &[Call]),
+    ) -> Result<()>;
+
+    /// About so many of them, evenly spread.
+    fn pilot(&self, size: usize) -> Vec<usize> {
+        let sample = Sample::new(Sampling::Importance, size as f64 / self.count() as f64, 0);
+        let drawn = if size.min(self.count()) > 0 { sample.rows(self.count()) } else { Vec::new() };
+        drawn.into_iter().map(|(position, _)| self.number(position)).collect()
+    }
+
+    /// Whether any of about so many makes a call at `theta`.
+    fn presence_among(&self, theta: &[f64], size: usize) -> Result<Presence> {
+        let mut has_calls = false;
+        for samples in self.pilot(size).chunks(PILOT) {
+            self.trace(theta, samples, (&Table::default(), 1.0), &mut |_, calls| {
+                has_calls |= !calls.is_empty()
+            })?;
+            if has_calls {
+                return Ok(Presence::Possible);
+            }
+        }
+        Ok(Presence::Absent)
+    }
 }
 
 /// The first width of the calls at each place in the user's code. Each place may have units of its own.
@@ -46,11 +73,11 @@ fn place(location: &Location<'_>) -> Place {
 
 impl Widths {
     /// These, and for each further place the upper quartile of its offsets at the `station`, or beside it if that is larger.
-    pub(crate) fn extended(mut self, trace: Tracer<'_>, station: Station<'_>, count: usize) -> Result<Self> {
+    pub(crate) fn extended(mut self, samples: &dyn Samples, station: Station<'_>) -> Result<Self> {
         let known = self.0.len();
-        for theta in [station.theta, station.nearby] {
+        for theta in [station.theta, station.nearby[0]] {
             let mut sizes = Vec::new();
-            trace(theta, &pilot(count, PILOT), &mut |calls| {
+            samples.trace(theta, &samples.pilot(PILOT), (&Table::default(), 1.0), &mut |_, calls| {
                 let sized = calls.iter().map(|call| (place(call.place), call.offset.abs()));
                 sizes.extend(sized.filter(|(place, size)| {
                     size.is_normal() && self.0[..known].iter().all(|own| own.0 != *place)
@@ -81,39 +108,58 @@ impl Widths {
 #[derive(Debug, Default)]
 pub(crate) struct Piece {
     kinks: Vec<Kink>,
-    /// Where each sample's end.
+    /// How many samples there are.
+    count: usize,
+    /// Where each one's kinks end. It is empty for as long as each has one.
     ends: Vec<usize>,
     /// Some call lies in its bend.
     is_in_kink: bool,
+    /// The positions of the samples in which several do.
+    tangled: Vec<usize>,
 }
 
 impl Piece {
     /// One with room for so many `samples`.
     pub(crate) fn with_capacity(samples: usize) -> Self {
-        Self { kinks: Vec::with_capacity(samples), ends: Vec::with_capacity(samples), is_in_kink: false }
+        Self { kinks: Vec::with_capacity(samples), ..Self::default() }
     }
 
     /// Adds a sample that has these `kinks`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, kinks: impl Iterator<Item = Kink>) {
         kinks.for_each(|kink| self.kinks.push(kink));
-        self.ends.push(self.kinks.len());
+        self.count += 1;
+        if self.kinks.len() != self.count || !self.ends.is_empty() {
+            self.ends.extend((self.ends.len() + 1..self.count).chain([self.kinks.len()]));
+        }
+    }
+
+    /// Where the kinks of the sample in this position are.
+    #[inline(always)]
+    fn range(&self, at: usize) -> Range<usize> {
+        match self.ends.is_empty() {
+            true => at..at + 1,
+            false => at.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[at],
+        }
     }
 
     /// Adds a sample that has made these `calls`, with its `last` kinks narrowed by a `factor`. Each takes its slope
     /// for its multiplier. Returns whether all of them were exact, so that the sample's smooth loss was its true one.
     #[inline]
     pub(crate) fn update(&mut self, (last, factor): (&[Kink], f64), calls: &[Call], widths: &Widths) -> bool {
-        let (mut is_exact, mut is_in_kink) = (true, false);
+        let (mut is_exact, mut bends) = (true, 0);
         self.push(calls.iter().enumerate().map(|(at, call)| {
             let width = widths.of(call);
             let last = last.get(at).copied().unwrap_or(Kink { multiplier: 0.5, width });
             let share = Kink { width: factor * last.width, ..last }.share_at(call.offset);
-            is_in_kink |= 0.0 < share && share < 1.0 || call.offset == 0.0;
-            is_exact &= share == last.multiplier && share == f64::from(call.offset > 0.0);
+            bends += usize::from((share * (1.0 - share) > 0.0) | (call.offset == 0.0));
+            is_exact &= (share == last.multiplier) & (share == f64::from(call.offset > 0.0));
             Kink { multiplier: if share.is_nan() { 0.5 } else { share }, width }
         }));
-        self.is_in_kink |= is_in_kink;
+        self.is_in_kink |= bends > 0;
+        if bends > 1 {
+            self.tangled.push(self.count - 1);
+        }
         is_exact
     }
 }
@@ -135,21 +181,48 @@ impl Table {
 
     /// The table of `pieces` that were made for such ranges.
     pub(crate) fn new(pieces: Vec<Piece>, widths: Widths) -> Self {
-        let length = pieces.first().map_or(1, |first| first.ends.len());
+        let length = pieces.first().map_or(1, |first| first.count);
         Self { shift: length.next_power_of_two().ilog2(), pieces, widths }
     }
 
     /// The kinks of a sample.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of(&self, sample: usize) -> &[Kink] {
         let Some(piece) = self.pieces.get(sample >> self.shift) else { return &[] };
-        let at = sample & ((1 << self.shift) - 1);
-        &piece.kinks[if at == 0 { 0 } else { piece.ends[at - 1] }..piece.ends[at]]
+        &piece.kinks[piece.range(sample & ((1 << self.shift) - 1))]
     }
 
-    /// Whether some call lay in its bend.
-    pub(crate) fn is_in_kink(&self) -> bool {
-        self.pieces.iter().any(|piece| piece.is_in_kink)
+    /// The update that has left this table and this `excess`, after a round with the `last` kinks. `wrap` makes its multipliers.
+    pub(crate) fn conclude(
+        mut self,
+        (samples, station): (&dyn Samples, Station<'_>),
+        (last, excess): (Narrowed<'_>, f64),
+        wrap: impl FnOnce(Self) -> Multipliers,
+    ) -> Result<Update> {
+        let is_refuted = self.untangle(samples, station, last)?;
+        let is_in_kink = self.pieces.iter().any(|piece| piece.is_in_kink);
+        Ok(Update { is_refuted, ..Update::new(wrap(self), excess, is_in_kink) })
+    }
+
+    /// The chain rule can fail where one kink lies in another, as in |x − clamp(x, −1, 1)| at 1, and give a slope that the
+    /// true loss has on no side. Such a sample gets the multipliers of the side that refutes it. Returns whether there was any.
+    fn untangle(&mut self, samples: &dyn Samples, station: Station<'_>, last: Narrowed<'_>) -> Result<bool> {
+        let mut has_any = false;
+        for (k, piece) in self.pieces.iter_mut().enumerate() {
+            for &at in &piece.tangled {
+                let Some(offsets) = refutation(samples, (k << self.shift) + at, station, last)? else {
+                    continue;
+                };
+                let range = piece.range(at);
+                let kinks = &mut piece.kinks[range];
+                kinks
+                    .iter_mut()
+                    .zip(offsets)
+                    .for_each(|(kink, offset)| kink.multiplier = f64::from(offset > 0.0));
+                has_any = true;
+            }
+        }
+        Ok(has_any)
     }
 
     /// Runs `action`, which evaluates one `sample`, with that sample's kinks narrowed by a `factor`.
@@ -160,11 +233,45 @@ impl Table {
         smoother: &mut Smoother,
         action: impl FnOnce() -> T,
     ) -> T {
-        smoother.clear();
-        smoother.add_sample(self.of(sample), factor);
+        smoother.load([self.of(sample)].into_iter(), factor);
         smoother.run(|| {
             Smoother::next_sample();
             action()
         })
     }
+}
+
+/// The offsets of a sample's calls beside the station, if its true loss there is below both its smooth loss and the
+/// tangent of that, as no convex loss's is. A call that is still tied there has its offset from the opposite side.
+fn refutation(
+    samples: &dyn Samples,
+    sample: usize,
+    station: Station<'_>,
+    last: Narrowed<'_>,
+) -> Result<Option<Vec<f64>>> {
+    let evaluate = |theta: &[f64], kinks: Narrowed<'_>| {
+        let mut found = (f64::NAN, Vec::new());
+        let note =
+            &mut |loss: f64, calls: &[Call]| found = (loss, calls.iter().map(|call| call.offset).collect());
+        samples.trace(theta, &[sample], kinks, note).map(|()| found)
+    };
+    let exact = |theta: &[f64]| evaluate(theta, (&Table::default(), 1.0));
+    let towards = |side: usize, share: f64| {
+        station.theta.iter().zip(station.nearby[side]).map(|(x, y)| x + share * (y - x)).collect::<Vec<f64>>()
+    };
+    for (side, share) in [(0, 1.0), (1, 1.0), (0, SHORT), (1, SHORT)] {
+        let theta = &towards(side, share);
+        let (loss, offsets) = exact(theta)?;
+        let is_above = |other: f64| other - loss > ABOVE * loss.abs();
+        if is_above(evaluate(theta, last)?.0) {
+            let here = evaluate(station.theta, last)?.0;
+            if is_above(here + (evaluate(&towards(side, share * SHORT), last)?.0 - here) / SHORT) {
+                let sides = offsets.into_iter().zip(exact(&towards(1 - side, share))?.1);
+                return Ok(Some(
+                    sides.map(|(own, opposite)| if own == 0.0 { opposite } else { own }).collect(),
+                ));
+            }
+        }
+    }
+    Ok(None)
 }

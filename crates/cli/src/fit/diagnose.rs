@@ -57,6 +57,9 @@ fn cause_of_openness(summary: &Summary, layout: Layout, is_lasso: bool) -> &'sta
     let family = summary.family();
     if summary.fit().status() == Status::Plateau {
         "they have run off to where they no longer matter, as for a level whose responses are all 0"
+    } else if family.traits().has_kink {
+        "a loss with a kink can have a whole range of minima, as the median of an even count has; or else these columns \
+         are collinear. Add a little --l2 to make them unique"
     } else if is_lasso && family.traits().has_common_shift && layout.predictors.is_multiple_of(2) {
         "with an even number of classes, the lasso may shift a feature's coefficients together at no cost, or else these \
          columns are collinear. Add a little --l2 to make them unique"

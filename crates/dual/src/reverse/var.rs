@@ -7,6 +7,7 @@ use super::zero_roots::ZeroRoot;
 use crate::functions::binary::Partials;
 use crate::functions::times_alone;
 use crate::functions::unary::{Alone as Unary, Functions};
+use crate::kinks::{Envelope, is_smoothing};
 use crate::methods::{chained, shared_methods};
 
 /// A value whose operations are recorded, so that one backward sweep gives every derivative.
@@ -61,13 +62,15 @@ impl Var {
     /// Whether a kink between this number and the `other` is to be smoothed.
     #[inline(always)]
     fn is_smoothed(self, other: Self) -> bool {
-        crate::kinks::is_smoothing() && !(self.is_constant() && other.is_constant())
+        is_smoothing() && !(self.is_constant() && other.is_constant())
     }
 
-    /// No slope is known before the backward sweep.
-    #[inline(always)]
-    fn known_slope(self) -> f64 {
-        f64::NAN
+    /// The smoothed larger number for a `sign` of 1, and the smaller one for −1.
+    #[inline(never)]
+    fn envelope(self, sign: f64, other: Self, place: &'static std::panic::Location<'static>) -> Self {
+        // No slope is known before the backward sweep.
+        let envelope = Envelope::next(sign, (self.value, other.value), f64::NAN, place);
+        self.chain2(other, envelope.partials(self.value, other.value))
     }
 
     #[inline(always)]

@@ -6,8 +6,8 @@ use crate::{FiniteSum, Fit, Minimizer, Result, Status};
 
 /// The gap at which estimates have about twelve digits of the predictor's scale.
 const POLISHED: f64 = 1e-24;
-/// In a kink the gap is of the first order in the parameters, and this is as small as rounding lets it be.
-const CORNER: f64 = 1e-14;
+/// In a kink the gap is of the first order in the parameters, so one this small is at its corner.
+const CORNER: f64 = 1e-12;
 /// Each gains a digit or so at worst. Rounding may keep an ill-conditioned fit from ever getting there.
 const MOST_ITERATIONS: u64 = 50;
 /// With no more parameters, and rows times parameters, polishing takes milliseconds.

@@ -10,7 +10,7 @@ use newsamp_solver::{FiniteSum, Result};
 
 use super::Losses;
 use super::sum::{Checked, Sum, failed};
-use crate::multipliers::{self, Piece, Table, Widths};
+use crate::multipliers::{Narrowed, Piece, Samples, Table, Widths};
 use crate::parallel;
 
 /// The losses with each sample's kinks smoothed. They are recorded one by one, even those of a table.
@@ -46,22 +46,10 @@ impl Sum<'_> {
         &self,
         (tape, smoother): (&mut Tape, &mut Smoother),
         index: usize,
-        (table, width): (&Table, f64),
+        (table, width): Narrowed<'_>,
     ) -> Result<f64> {
         tape.record(|theta| table.smoothing((index, width), smoother, || self.losses.loss(theta, index)))
             .map_err(failed(index))
-    }
-
-    /// Hands over the calls that these `members` make at `theta`.
-    fn trace(&self, theta: &[f64], members: &[usize], visit: &mut dyn FnMut(&[Call])) -> Result<()> {
-        let (mut tape, mut smoother) = (Tape::for_gradients(theta), Smoother::default());
-        for (index, _) in
-            members.iter().map(|&member| self.member(member)).filter(|&(_, weight)| weight > 0.0)
-        {
-            self.record_smoothed((&mut tape, &mut smoother), index, (&Table::default(), 1.0))?;
-            visit(smoother.calls(0));
-        }
-        Ok(())
     }
 
     /// The next kinks of these `samples`, which have these `weights` in the mean, and their excess.
@@ -69,7 +57,7 @@ impl Sum<'_> {
         &self,
         theta: &[f64],
         (samples, weights): (Range<usize>, &[f64]),
-        last: (&Table, f64),
+        last: Narrowed<'_>,
         widths: &Widths,
     ) -> Result<(Piece, f64)> {
         let (mut tape, mut smoother) = (Tape::for_gradients(theta), Smoother::default());
@@ -88,14 +76,35 @@ impl Sum<'_> {
     }
 }
 
+impl Samples for Sum<'_> {
+    fn count(&self) -> usize {
+        self.rows()
+    }
+
+    fn number(&self, position: usize) -> usize {
+        self.member(position).0
+    }
+
+    fn trace(
+        &self,
+        theta: &[f64],
+        samples: &[usize],
+        kinks: Narrowed<'_>,
+        visit: &mut dyn FnMut(f64, &[Call]),
+    ) -> Result<()> {
+        let (mut tape, mut smoother, weights) =
+            (Tape::for_gradients(theta), Smoother::default(), self.setup.observations.weights);
+        for &index in samples.iter().filter(|&&index| weights.is_none_or(|weights| weights[index] > 0.0)) {
+            let loss = self.record_smoothed((&mut tape, &mut smoother), index, kinks)?;
+            visit(loss, smoother.calls(0));
+        }
+        Ok(())
+    }
+}
+
 impl Kinks for Sum<'_> {
     fn presence(&self, theta: &[f64], rows: usize) -> Result<Presence> {
-        multipliers::presence(
-            &mut |theta, members, visit| self.trace(theta, members, visit),
-            theta,
-            self.rows(),
-            rows,
-        )
+        self.presence_among(theta, rows)
     }
 
     fn update(&self, station: Station<'_>, gradient: &mut [f64]) -> Result<(f64, Update)> {
@@ -103,10 +112,8 @@ impl Kinks for Sum<'_> {
         let last =
             station.round.and_then(|round| Some((round.multipliers.downcast_ref::<Table>()?, round.width)));
         let (last, count) = (last.unwrap_or((&none, 1.0)), self.losses.count());
-        let trace = &mut |theta: &[f64], members: &[usize], visit: &mut dyn FnMut(&[_])| {
-            self.trace(theta, members, visit)
-        };
-        let widths = last.0.widths.clone().extended(trace, station, self.rows())?;
+
+        let widths = last.0.widths.clone().extended(self, station)?;
 
         let mut weights = vec![0.0; count];
         self.weighted(0..self.rows()).for_each(|(index, weight)| weights[index] += weight);
@@ -114,9 +121,11 @@ impl Kinks for Sum<'_> {
         let surveyed =
             parallel::map(ranges, |samples| self.survey(station.theta, (samples, &weights), last, &widths));
         let (pieces, excesses): (Vec<Piece>, Vec<f64>) = surveyed.into_iter().collect::<Result<_>>()?;
-        let table = Table::new(pieces, widths);
-        let is_in_kink = table.is_in_kink();
-        Ok((value, Update::new(Arc::new(table), excesses.iter().sum(), is_in_kink)))
+        Ok((
+            value,
+            Table::new(pieces, widths)
+                .conclude((self, station), (last, excesses.iter().sum()), |table| Arc::new(table))?,
+        ))
     }
 
     fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {

@@ -1,32 +1,33 @@
 //! A loss whose kinks are smoothed around each row's multipliers.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
 use super::{BlockLoss, Coupled, Failure, Responses, Scratch, Terms};
 use crate::multipliers::Table;
 
 /// After each block, the [`Scratch`] holds the calls that its rows have made.
-pub(crate) struct Smoothed<'a> {
+pub(crate) struct Smoothed<'a, T> {
     pub(crate) exact: Arc<dyn BlockLoss + 'a>,
-    pub(crate) table: Arc<Table>,
+    pub(crate) table: T,
     /// The factor on the table's widths.
     pub(crate) width: f64,
 }
 
-impl Smoothed<'_> {
+impl<T: Deref<Target = Table>> Smoothed<'_, T> {
     /// Runs `action`, which evaluates these `rows` in turn, with their kinks.
     #[inline]
-    fn run<T>(&self, rows: &[usize], scratch: &mut Scratch, action: impl FnOnce(&mut Scratch) -> T) -> T {
+    fn run<R>(&self, rows: &[usize], scratch: &mut Scratch, action: impl FnOnce(&mut Scratch) -> R) -> R {
         let mut smoother = std::mem::take(&mut scratch.smoother);
-        smoother.clear();
-        rows.iter().for_each(|&row| smoother.add_sample(self.table.of(row), self.width));
+        let table = &*self.table;
+        smoother.load(rows.iter().map(|&row| table.of(row)), self.width);
         let result = smoother.run(|| action(scratch));
         scratch.smoother = smoother;
         result
     }
 }
 
-impl BlockLoss for Smoothed<'_> {
+impl<T: Deref<Target = Table> + Send + Sync> BlockLoss for Smoothed<'_, T> {
     fn predictors(&self) -> usize {
         self.exact.predictors()
     }
@@ -61,7 +62,7 @@ impl BlockLoss for Smoothed<'_> {
     }
 }
 
-impl Coupled for Smoothed<'_> {
+impl<T: Deref<Target = Table> + Sync> Coupled for Smoothed<'_, T> {
     fn row_cost(&self) -> f64 {
         self.exact.coupled().map_or(0.0, Coupled::row_cost)
     }

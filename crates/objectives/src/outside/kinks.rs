@@ -8,46 +8,45 @@ use newsamp_solver::internal::{Multipliers, Presence, Smoothing, Station, Term, 
 use newsamp_solver::{HessianOperator, Result, Sample};
 
 use super::term::{Closure, Function, failed};
-use crate::multipliers::{self, Piece, Table};
+use crate::multipliers::{Narrowed, Piece, Samples, Table};
 
-/// The value of a `function` at `theta`, with the kinks of a `table` narrowed by the factor `width`.
-fn smoothed_value(
-    function: &Function<'_>,
-    theta: &[f64],
-    (table, width): (&Table, f64),
-    smoother: &mut Smoother,
-) -> Result<f64> {
-    Tape::for_gradients(theta)
-        .record(|theta| table.smoothing((0, width), smoother, || function(theta)))
-        .map_err(failed)
-}
+impl Samples for Closure<'_> {
+    fn count(&self) -> usize {
+        1
+    }
 
-fn trace(function: &Function<'_>, theta: &[f64], visit: &mut dyn FnMut(&[Call])) -> Result<()> {
-    let mut smoother = Smoother::default();
-    smoothed_value(function, theta, (&Table::default(), 1.0), &mut smoother).map(|_| visit(smoother.calls(0)))
+    fn trace(
+        &self,
+        theta: &[f64],
+        _: &[usize],
+        (table, width): Narrowed<'_>,
+        visit: &mut dyn FnMut(f64, &[Call]),
+    ) -> Result<()> {
+        let mut smoother = Smoother::default();
+        let value = Tape::for_gradients(theta)
+            .record(|theta| table.smoothing((0, width), &mut smoother, || self.0(theta)));
+        value.map(|value| visit(value, smoother.calls(0))).map_err(failed)
+    }
 }
 
 impl TermKinks for Closure<'_> {
     fn presence(&self, theta: &[f64]) -> Result<Presence> {
-        multipliers::presence(&mut |theta, _, visit| trace(self.0, theta, visit), theta, 1, 1)
+        self.presence_among(theta, 1)
     }
 
     fn update(&self, station: Station<'_>, _: f64) -> Result<Update> {
-        let (none, mut smoother, mut piece) = (Table::default(), Smoother::default(), Piece::default());
+        let (none, mut piece, mut excess) = (Table::default(), Piece::default(), 0.0);
         let last =
             station.round.and_then(|round| Some((round.multipliers.downcast_ref::<Table>()?, round.width)));
         let last = last.unwrap_or((&none, 1.0));
-        let widths =
-            last.0.widths.clone().extended(&mut |theta, _, visit| trace(self.0, theta, visit), station, 1)?;
-        let smooth = smoothed_value(self.0, station.theta, last, &mut smoother)?;
-        let excess = match piece.update((last.0.of(0), last.1), smoother.calls(0), &widths) || smooth.is_nan()
-        {
-            true => 0.0,
-            false => (Tape::for_gradients(station.theta).record(self.0).map_err(failed)? - smooth).abs(),
-        };
-        let table = Table::new(vec![piece], widths);
-        let is_in_kink = table.is_in_kink();
-        Ok(Update::new(Arc::new(table), excess, is_in_kink))
+        let widths = last.0.widths.clone().extended(self, station)?;
+        let value = Tape::for_gradients(station.theta).record(self.0).map_err(failed)?;
+        self.trace(station.theta, &[0], last, &mut |smooth, calls| {
+            if !piece.update((last.0.of(0), last.1), calls, &widths) && !smooth.is_nan() {
+                excess = (value - smooth).abs();
+            }
+        })?;
+        Table::new(vec![piece], widths).conclude((self, station), (last, excess), |table| Arc::new(table))
     }
 
     fn smooth(&self, smoothing: Smoothing<'_>) -> Box<dyn Term + '_> {

@@ -11,6 +11,8 @@ use newsamp_solver::{Error, HessianOperator, Result, Sample};
 
 /// A step of this share of the parameters' size shows a subgradient.
 const SHORT: f64 = 1e-8;
+/// Differences are taken from a point that lies so many of their lengths aside.
+const ASIDE: f64 = 30.0;
 
 /// A penalty's value.
 pub(super) type Value<'a> = dyn Fn(&[f64]) -> f64 + Send + Sync + 'a;
@@ -107,11 +109,15 @@ impl<'s> Envelope<'s> {
         let size = point.amax().max(image.amax());
         let reach = (f64::EPSILON * size * (&point - &image).amax().max(SHORT * size)).sqrt();
         let reach = if reach.is_normal() { reach } else { SHORT * self.step };
+        // Where the map changes its form, differences along the axes would each see another Jacobian.
+        let scatter = DVector::from_fn(theta.len(), |j, _| ((j + 1) as f64).powi(2).sin());
+        let point = point + &scatter * (ASIDE * reach);
+        let (image, noise) =
+            (self.penalty.image(point.clone(), self.step)?, ASIDE * f64::EPSILON * (size / reach + ASIDE));
         let mut bend =
-            Bend { penalty: self.penalty, point, image, step: self.step, reach, diagonal: Vec::new() };
-        // The mean of the diagonal, by a vector of signs without a pattern.
-        let signs = DVector::from_fn(theta.len(), |j, _| ((j * j) as f64).sin().signum());
-        bend.diagonal = vec![(signs.dot(&bend.times(&signs)?) / theta.len() as f64).max(0.0); theta.len()];
+            Bend { penalty: self.penalty, point, image, step: self.step, reach, noise, diagonal: Vec::new() };
+        let mean = scatter.dot(&bend.times(&scatter)?) / scatter.norm_squared();
+        bend.diagonal = vec![mean.max(0.0); theta.len()];
         Ok(bend)
     }
 }
@@ -153,7 +159,9 @@ struct Bend<'s> {
     step: f64,
     /// The length of a difference.
     reach: f64,
-    /// Only a guess, which is the same for all parameters.
+    /// The rounding error of J. It is added to I, so that the Hessian has no negative curvature.
+    noise: f64,
+    /// The diagonal's mean, for each parameter.
     diagonal: Vec<f64>,
 }
 
@@ -162,10 +170,7 @@ impl Bend<'_> {
         let length = self.reach / vector.amax().max(f64::MIN_POSITIVE.sqrt());
         let moved = &self.point + vector * length;
         let change = (&moved - &self.point) - (self.penalty.image(moved, self.step)? - &self.image);
-        // What is within the rounding of the two images is no curvature.
-        let clean =
-            |change: f64, x: f64| if change.abs() <= 4.0 * f64::EPSILON * x.abs() { 0.0 } else { change };
-        Ok(change.zip_map(&self.point, clean) / (length * self.step))
+        Ok((change / length + vector * self.noise) / self.step)
     }
 }
 

@@ -218,6 +218,11 @@ pub(crate) fn limit(problem: &Problem<'_>, descent: &Descent, is_stuck: bool) ->
     (problem.settings.tolerance * descent.scale()).max(excused).min(f64::MAX)
 }
 
+/// Whether the objective bends down on a few long lines through the point of a `descent`.
+pub(crate) fn finds_concavity(problem: &Problem<'_>, descent: &Descent) -> Result<bool> {
+    Probes::new(problem, descent).finds_concavity()
+}
+
 /// The status of a descent whose Hessian is not finite. That is an error unless the objective has no minimum.
 pub(crate) fn judge_overflow(problem: &Problem<'_>, descent: &Descent) -> Result<Status> {
     if descent.history().bends_down && runaway::keeps_falling(descent) {

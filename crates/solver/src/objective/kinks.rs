@@ -40,8 +40,8 @@ pub struct Smoothing<'a> {
 pub struct Station<'a> {
     /// The start, or the minimum of a round.
     pub theta: &'a [f64],
-    /// A feasible point beside it, which shows the scale of a kink that `theta` lies in.
-    pub nearby: &'a [f64],
+    /// Two feasible points on opposite sides of it, which show a kink that `theta` lies in.
+    pub nearby: [&'a [f64]; 2],
     /// That round, if there was one.
     pub round: Option<Smoothing<'a>>,
 }
@@ -55,16 +55,16 @@ pub struct Update {
     pub excess: f64,
     /// The point lies in the bend of some kink.
     pub is_in_kink: bool,
-    /// A row that the round had folded has reached its kink.
-    pub has_crossed: bool,
+    /// The round's function was no lower bound that touches the true one here, as when a folded row has reached its kink.
+    pub is_refuted: bool,
     /// A point beside the station that has the exact structure of a minimum, if the station has not.
     pub landing: Option<Vec<f64>>,
 }
 
 impl Update {
-    /// One that has no folded rows and no landing.
+    /// One that is not refuted, and has no landing.
     pub fn new(multipliers: Multipliers, excess: f64, is_in_kink: bool) -> Self {
-        Self { multipliers, excess, is_in_kink, has_crossed: false, landing: None }
+        Self { multipliers, excess, is_in_kink, is_refuted: false, landing: None }
     }
 }
 

@@ -3,7 +3,6 @@
 //! Each row's unknown is its kink's multiplier, from 0 to 1. Most come to rest on a bound, and later sweeps leave those out.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use newsamp_dual::Kink;
 use newsamp_solver::{FiniteSum, Result};
@@ -15,6 +14,7 @@ use super::RUN;
 use super::ascent::TIE;
 use crate::linear::pass::Workspace;
 use crate::linear::sum::Sum;
+use crate::losses::Smoothed;
 use crate::multipliers::{Piece, Table};
 use crate::parallel;
 
@@ -144,8 +144,10 @@ impl Sum<'_> {
         let entries = (rows.len() as f64 * (data.numbers_per_row() + data.categories.len() as f64)) as usize;
         let (slots, values) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
         let mut copy = Rows { rows: Vec::with_capacity(rows.len()), slots, values };
-        let (loss, mut space) =
-            (self.smoothed_loss(&Arc::default(), 1.0), Workspace::new(design, RUN, false));
+        let (loss, mut space) = (
+            Smoothed { exact: design.loss.clone(), table: &Table::default(), width: 1.0 },
+            Workspace::new(design, RUN, false),
+        );
         for run in rows.collect::<Vec<usize>>().chunks(RUN) {
             let (y, mut z) = (&self.y[run[0]..][..run.len()], [0.0; RUN]);
             space.evaluate_at(&loss, &z[..run.len()], (y, run))?;

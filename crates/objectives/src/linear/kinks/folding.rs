@@ -10,6 +10,7 @@ use newsamp_solver::internal::{Plus, Term, Terms};
 use newsamp_solver::{FiniteSum, Result};
 
 use crate::linear::design::Design;
+use crate::linear::pass::weigh;
 use crate::linear::sum::Sum;
 use crate::parallel;
 
@@ -32,13 +33,25 @@ pub(super) struct Tangent {
 }
 
 impl Tangent {
-    /// The `calls` are given if the loss is linear up to their kinks.
+    /// That of a row that makes these `calls`, and `is_linear` up to their kinks or not.
     #[inline]
-    pub(super) fn new(z: f64, slope: f64, calls: Option<&[Call]>, last: Option<Self>) -> Self {
+    pub(super) fn new(z: f64, slope: f64, (calls, is_linear): (&[Call], bool), last: Option<Self>) -> Self {
         // A recorded loss knows no slopes of its calls, and so has no room.
         let nearer = |room: f64, call: &Call| room.min((call.offset / call.slope).abs().max(0.0));
-        let room = calls.map_or(0.0, |calls| calls.iter().fold(f64::INFINITY, nearer)) as f32;
+        let room = calls.iter().fold(if is_linear { f64::INFINITY } else { 0.0 }, nearer) as f32;
         Self { z, slope, moved: last.map_or(f32::INFINITY, |last| (z - last.z).abs() as f32), room }
+    }
+
+    /// The same line at another `z`, if the loss has kept its `slope` and has room left there.
+    #[inline(always)]
+    pub(super) fn moved_to(self, z: f64, slope: f64) -> Option<Self> {
+        let moved = (z - self.z).abs() as f32;
+        (slope == self.slope && moved < 0.5 * self.room).then_some(Self {
+            z,
+            slope,
+            moved,
+            room: self.room - moved,
+        })
     }
 }
 
@@ -94,6 +107,12 @@ impl Tangents {
         self.pieces[row >> self.shift][row & ((1 << self.shift) - 1)]
     }
 
+    /// Those of consecutive `rows` of one piece.
+    #[inline]
+    pub(super) fn of_block(&self, rows: &[usize]) -> &[Tangent] {
+        &self.pieces[rows[0] >> self.shift][rows[0] & ((1 << self.shift) - 1)..][..rows.len()]
+    }
+
     #[inline]
     pub(super) fn is_far(&self, row: Tangent) -> bool {
         row.room > self.margin + MOVES as f32 * row.moved
@@ -114,9 +133,15 @@ impl Tangents {
             let (mut value, mut sums, mut scales) = (0.0, design.zeros(), Vec::new());
             whole.visit(&at, drawn, false, |rows, weights, space| {
                 scales.clear();
-                scales.extend(rows.iter().zip(weights).map(|(&row, weight)| weight * self.of(row).slope));
+                scales.extend(
+                    rows.iter().zip(weights).map(|(&row, weight)| weigh(*weight, self.of(row).slope)),
+                );
                 sums.add(design, 0, rows, &scales);
-                value += weights.iter().zip(&space.value).map(|(weight, value)| weight * value).sum::<f64>();
+                value += weights
+                    .iter()
+                    .zip(&space.value)
+                    .map(|(&weight, &value)| weigh(weight, value))
+                    .sum::<f64>();
                 Ok(())
             })?;
             Ok((value, sums))

@@ -12,9 +12,10 @@ use newsamp_solver::{FiniteSum, Result};
 use self::folding::Tangents;
 use super::LinearModel;
 use super::design::Design;
+use super::pass::Workspace;
 use super::sum::Sum;
 use crate::losses::Smoothed;
-use crate::multipliers::{self, Table};
+use crate::multipliers::{Narrowed, Samples, Table};
 
 /// What a round leaves for the next.
 #[derive(Default)]
@@ -30,28 +31,26 @@ impl Notes {
     }
 }
 
-impl<'a> Sum<'a> {
-    /// The design in which each row has the kinks of a `table`, narrowed by the factor `width`.
-    pub(super) fn smoothed_design(&self, table: &Arc<Table>, width: f64) -> Design<'a> {
-        // The rest is kept, since it may have been agreed with other shards.
-        Design { loss: Arc::new(self.smoothed_loss(table, width)), ..Design::clone(&self.design) }
+impl Samples for Sum<'_> {
+    fn count(&self) -> usize {
+        self.rows()
     }
 
-    pub(super) fn smoothed_loss(&self, table: &Arc<Table>, width: f64) -> Smoothed<'a> {
-        Smoothed { exact: self.design.loss.clone(), table: table.clone(), width }
-    }
-
-    /// Hands over the calls that these `rows` make at `theta`.
-    pub(super) fn trace(&self, theta: &[f64], rows: &[usize], visit: &mut dyn FnMut(&[Call])) -> Result<()> {
+    fn trace(
+        &self,
+        theta: &[f64],
+        rows: &[usize],
+        (table, width): Narrowed<'_>,
+        visit: &mut dyn FnMut(f64, &[Call]),
+    ) -> Result<()> {
         let drawn: Vec<_> =
             rows.iter().filter(|&&row| self.weight(row) > 0.0).map(|&row| (row, 0.0)).collect();
-        let (design, exact) = (&*self.design, self.smoothed_loss(&Arc::default(), 1.0));
-        let at = design.coefficients(theta)?;
-        self.visit(&at, &drawn, false, |rows, _, space| {
+        let (design, loss) = (&*self.design, Smoothed { exact: self.design.loss.clone(), table, width });
+        self.visit(&design.coefficients(theta)?, &drawn, false, |rows, _, space| {
             let y: Vec<f64> = rows.iter().map(|&row| self.y[row]).collect();
-            let mut other = super::pass::Workspace::new(design, rows.len(), false);
-            other.evaluate_at(&exact, &space.z[..design.arguments * rows.len()], (&y, rows))?;
-            (0..rows.len()).for_each(|i| visit(other.calls(i)));
+            let mut smooth = Workspace::new(design, rows.len(), false);
+            smooth.evaluate_at(&loss, &space.z[..design.arguments * rows.len()], (&y, rows))?;
+            (0..rows.len()).for_each(|i| visit(smooth.value[i], smooth.calls(i)));
             Ok(())
         })
     }
@@ -62,13 +61,7 @@ impl Kinks for LinearModel<'_> {
         if self.family.is_some() {
             return Ok(Presence::Certain);
         }
-        let sum = self.prepared()?;
-        multipliers::presence(
-            &mut |theta, rows, visit| sum.trace(theta, rows, visit),
-            theta,
-            sum.rows(),
-            rows,
-        )
+        self.prepared()?.presence_among(theta, rows)
     }
 
     fn update(&self, station: Station<'_>, gradient: &mut [f64]) -> Result<(f64, Update)> {
@@ -77,7 +70,10 @@ impl Kinks for LinearModel<'_> {
 
     fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {
         let (whole, Some(notes)) = (self.prepared()?, Notes::of(smoothing)) else { return Ok(()) };
-        let design = whole.smoothed_design(&notes.table, smoothing.width);
+        let loss =
+            Smoothed { exact: whole.design.loss.clone(), table: notes.table.clone(), width: smoothing.width };
+        // The rest of the design is kept, since it may have been agreed with other shards.
+        let design = Design { loss: Arc::new(loss), ..Design::clone(&whole.design) };
         match notes.tangents.as_ref().filter(|tangents| smoothing.folds && tangents.folds()) {
             Some(tangents) => action(&Parts::new(tangents.fold(whole, design)?, &())),
             None => {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use nalgebra::DVectorView;
 use newsamp_solver::internal::{Station, Update, check_length};
 use newsamp_solver::{FiniteSum, Result};
 
@@ -12,7 +13,7 @@ use crate::kernels::Block;
 use crate::linear::coefficients::{Coefficients, Sums};
 use crate::linear::pass::{Workspace, weigh};
 use crate::linear::sum::Sum;
-use crate::losses::Smoothed;
+use crate::losses::{Responses, Smoothed};
 use crate::multipliers::{Piece, Table, Widths};
 use crate::parallel;
 
@@ -21,11 +22,22 @@ struct Surveyor<'s, 'a> {
     sum: &'s Sum<'a>,
     at: Coefficients<'s>,
     /// The loss of the last round.
-    smoothed: Smoothed<'a>,
+    smoothed: Smoothed<'a, &'s Table>,
     last: Option<&'s Tangents>,
     /// That round has folded the rows that were far from their kinks.
     was_folded: bool,
+    keeps_tangents: bool,
     widths: Widths,
+}
+
+/// The rows of a block that need the last round's loss, with room for that.
+struct Near {
+    space: Workspace,
+    rows: Vec<usize>,
+    z: Vec<f64>,
+    y: Vec<f64>,
+    /// For each row of the block, its new tangent if it is not among them.
+    far: Vec<Option<Tangent>>,
 }
 
 /// One piece's weighted sums.
@@ -42,16 +54,15 @@ impl Sum<'_> {
         check_length("the gradient", self.dim(), gradient.len())?;
         let (design, none) = (&*self.design, Notes::default());
         let notes = station.round.and_then(Notes::of).unwrap_or(&none);
-        let trace =
-            &mut |theta: &[f64], rows: &[usize], visit: &mut dyn FnMut(&[_])| self.trace(theta, rows, visit);
-        let last = notes.tangents.as_ref();
+        let (last, width) = (notes.tangents.as_ref(), station.round.map_or(1.0, |round| round.width));
         let surveyor = Surveyor {
             sum: self,
             at: design.coefficients(station.theta)?,
-            smoothed: self.smoothed_loss(&notes.table, station.round.map_or(1.0, |round| round.width)),
+            smoothed: Smoothed { exact: design.loss.clone(), table: &*notes.table, width },
             last,
+            keeps_tangents: Tangents::suit(self),
             was_folded: station.round.is_some_and(|round| round.folds) && last.is_some_and(Tangents::folds),
-            widths: notes.table.widths.clone().extended(trace, station, self.rows())?,
+            widths: notes.table.widths.clone().extended(self, station)?,
         };
         let ranges = Table::ranges(self.rows(), design.piece_length(self.rows()));
         let surveyed = parallel::map(ranges, |rows| surveyor.piece(rows));
@@ -67,11 +78,14 @@ impl Sum<'_> {
             gradient,
         );
         let tangents =
-            Tangents::suit(self).then(|| Tangents::new(self, tangents, station.theta, (value, gradient)));
-        let table = Arc::new(Table::new(pieces, surveyor.widths));
-        let is_in_kink = table.is_in_kink();
-        let update =
-            Update { has_crossed, ..Update::new(Arc::new(Notes { table, tangents }), excess, is_in_kink) };
+            surveyor.keeps_tangents.then(|| Tangents::new(self, tangents, station.theta, (value, gradient)));
+        let wrap = |table: Table| Arc::new(Notes { table: table.into(), tangents }) as _;
+        let mut update = Table::new(pieces, surveyor.widths).conclude(
+            (self, station),
+            ((&notes.table, width), excess),
+            wrap,
+        )?;
+        update.is_refuted |= has_crossed;
         Ok((value + design.penalty.add_ridge(station.theta, gradient), update))
     }
 }
@@ -79,50 +93,38 @@ impl Sum<'_> {
 impl Surveyor<'_, '_> {
     fn piece(&self, rows: Range<usize>) -> Result<(Totals, (Piece, Vec<Tangent>))> {
         let (sum, design) = (self.sum, &*self.sum.design);
-        let (most, lead, keeps_tangents) =
-            (design.rows.block_length(), design.rows.lead(), Tangents::suit(sum));
-        let [mut exact, mut smooth] = [(); 2].map(|()| Workspace::new(design, most, false));
+        let (most, lead) = (design.rows.block_length(), design.rows.lead());
+        let mut exact = Workspace::new(design, most, false);
         let mut totals = Totals { value: 0.0, excess: 0.0, has_crossed: false, gradient: design.zeros() };
-        let mut piece = Piece::with_capacity(rows.len());
-        let mut tangents = Vec::with_capacity(if keeps_tangents { rows.len() } else { 0 });
-        let numbers: Vec<usize> = rows.clone().collect();
+        let mut notes = (
+            Piece::with_capacity(rows.len()),
+            Vec::with_capacity(if self.keeps_tangents { rows.len() } else { 0 }),
+        );
+        let mut near = Near {
+            space: Workspace::new(design, most, false),
+            rows: Vec::new(),
+            z: Vec::new(),
+            y: Vec::new(),
+            far: Vec::new(),
+        };
+        let (numbers, ones): (Vec<usize>, _) = (rows.clone().collect(), vec![1.0; most]);
         for first in (0..numbers.len()).step_by(most) {
             let stretch = |first: usize| &numbers[first.min(numbers.len())..numbers.len().min(first + most)];
             let block = Block { rows: stretch(first), ahead: stretch(first + lead) };
             let (length, own) = (block.rows.len(), rows.start + first..rows.start + first + block.rows.len());
+            let weights = sum.weights.as_ref().map_or(&ones[..length], |weights| &weights[own.clone()]);
             let (y, offsets) = (&sum.y[own.clone()], sum.offsets.as_ref().map(|offsets| &offsets[own]));
             exact.evaluate(design, &self.at, block, y, offsets)?;
-            smooth.evaluate_at(&self.smoothed, &exact.z[..design.arguments * length], (y, block.rows))?;
+            self.smooth_near_rows(&exact, (y, block.rows), &mut near)?;
+            self.note_rows(&exact, (weights, block.rows), &near, &mut notes, &mut totals);
 
-            for (i, &row) in block.rows.iter().enumerate() {
-                let (weight, calls) = (sum.weight(row), smooth.calls(i));
-                let calls = if weight > 0.0 { calls } else { &[] };
-                let is_exact =
-                    piece.update((self.smoothed.table.of(row), self.smoothed.width), calls, &self.widths);
-                totals.value += weigh(weight, exact.value[i]);
-                totals.excess +=
-                    if is_exact { 0.0 } else { weigh(weight, (exact.value[i] - smooth.value[i]).abs()) };
-                if keeps_tangents {
-                    let last = self.last.map(|last| (last, last.of(row)));
-                    let is_linear = is_exact && exact.curvature[i] == 0.0 || weight == 0.0;
-                    let slope = weigh(f64::from(weight > 0.0), exact.slope[i]);
-                    totals.has_crossed |= self.was_folded
-                        && last.is_some_and(|(all, own)| all.is_far(own) && own.slope != slope);
-                    tangents.push(Tangent::new(
-                        exact.z[i],
-                        slope,
-                        is_linear.then_some(calls),
-                        last.map(|(_, own)| own),
-                    ));
-                }
-            }
-            let slopes = exact.slope[..design.arguments * length].chunks_mut(length);
-            for (total, slopes) in totals.gradient.intercepts.iter_mut().zip(slopes) {
-                slopes
-                    .iter_mut()
-                    .zip(block.rows)
-                    .for_each(|(slope, &row)| *slope = weigh(sum.weight(row), *slope));
-                *total += slopes.iter().sum::<f64>();
+            let weighted = |terms: &mut [f64]| {
+                terms.iter_mut().zip(weights).for_each(|(term, &weight)| *term = weigh(weight, *term));
+                DVectorView::from_slice(terms, length).sum()
+            };
+            totals.value += weighted(&mut exact.value[..length]);
+            for (total, slopes) in totals.gradient.intercepts.iter_mut().zip(exact.slope.chunks_mut(length)) {
+                *total += weighted(slopes);
             }
             design.rows.add_scaled(
                 block,
@@ -130,6 +132,65 @@ impl Surveyor<'_, '_> {
                 totals.gradient.slopes(),
             );
         }
-        Ok((totals, (piece, tangents)))
+        Ok((totals, notes))
+    }
+
+    /// Evaluates the last round's loss for those of a block's rows that have not stayed far from their kinks.
+    fn smooth_near_rows(&self, exact: &Workspace, (y, rows): Responses<'_>, near: &mut Near) -> Result<()> {
+        near.far.clear();
+        let Some(last) = self.last else {
+            near.far.resize(rows.len(), None);
+            return near.space.evaluate_at(
+                &self.smoothed,
+                &exact.z[..self.sum.design.arguments * rows.len()],
+                (y, rows),
+            );
+        };
+        near.rows.clear();
+        near.z.clear();
+        near.y.clear();
+        let moved = last.of_block(rows).iter().zip(&exact.z).zip(&exact.slope);
+        near.far
+            .extend(moved.map(|((&own, &z), &slope)| own.moved_to(z, slope).filter(|_| last.is_far(own))));
+        for i in (0..rows.len()).filter(|&i| near.far[i].is_none()) {
+            near.rows.push(rows[i]);
+            near.z.push(exact.z[i]);
+            near.y.push(y[i]);
+        }
+        near.space.evaluate_at(&self.smoothed, &near.z, (&near.y, &near.rows))
+    }
+
+    /// Adds the next kinks and the tangents of a block's `rows`, which have these `weights`.
+    fn note_rows(
+        &self,
+        exact: &Workspace,
+        (weights, rows): (&[f64], &[usize]),
+        near: &Near,
+        (piece, tangents): &mut (Piece, Vec<Tangent>),
+        totals: &mut Totals,
+    ) {
+        let mut at = 0;
+        for (i, ((&row, &weight), far)) in rows.iter().zip(weights).zip(&near.far).enumerate() {
+            let kinks = self.smoothed.table.of(row);
+            if let Some(tangent) = *far {
+                piece.push(kinks.iter().copied());
+                tangents.push(tangent);
+                continue;
+            }
+            let (calls, smooth) =
+                (if weight > 0.0 { near.space.calls(at) } else { &[] }, near.space.value[at]);
+            at += 1;
+            let is_exact = piece.update((kinks, self.smoothed.width), calls, &self.widths);
+            totals.excess += weigh(weight * f64::from(!is_exact), (exact.value[i] - smooth).abs());
+            if self.keeps_tangents {
+                let (last, slope) = (self.last.map(|last| last.of(row)), exact.slope[i]);
+                let was_folded = self.was_folded
+                    && weight > 0.0
+                    && self.last.zip(last).is_some_and(|(all, own)| all.is_far(own));
+                totals.has_crossed |= was_folded && last.is_some_and(|last| last.slope != slope);
+                let is_linear = is_exact & (exact.curvature[i] == 0.0) | (weight == 0.0);
+                tangents.push(Tangent::new(exact.z[i], slope, (calls, is_linear), last));
+            }
+        }
     }
 }

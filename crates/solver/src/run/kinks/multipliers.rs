@@ -1,4 +1,4 @@
-//! The multipliers of a problem's sum and of its terms, side by side.
+//! The multipliers of a problem's *parts*: first its sum, and then each of its terms.
 
 use nalgebra::DVector;
 
@@ -7,44 +7,36 @@ use crate::objective::{Kinks, Multipliers, Presence, Smoothing, Station, Update}
 use crate::point::Point;
 use crate::problem::Problem;
 
-/// The share of each parameter by which the point beside a station differs from it.
+/// The share of each parameter by which the points beside a station differ from it.
 const BESIDE: f64 = 1e-3;
 
-/// A part without kinks has none.
-#[derive(Clone, Debug, Default)]
-pub(super) struct AllMultipliers {
-    sum: Option<Multipliers>,
-    terms: Vec<Option<Multipliers>>,
+/// Those of each part. One without kinks has none.
+pub(super) type AllMultipliers = Vec<Option<Multipliers>>;
+
+/// How a round smooths all parts.
+#[derive(Clone, Copy)]
+pub(super) struct Plan<'m> {
+    pub(super) multipliers: &'m [Option<Multipliers>],
+    /// Each part's factor on its first widths.
+    pub(super) widths: &'m [f64],
+    /// The sum may fold its far rows.
+    pub(super) folds: bool,
 }
 
-/// A round's multipliers, its factor on the first widths, and whether it may fold rows.
-pub(super) type Plan<'m> = (&'m AllMultipliers, f64, bool);
-
-fn smoothing<'m>(multipliers: Option<&'m Multipliers>, (_, width, folds): Plan<'_>) -> Option<Smoothing<'m>> {
-    multipliers.map(|multipliers| Smoothing { multipliers, width, folds })
-}
-
-impl AllMultipliers {
-    /// The solution of the sum's dual problem, where a matrix is dear and the sum has a solver for that.
-    pub(super) fn from_dual(problem: &Problem<'_>) -> Result<Option<(DVector<f64>, Self)>> {
-        let is_wanted = problem.costs.is_matrix_dear() && !problem.penalty.is_active();
-        let Some(kinks) = problem.capabilities.kinks().filter(|_| is_wanted) else { return Ok(None) };
-        let (settings, should_stop) = (problem.settings, || problem.monitor.should_stop());
-        Ok(kinks.solve_dual(settings.tolerance, settings.seed, &should_stop)?.map(|(theta, sum, passes)| {
-            problem.count_passes(passes);
-            (problem.region().project(theta.into()), Self { sum: Some(sum), terms: Vec::new() })
-        }))
+impl<'m> Plan<'m> {
+    fn of_part(self, part: usize) -> Option<Smoothing<'m>> {
+        let multipliers = self.multipliers.get(part)?.as_ref()?;
+        Some(Smoothing { multipliers, width: *self.widths.get(part)?, folds: self.folds })
     }
 
-    /// Calls `action` with the smooth problem of a round.
+    /// Calls `action` with the smooth form of the `problem`.
     pub(super) fn smooth(
+        self,
         problem: &Problem<'_>,
-        plan: Plan<'_>,
         action: &mut dyn FnMut(&Problem<'_>) -> Result<()>,
     ) -> Result<()> {
-        let of_term = |k: usize| smoothing(plan.0.terms.get(k)?.as_ref(), plan);
-        let problem = problem.with_terms(problem.terms().smoothed(of_term));
-        match problem.capabilities.kinks().zip(smoothing(plan.0.sum.as_ref(), plan)) {
+        let problem = problem.with_terms(problem.terms().smoothed(|term| self.of_part(1 + term)));
+        match problem.capabilities.kinks().zip(self.of_part(0)) {
             Some((kinks, smoothing)) => kinks.smooth(smoothing, &mut |parts| {
                 action(&match parts.sum.rows() < problem.rows {
                     true => problem.on_subset(&*parts.sum),
@@ -56,71 +48,73 @@ impl AllMultipliers {
     }
 }
 
-/// The true objective where a round has ended, and the next multipliers.
+/// The solution of the sum's dual problem with its multipliers, where a matrix is dear and the sum has such a solver.
+pub(super) fn solve_dual(problem: &Problem<'_>) -> Result<Option<(DVector<f64>, AllMultipliers)>> {
+    let is_wanted = problem.costs.is_matrix_dear() && !problem.penalty.is_active();
+    let Some(kinks) = problem.capabilities.kinks().filter(|_| is_wanted) else { return Ok(None) };
+    let (settings, should_stop) = (problem.settings, || problem.monitor.should_stop());
+    Ok(kinks.solve_dual(settings.tolerance, settings.seed, &should_stop)?.map(|(theta, sum, passes)| {
+        problem.count_passes(passes);
+        (problem.region().project(theta.into()), vec![Some(sum)])
+    }))
+}
+
+/// The true objective where a round has ended, and what each part makes of that.
 pub(super) struct Survey {
+    /// It is a term's landing, if one has any.
     pub(super) point: Point,
-    pub(super) multipliers: AllMultipliers,
-    /// See [`Update`] for these.
-    pub(super) excess: f64,
-    pub(super) is_in_kink: bool,
-    pub(super) has_crossed: bool,
-    /// The point is a term's landing, and not the round's own minimum.
-    pub(super) has_landed: bool,
+    pub(super) updates: Vec<Option<Update>>,
 }
 
 impl Survey {
-    /// Updates all multipliers at `theta`, to which the round of this `plan` has led, if any.
-    pub(super) fn new(problem: &Problem<'_>, theta: &DVector<f64>, plan: Option<Plan<'_>>) -> Result<Self> {
-        let beside = theta.map_with_location(|j, _, x| x * (1.0 + BESIDE * (j as f64 + 1.0).sin()));
-        let nearby = problem.region().project(beside);
-        let station = |round| Station { theta: theta.as_slice(), nearby: nearby.as_slice(), round };
-        let round = plan.and_then(|plan| smoothing(plan.0.sum.as_ref(), plan));
+    /// Updates all multipliers at `theta`, to which the round of this `plan` has led.
+    pub(super) fn new(problem: &Problem<'_>, theta: &DVector<f64>, plan: Plan<'_>) -> Result<Self> {
+        let beside =
+            |share: f64| theta.map_with_location(|j, _, x| x * (1.0 + share * (j as f64 + 1.0).sin()));
+        let nearby = [BESIDE, -BESIDE].map(|share| problem.region().project(beside(share)));
+        let nearby = nearby.each_ref().map(DVector::as_slice);
+        let station = |part: usize| Station { theta: theta.as_slice(), nearby, round: plan.of_part(part) };
 
         let mut gradient = DVector::zeros(problem.dim);
-        let (value, of_sum) = match kinks_of_sum(problem, theta, plan)? {
+        let (value, mut updates) = match kinks_of_sum(problem, station(0))? {
             Some(kinks) => kinks
-                .update(station(round), gradient.as_mut_slice())
-                .map(|(value, update)| (value, Some(update)))?,
-            None => (problem.sum.value_gradient(theta.as_slice(), gradient.as_mut_slice())?, None),
+                .update(station(0), gradient.as_mut_slice())
+                .map(|(value, own)| (value, vec![Some(own)]))?,
+            None => (problem.sum.value_gradient(theta.as_slice(), gradient.as_mut_slice())?, vec![None]),
         };
         problem.count_passes(1.0);
         // Polyak's step, which would reach 0 on a linear function.
         let step = Some(value.abs() / gradient.norm_squared()).filter(|step| step.is_normal()).unwrap_or(1.0);
-        let mut of_terms = Vec::new();
-        for (k, kinks) in problem.terms().kinks().enumerate() {
-            let round = plan.and_then(|plan| smoothing(plan.0.terms.get(k)?.as_ref(), plan));
-            of_terms.push(kinks.map(|kinks| kinks.update(station(round), step)).transpose()?);
+        for kinks in problem.terms().kinks() {
+            updates.push(kinks.map(|kinks| kinks.update(station(updates.len()), step)).transpose()?);
         }
-
-        let updates = || of_sum.iter().chain(of_terms.iter().flatten());
-        let landing = updates().find_map(|update| update.landing.clone());
-        let has_landed = landing.is_some();
-        let point = match landing {
+        let point = match updates.iter().flatten().find_map(|update| update.landing.clone()) {
             Some(landing) => problem.evaluate_regardless(problem.region().project(landing.into()))?,
             None => problem.complete_point(theta.clone(), value, gradient)?,
         };
-        let multipliers = |update: &Option<Update>| update.as_ref().map(|update| update.multipliers.clone());
-        Ok(Self {
-            point,
-            multipliers: AllMultipliers {
-                sum: multipliers(&of_sum),
-                terms: of_terms.iter().map(multipliers).collect(),
-            },
-            excess: updates().map(|update| update.excess).sum(),
-            is_in_kink: updates().any(|update| update.is_in_kink),
-            has_crossed: updates().any(|update| update.has_crossed),
-            has_landed,
-        })
+        Ok(Self { point, updates })
+    }
+
+    pub(super) fn multipliers(&self) -> AllMultipliers {
+        self.updates.iter().map(|update| update.as_ref().map(|update| update.multipliers.clone())).collect()
+    }
+
+    /// Whether the update of some part passes a `test`.
+    pub(super) fn any(&self, test: impl Fn(&Update) -> bool) -> bool {
+        self.updates.iter().flatten().any(test)
+    }
+
+    /// Each part's excess. A landing moves the point, so its excess is what the others leave of the `total` one.
+    pub(super) fn excesses(&self, total: f64) -> Vec<f64> {
+        let rest = (total - self.updates.iter().flatten().map(|update| update.excess).sum::<f64>()).max(0.0);
+        let excess = |update: &Update| update.excess + if update.landing.is_some() { rest } else { 0.0 };
+        self.updates.iter().map(|update| update.as_ref().map_or(0.0, excess)).collect()
     }
 }
 
 /// The sum's kinks, unless no row has any.
-fn kinks_of_sum<'a>(
-    problem: &Problem<'a>,
-    theta: &DVector<f64>,
-    plan: Option<Plan<'_>>,
-) -> Result<Option<&'a dyn Kinks>> {
+fn kinks_of_sum<'a>(problem: &Problem<'a>, station: Station<'_>) -> Result<Option<&'a dyn Kinks>> {
     let Some(kinks) = problem.capabilities.kinks() else { return Ok(None) };
-    let is_known = plan.is_some_and(|plan| plan.0.sum.is_some());
-    Ok((is_known || kinks.presence(theta.as_slice(), problem.rows)? > Presence::Absent).then_some(kinks))
+    Ok((station.round.is_some() || kinks.presence(station.theta, problem.rows)? > Presence::Absent)
+        .then_some(kinks))
 }

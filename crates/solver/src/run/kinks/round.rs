@@ -2,7 +2,7 @@
 
 use nalgebra::DVector;
 
-use super::multipliers::{AllMultipliers, Plan};
+use super::multipliers::Plan;
 use crate::descent::Descent;
 use crate::problem::Problem;
 use crate::run::{Ending, MOST_INNER_ITERATIONS, Run};
@@ -11,8 +11,6 @@ use crate::{Error, Result, Status};
 
 /// A rough run has this share of its aim for a tolerance, so that it ends before it looks for a verdict.
 const SHORT_OF_VERDICT: f64 = 1e-2;
-/// No round has a looser tolerance.
-const LOOSEST: f64 = 1e-5;
 
 /// The gap at which a round ends, in the units of the objective.
 #[derive(Clone, Copy, Debug)]
@@ -45,7 +43,7 @@ impl Round {
         number: usize,
     ) -> Result<Self> {
         let (mut round, before) = (None, problem.monitor.work().iterations);
-        AllMultipliers::smooth(problem, plan, &mut |inner| {
+        plan.smooth(problem, &mut |inner| {
             let mut run = match number {
                 0 => Run::start(inner, (theta.as_slice() != inner.profile.start()).then(|| theta.clone()))?,
                 _ => {
@@ -75,7 +73,7 @@ fn with_gap<T>(
     gap: f64,
     action: impl FnOnce(&Problem<'_>, &mut Run) -> T,
 ) -> T {
-    let tolerance = if gap > 0.0 { (gap / run.descent.scale()).min(LOOSEST) } else { 0.0 };
+    let tolerance = if gap > 0.0 { (gap / run.descent.scale()).min(f64::MAX) } else { 0.0 };
     let settings = Settings { tolerance, ..problem.settings.clone() };
     action(&problem.with_settings(&settings), run)
 }
@@ -102,8 +100,11 @@ fn descend(problem: &Problem<'_>, run: &mut Run, aim: Aim) -> Result<Ending> {
         if !problem.monitor.allows_iteration() {
             return Err(Error::Interrupted);
         }
+        let scale = run.descent.scale();
         let status = with_gap(problem, run, gap, |problem, run| run.iterate_counted(problem))?;
         match status {
+            // A scale that has grown since has loosened the tolerance.
+            Some(Status::Converged) if run.descent.step.gap > gap && run.descent.scale() > 2.0 * scale => {}
             Some(status) => return Ok(Ending::Verdict(status)),
             None if run.descent.step.gap <= enough => return Ok(Ending::Near),
             None => {}
