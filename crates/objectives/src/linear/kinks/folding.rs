@@ -28,17 +28,25 @@ pub(super) struct Tangent {
     pub(super) slope: f64,
     /// How far its predictor has moved in the last round.
     moved: f32,
-    /// How far it can move before the loss bends.
+    /// How far it can move before the loss bends, less an allowance for its leverage.
     room: f32,
 }
 
 impl Tangent {
     /// That of a row that makes these `calls`, and `is_linear` up to their kinks or not.
+    /// A row whose `leverage` is many times the usual, as one of a rare level is, may move the root of that further.
     #[inline]
-    pub(super) fn new(z: f64, slope: f64, (calls, is_linear): (&[Call], bool), last: Option<Self>) -> Self {
+    pub(super) fn new(
+        z: f64,
+        slope: f64,
+        (calls, is_linear): (&[Call], bool),
+        leverage: f32,
+        last: Option<Self>,
+    ) -> Self {
         // A recorded loss knows no slopes of its calls, and so has no room.
         let nearer = |room: f64, call: &Call| room.min((call.offset / call.slope).abs().max(0.0));
-        let room = calls.iter().fold(if is_linear { f64::INFINITY } else { 0.0 }, nearer) as f32;
+        let room = calls.iter().fold(if is_linear { f64::INFINITY } else { 0.0 }, nearer) as f32
+            / leverage.max(1.0).sqrt();
         Self { z, slope, moved: last.map_or(f32::INFINITY, |last| (z - last.z).abs() as f32), room }
     }
 
@@ -152,7 +160,7 @@ impl Tangents {
         design.write_gradient(&sums, -1.0, &mut far.gradient);
         parallel::add(&mut far.gradient, &self.whole.gradient);
 
-        let mut near = whole.among(&drawn, false);
+        let mut near = whole.among(&drawn, true);
         near.design = Arc::new(smoothed);
         Ok(Plus::new(Box::new(near), Terms::default().with(far), design.profile.frame()))
     }

@@ -78,6 +78,9 @@ impl Kinks for LinearModel<'_> {
             Some(tangents) => action(&Parts::new(tangents.fold(whole, design)?, &())),
             None => {
                 let model = self.with_design(design)?;
+                if let Some(leverages) = whole.leverages.get() {
+                    model.prepared()?.leverages.get_or_init(|| leverages.clone());
+                }
                 action(&Parts::new(model.prepared()?, &model))
             }
         }

@@ -26,7 +26,8 @@ struct Surveyor<'s, 'a> {
     last: Option<&'s Tangents>,
     /// That round has folded the rows that were far from their kinks.
     was_folded: bool,
-    keeps_tangents: bool,
+    /// Each row's leverage and the usual one, if rows may be folded.
+    leverages: Option<(&'s [f32], f32)>,
     widths: Widths,
 }
 
@@ -49,6 +50,19 @@ struct Totals {
 }
 
 impl Sum<'_> {
+    /// Every row's leverage, and the median of those that are not 0.
+    fn leverages_and_median(&self) -> (&[f32], f32) {
+        let leverages = self.leverages.get().unwrap_or_else(|| {
+            // Outside the lock, since measuring uses the pool.
+            let leverages = self.measure_leverages();
+            self.leverages.get_or_init(|| leverages)
+        });
+        let mut few: Vec<f32> =
+            leverages.iter().copied().step_by(1 + leverages.len() / 256).filter(|&own| own > 0.0).collect();
+        few.sort_unstable_by(f32::total_cmp);
+        (leverages, few.get(few.len() / 2).copied().unwrap_or(1.0))
+    }
+
     /// See [`Kinks::update`](newsamp_solver::internal::Kinks::update).
     pub(super) fn survey(&self, station: Station<'_>, gradient: &mut [f64]) -> Result<(f64, Update)> {
         check_length("the gradient", self.dim(), gradient.len())?;
@@ -60,7 +74,7 @@ impl Sum<'_> {
             at: design.coefficients(station.theta)?,
             smoothed: Smoothed { exact: design.loss.clone(), table: &*notes.table, width },
             last,
-            keeps_tangents: Tangents::suit(self),
+            leverages: Tangents::suit(self).then(|| self.leverages_and_median()),
             was_folded: station.round.is_some_and(|round| round.folds) && last.is_some_and(Tangents::folds),
             widths: notes.table.widths.clone().extended(self, station)?,
         };
@@ -77,8 +91,10 @@ impl Sum<'_> {
             self.scale,
             gradient,
         );
-        let tangents =
-            surveyor.keeps_tangents.then(|| Tangents::new(self, tangents, station.theta, (value, gradient)));
+        let tangents = surveyor
+            .leverages
+            .is_some()
+            .then(|| Tangents::new(self, tangents, station.theta, (value, gradient)));
         let wrap = |table: Table| Arc::new(Notes { table: table.into(), tangents }) as _;
         let mut update = Table::new(pieces, surveyor.widths).conclude(
             (self, station),
@@ -96,10 +112,8 @@ impl Surveyor<'_, '_> {
         let (most, lead) = (design.rows.block_length(), design.rows.lead());
         let mut exact = Workspace::new(design, most, false);
         let mut totals = Totals { value: 0.0, excess: 0.0, has_crossed: false, gradient: design.zeros() };
-        let mut notes = (
-            Piece::with_capacity(rows.len()),
-            Vec::with_capacity(if self.keeps_tangents { rows.len() } else { 0 }),
-        );
+        let mut notes =
+            (Piece::with_capacity(rows.len()), Vec::with_capacity(self.leverages.map_or(0, |_| rows.len())));
         let mut near = Near {
             space: Workspace::new(design, most, false),
             rows: Vec::new(),
@@ -182,14 +196,20 @@ impl Surveyor<'_, '_> {
             at += 1;
             let is_exact = piece.update((kinks, self.smoothed.width), calls, &self.widths);
             totals.excess += weigh(weight * f64::from(!is_exact), (exact.value[i] - smooth).abs());
-            if self.keeps_tangents {
+            if let Some((leverages, usual)) = self.leverages {
                 let (last, slope) = (self.last.map(|last| last.of(row)), exact.slope[i]);
                 let was_folded = self.was_folded
                     && weight > 0.0
                     && self.last.zip(last).is_some_and(|(all, own)| all.is_far(own));
                 totals.has_crossed |= was_folded && last.is_some_and(|last| last.slope != slope);
                 let is_linear = is_exact & (exact.curvature[i] == 0.0) | (weight == 0.0);
-                tangents.push(Tangent::new(exact.z[i], slope, (calls, is_linear), last));
+                tangents.push(Tangent::new(
+                    exact.z[i],
+                    slope,
+                    (calls, is_linear),
+                    leverages[row] / usual,
+                    last,
+                ));
             }
         }
     }

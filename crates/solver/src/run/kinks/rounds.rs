@@ -21,6 +21,8 @@ const ROUGH: f64 = 1e-3;
 const FIRST_EXCESS: f64 = 0.1;
 /// The factor on the first widths, where wider bends have led away from a good point.
 const CAREFUL: f64 = 1e-2;
+/// Where rounds are cheap, a gap above this share of the limit gets one more, which mostly finds the exact corner.
+const POLISHED: f64 = 1e-4;
 /// Rows that show how large the terms of a predictor are.
 const FEW_ROWS: usize = 64;
 
@@ -40,6 +42,8 @@ pub(crate) struct Rounds {
     must_unfold: bool,
     /// The last round has found no minimum.
     was_lost: bool,
+    /// A round has closed the gap.
+    was_closed: bool,
     /// The last excess, and the most that is within the tolerance.
     excess: f64,
     limit: f64,
@@ -134,12 +138,16 @@ impl Rounds {
         self.take_up(problem, &round, &survey, noise)?;
         let is_closed = round.is_exact && self.excess <= self.limit && !is_refuted;
         let has_fallen = !survey.point.is_finite() || survey.point.value < lowest - self.limit - noise;
+        let wants_digits =
+            !self.was_closed && self.excess > POLISHED * self.limit && problem.costs.is_step_cheap();
         let status = match round.ending {
-            Ending::Verdict(status @ (Status::Converged | Status::Plateau)) if is_closed => Some(status),
+            Ending::Verdict(status @ (Status::Converged | Status::Plateau)) if is_closed && !wants_digits => {
+                Some(status)
+            }
             // A narrow bend can pass for a funnel, so that needs a fall, or a second round that agrees.
             _ => (is_lost && (has_fallen || self.was_lost)).then_some(Status::NoMinimum),
         };
-        self.was_lost = is_lost;
+        (self.was_lost, self.was_closed) = (is_lost, self.was_closed || is_closed);
         if survey.point.is_finite() && survey.point.value <= lowest + self.limit + noise {
             let gap =
                 self.excess + round.run.descent.step.gap.min(if is_closed { self.limit } else { f64::MAX });
