@@ -12,6 +12,9 @@ use std::panic::Location;
 use crate::functions::binary::Partials;
 use crate::functions::times_alone;
 
+/// It stands for a warning of 0, and spares a branch.
+const LEAST_WARNING: f64 = 1e-100;
+
 /// How one call is smoothed.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Kink {
@@ -29,6 +32,21 @@ impl Kink {
     }
 }
 
+/// What one round does to all kinks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Narrowing {
+    /// The factor on their widths.
+    pub factor: f64,
+    /// Outside its bend, a kink reports the curvature of this number over its distance, in place of 0. That keeps a
+    /// Newton step from going far past kinks that it cannot see.
+    pub warning: f64,
+}
+
+impl Narrowing {
+    /// The kinks as they are.
+    pub const NONE: Self = Self { factor: 1.0, warning: 0.0 };
+}
+
 /// One call, as it was made.
 #[derive(Clone, Copy, Debug)]
 pub struct Call {
@@ -43,8 +61,7 @@ pub struct Call {
 #[derive(Debug, Default)]
 struct Samples {
     kinks: Vec<Kink>,
-    /// The factor on their widths.
-    factor: f64,
+    narrowing: Narrowing,
     /// Where each sample's kinks end.
     ends: Vec<usize>,
     /// Those that the present sample has not used yet.
@@ -71,9 +88,9 @@ fn with_active<T>(action: impl FnOnce(&mut Samples) -> T) -> Option<T> {
 pub struct Smoother(Option<Box<Samples>>);
 
 impl Smoother {
-    /// Replaces its samples by some that have these `kinks`, whose widths are multiplied by a `factor`.
+    /// Replaces its samples by some that have these `kinks`, under this `narrowing`.
     #[inline(always)]
-    pub fn load<'k>(&mut self, kinks: impl Iterator<Item = &'k [Kink]>, factor: f64) {
+    pub fn load<'k>(&mut self, kinks: impl Iterator<Item = &'k [Kink]>, narrowing: Narrowing) {
         let samples = &mut **self.0.get_or_insert_default();
         // Vectors that are owned here keep their lengths in registers.
         let (mut all, mut ends) = (std::mem::take(&mut samples.kinks), std::mem::take(&mut samples.ends));
@@ -86,7 +103,7 @@ impl Smoother {
             }
             all.len()
         }));
-        (samples.kinks, samples.ends, samples.factor) = (all, ends, factor);
+        (samples.kinks, samples.ends, samples.narrowing) = (all, ends, narrowing);
         samples.calls.clear();
         samples.firsts.clear();
     }
@@ -156,17 +173,19 @@ impl Envelope {
         let kink = with_active(|samples| {
             samples.calls.push(Call { offset, slope: sign * slope, place });
             let kink = samples.kinks[samples.left.next()?];
-            Some(Kink { width: samples.factor * kink.width, ..kink })
+            Some((Kink { width: samples.narrowing.factor * kink.width, ..kink }, samples.narrowing.warning))
         });
-        let Some(kink) = kink.flatten() else {
+        let Some((kink, warning)) = kink.flatten() else {
             let share = if offset.is_nan() { offset } else { f64::from(offset > 0.0) };
             return Self { share, discount: 0.0, bend: 0.0 };
         };
-        let share = kink.share_at(offset);
-        // A sample on the edge of its bend keeps the curvature, since any step may lead into it.
-        let is_in_bend = (offset == 0.0) | (share * (1.0 - share) > 0.0);
+        let unclamped = kink.multiplier + offset / kink.width;
+        let share = unclamped.clamp(0.0, 1.0);
+        // In widths. A sample on the edge of its bend keeps the curvature, since any step may lead into it.
+        let distance = (unclamped - share).abs();
+        let bend = (warning + LEAST_WARNING) / (distance + warning + LEAST_WARNING);
         let discount = sign * 0.5 * kink.width * (share - kink.multiplier).powi(2);
-        Self { share, discount, bend: f64::from(is_in_bend) * sign / kink.width }
+        Self { share, discount, bend: if bend > f64::EPSILON { sign * bend / kink.width } else { 0.0 } }
     }
 
     /// Its value and derivatives at `a` and `b`, of which one that has no share may be infinite.
@@ -187,7 +206,7 @@ mod tests {
 
     fn smoothed<T>(kinks: &[Kink], action: impl FnOnce() -> T) -> (T, Vec<f64>) {
         let mut smoother = Smoother::default();
-        smoother.load([kinks].into_iter(), 1.0);
+        smoother.load([kinks].into_iter(), Narrowing::NONE);
         let result = smoother.run(|| {
             Smoother::next_sample();
             action()

@@ -59,7 +59,7 @@ pub use reverse::{Params, Tape, Var, gradient, hessian, hessian_vector, jacobian
 #[doc(hidden)]
 pub use {
     batch::{Evaluator, LANES, Program},
-    kinks::{Call, Kink, Smoother},
+    kinks::{Call, Kink, Narrowing, Smoother},
     reverse::{Expansion, HessianSink, Shape, Span, TermTape},
     simd::{instructions, vectorised},
 };

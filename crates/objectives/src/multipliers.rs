@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::panic::Location;
 
-use newsamp_dual::{Call, Kink, Smoother};
-use newsamp_solver::internal::{Multipliers, Presence, Station, Update};
+use newsamp_dual::{Call, Kink, Narrowing, Smoother};
+use newsamp_solver::internal::{Multipliers, Presence, Smoothing, Station, Update};
 use newsamp_solver::{Result, Sample, Sampling};
 
 use crate::parallel;
@@ -12,13 +12,29 @@ use crate::parallel;
 /// Samples that show the scale of each place's calls.
 const PILOT: usize = 256;
 
+/// A first width, as a share of the upper quartile of those offsets. No far outlier changes that.
+const FIRST_WIDTH: f64 = 0.25;
 /// A smooth loss above the true one by this share is so by more than rounding.
 const ABOVE: f64 = 1e-10;
 /// This share of the way to a point shows the tangent, and a kink that the whole way would step over.
 const SHORT: f64 = 1e-3;
 
-/// The kinks of the last round, with the factor on their widths.
-pub(crate) type Narrowed<'t> = (&'t Table, f64);
+/// The kinks of a round, and what it does to them.
+pub(crate) type Narrowed<'t> = (&'t Table, Narrowing);
+
+/// No kinks, so that every call is exact.
+pub(crate) static EXACT: Narrowed<'static> = (&NO_KINKS, Narrowing::NONE);
+static NO_KINKS: Table = Table { shift: 0, pieces: Vec::new(), widths: Widths(Vec::new()) };
+
+/// What a round does to all kinks.
+pub(crate) fn narrowing(smoothing: Smoothing<'_>) -> Narrowing {
+    Narrowing { factor: smoothing.width, warning: smoothing.warning }
+}
+
+/// The kinks of a `round` whose multipliers are a [`Table`], if there was one.
+pub(crate) fn narrowed(round: Option<Smoothing<'_>>) -> Narrowed<'_> {
+    round.and_then(|round| Some((round.multipliers.downcast_ref()?, narrowing(round)))).unwrap_or(EXACT)
+}
 
 /// Losses whose samples can be looked at one by one.
 pub(crate) trait Samples {
@@ -50,9 +66,7 @@ pub(crate) trait Samples {
     fn presence_among(&self, theta: &[f64], size: usize) -> Result<Presence> {
         let mut has_calls = false;
         for samples in self.pilot(size).chunks(PILOT) {
-            self.trace(theta, samples, (&Table::default(), 1.0), &mut |_, calls| {
-                has_calls |= !calls.is_empty()
-            })?;
+            self.trace(theta, samples, EXACT, &mut |_, calls| has_calls |= !calls.is_empty())?;
             if has_calls {
                 return Ok(Presence::Possible);
             }
@@ -72,12 +86,12 @@ fn place(location: &Location<'_>) -> Place {
 }
 
 impl Widths {
-    /// These, and for each further place the upper quartile of its offsets at the `station`, or beside it if that is larger.
+    /// These, and one for each further place, from its offsets at the `station`, or beside it if those are larger.
     pub(crate) fn extended(mut self, samples: &dyn Samples, station: Station<'_>) -> Result<Self> {
         let known = self.0.len();
         for theta in [station.theta, station.nearby[0]] {
             let mut sizes = Vec::new();
-            samples.trace(theta, &samples.pilot(PILOT), (&Table::default(), 1.0), &mut |_, calls| {
+            samples.trace(theta, &samples.pilot(PILOT), EXACT, &mut |_, calls| {
                 let sized = calls.iter().map(|call| (place(call.place), call.offset.abs()));
                 sizes.extend(sized.filter(|(place, size)| {
                     size.is_normal() && self.0[..known].iter().all(|own| own.0 != *place)
@@ -87,6 +101,7 @@ impl Widths {
             for (place, size) in
                 sizes.chunk_by(|a, b| a.0 == b.0).map(|sizes| sizes[3 * (sizes.len() - 1) / 4])
             {
+                let size = FIRST_WIDTH * size;
                 match self.0.iter_mut().find(|own| own.0 == place) {
                     Some(own) => own.1 = own.1.max(size),
                     None => self.0.push((place, size)),
@@ -164,7 +179,7 @@ impl Piece {
     }
 }
 
-/// The kinks of all samples. The default one has none, so that every call is exact.
+/// The kinks of all samples.
 #[derive(Debug, Default)]
 pub(crate) struct Table {
     /// The binary logarithm of a piece's length.
@@ -225,15 +240,15 @@ impl Table {
         Ok(has_any)
     }
 
-    /// Runs `action`, which evaluates one `sample`, with that sample's kinks narrowed by a `factor`.
+    /// Runs `action`, which evaluates one `sample`, with that sample's kinks under this `narrowing`.
     #[inline]
     pub(crate) fn smoothing<T>(
         &self,
-        (sample, factor): (usize, f64),
+        (sample, narrowing): (usize, Narrowing),
         smoother: &mut Smoother,
         action: impl FnOnce() -> T,
     ) -> T {
-        smoother.load([self.of(sample)].into_iter(), factor);
+        smoother.load([self.of(sample)].into_iter(), narrowing);
         smoother.run(|| {
             Smoother::next_sample();
             action()
@@ -255,7 +270,7 @@ fn refutation(
             &mut |loss: f64, calls: &[Call]| found = (loss, calls.iter().map(|call| call.offset).collect());
         samples.trace(theta, &[sample], kinks, note).map(|()| found)
     };
-    let exact = |theta: &[f64]| evaluate(theta, (&Table::default(), 1.0));
+    let exact = |theta: &[f64]| evaluate(theta, EXACT);
     let towards = |side: usize, share: f64| {
         station.theta.iter().zip(station.nearby[side]).map(|(x, y)| x + share * (y - x)).collect::<Vec<f64>>()
     };

@@ -10,15 +10,13 @@ use newsamp_solver::{FiniteSum, Result};
 
 use super::Losses;
 use super::sum::{Checked, Sum, failed};
-use crate::multipliers::{Narrowed, Piece, Samples, Table, Widths};
+use crate::multipliers::{Narrowed, Piece, Samples, Table, Widths, narrowed};
 use crate::parallel;
 
 /// The losses with each sample's kinks smoothed. They are recorded one by one, even those of a table.
 struct Smoothed<'s> {
     exact: &'s dyn Losses,
-    table: &'s Table,
-    /// The factor on the table's widths.
-    width: f64,
+    kinks: Narrowed<'s>,
 }
 
 impl Losses for Smoothed<'_> {
@@ -33,7 +31,8 @@ impl Losses for Smoothed<'_> {
     fn loss(&self, theta: &Params, index: usize) -> Var {
         thread_local!(static SPARE: Cell<Smoother> = Cell::default());
         let mut smoother = SPARE.take();
-        let loss = self.table.smoothing((index, self.width), &mut smoother, || self.exact.loss(theta, index));
+        let loss =
+            self.kinks.0.smoothing((index, self.kinks.1), &mut smoother, || self.exact.loss(theta, index));
         SPARE.set(smoother);
         // A smoothed `abs` dips below 0, where a power of it is undefined. Such a sample keeps its true loss.
         if loss.is_nan() { self.exact.loss(theta, index) } else { loss }
@@ -41,14 +40,14 @@ impl Losses for Smoothed<'_> {
 }
 
 impl Sum<'_> {
-    /// Records a sample with the kinks of a `table`, narrowed by the factor `width`.
+    /// Records a sample with its kinks in a `table`.
     fn record_smoothed(
         &self,
         (tape, smoother): (&mut Tape, &mut Smoother),
         index: usize,
-        (table, width): Narrowed<'_>,
+        (table, narrowing): Narrowed<'_>,
     ) -> Result<f64> {
-        tape.record(|theta| table.smoothing((index, width), smoother, || self.losses.loss(theta, index)))
+        tape.record(|theta| table.smoothing((index, narrowing), smoother, || self.losses.loss(theta, index)))
             .map_err(failed(index))
     }
 
@@ -68,7 +67,8 @@ impl Sum<'_> {
                 continue;
             }
             let smooth = self.record_smoothed((&mut tape, &mut smoother), index, last)?;
-            if !piece.update((last.0.of(index), last.1), smoother.calls(0), widths) && !smooth.is_nan() {
+            if !piece.update((last.0.of(index), last.1.factor), smoother.calls(0), widths) && !smooth.is_nan()
+            {
                 excess += weight * (self.record(&mut tape, index)? - smooth).abs();
             }
         }
@@ -108,11 +108,8 @@ impl Kinks for Sum<'_> {
     }
 
     fn update(&self, station: Station<'_>, gradient: &mut [f64]) -> Result<(f64, Update)> {
-        let (value, none) = (self.value_gradient(station.theta, gradient)?, Table::default());
-        let last =
-            station.round.and_then(|round| Some((round.multipliers.downcast_ref::<Table>()?, round.width)));
-        let (last, count) = (last.unwrap_or((&none, 1.0)), self.losses.count());
-
+        let (value, last, count) =
+            (self.value_gradient(station.theta, gradient)?, narrowed(station.round), self.losses.count());
         let widths = last.0.widths.clone().extended(self, station)?;
 
         let mut weights = vec![0.0; count];
@@ -129,8 +126,7 @@ impl Kinks for Sum<'_> {
     }
 
     fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {
-        let Some(table) = smoothing.multipliers.downcast_ref() else { return Ok(()) };
-        let losses = Smoothed { exact: self.losses, table, width: smoothing.width };
+        let losses = Smoothed { exact: self.losses, kinks: narrowed(Some(smoothing)) };
         // The caches of the true losses are of no use to these.
         let (penalty, latest, trails) = (self.checked.penalty.clone(), Default::default(), OnceLock::new());
         let checked = Checked { penalty, latest, trails, ..*self.checked };

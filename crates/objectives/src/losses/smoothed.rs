@@ -3,6 +3,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use newsamp_dual::Narrowing;
+
 use super::{BlockLoss, Coupled, Failure, Responses, Scratch, Terms};
 use crate::multipliers::Table;
 
@@ -10,8 +12,7 @@ use crate::multipliers::Table;
 pub(crate) struct Smoothed<'a, T> {
     pub(crate) exact: Arc<dyn BlockLoss + 'a>,
     pub(crate) table: T,
-    /// The factor on the table's widths.
-    pub(crate) width: f64,
+    pub(crate) narrowing: Narrowing,
 }
 
 impl<T: Deref<Target = Table>> Smoothed<'_, T> {
@@ -20,7 +21,7 @@ impl<T: Deref<Target = Table>> Smoothed<'_, T> {
     fn run<R>(&self, rows: &[usize], scratch: &mut Scratch, action: impl FnOnce(&mut Scratch) -> R) -> R {
         let mut smoother = std::mem::take(&mut scratch.smoother);
         let table = &*self.table;
-        smoother.load(rows.iter().map(|&row| table.of(row)), self.width);
+        smoother.load(rows.iter().map(|&row| table.of(row)), self.narrowing);
         let result = smoother.run(|| action(scratch));
         scratch.smoother = smoother;
         result

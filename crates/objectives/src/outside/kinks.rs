@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 use newsamp_dual::{Call, Params, Smoother, Tape, Var};
-use newsamp_solver::internal::{Multipliers, Presence, Smoothing, Station, Term, TermKinks, Update};
+use newsamp_solver::internal::{Presence, Smoothing, Station, Term, TermKinks, Update};
 use newsamp_solver::{HessianOperator, Result, Sample};
 
 use super::term::{Closure, Function, failed};
-use crate::multipliers::{Narrowed, Piece, Samples, Table};
+use crate::multipliers::{Narrowed, Piece, Samples, Table, narrowed, narrowing};
 
 impl Samples for Closure<'_> {
     fn count(&self) -> usize {
@@ -19,12 +19,12 @@ impl Samples for Closure<'_> {
         &self,
         theta: &[f64],
         _: &[usize],
-        (table, width): Narrowed<'_>,
+        (table, narrowing): Narrowed<'_>,
         visit: &mut dyn FnMut(f64, &[Call]),
     ) -> Result<()> {
         let mut smoother = Smoother::default();
         let value = Tape::for_gradients(theta)
-            .record(|theta| table.smoothing((0, width), &mut smoother, || self.0(theta)));
+            .record(|theta| table.smoothing((0, narrowing), &mut smoother, || self.0(theta)));
         value.map(|value| visit(value, smoother.calls(0))).map_err(failed)
     }
 }
@@ -35,14 +35,11 @@ impl TermKinks for Closure<'_> {
     }
 
     fn update(&self, station: Station<'_>, _: f64) -> Result<Update> {
-        let (none, mut piece, mut excess) = (Table::default(), Piece::default(), 0.0);
-        let last =
-            station.round.and_then(|round| Some((round.multipliers.downcast_ref::<Table>()?, round.width)));
-        let last = last.unwrap_or((&none, 1.0));
+        let (last, mut piece, mut excess) = (narrowed(station.round), Piece::default(), 0.0);
         let widths = last.0.widths.clone().extended(self, station)?;
         let value = Tape::for_gradients(station.theta).record(self.0).map_err(failed)?;
         self.trace(station.theta, &[0], last, &mut |smooth, calls| {
-            if !piece.update((last.0.of(0), last.1), calls, &widths) && !smooth.is_nan() {
+            if !piece.update((last.0.of(0), last.1.factor), calls, &widths) && !smooth.is_nan() {
                 excess = (value - smooth).abs();
             }
         })?;
@@ -50,11 +47,11 @@ impl TermKinks for Closure<'_> {
     }
 
     fn smooth(&self, smoothing: Smoothing<'_>) -> Box<dyn Term + '_> {
-        let (multipliers, width): (Multipliers, f64) = (smoothing.multipliers.clone(), smoothing.width);
+        let (multipliers, narrowing) = (smoothing.multipliers.clone(), narrowing(smoothing));
         let smoothed = move |theta: &Params| -> Var {
             let table = multipliers.downcast_ref::<Table>();
-            let smooth =
-                table.map(|table| table.smoothing((0, width), &mut Smoother::default(), || self.0(theta)));
+            let smooth = table
+                .map(|table| table.smoothing((0, narrowing), &mut Smoother::default(), || self.0(theta)));
             smooth.filter(|smooth| !smooth.is_nan()).unwrap_or_else(|| self.0(theta))
         };
         Box::new(Smooth(Box::new(smoothed)))

@@ -31,6 +31,8 @@ pub struct Smoothing<'a> {
     pub multipliers: &'a Multipliers,
     /// The factor on the first widths.
     pub width: f64,
+    /// Outside its bend, a kink may report the curvature of this number over its distance, to steer by.
+    pub warning: f64,
     /// Rows that are far from their kinks may be folded into one linear term.
     pub folds: bool,
 }
@@ -93,13 +95,13 @@ pub trait Kinks {
     fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()>;
 
     /// A start within about the relative `tolerance` of the sum's minimum over all of space, if a solver of the dual
-    /// problem suits it. That ends early once it `should_stop`.
+    /// problem suits it. That ends early after the `most_passes`, or once it `should_stop`.
     ///
     /// # Errors
     /// Any error ends the run.
     fn solve_dual(
         &self,
-        tolerance: f64,
+        (tolerance, most_passes): (f64, f64),
         seed: u64,
         should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<DualStart>> {

@@ -15,13 +15,15 @@ use super::ascent::TIE;
 use crate::linear::pass::Workspace;
 use crate::linear::sum::Sum;
 use crate::losses::Smoothed;
-use crate::multipliers::{Piece, Table};
+use crate::multipliers::{EXACT, Piece, Table};
 use crate::parallel;
 
 /// The duality gap to reach, as a share of the tolerance.
 const MARGIN: f64 = 0.3;
-/// The ascent is given up unless so many passes' worth of sweeps halve the gap.
+/// The ascent is given up unless as many passes again as it has taken, and so many more, halve the gap.
 const PATIENCE: f64 = 20.0;
+/// Each step goes this many times as far as its row alone would, as in successive over-relaxation.
+const OVERSHOOT: f64 = 1.4;
 /// The rows that were left out are looked at again each time that the others' gap has fallen to this share.
 const RECHECK: f64 = 1e-3;
 
@@ -90,7 +92,7 @@ impl Sum<'_> {
     /// A point within about `tolerance` of the minimum, its multipliers and the passes that it took, if the problem suits.
     pub(in crate::linear) fn ascend_in_box(
         &self,
-        tolerance: f64,
+        (tolerance, most_passes): (f64, f64),
         seed: u64,
         should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<(Vec<f64>, Table, f64)>> {
@@ -116,9 +118,13 @@ impl Sum<'_> {
             }
         }
         primal.intercept = start.unwrap_or(0.0);
-        let Some(passes) =
-            sweep_until(MARGIN * tolerance.max(1e-14), &mut pieces, &mut primal, seed, should_stop)
-        else {
+        let Some(passes) = sweep_until(
+            (MARGIN * tolerance.max(1e-14), most_passes),
+            &mut pieces,
+            &mut primal,
+            seed,
+            should_stop,
+        ) else {
             return Ok(None);
         };
 
@@ -145,7 +151,7 @@ impl Sum<'_> {
         let (slots, values) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
         let mut copy = Rows { rows: Vec::with_capacity(rows.len()), slots, values };
         let (loss, mut space) = (
-            Smoothed { exact: design.loss.clone(), table: &Table::default(), width: 1.0 },
+            Smoothed { exact: design.loss.clone(), table: EXACT.0, narrowing: EXACT.1 },
             Workspace::new(design, RUN, false),
         );
         for run in rows.collect::<Vec<usize>>().chunks(RUN) {
@@ -196,7 +202,7 @@ impl Sum<'_> {
 
 /// Sweeps until the relative gap is within the `goal`, or falls too slowly. Returns the passes, unless it overflows.
 fn sweep_until(
-    goal: f64,
+    (goal, most_passes): (f64, f64),
     pieces: &mut [Rows],
     primal: &mut Primal,
     seed: u64,
@@ -210,7 +216,7 @@ fn sweep_until(
     let (mut rng, mut active, mut kept) = (Xoshiro256PlusPlus::seed_from_u64(seed), all.clone(), Vec::new());
     let (mut passes, mut record, mut whole, mut reach) =
         (0.0, (0.0, f64::INFINITY), Sweep::default(), f64::INFINITY);
-    while !should_stop() && passes < record.0 + PATIENCE {
+    while !should_stop() && passes < most_passes.min(2.0 * record.0 + PATIENCE) {
         let mut runs: Vec<&[(u32, u32)]> = active.chunks(RUN).collect();
         runs.shuffle(&mut rng);
         primal.intercept -= primal.slack * primal.total;
@@ -221,12 +227,13 @@ fn sweep_until(
                 put_right(&mut pieces[k as usize], at as usize, primal, reach, &mut sweep).then_some((k, at)),
             );
         }
-        let gap = sweep.gap + primal.total.abs() * primal.total.abs() * primal.slack;
+        let gap = sweep.gap + primal.total.powi(2) * primal.slack;
         passes += (active.len() as f64 / all.len().max(1) as f64).max(1e-2);
         record = if gap < 0.5 * record.1 { (passes, gap) } else { record };
         reach = sweep.largest_move;
         if active.len() == all.len() {
             let penalty = 0.5 * primal.slots.iter().map(|x| x * x).sum::<f64>();
+            record = if gap < 0.5 * whole.gap { (passes, gap) } else { record };
             whole = Sweep { loss: sweep.loss + penalty, gap, ..sweep };
             if gap <= goal * whole.loss.abs() || !gap.is_finite() {
                 break;
@@ -251,7 +258,7 @@ fn put_right(piece: &mut Rows, at: usize, primal: &mut Primal, reach: f64, sweep
     sweep.loss += row.base + row.low * z + rise.max(0.0) + 0.5 * row.own_reach * row.slope().powi(2);
     sweep.gap += rise.max(0.0) - row.multiplier * rise;
     let stiffness = row.jump * (row.reach + primal.slack);
-    let step = if stiffness == 0.0 { rise.signum() } else { distance / stiffness };
+    let step = if stiffness == 0.0 { rise.signum() } else { OVERSHOOT * distance / stiffness };
     let next = (row.multiplier + step).clamp(0.0, 1.0);
     if next == row.multiplier {
         return distance.abs() <= reach;

@@ -15,7 +15,7 @@ use super::design::Design;
 use super::pass::Workspace;
 use super::sum::Sum;
 use crate::losses::Smoothed;
-use crate::multipliers::{Narrowed, Samples, Table};
+use crate::multipliers::{Narrowed, Samples, Table, narrowing};
 
 /// What a round leaves for the next.
 #[derive(Default)]
@@ -40,12 +40,12 @@ impl Samples for Sum<'_> {
         &self,
         theta: &[f64],
         rows: &[usize],
-        (table, width): Narrowed<'_>,
+        (table, narrowing): Narrowed<'_>,
         visit: &mut dyn FnMut(f64, &[Call]),
     ) -> Result<()> {
         let drawn: Vec<_> =
             rows.iter().filter(|&&row| self.weight(row) > 0.0).map(|&row| (row, 0.0)).collect();
-        let (design, loss) = (&*self.design, Smoothed { exact: self.design.loss.clone(), table, width });
+        let (design, loss) = (&*self.design, Smoothed { exact: self.design.loss.clone(), table, narrowing });
         self.visit(&design.coefficients(theta)?, &drawn, false, |rows, _, space| {
             let y: Vec<f64> = rows.iter().map(|&row| self.y[row]).collect();
             let mut smooth = Workspace::new(design, rows.len(), false);
@@ -70,10 +70,13 @@ impl Kinks for LinearModel<'_> {
 
     fn smooth(&self, smoothing: Smoothing<'_>, action: Relaxed<'_>) -> Result<()> {
         let (whole, Some(notes)) = (self.prepared()?, Notes::of(smoothing)) else { return Ok(()) };
-        let loss =
-            Smoothed { exact: whole.design.loss.clone(), table: notes.table.clone(), width: smoothing.width };
+        let loss = Smoothed {
+            exact: whole.design.loss.clone(),
+            table: notes.table.clone(),
+            narrowing: narrowing(smoothing),
+        };
         // The rest of the design is kept, since it may have been agreed with other shards.
-        let design = Design { loss: Arc::new(loss), ..Design::clone(&whole.design) };
+        let design = Design { loss: Arc::new(loss), is_deviance: false, ..Design::clone(&whole.design) };
         match notes.tangents.as_ref().filter(|tangents| smoothing.folds && tangents.folds()) {
             Some(tangents) => action(&Parts::new(tangents.fold(whole, design)?, &())),
             None => {
@@ -88,11 +91,11 @@ impl Kinks for LinearModel<'_> {
 
     fn solve_dual(
         &self,
-        tolerance: f64,
+        aim: (f64, f64),
         seed: u64,
         should_stop: &dyn Fn() -> bool,
     ) -> Result<Option<DualStart>> {
-        let solved = self.prepared()?.ascend_in_box(tolerance, seed, should_stop)?;
+        let solved = self.prepared()?.ascend_in_box(aim, seed, should_stop)?;
         Ok(solved.map(|(theta, table, passes)| {
             (theta, Arc::new(Notes { table: table.into(), tangents: None }) as _, passes)
         }))

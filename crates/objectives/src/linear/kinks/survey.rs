@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use nalgebra::DVectorView;
+use newsamp_dual::Narrowing;
 use newsamp_solver::internal::{Station, Update, check_length};
 use newsamp_solver::{FiniteSum, Result};
 
@@ -14,7 +15,7 @@ use crate::linear::coefficients::{Coefficients, Sums};
 use crate::linear::pass::{Workspace, weigh};
 use crate::linear::sum::Sum;
 use crate::losses::{Responses, Smoothed};
-use crate::multipliers::{Piece, Table, Widths};
+use crate::multipliers::{Piece, Table, Widths, narrowing};
 use crate::parallel;
 
 /// What all pieces share.
@@ -68,11 +69,11 @@ impl Sum<'_> {
         check_length("the gradient", self.dim(), gradient.len())?;
         let (design, none) = (&*self.design, Notes::default());
         let notes = station.round.and_then(Notes::of).unwrap_or(&none);
-        let (last, width) = (notes.tangents.as_ref(), station.round.map_or(1.0, |round| round.width));
+        let (last, narrowing) = (notes.tangents.as_ref(), station.round.map_or(Narrowing::NONE, narrowing));
         let surveyor = Surveyor {
             sum: self,
             at: design.coefficients(station.theta)?,
-            smoothed: Smoothed { exact: design.loss.clone(), table: &*notes.table, width },
+            smoothed: Smoothed { exact: design.loss.clone(), table: &*notes.table, narrowing },
             last,
             leverages: Tangents::suit(self).then(|| self.leverages_and_median()),
             was_folded: station.round.is_some_and(|round| round.folds) && last.is_some_and(Tangents::folds),
@@ -98,7 +99,7 @@ impl Sum<'_> {
         let wrap = |table: Table| Arc::new(Notes { table: table.into(), tangents }) as _;
         let mut update = Table::new(pieces, surveyor.widths).conclude(
             (self, station),
-            ((&notes.table, width), excess),
+            ((&notes.table, narrowing), excess),
             wrap,
         )?;
         update.is_refuted |= has_crossed;
@@ -194,7 +195,7 @@ impl Surveyor<'_, '_> {
             let (calls, smooth) =
                 (if weight > 0.0 { near.space.calls(at) } else { &[] }, near.space.value[at]);
             at += 1;
-            let is_exact = piece.update((kinks, self.smoothed.width), calls, &self.widths);
+            let is_exact = piece.update((kinks, self.smoothed.narrowing.factor), calls, &self.widths);
             totals.excess += weigh(weight * f64::from(!is_exact), (exact.value[i] - smooth).abs());
             if let Some((leverages, usual)) = self.leverages {
                 let (last, slope) = (self.last.map(|last| last.of(row)), exact.slope[i]);

@@ -9,6 +9,8 @@ use crate::problem::Problem;
 
 /// The share of each parameter by which the points beside a station differ from it.
 const BESIDE: f64 = 1e-3;
+/// Rounds by products take about so many passes on a hard problem.
+const MOST_DUAL_PASSES: f64 = 20_000.0;
 
 /// Those of each part. One without kinks has none.
 pub(super) type AllMultipliers = Vec<Option<Multipliers>>;
@@ -19,14 +21,26 @@ pub(super) struct Plan<'m> {
     pub(super) multipliers: &'m [Option<Multipliers>],
     /// Each part's factor on its first widths.
     pub(super) widths: &'m [f64],
+    /// See [`Smoothing`].
+    pub(super) warning: f64,
     /// The sum may fold its far rows.
     pub(super) folds: bool,
 }
 
 impl<'m> Plan<'m> {
+    /// The plan that serves only to update these `multipliers`.
+    pub(super) fn new(multipliers: &'m [Option<Multipliers>], widths: &'m [f64]) -> Self {
+        Self { multipliers, widths, warning: 0.0, folds: false }
+    }
+
     fn of_part(self, part: usize) -> Option<Smoothing<'m>> {
         let multipliers = self.multipliers.get(part)?.as_ref()?;
-        Some(Smoothing { multipliers, width: *self.widths.get(part)?, folds: self.folds })
+        Some(Smoothing {
+            multipliers,
+            width: *self.widths.get(part)?,
+            warning: self.warning,
+            folds: self.folds,
+        })
     }
 
     /// Calls `action` with the smooth form of the `problem`.
@@ -53,10 +67,14 @@ pub(super) fn solve_dual(problem: &Problem<'_>) -> Result<Option<(DVector<f64>, 
     let is_wanted = problem.costs.is_matrix_dear() && !problem.penalty.is_active();
     let Some(kinks) = problem.capabilities.kinks().filter(|_| is_wanted) else { return Ok(None) };
     let (settings, should_stop) = (problem.settings, || problem.monitor.should_stop());
-    Ok(kinks.solve_dual(settings.tolerance, settings.seed, &should_stop)?.map(|(theta, sum, passes)| {
-        problem.count_passes(passes);
-        (problem.region().project(theta.into()), vec![Some(sum)])
-    }))
+    let worth = problem.costs.products_worth_a_matrix(0.0, problem.costs.pass());
+    let most_passes = worth.map_or(MOST_DUAL_PASSES, |passes| MOST_DUAL_PASSES.min(passes as f64));
+    Ok(kinks.solve_dual((settings.tolerance, most_passes), settings.seed, &should_stop)?.map(
+        |(theta, sum, passes)| {
+            problem.count_passes(passes);
+            (problem.region().project(theta.into()), vec![Some(sum)])
+        },
+    ))
 }
 
 /// The true objective where a round has ended, and what each part makes of that.
@@ -69,8 +87,10 @@ pub(super) struct Survey {
 impl Survey {
     /// Updates all multipliers at `theta`, to which the round of this `plan` has led.
     pub(super) fn new(problem: &Problem<'_>, theta: &DVector<f64>, plan: Plan<'_>) -> Result<Self> {
-        let beside =
-            |share: f64| theta.map_with_location(|j, _, x| x * (1.0 + share * (j as f64 + 1.0).sin()));
+        // Multiples of the golden ratio, which have no pattern.
+        let scatter =
+            |j: usize| f64::from((j as u32 + 1).wrapping_mul(0x9E37_79B9) as i32) / f64::from(i32::MAX);
+        let beside = |share: f64| theta.map_with_location(|j, _, x| x * (1.0 + share * scatter(j)));
         let nearby = [BESIDE, -BESIDE].map(|share| problem.region().project(beside(share)));
         let nearby = nearby.each_ref().map(DVector::as_slice);
         let station = |part: usize| Station { theta: theta.as_slice(), nearby, round: plan.of_part(part) };

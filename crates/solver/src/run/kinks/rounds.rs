@@ -16,13 +16,15 @@ use crate::{Result, Status, convergence};
 /// About ten are usual.
 const MOST_ROUNDS: usize = 100;
 /// A round that does not give the verdict is solved to this share of the last excess.
-const ROUGH: f64 = 1e-3;
+const ROUGH: f64 = 3e-3;
 /// A first round's bends take about this share off a loss that has no constant and no far outlier.
-const FIRST_EXCESS: f64 = 0.1;
+const FIRST_EXCESS: f64 = 0.03;
 /// The factor on the first widths, where wider bends have led away from a good point.
 const CAREFUL: f64 = 1e-2;
 /// Where rounds are cheap, a gap above this share of the limit gets one more, which mostly finds the exact corner.
 const POLISHED: f64 = 1e-4;
+/// The [warning](crate::objective::Smoothing) of a rough round, and that of one whose steps must be all but Newton's own.
+const WARNING: (f64, f64) = (0.05, 1e-4);
 /// Rows that show how large the terms of a predictor are.
 const FEW_ROWS: usize = 64;
 
@@ -67,11 +69,7 @@ impl Rounds {
         let (theta, first) = multipliers::solve_dual(problem)?.unwrap_or((theta, Vec::new()));
         let (widths, has_dual_start) =
             (Widths::new(1 + problem.terms().kinks().count(), factor), !first.is_empty());
-        let survey = Survey::new(
-            problem,
-            &theta,
-            Plan { multipliers: &first, widths: &widths.factors, folds: false },
-        )?;
+        let survey = Survey::new(problem, &theta, Plan::new(&first, &widths.factors))?;
         let size = survey.point.value.abs();
         let rounds = Self {
             trail: vec![(theta, widths.factors.clone())],
@@ -91,8 +89,7 @@ impl Rounds {
         let dual = if self.has_dual_start { multipliers::solve_dual(problem)? } else { None };
         self.trail.iter().try_fold(dual.unwrap_or_default().1, |multipliers, (theta, widths)| {
             problem.monitor.check()?;
-            Ok(Survey::new(problem, theta, Plan { multipliers: &multipliers, widths, folds: false })?
-                .multipliers())
+            Ok(Survey::new(problem, theta, Plan::new(&multipliers, widths))?.multipliers())
         })
     }
 
@@ -121,9 +118,11 @@ impl Rounds {
         let Some((theta, _)) = self.trail.last().filter(|_| self.count < MOST_ROUNDS) else {
             return Ok(Some(Status::Stalled));
         };
+        let aim = self.aim(problem);
+        let warning = if matches!(aim, Aim::Near(_)) { WARNING.0 } else { WARNING.1 };
         let plan =
-            Plan { multipliers: &self.multipliers, widths: &self.widths.factors, folds: !self.must_unfold };
-        let round = Round::solve(problem, plan, theta, self.aim(problem), self.count)?;
+            Plan { warning, folds: !self.must_unfold, ..Plan::new(&self.multipliers, &self.widths.factors) };
+        let round = Round::solve(problem, plan, theta, aim, self.count)?;
         let survey = Survey::new(problem, &round.run.descent.point.theta, plan)?;
         self.count += 1;
 

@@ -9,7 +9,7 @@ use crate::Status;
 use crate::run::Ending;
 
 /// The factor on the widths after a round of at most so many iterations. After a longer one it is a half.
-const NARROWING: [(u64, f64); 2] = [(1, 1.0 / 16.0), (10, 0.25)];
+const NARROWING: [(u64, f64); 2] = [(1, 0.125), (20, 0.25)];
 /// The factor after a round that has not reached its aim.
 const WIDENING: f64 = 4.0;
 /// A part needs no narrower bends if its excess is below this share of its last one, or of all parts'.
