@@ -56,7 +56,8 @@ pub mod internal {
     pub use crate::model::Inverse;
     pub use crate::objective::{
         Capabilities, Census, Couplings, DualStart, Frame, Kinks, Multipliers, Parts, Plus, Presence,
-        Relaxed, Restricted, RowCosts, Smoothing, Split, Station, Taylor, Term, TermKinks, Terms, Update,
+        Relaxed, Restricted, Root, RowCosts, Smoothing, Split, Station, Taylor, Term, TermKinks, Terms,
+        Update,
     };
     pub use crate::penalty::{Included, check_groups};
     pub use crate::problem::{Interrupt, Processes};

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVectorView};
-use newsamp_solver::internal::check_length;
+use newsamp_solver::internal::{Root, check_length};
 use newsamp_solver::{FiniteSum, HessianOperator, Result, Sample};
 
 use super::coefficients::{Coefficients, Sums};
@@ -260,6 +260,20 @@ impl HessianOperator for Operator<'_> {
 
     fn rank_limit(&self) -> Option<usize> {
         Some(self.design.arguments * self.pieces.iter().map(|piece| piece.rows.len()).sum::<usize>())
+    }
+
+    fn root(&self) -> Option<Root> {
+        let (design, data) = (self.design, self.design.data);
+        let is_sparse = data.as_dense().is_none() && design.centres.iter().all(|&centre| centre == 0.0);
+        let height = self.rank_limit().filter(|_| is_sparse && self.is_convex && design.arguments == 1)?;
+        Root::new(height, design.width, |visit| {
+            let rows = self.pieces.iter().flat_map(|piece| piece.rows.iter().zip(&piece.weights));
+            for (i, (&row, weight)) in rows.enumerate() {
+                let root = weight.sqrt();
+                data.visit_row(row, |j, x| visit(i, j, root * x));
+                (data.columns()..design.width).for_each(|j| visit(i, j, root));
+            }
+        })
     }
 
     fn block(&self, group: &[usize], sample: &Sample) -> Result<Option<DMatrix<f64>>> {

@@ -18,6 +18,7 @@ mod tests;
 pub(crate) use experience::Experience;
 pub(crate) use history::History;
 pub use products::Inverse;
+pub(crate) use products::{Coordinates, Separable};
 pub(crate) use secant::{MEMORY, Secants};
 pub(crate) use sparse::Cholesky;
 

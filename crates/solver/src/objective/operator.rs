@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::Couplings;
+use super::{Couplings, Root};
 use crate::{Result, Sample};
 
 /// The Hessian of all rows at one point, with the penalty's, as an action on vectors.
@@ -90,6 +90,12 @@ pub trait HessianOperator {
     /// All entries off the diagonal, if they are at hand. A sparse factor needs them.
     #[doc(hidden)]
     fn couplings(&self) -> Option<Vec<&Couplings>> {
+        None
+    }
+
+    /// Its sparse root by columns, if it has one. That takes a few passes to make.
+    #[doc(hidden)]
+    fn root(&self) -> Option<Root> {
         None
     }
 

@@ -4,11 +4,13 @@
 
 use nalgebra::DVector;
 
+use super::coordinates::{self, Separable, Turns};
 use super::step::{Minimum, Quadratic};
 use super::system::Metric;
 use crate::Result;
+use crate::objective::Root;
 use crate::penalty::Orthant;
-use crate::sums::sum;
+use crate::sums::{nonzeros, sum};
 
 /// Rounds that change the held coordinates. Each can change many, and the next step goes on from there.
 const ROUNDS: usize = 50;
@@ -37,6 +39,29 @@ impl Position {
         let product = model.system.times(metric, &change)?;
         let gain = self.downhill.dot(&change) - 0.5 * change.dot(&product);
         Ok(Self { step, downhill: &self.downhill - product, gain: self.gain + gain })
+    }
+
+    /// Moves on by so many `sweeps` of coordinate descent, into whichever `orthant` that leads, if it is lower there.
+    fn descend(
+        &mut self,
+        model: &Quadratic<'_>,
+        root: &Root,
+        orthant: &mut Orthant<'_>,
+        sweeps: usize,
+    ) -> Result<()> {
+        let (gradient, mut lasso) = (orthant.smooth_gradient(&self.downhill), orthant.beyond(&self.step));
+        let way = coordinates::descend(model, root, &gradient, &mut lasso, sweeps)?;
+        let product = model.system.times(&model.system.metric(model.damping), &way)?;
+        let gain = -way.dot(&(gradient + &product * 0.5)) - lasso.rise(&way);
+        if gain > 0.0 && gain.is_finite() {
+            // In this order a coordinate that has stopped at 0 lands on it exactly.
+            nonzeros(way.as_slice()).for_each(|(j, x)| self.step[j] = lasso.origin[j] + x - model.origin[j]);
+            self.gain += gain;
+            self.downhill -= product;
+            orthant.follow(&mut self.step, &mut self.downhill);
+            orthant.turn(&self.step, &mut self.downhill);
+        }
+        Ok(())
     }
 
     /// Takes out what a `proximal` term around `centre` has added to the model.
@@ -69,8 +94,16 @@ pub(super) fn minimise(
     let mut blocked: Vec<usize> = Vec::new();
     // The share of its diagonal by which each coordinate is drawn to where the round begins.
     let (mut proximal, scales) = (0.0, system.scales.as_slice());
+    let mut turns = Turns::default();
     for round in 0..=ROUNDS {
         orthant.turn(&at.step, &mut at.downhill);
+        let is_over = round == ROUNDS || bend.is_some() || goal.steers(at.gain, promise);
+        let root = if is_over { None } else { system.root_if_crowded(|| orthant.free_count()) };
+        if let Some((root, sweeps)) = root.zip(turns.sweeps(system)) {
+            at.descend(model, root, orthant, sweeps)?;
+            blocked.clear();
+        }
+        let last_product = if root.is_some() { turns.begin_solve(system) } else { usize::MAX };
         let room = |j: usize| orthant.room(j);
         let is_held =
             |j: usize| at.is_stopped(j, room(j), at.downhill[j]) || blocked.binary_search(&j).is_ok();
@@ -80,11 +113,10 @@ pub(super) fn minimise(
             // The bound on the gap must owe nothing to the proximal term.
             metric.weights = system.metric(|j| if is_held(j) { f64::INFINITY } else { damping(j) }).weights;
         }
-        let is_over = round == ROUNDS || bend.is_some() || goal.steers(at.gain, promise);
         let free = system.solve(&metric, at.downhill.clone(), |now| {
             let is_met =
                 if now.gain > 0.0 { goal.is_met(at.gain, now) } else { goal.is_proved(at.gain, now.bound) };
-            is_over || is_met
+            is_over || is_met || system.products() >= last_product
         })?;
         if blocked.is_empty() {
             // Where the held coordinates only press on their bounds, the free ones bound the rest of the fall.
@@ -96,7 +128,8 @@ pub(super) fn minimise(
         }
         bend = free.bend;
         let is_inside = |j: usize| (room(j).0..=room(j).1).contains(&(at.step[j] + free.x[j]));
-        let next = match (0..free.x.len()).all(is_inside) {
+        turns.has_left_face = !(0..free.x.len()).all(is_inside);
+        let next = match !turns.has_left_face {
             true => {
                 let gain = at.gain + free.stage.gain;
                 Some((Position { step: &at.step + &free.x, downhill: free.residual, gain }, 1.0))

@@ -5,10 +5,13 @@ use std::cell::{Cell, RefCell};
 use nalgebra::DVector;
 
 use super::conjugate::{NOISE, SPENT};
+use super::coordinates::{self, Turns};
 use super::step::{Minimum, Quadratic};
 use super::system::Metric;
 use crate::Result;
-use crate::penalty::groups::{self, Face, GroupLasso, Hessian, Newton, Progress};
+use crate::penalty::NonSmooth;
+use crate::penalty::groups::{self, Blocks, Face, GroupLasso, Hessian, Newton, Position, Progress};
+use crate::sets::Region;
 use crate::sums::sum;
 
 /// A solve that only steers leaves at most this share of its squared residual. Rounds of shorter ones would zigzag.
@@ -23,6 +26,7 @@ struct Products<'a> {
     first: Cell<Option<f64>>,
     /// A direction of negative curvature, once a solve has met one.
     bend: RefCell<Option<DVector<f64>>>,
+    turns: RefCell<Turns>,
 }
 
 /// Minimises the model plus the `penalty`. The model's own gradient is minus `downhill`.
@@ -33,8 +37,8 @@ pub(super) fn minimise(
 ) -> Result<Minimum> {
     let Quadratic { system, origin, damping, goal } = *model;
     let scales = system.scales.iter().enumerate().map(|(j, scale)| scale + damping(j)).collect();
-    let (first, bend) = Default::default();
-    let products = Products { model, metric: system.diagonals(damping, None), scales, first, bend };
+    let (first, bend, turns) = Default::default();
+    let products = Products { model, metric: system.diagonals(damping, None), scales, first, bend, turns };
     let (lowest, Progress { gain, bound, .. }) = groups::minimise(penalty, &products, origin, -downhill)?;
     Ok(Minimum { step: lowest - origin, gap: goal.gap(gain, bound), bend: products.bend.take(), nudge: None })
 }
@@ -55,9 +59,15 @@ impl Hessian for Products<'_> {
         let weight = |(&weight, shift): (&f64, &f64)| if shift.is_finite() { weight } else { 0.0 };
         let metric =
             Metric { weights: self.metric.weights.iter().zip(&face.shifts).map(weight).collect(), ..metric };
+        let is_crowded =
+            system.root_if_crowded(|| face.shifts.iter().filter(|shift| shift.is_finite()).count()).is_some();
+        let last_product = if is_crowded { self.turns.borrow_mut().begin_solve(system) } else { usize::MAX };
+        self.turns.borrow_mut().has_left_face = false;
         let solved = system.solve(&metric, downhill.clone(), |now| {
             now.gain > 0.0
-                && (goal.is_proved(gain + now.gain, now.bound) || now.left <= LEFT && goal.is_met(gain, now))
+                && (goal.is_proved(gain + now.gain, now.bound)
+                    || system.products() >= last_product
+                    || now.left <= LEFT && goal.is_met(gain, now))
         })?;
         let (way, mut product) = (solved.x, downhill - solved.residual);
         // The solve's products include the penalty's curvature and the face's damping.
@@ -79,6 +89,18 @@ impl Hessian for Products<'_> {
         self.first.set(Some(first));
         let is_spent = square <= SPENT * first + NOISE * self.model.system.magnitude && square.is_finite();
         if is_spent { 0.0 } else { 0.5 * weighted(&self.metric.weights) }
+    }
+
+    fn sweep(&self, penalty: &GroupLasso, from: &Position) -> Result<Option<DVector<f64>>> {
+        let (system, Position { theta, gradient, .. }) = (self.model.system, from);
+        let free = || {
+            penalty.support(theta).len() + penalty.violations(theta, gradient, &Region::Everywhere, 1.0).len()
+        };
+        let Some(root) = system.root_if_crowded(free) else { return Ok(None) };
+        let turns = &mut *self.turns.borrow_mut();
+        turns.has_left_face = true;
+        let sweeps = turns.sweeps(system).unwrap_or(0);
+        coordinates::descend(self.model, root, gradient, &mut Blocks::new(penalty, theta), sweeps).map(Some)
     }
 
     fn is_done(&self, Progress { gain, bound, rest }: Progress) -> bool {

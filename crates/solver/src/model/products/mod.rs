@@ -8,6 +8,7 @@ mod ball;
 mod blocks;
 mod bounds;
 mod conjugate;
+mod coordinates;
 mod goal;
 mod groups;
 mod inverse;
@@ -16,6 +17,7 @@ mod references;
 mod step;
 mod system;
 
+pub(crate) use coordinates::{Coordinates, Separable};
 pub(super) use goal::Goal;
 pub use inverse::Inverse;
 pub(super) use null_space::NullSpace;

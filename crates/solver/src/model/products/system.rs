@@ -1,6 +1,6 @@
 //! The Hessian at one point, ready for solves.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::ops::Range;
 
 use nalgebra::DVector;
@@ -10,7 +10,7 @@ use super::references::Reference;
 use crate::costs;
 use crate::model::NEGLIGIBLE;
 use crate::model::sparse::Cholesky;
-use crate::objective::Frame;
+use crate::objective::{Frame, Root};
 use crate::penalty::groups::Curvature;
 use crate::problem::Monitor;
 use crate::sums::{CHUNK_LENGTH, sum};
@@ -26,6 +26,9 @@ pub(in crate::model) const WEAKEST: f64 = 1e-10;
 const LIFT: f64 = 100.0;
 /// With so many times more, the diagonal says nothing.
 const SWAMPED: f64 = 4.0;
+
+/// A face with a free coordinate for this share of the rows is crowded.
+const CROWDED: f64 = 0.5;
 
 /// Factors the Hessian with a shift of each coordinate's curvature, if that makes it definite.
 type Factoring<'a> = &'a dyn Fn(&dyn Fn(usize) -> f64) -> Option<Cholesky>;
@@ -61,6 +64,8 @@ pub(crate) struct System<'a> {
     /// The most products that it will make.
     pub(crate) patience: usize,
     products: Cell<usize>,
+    /// The operator's, once it has been asked for.
+    root: OnceCell<Option<Root>>,
     /// The objective's size, which rounding errors follow.
     pub(super) magnitude: f64,
 }
@@ -110,6 +115,7 @@ impl<'a> System<'a> {
             blocks: Blocks::default(),
             patience: 0,
             products: Cell::new(0),
+            root: OnceCell::new(),
             magnitude: 0.0,
         }
     }
@@ -130,6 +136,7 @@ impl<'a> System<'a> {
             intercept_floors: Vec::new(),
             blocks: Blocks::default(),
             products: Cell::new(0),
+            root: OnceCell::new(),
             ..*self
         }
     }
@@ -340,6 +347,19 @@ impl<'a> System<'a> {
         product.iter_mut().zip(vector).zip(&metric.added).for_each(|((sum, x), added)| *sum += added * x);
         metric.penalty.iter().for_each(|curvature| curvature.add_low_rank_product(vector, &mut product));
         Ok(product)
+    }
+
+    /// The Hessian's root, if so many `free` coordinates crowd its rows.
+    pub(super) fn root_if_crowded(&self, free: impl FnOnce() -> usize) -> Option<&Root> {
+        let rank = self.operator.rank_limit().filter(|_| !self.is_plain && !self.has_run_out())? as f64;
+        let is_crowded = self.scales.len() as f64 > CROWDED * rank && free() as f64 > CROWDED * rank;
+        is_crowded.then(|| self.root.get_or_init(|| self.operator.root()).as_ref())?
+    }
+
+    /// Counts so many `sweeps` over that root as products, unless the run must stop.
+    pub(super) fn count_sweeps(&self, sweeps: usize) -> Result<()> {
+        self.products.update(|products| products + sweeps);
+        self.monitor.map_or(Ok(()), Monitor::check)
     }
 
     /// Products made so far.

@@ -69,7 +69,6 @@ impl Matrix<'_> {
                     at.gradient.axpy(target[j] - at.theta[j], &self.matrix.column(j), 1.0);
                     at.theta[j] = target[j];
                 }
-                at.gain += fall;
                 return;
             } else if multiple >= safe {
                 return;
@@ -107,14 +106,14 @@ impl Hessian for Matrix<'_> {
         bound <= UNSOLVED * gain + self.negligible
     }
 
-    fn sweep(&self, penalty: &GroupLasso, at: &mut Position) -> bool {
-        let mut target = vec![0.0; at.theta.len()];
+    fn sweep(&self, penalty: &GroupLasso, from: &Position) -> Result<Option<DVector<f64>>> {
+        let (mut at, mut target) = (from.clone(), vec![0.0; from.theta.len()]);
         for _ in 0..SWEEPS {
             let mut has_changed = false;
             for group in penalty.each() {
                 let was_zero = group.is_zero(at.theta.as_slice());
                 if !was_zero || group.enters(at.theta.as_slice(), at.gradient.as_slice()) {
-                    self.descend(group, at, &mut target);
+                    self.descend(group, &mut at, &mut target);
                 }
                 has_changed |= group.is_zero(at.theta.as_slice()) != was_zero;
             }
@@ -122,6 +121,6 @@ impl Hessian for Matrix<'_> {
                 break;
             }
         }
-        true
+        Ok(Some(at.theta - &from.theta))
     }
 }

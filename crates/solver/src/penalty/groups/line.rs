@@ -17,7 +17,7 @@ const NARROW: f64 = 1e-3;
 pub(crate) struct Position {
     pub(crate) theta: DVector<f64>,
     /// That of the quadratic alone.
-    pub(super) gradient: DVector<f64>,
+    pub(crate) gradient: DVector<f64>,
     /// How far the model has fallen, with the penalty.
     pub(crate) gain: f64,
 }

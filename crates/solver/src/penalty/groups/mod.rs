@@ -2,13 +2,16 @@
 //!
 //! A penalised parameter in no group is a group of one, which is the lasso. One of strength 0 is in none.
 
+mod blocks;
 mod curvature;
 mod dense;
 mod group;
 mod line;
 mod step;
 
+pub(crate) use blocks::Blocks;
 pub(crate) use curvature::Curvature;
+pub(crate) use line::Position;
 pub(crate) use step::{Face, Hessian, Newton, Progress, minimise};
 
 use std::sync::Arc;

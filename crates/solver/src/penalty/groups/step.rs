@@ -61,10 +61,8 @@ pub(crate) trait Hessian {
 
     fn is_done(&self, progress: Progress) -> bool;
 
-    /// Lowers the model by block coordinate descent and returns true, if it has the columns for that.
-    fn sweep(&self, _penalty: &GroupLasso, _at: &mut Position) -> bool {
-        false
-    }
+    /// The step that block coordinate descent finds, if it has the columns for that.
+    fn sweep(&self, penalty: &GroupLasso, from: &Position) -> Result<Option<DVector<f64>>>;
 }
 
 /// Minimises from `origin`, where the quadratic has this `gradient`. Returns the lowest point, and how good it is.
@@ -88,8 +86,10 @@ pub(crate) fn minimise(
         }
         let has_entrants =
             penalty.each().any(|group| group.enters(at.theta.as_slice(), at.gradient.as_slice()));
-        if (has_entrants || was_cut) && !hessian.sweep(penalty, &mut at) {
-            rounds.proximal_step(&mut at, was_cut)?;
+        if has_entrants || was_cut {
+            let way = hessian.sweep(penalty, &at)?.unwrap_or_else(|| rounds.proximal_step(&at, was_cut));
+            let line = rounds.line(way)?;
+            line.lowest(penalty, &at).into_iter().for_each(|lowest| line.follow(&mut at, lowest));
         }
         let (line, promise) = rounds.newton(&at, damping)?;
         let share = rounds.search(&mut at, &line, damping)?;
@@ -117,17 +117,15 @@ impl Rounds<'_> {
         Ok(Line { product: self.hessian.times(&way)?, way })
     }
 
-    /// Moves the groups that would leave 0, or else `all`, towards their minima under the Hessian's diagonal.
-    fn proximal_step(self, at: &mut Position, all: bool) -> Result<()> {
+    /// The step of the groups that would leave 0, or else of `all`, to their minima under the Hessian's diagonal.
+    fn proximal_step(self, at: &Position, all: bool) -> DVector<f64> {
         let (scales, mut target) = (self.hessian.scales(), at.theta.clone());
         let moves = |group: &Group<'_>| all || group.enters(at.theta.as_slice(), at.gradient.as_slice());
         for group in self.penalty.each().filter(moves) {
             group.indices().for_each(|j| target[j] -= at.gradient[j] / scales[j]);
             group.shrink(target.as_mut_slice(), |j| 1.0 / scales[j]);
         }
-        let line = self.line(target - &at.theta)?;
-        line.lowest(self.penalty, at).into_iter().for_each(|lowest| line.follow(at, lowest));
-        Ok(())
+        target - &at.theta
     }
 
     /// The Newton step among the groups that are not 0, and minus its first slope.
