@@ -5,6 +5,7 @@ mod dense;
 mod gram;
 mod narrow;
 mod products;
+mod slices;
 mod sparse;
 mod table;
 #[cfg(test)]
@@ -14,6 +15,7 @@ pub(crate) use dense::{DenseRows, Entry, fetch};
 pub(crate) use gram::Gram;
 pub(crate) use narrow::NarrowRows;
 pub(crate) use products::Products;
+pub(crate) use slices::Slices;
 pub use sparse::Csr;
 pub(crate) use sparse::SparseRows;
 pub(crate) use table::table_rows;
@@ -77,12 +79,6 @@ pub(crate) trait Rows: Send + Sync {
     /// Whether to read a block from several stretches of rows, and not from one.
     fn gains_from_streams(&self) -> bool {
         false
-    }
-
-    /// The entries in a row, if the loops over rows are short and their lengths differ.
-    fn uneven_length(&self, row: usize) -> Option<usize> {
-        let _ = row;
-        None
     }
 
     /// Starts loading scattered rows from memory.

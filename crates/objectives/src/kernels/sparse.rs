@@ -112,10 +112,6 @@ impl<I: SealedIndex> Rows for SparseRows<'_, I> {
         64
     }
 
-    fn uneven_length(&self, row: usize) -> Option<usize> {
-        Some(self.csr.row(row).0.len())
-    }
-
     fn dots(&self, block: Block<'_>, coefficients: Strided<&[f64]>, dots: &mut [f64]) {
         dots.fill(0.0);
         for (coefficients, dots) in coefficients.each().zip(dots.chunks_mut(block.rows.len())) {

@@ -15,13 +15,15 @@ use super::{deviations, domain};
 use crate::categorical::Category;
 use crate::data::{Features, with_entries};
 use crate::elastic_net::ElasticNet;
-use crate::kernels::{DenseRows, Entry, NarrowRows, Rows, SparseRows, instructions, table_rows};
+use crate::kernels::{DenseRows, Entry, NarrowRows, Rows, Slices, SparseRows, instructions, table_rows};
 use crate::losses::{BlockLoss, Coupled};
 use crate::parallel::{self, weighted_sum};
 use crate::{Data, Family};
 
 /// Each sampled row has a second derivative for every pair of these.
 const MOST_SHARED: usize = 100;
+/// More factors than this are faster as codes than as entries of sparse rows.
+const FEW_FACTORS: usize = 4;
 
 #[derive(Clone)]
 pub(super) struct Design<'a> {
@@ -54,6 +56,7 @@ pub(super) struct Design<'a> {
     /// Whether there are centres that they do not subtract.
     pub(super) has_spare_centres: bool,
     pub(super) probes: Arc<OnceLock<Coefficients<'static>>>,
+    pub(super) slices: Arc<OnceLock<Vec<Slices>>>,
 }
 
 impl<'a> Design<'a> {
@@ -186,6 +189,7 @@ impl<'a> Design<'a> {
             centred_passes: columns.far,
             centres: columns.centres,
             probes: Arc::default(),
+            slices: Arc::default(),
         })
     }
 
@@ -223,6 +227,27 @@ impl<'a> Design<'a> {
     /// The caution of `sample`, if this loss may heed it.
     pub(super) fn caution(&self, sample: &Sample) -> f64 {
         if self.is_deviance || self.arguments == 1 && sample.is_crawling() { sample.caution() } else { 0.0 }
+    }
+
+    /// Whether a row's loss is one of its stored entries' dot product, with no centres to fill the rest in.
+    pub(super) fn is_plain_sparse(&self) -> bool {
+        self.arguments == 1
+            && self.data.as_dense().is_none()
+            && self.centres.iter().all(|&centre| centre == 0.0)
+    }
+
+    /// For a working set of sparse columns, a copy of each of these `pieces` of its rows, which are always the same.
+    pub(super) fn slices(&self, pieces: &[Range<usize>]) -> &[Slices] {
+        let data = self.data;
+        let is_short =
+            data.numeric > 0 && data.categories.len() <= FEW_FACTORS && data.columns() <= Slices::WIDEST;
+        if !(self.is_seldom_sampled && is_short && self.is_plain_sparse()) {
+            return &[];
+        }
+        self.slices.get().unwrap_or_else(|| {
+            let slices = parallel::map(pieces.to_vec(), |rows| Slices::new(data, rows));
+            self.slices.get_or_init(|| slices)
+        })
     }
 
     /// Found on first use, and outside the lock, since finding them uses the pool.

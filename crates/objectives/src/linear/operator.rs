@@ -11,14 +11,9 @@ use super::coefficients::{Coefficients, Sums};
 use super::design::Design;
 use super::pass::{Workspace, failed, weigh};
 use super::sum::Sum;
-use crate::kernels::{Block, vectorised};
+use crate::kernels::{Block, Slices, vectorised};
 use crate::losses::{Coupled, Scratch};
 use crate::parallel;
-
-/// Rows that are sorted by length together. Their entries fit the second-level cache.
-const WINDOW: usize = 2048;
-/// Rows from this length on count as equally long.
-const LONG: usize = 32;
 
 /// What one thread needs of its rows for a product.
 #[derive(Default)]
@@ -32,11 +27,15 @@ struct Piece {
     kept: Vec<f64>,
     /// And for each predictor, all rows' weighted second derivatives by it.
     own: Vec<f64>,
+    /// The weights again, in the order of the piece's [`Slices`] if it has any.
+    arranged: Vec<f64>,
 }
 
 pub(super) struct Operator<'a> {
     design: &'a Design<'a>,
     pieces: Vec<Piece>,
+    /// One for each piece, or none.
+    slices: &'a [Slices],
     /// Room for each piece's sums. Fresh memory of this size costs as much as a product.
     sums: RefCell<Vec<Sums>>,
     diagonal: Vec<f64>,
@@ -62,16 +61,23 @@ impl Sum<'_> {
     pub(super) fn operator(&self, theta: &[f64], sample: &Sample) -> Result<Operator<'_>> {
         let design = &*self.design;
         let (at, caution) = (design.coefficients(theta)?, design.caution(sample));
-        let prepare = |members: Range<usize>| {
+        let ranges = parallel::ranges(self.rows(), design.piece_length(self.rows()));
+        let slices = if self.members.is_none() { design.slices(&ranges) } else { &[] };
+        let prepare = |(number, members): (usize, Range<usize>)| {
+            let first = members.start;
             let (mut piece, mut squares) = (self.piece_of(members), design.zeros());
             match design.coupled() {
                 Some(loss) => piece.prepare_coupled(design, loss, &at, &mut squares),
                 None => piece.prepare_single(design, caution, &at, &mut squares),
+            }?;
+            let mut piece = piece.ready;
+            if let Some(slices) = slices.get(number) {
+                piece.arranged = slices
+                    .arrange(piece.rows.iter().map(|row| row - first).zip(piece.weights.iter().copied()));
             }
-            .map(|()| (piece.ready, squares))
+            Ok((piece, squares))
         };
-        let prepared =
-            parallel::map(parallel::ranges(self.rows(), design.piece_length(self.rows())), prepare);
+        let prepared = parallel::map(ranges.into_iter().enumerate().collect(), prepare);
         let (pieces, squares): (Vec<Piece>, Vec<Sums>) = prepared.into_iter().collect::<Result<_>>()?;
 
         let mut diagonal = vec![0.0; design.dim()];
@@ -81,7 +87,7 @@ impl Sum<'_> {
             Some(_) => design.is_convex,
             None => pieces.iter().all(|piece| piece.weights.iter().all(|&weight| weight >= 0.0)),
         };
-        Ok(Operator { design, pieces, sums: squares.into(), diagonal, is_convex })
+        Ok(Operator { design, pieces, slices, sums: squares.into(), diagonal, is_convex })
     }
 
     /// The members that have weight.
@@ -139,9 +145,6 @@ impl Unprepared {
         piece.rows.truncate(kept);
         piece.weights.truncate(kept);
         piece.y = Vec::new();
-        if design.is_seldom_sampled {
-            piece.sort_by_length(design);
-        }
         Ok(())
     }
 
@@ -175,25 +178,6 @@ impl Unprepared {
 }
 
 impl Piece {
-    /// Puts neighbouring rows of equal length together, so that the processor can predict where each loop ends.
-    fn sort_by_length(&mut self, design: &Design<'_>) {
-        for (rows, weights) in self.rows.chunks_mut(WINDOW).zip(self.weights.chunks_mut(WINDOW)) {
-            let entry = |(&row, &weight): (&usize, &f64)| {
-                Some((design.rows.uneven_length(row)?.min(LONG), row, weight))
-            };
-            let Some(entries) = rows.iter().zip(&*weights).map(entry).collect::<Option<Vec<_>>>() else {
-                return;
-            };
-            let mut places = [0; LONG + 2];
-            entries.iter().for_each(|&(length, ..)| places[length + 1] += 1);
-            (0..=LONG).for_each(|length| places[length + 1] += places[length]);
-            for (length, row, weight) in entries {
-                (rows[places[length]], weights[places[length]]) = (row, weight);
-                places[length] += 1;
-            }
-        }
-    }
-
     #[inline(always)]
     fn apply(&self, design: &Design<'_>, vector: &Coefficients<'_>, sums: &mut Sums) -> Result<()> {
         sums.clear();
@@ -232,6 +216,22 @@ impl Piece {
     }
 }
 
+impl Operator<'_> {
+    fn apply_slices(&self, vector: &[f64], product: &mut [f64]) -> Result<()> {
+        check_length("the vector", self.design.dim(), vector.len())?;
+        let (slopes, intercept) = vector.split_at(self.design.data.columns());
+        let sums = parallel::map(self.pieces.iter().zip(self.slices).collect(), |(piece, slices)| {
+            let mut sums = parallel::zeros(vector.len());
+            let total = slices.add_product(&piece.arranged, (slopes, intercept.iter().sum()), &mut sums);
+            sums[slopes.len()..].fill(total);
+            sums
+        });
+        parallel::add_up(&Vec::from_iter(sums.iter().map(Vec::as_slice)), product);
+        self.design.penalty.add_product(vector, product);
+        Ok(())
+    }
+}
+
 impl HessianOperator for Operator<'_> {
     fn diagonal(&self) -> &[f64] {
         &self.diagonal
@@ -240,6 +240,9 @@ impl HessianOperator for Operator<'_> {
     fn apply(&self, vector: &[f64], product: &mut [f64]) -> Result<()> {
         let design = self.design;
         check_length("the product", design.dim(), product.len())?;
+        if !self.slices.is_empty() {
+            return self.apply_slices(vector, product);
+        }
         let centred = design.centred_coefficients(vector)?;
         let mut sums = self.sums.borrow_mut();
         let outcomes = parallel::map(self.pieces.iter().zip(&mut *sums).collect(), |(piece, sums)| {
@@ -264,8 +267,7 @@ impl HessianOperator for Operator<'_> {
 
     fn root(&self) -> Option<Root> {
         let (design, data) = (self.design, self.design.data);
-        let is_sparse = data.as_dense().is_none() && design.centres.iter().all(|&centre| centre == 0.0);
-        let height = self.rank_limit().filter(|_| is_sparse && self.is_convex && design.arguments == 1)?;
+        let height = self.rank_limit().filter(|_| design.is_plain_sparse() && self.is_convex)?;
         Root::new(height, design.width, |visit| {
             let rows = self.pieces.iter().flat_map(|piece| piece.rows.iter().zip(&piece.weights));
             for (i, (&row, weight)) in rows.enumerate() {
