@@ -7,6 +7,7 @@
 mod ball;
 mod blocks;
 mod bounds;
+mod centring;
 mod conjugate;
 mod coordinates;
 mod goal;
@@ -37,6 +38,7 @@ use super::{
 };
 use crate::error::check_dense;
 use crate::objective::Frame;
+use crate::penalty::Penalty;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::rounding::Rounding;
@@ -193,7 +195,9 @@ impl Products {
             .with_fall(fall),
         };
         let seed = experience.next_seed();
-        self.blocks.renew(problem, &system, point.value, seed)?;
+        if !(matches!(point.penalty, Penalty::Groups(_)) && system.is_mostly_factors()) {
+            self.blocks.renew(problem, &system, point.value, seed)?;
+        }
         system.blocks = std::mem::take(&mut self.blocks);
         let step = self.step_and_inspect(
             problem,

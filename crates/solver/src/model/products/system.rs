@@ -6,6 +6,7 @@ use std::ops::Range;
 use nalgebra::DVector;
 
 use super::blocks::Blocks;
+use super::centring::Centring;
 use super::references::Reference;
 use crate::costs;
 use crate::model::NEGLIGIBLE;
@@ -83,6 +84,8 @@ pub(super) struct Metric {
     pub(super) references: Vec<Reference>,
     /// The penalty's curvature. Its diagonal is a part of `added`.
     pub(super) penalty: Option<Curvature>,
+    /// It replaces all parts of the preconditioner but a factor.
+    pub(super) centring: Option<Centring>,
     /// It replaces all other parts of the preconditioner.
     pub(super) factor: Option<Cholesky>,
 }
@@ -221,7 +224,8 @@ impl<'a> System<'a> {
         let factor =
             self.factoring.and_then(|factoring| factoring(&|j| shift(j) + self.ridge * self.scales[j]));
         let metric = self.diagonals(shift, factor);
-        Metric { penalty, ..metric }
+        let metric = Metric { penalty, ..metric };
+        Metric { centring: Centring::new(self, &metric).filter(|_| metric.factor.is_none()), ..metric }
     }
 
     /// The same with a given `factor`, or without any.
@@ -251,6 +255,7 @@ impl<'a> System<'a> {
             common: Vec::new(),
             references: self.references(&shift),
             penalty: None,
+            centring: None,
             factor,
         };
         for &(j, floor) in &self.intercept_floors {
@@ -279,6 +284,10 @@ impl<'a> System<'a> {
         solved: &mut DVector<f64>,
         fit: f64,
     ) -> f64 {
+        if let Some(centring) = &metric.centring {
+            *solved = centring.solve(metric, residual);
+            return residual.dot(solved);
+        }
         let fit = self.precondition_smooth(metric, residual, solved, fit);
         metric
             .penalty
