@@ -31,6 +31,9 @@ pub(crate) struct WorkingSet {
     /// Rounds that lacked room. Each doubles it.
     shortfalls: u32,
     phase: Phase,
+    /// This run is itself a round, whose members have yet to be checked.
+    #[serde(skip)]
+    is_on_trial: bool,
     /// What the last round's own run reported.
     pub(crate) report: Option<Report>,
 }
@@ -85,7 +88,8 @@ impl WorkingSet {
         let mut outcome = None;
         if 2 * wanted.len() <= problem.dim {
             problem.capabilities.restrict(&wanted, &mut |members, small| {
-                outcome = Some(solve(problem, &descent.point, members, small, is_provisional)?);
+                outcome =
+                    Some(solve(problem, &descent.point, members, small, (is_provisional, self.is_on_trial))?);
                 Ok(())
             })?;
         }
@@ -109,12 +113,16 @@ impl WorkingSet {
             .then_some(status),
             Ending::Near | Ending::Unfinished | Ending::Stopped => None,
         };
-        let gap = if status.is_some() { gap * descent.scale() } else { (before - point.value).abs() };
+        let is_near =
+            self.is_on_trial && ending == Ending::Near && members::are_complete(problem, point, &members);
+        let gap =
+            if status.is_some() || is_near { gap * descent.scale() } else { (before - point.value).abs() };
         (descent.step.target, descent.step.gap) = (next_target, gap);
         *self = Self {
             kept: if lacked_room { Vec::new() } else { members },
             shortfalls: self.shortfalls.saturating_add(u32::from(lacked_room)),
             phase: if ending == Ending::Unfinished { Phase::Abandoned } else { Phase::Rounds },
+            is_on_trial: self.is_on_trial,
             report: (ending != Ending::Unfinished).then_some(report),
         };
         Ok(status)
@@ -126,13 +134,14 @@ impl WorkingSet {
     }
 }
 
-/// Runs from `point` on the `small` objective of these `members`. A run that `is_rough` needs no verdict.
+/// Runs from `point` on the `small` objective of these `members`. A run that `is_rough` needs no verdict, and one that
+/// `is_on_trial` no dear one.
 fn solve(
     problem: &Problem<'_>,
     point: &Point,
     members: &[usize],
     small: &dyn FiniteSum,
-    is_rough: bool,
+    (is_rough, is_on_trial): (bool, bool),
 ) -> Result<Outcome> {
     let is_sound =
         members.is_sorted_by(|a, b| a < b) && members.last().is_some_and(|&last| last < problem.dim);
@@ -164,16 +173,24 @@ fn solve(
     let (mut ending, mut checked) = (Ending::Near, None);
     let is_verdict_dear = problem.is_convex() && problem.costs.is_verdict_dearer(&inner.costs);
     // The verdict is wasted on a round that lacks a member, so its last steps are first checked among all parameters.
-    for _ in 0..if is_verdict_dear && !is_rough { CHECKS } else { 0 } {
+    let checks = if !is_verdict_dear {
+        0
+    } else if inner.costs.wants_working_set {
+        1
+    } else {
+        CHECKS
+    };
+    for _ in 0..checks {
+        run.working_set.is_on_trial = true;
         ending = run.complete(&inner, true)?;
+        run.working_set.is_on_trial = false;
+        let Descent { point, step, .. } = &run.descent;
         if ending != Ending::Near || run.descent.relative_gap() <= settings.tolerance {
             break;
         }
-        let ahead = &*checked.insert(problem.evaluate_regardless(among_all(&run.descent.step.target))?);
-        if ahead.is_finite()
-            && ahead.value < run.descent.point.value
-            && !members::are_complete(problem, ahead, members)
-        {
+        let ahead = &*checked.insert(problem.evaluate_regardless(among_all(&step.target))?);
+        let is_lower = ahead.is_finite() && (ahead.value < point.value || step.target == point.theta);
+        if is_lower && (is_rough || is_on_trial || !members::are_complete(problem, ahead, members)) {
             let (theta, report) =
                 (ahead.theta.clone(), Report { summary: run.summary(), undetermined: Vec::new() });
             let (members, gap) = (members.to_vec(), run.descent.relative_gap());
