@@ -114,7 +114,9 @@ impl Costs {
         let (matrix, is_free_to_choose) = (costs.matrix(), settings.needs_matrix().is_none());
         // How many products a solve needs is unknown until it is tried: see `products_worth_a_matrix`.
         let solve = faces * TYPICAL * product(profile.product_cost(), rows, dim);
-        let is_dear = matrix > CHEAP_MATRIX && matrix + costs.penalised_steps() > solve;
+        // With few rows for each parameter, products need too many solves to be worth saving a penalty's factors.
+        let steps = if costs.rows > TYPICAL * dim as f64 { costs.penalised_steps() } else { 0.0 };
+        let is_dear = matrix + steps > CHEAP_MATRIX && matrix + costs.penalised_steps() > solve;
         let saves_hessians = dim > FEW_PARAMETERS && matrix > DEAR_MATRIX * costs.pass();
         Self {
             begins_with_products: dim > MAX_DENSE_PARAMETERS || is_dear && is_free_to_choose,
