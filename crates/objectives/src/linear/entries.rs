@@ -18,6 +18,9 @@ impl Sum<'_> {
         let (design, count) = (&*self.design, self.rows());
         let fits = rows.iter().chain(columns).all(|&j| j < design.width);
         let (x, p) = (design.data.as_dense().filter(|_| design.is_quadratic && fits)?, design.data.columns());
+        // A row of the data is read from left to right, which the hardware prefetcher can follow.
+        let (given, mut rows) = (rows, rows.to_vec());
+        rows.sort_unstable();
         let entries = (rows.len() * columns.len()).max(1);
         let length =
             parallel::piece_length(count, entries as f64).max(count.div_ceil((MOST_SUMS / entries).max(2)));
@@ -34,7 +37,7 @@ impl Sum<'_> {
                         let centred =
                             |j: usize| if j < p { widened(row[j]) - design.centres[j] } else { 1.0 };
                         let gathered = &mut left.as_mut_slice()[i * rows.len()..];
-                        gathered.iter_mut().zip(rows).for_each(|(entry, &j)| *entry = centred(j));
+                        gathered.iter_mut().zip(&rows).for_each(|(entry, &j)| *entry = centred(j));
                         columns.iter().enumerate().for_each(|(k, &j)| right[(i, k)] = weight * centred(j));
                     });
                 }
@@ -47,6 +50,6 @@ impl Sum<'_> {
         for (k, &j) in columns.iter().enumerate() {
             (0..rows.len()).filter(|&i| rows[i] == j).for_each(|i| total[(i, k)] += design.penalty.l2[j]);
         }
-        Some(total)
+        Some(total.select_rows(&Vec::from_iter(given.iter().map(|&j| rows.partition_point(|&i| i < j)))))
     }
 }
