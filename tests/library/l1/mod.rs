@@ -2,6 +2,7 @@
 
 mod case;
 mod cross_validation;
+mod crowded;
 mod groups;
 mod least_squares;
 mod optimality;
