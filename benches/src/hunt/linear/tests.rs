@@ -34,6 +34,7 @@ fn bowl() -> Problem {
         is_weighted: false,
         closure: None,
         l1: 0.0,
+        groups: Vec::new(),
         l2: 0.0,
         outside: None,
         region: Region::Free,
@@ -65,6 +66,7 @@ fn only_closed_forms_pass() {
         (Problem { l1: 1.75, ..bowl() }, [0.0, 0.5]),
         (Problem { l1: 0.5, region: boxed, ..bowl() }, [2.0, 1.0]),
         (Problem { region: ball, ..bowl() }, [0.6, 0.8]),
+        (Problem { l1: 2.5 / 8f64.sqrt(), groups: std::iter::once(0..2).collect(), ..bowl() }, [1.5, 2.0]),
     ];
     for (problem, [a, b]) in known {
         assert!(!is_rejected(&problem, &[a, b]), "{problem}");
