@@ -15,6 +15,7 @@ pages! {
     closures: "../docs/closures.md",
     constraints: "../docs/constraints.md",
     errors: "../docs/errors.md",
+    kinks: "../docs/kinks.md",
     large_closures: "../docs/large-closures.md",
     many_parameters: "../docs/many-parameters.md",
     losses: "../docs/losses.md",

@@ -24,7 +24,7 @@ fn a_stored_fit_is_whole() {
     assert_eq!(serde_json::from_str::<Fit>(&text).unwrap(), fit);
     assert_eq!(bincode::deserialize::<Fit>(&bincode::serialize(&fit).unwrap()).unwrap(), fit);
     for (old, new, complaint) in [
-        (r#""version":1"#, r#""version":2"#, "version 2"),
+        (r#""version":1"#, r#""version":3"#, "version 3"),
         (r#""constrained":[2]"#, r#""constrained":[3]"#, "parameter 3"),
         ("converged", "fine", "status"),
     ] {

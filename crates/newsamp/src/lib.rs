@@ -20,6 +20,8 @@
 //! | return a model, store it or move it to a thread | [`SampleLoss::owning`], [`TableLoss::owning`] or [`LinearModel::owning`] |
 //! | get one sample's derivatives | [`SampleLoss::sample_gradient`] and [`SampleLoss::sample_hessian`], and the same on the others |
 //! | add a prior or a smoothness penalty | [`SampleLoss::with_penalty`], and the same on the other two |
+//! | fit a loss with a kink | [`Family::hinge`] or [`Family::quantile`], or `abs`, `max`, `min` and `clamp` in any closure |
+//! | add a penalty by its proximal map | [`SampleLoss::with_proximal_penalty`], and the same on the other two |
 //! | minimise a plain function | [`minimize_fn`] |
 //! | see what a closure may call | [`dual`] |
 //! | constrain, seed or tune the solver | [`NewSamp`] with [`Bounds`], [`Ball`], [`Polyhedron`] or [`ConvexSet`], run by [`Minimizer`] |

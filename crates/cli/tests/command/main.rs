@@ -4,6 +4,7 @@ mod errors_for;
 mod files;
 mod fitting;
 mod grouped;
+mod kinks;
 mod many_parameters;
 #[cfg(all(feature = "mpi", unix))]
 mod mpi;

@@ -11,6 +11,8 @@ use newsamp_solver::{Error, HessianOperator, Result, Sample};
 
 /// A step of this share of the parameters' size shows a subgradient.
 const SHORT: f64 = 1e-8;
+/// A map may miss its minimum by this share, as an iterative one does.
+const SLACK: f64 = 1e-6;
 /// Differences are taken from a point that lies so many of their lengths aside.
 const ASIDE: f64 = 30.0;
 
@@ -36,6 +38,20 @@ impl Proximal<'_> {
             }
         }
         Ok(point)
+    }
+
+    /// Refuses a map whose `image` of a `point` is beaten by its images for other steps. The gap would mean nothing.
+    fn check(&self, point: &DVector<f64>, image: &DVector<f64>, step: f64) -> Result<()> {
+        let cost = |z: &DVector<f64>| (step * (self.value)(z.as_slice()), 0.5 * (z - point).norm_squared());
+        let (own, rounding) = (cost(image), SLACK * (point - image).abs().dot(&point.abs()));
+        for factor in [0.7, 1.4] {
+            let other = cost(&self.image(point.clone(), factor * step)?);
+            if (own.0 - other.0) + (own.1 - other.1) > rounding + SLACK * own.0.abs() {
+                let cause = "the proximal map does not minimise the step times the penalty's value plus half the squared distance";
+                return Err(Error::Other(cause.into()));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -74,6 +90,7 @@ impl TermKinks for Proximal<'_> {
         let envelope =
             Envelope { penalty: *self, multiplier: notes.multiplier.clone(), step: notes.step * width };
         let (point, image) = envelope.point_and_image(station.theta)?;
+        self.check(&point, &image, envelope.step)?;
         let multiplier = (point - &image) / envelope.step;
         let is_in_kink = multiplier.iter().any(|&slope| slope != 0.0);
         let update = Update::new(Arc::new(Notes { multiplier, step: notes.step }), 0.0, is_in_kink);

@@ -15,8 +15,9 @@ use crate::{Error, Result, Sample, Status};
 const FEW: usize = 16;
 /// With fewer rows than this, a test costs more than the steps that it may save, and waits for a poor one.
 const MANY: usize = 64 * FEW;
-/// A change of slope that outlasts so many halvings is a jump.
-const HALVINGS: usize = 36;
+/// A change of slope is a jump if it outlasts halving down to the last digit, or so many times. A far outlier makes
+/// the segment very long.
+const HALVINGS: usize = 128;
 /// A smaller change than this share of the slopes may be rounding.
 const NOISE: f64 = 1e-9;
 
@@ -34,16 +35,18 @@ fn presence(problem: &Problem<'_>, theta: &DVector<f64>, rows: usize) -> Result<
     Ok([of_sum.unwrap_or(Presence::Absent), of_terms])
 }
 
-/// Whether the objective is built to have kinks, or shows one on the way downhill from `theta`.
-pub(super) fn shows_at_start(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<bool> {
+/// Kinks are certain if the objective is built to have them, and possible if it shows one on the way downhill from `theta`.
+pub(super) fn shown_at_start(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<Presence> {
     let presence = presence(problem, theta, if problem.rows < MANY { 0 } else { FEW })?;
     match presence.contains(&Presence::Certain) {
         true if problem.settings.paper => {
             Err(Error::Unsupported { what: "a loss or penalty with a kink", with: "the paper preset" })
         }
-        is_certain => {
-            Ok(is_certain || !problem.settings.paper && jumps(problem, presence, FEW, theta, None)?)
+        true => Ok(Presence::Certain),
+        false if !problem.settings.paper && jumps(problem, presence, FEW, theta, None)? => {
+            Ok(Presence::Possible)
         }
+        false => Ok(Presence::Absent),
     }
 }
 
@@ -138,7 +141,11 @@ fn jumps_along(
         } else if change.is_finite() {
             least = least.max(change / (FEW * rows) as f64);
         }
-        let middle = (f64::midpoint(low.0, high.0), slope_at(f64::midpoint(low.0, high.0))?);
+        let share = f64::midpoint(low.0, high.0);
+        if share == low.0 || share == high.0 {
+            break;
+        }
+        let middle = (share, slope_at(share)?);
         *if (high.1 - middle.1).abs() > (middle.1 - low.1).abs() && high.1.is_finite() {
             &mut low
         } else {

@@ -18,6 +18,7 @@ use nalgebra::DVector;
 
 use super::Run;
 use crate::descent::Descent;
+use crate::objective::Presence;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::step::Step;
@@ -27,9 +28,11 @@ impl Run {
     /// Begins the run of a whole objective, by rounds if it shows a kink.
     pub(crate) fn begin(problem: &Problem<'_>, given: Option<DVector<f64>>) -> Result<Self> {
         let theta = Self::first_point(problem, given.as_ref())?;
-        if detection::shows_at_start(problem, &theta)?
+        let presence = detection::shown_at_start(problem, &theta)?;
+        if presence > Presence::Absent
             && let Some((rounds, point)) = Rounds::begin(problem, theta, 1.0)?
         {
+            let rounds = rounds.on_trial_if(presence < Presence::Certain);
             let descent = Descent::new(problem, point, problem.settings.seed);
             return Ok(Self { rounds: Some(rounds), ..Self::new(problem, descent) });
         }
@@ -39,8 +42,11 @@ impl Run {
     /// One iteration of such a run: a round, or a step after which the rounds may begin.
     pub(super) fn iterate_whole(&mut self, problem: &Problem<'_>) -> Result<Option<Status>> {
         if let Some(mut rounds) = self.rounds.take() {
+            let least = problem.monitor.work().iterations.saturating_add(1);
             let outcome = rounds.iterate(problem, self);
-            self.rounds = Some(rounds);
+            self.rounds = (!rounds.has_failed_trial()).then_some(rounds);
+            // A round that needs no step is an iteration all the same, as it is to the limit on them.
+            problem.monitor.count(|work| work.iterations = work.iterations.max(least));
             return outcome;
         }
         let steps = self.descent.steps;
@@ -50,7 +56,7 @@ impl Run {
             return Ok(status);
         }
         let begun = Rounds::begin(problem, self.descent.point.theta.clone(), 1.0)?;
-        self.rounds = begun.map(|(rounds, _)| rounds);
+        self.rounds = begun.map(|(rounds, _)| rounds.on_trial_if(status.is_none()));
         Ok(status.filter(|_| self.rounds.is_none()))
     }
 

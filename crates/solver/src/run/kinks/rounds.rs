@@ -55,6 +55,8 @@ pub(crate) struct Rounds {
     first_value: f64,
     /// Rounds so far, the dropped ones included.
     count: usize,
+    /// They began for a jump in the slope, which need not be one that they can smooth.
+    is_on_trial: bool,
     /// The latest point lies in a kink.
     pub(crate) is_in_kink: bool,
 }
@@ -110,6 +112,16 @@ impl Rounds {
         }
     }
 
+    /// These rounds, on trial if they have begun for a mere `suspicion` and no dual solver has confirmed it.
+    pub(super) fn on_trial_if(self, suspicion: bool) -> Self {
+        Self { is_on_trial: suspicion && !self.has_dual_start, ..self }
+    }
+
+    /// Whether the smoothing has changed nothing in their trial, so that the plain run should go on.
+    pub(super) fn has_failed_trial(&self) -> bool {
+        self.is_on_trial && self.trail.len() > 1
+    }
+
     /// One round. The `run` holds the lowest point so far, with the model of the round that found it.
     pub(super) fn iterate(&mut self, problem: &Problem<'_>, run: &mut Run) -> Result<Option<Status>> {
         if self.multipliers.is_empty() {
@@ -135,6 +147,10 @@ impl Rounds {
         }
         let noise = round.noise + DIGITS * survey.point.value.abs();
         self.take_up(problem, &round, &survey, noise)?;
+        self.is_on_trial &= self.excess == 0.0 && !is_lost;
+        if self.is_on_trial {
+            return Ok(None);
+        }
         let is_closed = round.is_exact && self.excess <= self.limit && !is_refuted;
         let has_fallen = !survey.point.is_finite() || survey.point.value < lowest - self.limit - noise;
         let wants_digits =
