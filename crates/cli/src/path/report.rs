@@ -34,10 +34,12 @@ impl Report<'_> {
 
     /// The penalty's usual name.
     pub fn penalty(&self) -> &'static str {
-        match self.l1_ratio {
-            0.0 => "ridge",
-            1.0 => "lasso",
-            _ => "elastic net",
+        match (self.l1_ratio, self.common.grouped) {
+            (0.0, _) => "ridge",
+            (1.0, false) => "lasso",
+            (1.0, true) => "group lasso",
+            (_, false) => "elastic net",
+            (_, true) => "group elastic net",
         }
     }
 

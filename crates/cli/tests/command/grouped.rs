@@ -15,6 +15,7 @@ fn a_column_of_levels_shrinks_as_a_whole() {
     assert_digits(&numbers(&fit["coefficients"]), &[6.0 * share, 8.0 * share, 1.0], 6);
     let path = folder.follow(&format!("{flags} --count 2"));
     assert_digits(&along(&path, "lambda")[..1], &[10.0 / 8f64.sqrt()], 9);
+    assert!(folder.run(&format!("path {flags} --count 2")).out.contains("group lasso"));
     folder.run(&format!("fit {flags} --l1 1 --lower 0")).assert_refused("--grouped");
 }
 
