@@ -125,6 +125,7 @@ impl Face {
                 entering.truncate(1 - leaving.len());
             }
             for &position in &leaving {
+                monitor.check()?;
                 self.free.remove(position);
                 self.factor.remove(position);
             }
