@@ -53,12 +53,16 @@ fn a_path_on_many_factors_takes_few_passes() {
     let add = |data, (k, codes)| Data::with_categorical(data, 4 * k, codes, 5).unwrap();
     let data = codes.iter().map(Vec::as_slice).enumerate().fold(Data::dense(&[], 0, &y).unwrap(), add);
     let smooth = || LinearModel::from_family(&data, Family::logistic()).with_intercept();
-    for size in [1, 4] {
-        let model = smooth().with_groups((0..4 * factors).step_by(size).map(|j| j..j + size));
-        let path = PenaltyPath::new().with_count(25).with_min_ratio(0.03).run(&model).unwrap();
-        let misses = path.points().iter().map(|point| miss(&smooth(), &point.params(), point.lambda(), size));
-        let (passes, miss) = (path.passes(), misses.fold(0.0, f64::max));
+    for (size, most) in [(1, 500.0), (4, 350.0)] {
+        let model = || smooth().with_groups((0..4 * factors).step_by(size).map(|j| j..j + size));
+        let path = PenaltyPath::new().with_count(25).with_min_ratio(0.03).run(&model()).unwrap();
         assert!(path.converged() && path.points()[24].nonzero().len() > 300);
-        assert!(passes < 500.0 && miss < 2e-2, "{passes} passes, {miss:e}");
+        assert!(path.passes() < most, "{} passes", path.passes());
+        for point in path.points().iter().step_by(4) {
+            let single = model().with_l1(point.lambda());
+            let exact = converge(tight(), &single);
+            assert!(miss(&smooth(), exact.params(), point.lambda(), size) < 1e-5);
+            assert!(gradient(&single, &point.params()).0 / exact.objective() - 1.0 < 1e-6);
+        }
     }
 }
