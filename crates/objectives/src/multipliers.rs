@@ -14,6 +14,8 @@ const PILOT: usize = 256;
 
 /// A first width, as a share of the upper quartile of those offsets. No far outlier changes that.
 const FIRST_WIDTH: f64 = 0.25;
+/// It is at least this share of what it would be at the objective's own start.
+const AT_ORIGIN: f64 = 1e-4;
 /// A smooth loss above the true one by this share is so by more than rounding.
 const ABOVE: f64 = 1e-10;
 /// This share of the way to a point shows the tangent, and a kink that the whole way would step over.
@@ -89,7 +91,8 @@ impl Widths {
     /// These, and one for each further place, from its offsets at the `station`, or beside it if those are larger.
     pub(crate) fn extended(mut self, samples: &dyn Samples, station: Station<'_>) -> Result<Self> {
         let known = self.0.len();
-        for theta in [station.theta, station.nearby[0]] {
+        let origin = (known == 0).then_some((station.origin, AT_ORIGIN));
+        for (theta, share) in [(station.theta, 1.0), (station.nearby[0], 1.0)].into_iter().chain(origin) {
             let mut sizes = Vec::new();
             samples.trace(theta, &samples.pilot(PILOT), EXACT, &mut |_, calls| {
                 let sized = calls.iter().map(|call| (place(call.place), call.offset.abs()));
@@ -101,7 +104,7 @@ impl Widths {
             for (place, size) in
                 sizes.chunk_by(|a, b| a.0 == b.0).map(|sizes| sizes[3 * (sizes.len() - 1) / 4])
             {
-                let size = FIRST_WIDTH * size;
+                let size = FIRST_WIDTH * share * size;
                 match self.0.iter_mut().find(|own| own.0 == place) {
                     Some(own) => own.1 = own.1.max(size),
                     None => self.0.push((place, size)),

@@ -142,6 +142,27 @@ fn an_objective_that_falls_for_ever_beside_a_kink_has_no_minimum() {
         minimize_fn([0.3, 0.0], |w| w[0].abs() - 0.5 * w[0] + (w[1] - w[0]).abs() - w[1]).unwrap().status(),
         Status::NoMinimum
     );
+    assert_eq!(minimize_fn([1.0, 1.0], |w| (w[0] - w[1]).abs() + w[1]).unwrap().status(), Status::NoMinimum);
+}
+
+#[test]
+fn the_tip_of_a_cone_is_no_funnel() {
+    for seed in 0..12 {
+        let rows = Rows::new(1000, 3, seed);
+        let data = rows.regression();
+        let outcome =
+            newsamp::minimize(&LinearModel::new(&data, |z, y| (z - y).powi(2).sqrt()).with_intercept());
+        assert!(!outcome.is_ok_and(|fit| fit.status() == Status::NoMinimum), "seed {seed}");
+    }
+}
+
+/// Log-cosh calls `abs`, and beside a huge outlier its bend is narrower than the last digit.
+#[test]
+fn plain_steps_take_over_where_smoothing_misleads() {
+    for seed in [1486, 2382, 5329, 6243, 8459, 8706, 9199, 11959] {
+        let tally = newsamp_benches::hunt::hunt(seed..seed + 1, newsamp_benches::hunt::Route::Chosen);
+        assert!(tally.findings.is_empty(), "{tally}");
+    }
 }
 
 #[test]

@@ -62,7 +62,7 @@ fn assert_withheld(fit: &Fit, objective: &impl newsamp::Inference) {
 }
 
 #[test]
-fn other_kinks_and_tied_responses_have_no_errors() {
+fn other_kinks_tied_responses_and_extreme_quantiles_have_no_errors() {
     let rows = Rows::new(400, 2, 1);
     let classes = rows.classes();
     let hinge = LinearModel::from_family(&classes, Family::hinge()).with_l2(1e-3);
@@ -71,6 +71,9 @@ fn other_kinks_and_tied_responses_have_no_errors() {
     let tied = Data::dense(&rows.x, 2, &counts).unwrap();
     let median = LinearModel::from_family(&tied, Family::quantile(0.5).unwrap()).with_intercept();
     assert_withheld(&converge(NewSamp::new(), &median), &median);
+    let numbers = rows.regression();
+    let extreme = LinearModel::from_family(&numbers, Family::quantile(0.99).unwrap()).with_intercept();
+    assert_withheld(&converge(NewSamp::new(), &extreme), &extreme);
 }
 
 #[test]

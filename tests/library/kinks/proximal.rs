@@ -93,4 +93,35 @@ fn a_map_that_does_not_fit_the_value_is_not_called_converged() {
     let model = SampleLoss::new(&[2.0, 4.0], 1, |w, y| 0.5 * (w[0] - y).powi(2))
         .with_proximal_penalty(|w| 0.1 * w[0].abs(), |w, step| w[0] -= w[0].clamp(-step, step));
     assert_says(minimize(&model), "does not minimise");
+    // One map forgets the strength, and so sends everything to 0. The other does nothing.
+    for (strength, threshold) in [(1e-3, 1.0), (0.1, 0.0)] {
+        let model = SampleLoss::new(&[(0, 2.0), (1, -0.1)], 2, |w, &(k, y)| 0.5 * (w[k] - y).powi(2))
+            .with_proximal_penalty(
+                |w| strength * (w[0].abs() + w[1].abs()),
+                |w, step| w.iter_mut().for_each(|x| *x -= x.clamp(-threshold * step, threshold * step)),
+            );
+        assert_says(minimize(&model), "does not minimise");
+    }
+}
+
+#[test]
+fn a_column_may_be_huge_or_far_from_zero() {
+    let y = Vec::from_iter((0..100).map(f64::from).map(|i| 0.05 * i + 2.0 * i.sin() + (7.0 * i).cos()));
+    for (first, step) in [(2000.0, 0.2), (2.46e6, 1.0), (1.7e9, 3600.0), (0.0, 1e7), (0.0, 1e-7)] {
+        let x = Vec::from_iter((0..100).map(f64::from).flat_map(|i| [first + step * i, i.sin()]));
+        let data = Data::dense(&x, 2, &y).unwrap();
+        for (family, l1) in [
+            (Family::least_squares(), 0.01),
+            (Family::quantile(0.5).unwrap(), 0.01),
+            (Family::least_squares(), 0.0),
+        ] {
+            let model = || LinearModel::from_family(&data, family).with_intercept();
+            let own = model().with_proximal_penalty(
+                |w| l1 * (w[0].abs() + w[1].abs()),
+                |w, step| w[..2].iter_mut().for_each(|x| *x -= x.clamp(-l1 * step, l1 * step)),
+            );
+            let expected = converge(NewSamp::new(), &model().with_l1(l1));
+            assert_same_objective(converge(NewSamp::new(), &own).objective(), expected.objective());
+        }
+    }
 }

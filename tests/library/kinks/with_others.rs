@@ -113,6 +113,16 @@ fn a_path_has_the_single_fits_and_its_folds_their_losses() {
     }
 }
 
+/// Nine responses in ten are 0 wherever the row lies, and so is their median.
+#[test]
+fn a_path_through_ties_selects_nothing() {
+    let rows = Rows::new(1000, 3, 7);
+    let counts = Vec::from_iter((0..1000).map(|i| if i % 10 == 0 { f64::from(1 + i % 3) } else { 0.0 }));
+    let data = Data::dense(&rows.x, 3, &counts).unwrap();
+    let path = PenaltyPath::new().run(&median(&data)).unwrap();
+    assert!(path.converged() && path.points().iter().all(|point| point.nonzero().is_empty()));
+}
+
 #[test]
 fn threads_and_checkpoints_change_no_bit() {
     let rows = Rows::new(20_000, 3, 5);

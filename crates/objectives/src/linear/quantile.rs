@@ -19,6 +19,9 @@ const TIED: f64 = 1e-6;
 /// The window takes at most this share of the residuals on one side.
 const MOST_OF_SIDE: f64 = 0.9;
 
+/// With fewer observations than this beyond the quantile, the estimates follow a law of extremes, and no normal one.
+const LEAST_BEYOND: f64 = 10.0;
+
 /// Adds a number up over all shards.
 pub type Total<'t> = &'t dyn Fn(f64) -> Result<f64>;
 
@@ -84,7 +87,11 @@ impl<'a> Examiner<'_, 'a> {
             residuals.push((row.y - row.z, row.weight));
             observations += row.repeats;
         })?;
-        let share = bandwidth(level, total(observations)?);
+        let observations = total(observations)?;
+        if level.min(1.0 - level) * observations < LEAST_BEYOND {
+            return Ok(None);
+        }
+        let share = bandwidth(level, observations);
         let sizes = |keeps: &dyn Fn(f64) -> bool| {
             Sizes::new(
                 residuals.iter().filter(|own| keeps(own.0)).map(|&(r, weight)| (r.abs(), weight)).collect(),

@@ -40,12 +40,15 @@ impl Proximal<'_> {
         Ok(point)
     }
 
-    /// Refuses a map whose `image` of a `point` is beaten by its images for other steps. The gap would mean nothing.
+    /// Refuses a map whose `image` of a `point` is beaten by its images for other steps, or by a shorter one.
+    /// The gap would mean nothing.
     fn check(&self, point: &DVector<f64>, image: &DVector<f64>, step: f64) -> Result<()> {
         let cost = |z: &DVector<f64>| (step * (self.value)(z.as_slice()), 0.5 * (z - point).norm_squared());
         let (own, rounding) = (cost(image), SLACK * (point - image).abs().dot(&point.abs()));
-        for factor in [0.7, 1.4] {
-            let other = cost(&self.image(point.clone(), factor * step)?);
+        let images =
+            [1e-6, 1e-4, 1e-2, 0.1, 0.7, 1.4, 10.0].map(|factor| self.image(point.clone(), factor * step));
+        for rival in images.into_iter().chain([Ok(image * 0.999)]) {
+            let other = cost(&rival?);
             if (own.0 - other.0) + (own.1 - other.1) > rounding + SLACK * own.0.abs() {
                 let cause = "the proximal map does not minimise the step times the penalty's value plus half the squared distance";
                 return Err(Error::Other(cause.into()));
@@ -123,7 +126,8 @@ impl<'s> Envelope<'s> {
     fn bend(&self, theta: &[f64]) -> Result<Bend<'s>> {
         let (point, image) = self.point_and_image(theta)?;
         // Midway, in the logarithm, between rounding and the distances over which the map changes its form.
-        let size = point.amax().max(image.amax());
+        let touched = point.iter().zip(&image).filter(|(x, z)| x != z).map(|(x, z)| x.abs().max(z.abs()));
+        let size = touched.reduce(f64::max).unwrap_or(point.amax());
         let reach = (f64::EPSILON * size * (&point - &image).amax().max(SHORT * size)).sqrt();
         let reach = if reach.is_normal() { reach } else { SHORT * self.step };
         // Where the map changes its form, differences along the axes would each see another Jacobian.
@@ -131,10 +135,21 @@ impl<'s> Envelope<'s> {
         let point = point + &scatter * (ASIDE * reach);
         let (image, noise) =
             (self.penalty.image(point.clone(), self.step)?, ASIDE * f64::EPSILON * (size / reach + ASIDE));
-        let mut bend =
-            Bend { penalty: self.penalty, point, image, step: self.step, reach, noise, diagonal: Vec::new() };
-        let mean = scatter.dot(&bend.times(&scatter)?) / scatter.norm_squared();
-        bend.diagonal = vec![mean.max(0.0); theta.len()];
+        let bent = DVector::repeat(theta.len(), 1.0);
+        let mut bend = Bend {
+            penalty: self.penalty,
+            point,
+            image,
+            step: self.step,
+            reach,
+            noise,
+            bent,
+            diagonal: Vec::new(),
+        };
+        let product = bend.times(&scatter)?;
+        bend.bent = product.map(|entry| f64::from((entry * self.step).abs() > 2.0 * noise));
+        let mean = scatter.dot(&product) / scatter.component_mul(&bend.bent).norm_squared().max(f64::EPSILON);
+        bend.diagonal = (&bend.bent * mean.max(0.0)).data.into();
         Ok(bend)
     }
 }
@@ -178,16 +193,19 @@ struct Bend<'s> {
     reach: f64,
     /// The rounding error of J. It is added to I, so that the Hessian has no negative curvature.
     noise: f64,
-    /// The diagonal's mean, for each parameter.
+    /// 0 for each parameter that the map only shifts, and else 1. Noise there could drown the loss's own curvature.
+    bent: DVector<f64>,
+    /// The diagonal's mean, for each of the others.
     diagonal: Vec<f64>,
 }
 
 impl Bend<'_> {
     fn times(&self, vector: &DVector<f64>) -> Result<DVector<f64>> {
+        let vector = &vector.component_mul(&self.bent);
         let length = self.reach / vector.amax().max(f64::MIN_POSITIVE.sqrt());
         let moved = &self.point + vector * length;
         let change = (&moved - &self.point) - (self.penalty.image(moved, self.step)? - &self.image);
-        Ok((change / length + vector * self.noise) / self.step)
+        Ok((change / length + vector * self.noise).component_mul(&self.bent) / self.step)
     }
 }
 

@@ -16,6 +16,7 @@ mod tests;
 mod valley;
 
 pub(crate) use probes::shrink;
+pub(crate) use runaway::HUGE;
 pub(crate) use valley::floor_gap;
 
 use serde::{Deserialize, Serialize};
@@ -196,7 +197,7 @@ impl ConvergenceTest {
         if has_tried_all && let Some(verdict) = bundle::follow_kink(problem, descent)? {
             return Ok(verdict);
         }
-        Ok(Verdict::Stop(if self.bends_down && runaway::collapses(problem, descent) {
+        Ok(Verdict::Stop(if self.bends_down && runaway::collapses(problem, descent)? {
             Status::NoMinimum
         } else if has_tried_all && descent.step.gap <= descent.rounding(problem).careless {
             Status::Converged
@@ -225,7 +226,7 @@ pub(crate) fn finds_concavity(problem: &Problem<'_>, descent: &Descent) -> Resul
 
 /// The status of a descent whose Hessian is not finite. That is an error unless the objective has no minimum.
 pub(crate) fn judge_overflow(problem: &Problem<'_>, descent: &Descent) -> Result<Status> {
-    if descent.history().bends_down && runaway::keeps_falling(descent) {
+    if descent.history().bends_down && runaway::keeps_falling(problem, descent)? {
         return Ok(Status::NoMinimum);
     }
     Err(problem.not_finite("Hessian", &descent.point.theta))

@@ -71,7 +71,7 @@ impl Probes<'_> {
         Ok(match if is_unknown { self.inward(&loose)? } else { Inward::Higher } {
             Inward::Lower(lower) => Some(Verdict::MoveTo(lower)),
             Inward::Level => None,
-            Inward::Higher if *bends_down && runaway::collapses(problem, descent) => {
+            Inward::Higher if *bends_down && runaway::collapses(problem, descent)? => {
                 Some(Verdict::Stop(Status::NoMinimum))
             }
             Inward::Higher if *bends_down || has_lost_all => Some(Verdict::Stop(Status::Plateau)),

@@ -1,14 +1,14 @@
 //! Evidence that there is no minimum. It rests on slopes, so a constant in the loss changes nothing.
 
 use super::probes::Probes;
-use crate::Result;
 use crate::descent::Descent;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::rounding::UNDERFLOWING;
+use crate::{Error, Result};
 
 /// Parameters or values past this are on their way to infinity; their squares would overflow.
-const HUGE: f64 = 1e150;
+pub(crate) const HUGE: f64 = 1e150;
 /// A step along a tail lengthens the parameters by more than this share.
 const OUTWARD: f64 = 1e-4;
 /// A slope that has shrunk by this factor, and is still downhill, belongs to a tail and not to a hinge.
@@ -106,14 +106,24 @@ fn fall(descent: &Descent) -> f64 {
 }
 
 /// Whether the objective has fallen, and the model still promises a fair share of that.
-pub(super) fn keeps_falling(descent: &Descent) -> bool {
-    descent.steps > 0 && descent.step.gap > STEADY * fall(descent)
+///
+/// So does a model at the tip of a cone. But there the last step has gained little, and the last digits hardly matter.
+pub(super) fn keeps_falling(problem: &Problem<'_>, descent: &Descent) -> Result<bool> {
+    let (point, share) = (&descent.point, STEADY * fall(descent));
+    if !(descent.steps > 0 && descent.step.gap > share) {
+        return Ok(false);
+    }
+    let differs = |theta, least: f64| {
+        let rise = problem.evaluate_near(theta)?.value - point.value;
+        Ok::<_, Error>(rise.is_nan() || rise.abs() > least)
+    };
+    let beside = point.theta.map_with_location(|j, _, x| x * (1.0 + DEEP * (j as f64 + 1.0).sin()));
+    Ok(differs(beside, STEADY * share)? || differs(descent.last_origin().clone(), share)?)
 }
 
 /// Whether the objective is falling into a funnel too narrow for `f64`, as a likelihood does when
 /// a variance shrinks to nothing around an exact fit.
-pub(super) fn collapses(problem: &Problem<'_>, descent: &Descent) -> bool {
-    let history = descent.history();
+pub(super) fn collapses(problem: &Problem<'_>, descent: &Descent) -> Result<bool> {
     let is_blocked = descent.rounding(problem).of_parameters > STEADY * STEADY * fall(descent);
-    history.has_exploded() && is_blocked && keeps_falling(descent)
+    Ok(descent.history().has_exploded() && is_blocked && keeps_falling(problem, descent)?)
 }

@@ -44,6 +44,8 @@ pub struct Station<'a> {
     pub theta: &'a [f64],
     /// Two feasible points on opposite sides of it, which show a kink that `theta` lies in.
     pub nearby: [&'a [f64]; 2],
+    /// The objective's own start, which shows the size of a kink's offsets where most rows tie at `theta`.
+    pub origin: &'a [f64],
     /// That round, if there was one.
     pub round: Option<Smoothing<'a>>,
 }

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::error::check_length;
-use crate::objective::{Couplings, Frame};
+use crate::objective::{Couplings, Frame, Root};
 use crate::{HessianOperator, Result, Sample};
 
 pub(super) struct WithTerm<'a> {
@@ -106,6 +106,10 @@ impl HessianOperator for WithTerm<'_> {
 
     fn rank_limit(&self) -> Option<usize> {
         self.sum.rank_limit().filter(|_| is_diagonal(&*self.term))
+    }
+
+    fn root(&self) -> Option<Root> {
+        (self.floor.is_some() && is_diagonal(&*self.term)).then(|| self.sum.root())?
     }
 
     fn row_cost(&self) -> Option<f64> {

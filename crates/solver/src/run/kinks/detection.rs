@@ -6,6 +6,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
+use super::rounds::Grounds;
 use crate::descent::Descent;
 use crate::objective::{Presence, Scheme};
 use crate::problem::Problem;
@@ -22,8 +23,13 @@ const HALVINGS: usize = 128;
 const NOISE: f64 = 1e-9;
 
 /// An even sample of about so many rows.
-pub(super) fn rows(problem: &Problem<'_>, count: usize, seed: u64) -> Sample {
+fn rows(problem: &Problem<'_>, count: usize, seed: u64) -> Sample {
     Sample::with_scheme(Scheme::Stratified, count as f64 / problem.rows as f64, seed)
+}
+
+/// A sample that shows the size of each parameter's gradients.
+pub(super) fn few_rows(problem: &Problem<'_>) -> Sample {
+    rows(problem, 4 * FEW, 0)
 }
 
 /// What so many `rows` of the sum show, and what the terms do.
@@ -35,18 +41,16 @@ fn presence(problem: &Problem<'_>, theta: &DVector<f64>, rows: usize) -> Result<
     Ok([of_sum.unwrap_or(Presence::Absent), of_terms])
 }
 
-/// Kinks are certain if the objective is built to have them, and possible if it shows one on the way downhill from `theta`.
-pub(super) fn shown_at_start(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<Presence> {
+/// The grounds for rounds, if the objective is built to have kinks or shows one on the way downhill from `theta`.
+pub(super) fn grounds_at_start(problem: &Problem<'_>, theta: &DVector<f64>) -> Result<Option<Grounds>> {
     let presence = presence(problem, theta, if problem.rows < MANY { 0 } else { FEW })?;
     match presence.contains(&Presence::Certain) {
         true if problem.settings.paper => {
             Err(Error::Unsupported { what: "a loss or penalty with a kink", with: "the paper preset" })
         }
-        true => Ok(Presence::Certain),
-        false if !problem.settings.paper && jumps(problem, presence, FEW, theta, None)? => {
-            Ok(Presence::Possible)
-        }
-        false => Ok(Presence::Absent),
+        true => Ok(Some(Grounds::Certain)),
+        false if problem.settings.paper => Ok(None),
+        false => Ok(jumps(problem, presence, FEW, theta, None)?.then_some(Grounds::Suspected)),
     }
 }
 
@@ -56,6 +60,8 @@ pub(super) fn shown_at_start(problem: &Problem<'_>, theta: &DVector<f64>) -> Res
 pub(crate) struct Lookout {
     /// Such steps so far.
     poor_steps: u32,
+    /// Rounds have failed on this run.
+    pub(super) has_given_up: bool,
 }
 
 impl Lookout {
@@ -69,7 +75,7 @@ impl Lookout {
     ) -> Result<bool> {
         let theta = &descent.point.theta;
         match status {
-            _ if problem.settings.paper => return Ok(false),
+            _ if problem.settings.paper || self.has_given_up => return Ok(false),
             Some(Status::Stalled) => {
                 return Ok(presence(problem, theta, problem.rows)? != [Presence::Absent; 2]);
             }

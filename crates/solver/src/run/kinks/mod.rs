@@ -16,23 +16,22 @@ pub(crate) use rounds::Rounds;
 
 use nalgebra::DVector;
 
+use self::rounds::Grounds;
 use super::Run;
 use crate::descent::Descent;
-use crate::objective::Presence;
+
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::step::Step;
-use crate::{Result, Status};
+use crate::{Error, Result, Status};
 
 impl Run {
     /// Begins the run of a whole objective, by rounds if it shows a kink.
     pub(crate) fn begin(problem: &Problem<'_>, given: Option<DVector<f64>>) -> Result<Self> {
         let theta = Self::first_point(problem, given.as_ref())?;
-        let presence = detection::shown_at_start(problem, &theta)?;
-        if presence > Presence::Absent
-            && let Some((rounds, point)) = Rounds::begin(problem, theta, 1.0)?
+        if let Some(grounds) = detection::grounds_at_start(problem, &theta)?
+            && let Some((rounds, point)) = Rounds::begin(problem, theta, 1.0, grounds)?
         {
-            let rounds = rounds.on_trial_if(presence < Presence::Certain);
             let descent = Descent::new(problem, point, problem.settings.seed);
             return Ok(Self { rounds: Some(rounds), ..Self::new(problem, descent) });
         }
@@ -44,9 +43,19 @@ impl Run {
         if let Some(mut rounds) = self.rounds.take() {
             let least = problem.monitor.work().iterations.saturating_add(1);
             let outcome = rounds.iterate(problem, self);
-            self.rounds = (!rounds.has_failed_trial()).then_some(rounds);
+
             // A round that needs no step is an iteration all the same, as it is to the limit on them.
             problem.monitor.count(|work| work.iterations = work.iterations.max(least));
+            // A smoothed call can lead a closure out of its domain or into another branch. Plain steps then take over for good.
+            let has_failed = matches!(outcome, Ok(Some(Status::Stalled)) | Err(Error::NotFinite { .. }));
+            if has_failed && rounds.grounds != Grounds::Certain {
+                let point = problem.evaluate_regardless(self.descent.point.theta.clone())?;
+                (self.descent, self.working_set) =
+                    (Descent::new(problem, point, problem.settings.seed), Default::default());
+                self.lookout.has_given_up = true;
+                return Ok(None);
+            }
+            self.rounds = (!rounds.is_idle()).then_some(rounds);
             return outcome;
         }
         let steps = self.descent.steps;
@@ -55,8 +64,9 @@ impl Run {
         if !self.lookout.sees_kink(problem, &self.descent, has_moved, status)? {
             return Ok(status);
         }
-        let begun = Rounds::begin(problem, self.descent.point.theta.clone(), 1.0)?;
-        self.rounds = begun.map(|(rounds, _)| rounds.on_trial_if(status.is_none()));
+        let grounds = if status.is_none() { Grounds::Suspected } else { Grounds::Shown };
+        let begun = Rounds::begin(problem, self.descent.point.theta.clone(), 1.0, grounds)?;
+        self.rounds = begun.map(|(rounds, _)| rounds);
         Ok(status.filter(|_| self.rounds.is_none()))
     }
 

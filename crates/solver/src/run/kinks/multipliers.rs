@@ -2,6 +2,7 @@
 
 use nalgebra::DVector;
 
+use super::detection;
 use crate::Result;
 use crate::objective::{Kinks, Multipliers, Presence, Smoothing, Station, Update};
 use crate::point::Point;
@@ -93,7 +94,13 @@ impl Survey {
         let beside = |share: f64| theta.map_with_location(|j, _, x| x * (1.0 + share * scatter(j)));
         let nearby = [BESIDE, -BESIDE].map(|share| problem.region().project(beside(share)));
         let nearby = nearby.each_ref().map(DVector::as_slice);
-        let station = |part: usize| Station { theta: theta.as_slice(), nearby, round: plan.of_part(part) };
+        let origin = problem.region().project(DVector::from_column_slice(&problem.profile.start));
+        let station = |part: usize| Station {
+            theta: theta.as_slice(),
+            nearby,
+            origin: origin.as_slice(),
+            round: plan.of_part(part),
+        };
 
         let mut gradient = DVector::zeros(problem.dim);
         let (value, mut updates) = match kinks_of_sum(problem, station(0))? {
@@ -103,8 +110,12 @@ impl Survey {
             None => (problem.sum.value_gradient(theta.as_slice(), gradient.as_mut_slice())?, vec![None]),
         };
         problem.count_passes(1.0);
-        // Polyak's step, which would reach 0 on a linear function.
-        let step = Some(value.abs() / gradient.norm_squared()).filter(|step| step.is_normal()).unwrap_or(1.0);
+        let is_first = problem
+            .terms()
+            .kinks()
+            .enumerate()
+            .any(|(term, kinks)| kinks.is_some() && plan.of_part(1 + term).is_none());
+        let step = if is_first { first_step(problem, theta, value, &gradient)? } else { 1.0 };
         for kinks in problem.terms().kinks() {
             updates.push(kinks.map(|kinks| kinks.update(station(updates.len()), step)).transpose()?);
         }
@@ -130,6 +141,19 @@ impl Survey {
         let excess = |update: &Update| update.excess + if update.landing.is_some() { rest } else { 0.0 };
         self.updates.iter().map(|update| update.as_ref().map_or(0.0, excess)).collect()
     }
+}
+
+/// A proximal map's first step: Polyak's, which would reach 0 on a linear function, for the flattest parameter.
+/// A shorter one would give that parameter a bend so narrow that a round could not leave it.
+fn first_step(
+    problem: &Problem<'_>,
+    theta: &DVector<f64>,
+    value: f64,
+    gradient: &DVector<f64>,
+) -> Result<f64> {
+    let squares = problem.gradient_squares(theta, &detection::few_rows(problem))?.unwrap_or_default();
+    let steps = squares.into_iter().chain([gradient.norm_squared()]).map(|square| value.abs() / square);
+    Ok(steps.filter(|step| step.is_normal()).reduce(f64::max).unwrap_or(1.0))
 }
 
 /// The sum's kinks, unless no row has any.

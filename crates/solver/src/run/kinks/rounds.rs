@@ -25,8 +25,21 @@ const CAREFUL: f64 = 1e-2;
 const POLISHED: f64 = 1e-4;
 /// The [warning](crate::objective::Smoothing) of a rough round, and that of one whose steps must be all but Newton's own.
 const WARNING: (f64, f64) = (0.05, 1e-4);
-/// Rows that show how large the terms of a predictor are.
-const FEW_ROWS: usize = 64;
+
+/// Rounds that are not certain to be needed end once so many have stalled.
+const MOST_STALLS: usize = 3;
+
+/// Why rounds are run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) enum Grounds {
+    /// The objective is built to have kinks.
+    #[default]
+    Certain,
+    /// A closure's slope jumps, but perhaps not at a call that can be smoothed.
+    Suspected,
+    /// Smoothing has changed the closure, or plain steps have stalled on it.
+    Shown,
+}
 
 /// What the rounds remember.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -55,8 +68,9 @@ pub(crate) struct Rounds {
     first_value: f64,
     /// Rounds so far, the dropped ones included.
     count: usize,
-    /// They began for a jump in the slope, which need not be one that they can smooth.
-    is_on_trial: bool,
+    pub(super) grounds: Grounds,
+    /// Rounds that have stalled.
+    stalls: usize,
     /// The latest point lies in a kink.
     pub(crate) is_in_kink: bool,
 }
@@ -67,6 +81,7 @@ impl Rounds {
         problem: &Problem<'_>,
         theta: DVector<f64>,
         factor: f64,
+        grounds: Grounds,
     ) -> Result<Option<(Self, Point)>> {
         let (theta, first) = multipliers::solve_dual(problem)?.unwrap_or((theta, Vec::new()));
         let (widths, has_dual_start) =
@@ -77,6 +92,7 @@ impl Rounds {
             trail: vec![(theta, widths.factors.clone())],
             multipliers: survey.multipliers(),
             has_dual_start,
+            grounds,
             widths,
             first_value: if size > 0.0 { size } else { f64::MAX },
             excess: if has_dual_start { survey.excesses(0.0).iter().sum() } else { size },
@@ -112,14 +128,9 @@ impl Rounds {
         }
     }
 
-    /// These rounds, on trial if they have begun for a mere `suspicion` and no dual solver has confirmed it.
-    pub(super) fn on_trial_if(self, suspicion: bool) -> Self {
-        Self { is_on_trial: suspicion && !self.has_dual_start, ..self }
-    }
-
-    /// Whether the smoothing has changed nothing in their trial, so that the plain run should go on.
-    pub(super) fn has_failed_trial(&self) -> bool {
-        self.is_on_trial && self.trail.len() > 1
+    /// Whether a round has ended, and its smoothing has changed nothing.
+    pub(super) fn is_idle(&self) -> bool {
+        self.grounds == Grounds::Suspected && self.trail.len() > 1
     }
 
     /// One round. The `run` holds the lowest point so far, with the model of the round that found it.
@@ -127,7 +138,9 @@ impl Rounds {
         if self.multipliers.is_empty() {
             self.multipliers = problem.monitor.uncounted(|| self.replay(problem))?;
         }
-        let Some((theta, _)) = self.trail.last().filter(|_| self.count < MOST_ROUNDS) else {
+        let has_hope =
+            self.count < MOST_ROUNDS && (self.stalls < MOST_STALLS || self.grounds == Grounds::Certain);
+        let Some((theta, _)) = self.trail.last().filter(|_| has_hope) else {
             return Ok(Some(Status::Stalled));
         };
         let aim = self.aim(problem);
@@ -147,12 +160,17 @@ impl Rounds {
         }
         let noise = round.noise + DIGITS * survey.point.value.abs();
         self.take_up(problem, &round, &survey, noise)?;
-        self.is_on_trial &= self.excess == 0.0 && !is_lost;
-        if self.is_on_trial {
-            return Ok(None);
+        if self.grounds == Grounds::Suspected {
+            if self.excess == 0.0 && !is_lost && !self.has_dual_start {
+                return Ok(None);
+            }
+            self.grounds = Grounds::Shown;
         }
+        self.stalls += usize::from(round.ending == Ending::Verdict(Status::Stalled));
         let is_closed = round.is_exact && self.excess <= self.limit && !is_refuted;
-        let has_fallen = !survey.point.is_finite() || survey.point.value < lowest - self.limit - noise;
+        let has_fallen = !survey.point.is_finite()
+            || survey.point.value < -convergence::HUGE
+            || survey.point.value < lowest - self.limit - noise;
         let wants_digits =
             !self.was_closed && self.excess > POLISHED * self.limit && problem.costs.is_step_cheap();
         let status = match round.ending {
@@ -166,7 +184,12 @@ impl Rounds {
         if survey.point.is_finite() && survey.point.value <= lowest + self.limit + noise {
             let gap =
                 self.excess + round.run.descent.step.gap.min(if is_closed { self.limit } else { f64::MAX });
-            run.take_over(round.run, survey.point, gap);
+            let point = if is_closed {
+                without_dust(problem, survey.point, self.limit - self.excess)?
+            } else {
+                survey.point
+            };
+            run.take_over(round.run, point, gap);
             // The bends of nested kinks can bend down where the true objective is convex, and its flats are minima.
             let is_flat =
                 status == Some(Status::Plateau) && !convergence::finds_concavity(problem, &run.descent)?;
@@ -176,9 +199,14 @@ impl Rounds {
             return Ok(status);
         }
         // Wide bends have led a loss that is not convex to a higher minimum than the point at hand.
-        let again = Self::begin(problem, run.descent.point.theta.clone(), CAREFUL * self.trail[0].1[0])?;
+        let again = Self::begin(
+            problem,
+            run.descent.point.theta.clone(),
+            CAREFUL * self.trail[0].1[0],
+            self.grounds,
+        )?;
         let Some((again, _)) = again else { return Ok(Some(Status::Stalled)) };
-        *self = Self { count: self.count, scale: self.scale, ..again };
+        *self = Self { count: self.count, stalls: self.stalls, scale: self.scale, ..again };
         Ok(None)
     }
 
@@ -212,11 +240,23 @@ impl Rounds {
 
     /// What the last digits of the parameters change in a kink, where that is of the first order.
     fn resolution(&self, problem: &Problem<'_>, point: &Point) -> Result<f64> {
-        let squares = problem
-            .gradient_squares(&point.theta, &detection::rows(problem, FEW_ROWS, 0))?
-            .unwrap_or_default();
+        let squares =
+            problem.gradient_squares(&point.theta, &detection::few_rows(problem))?.unwrap_or_default();
         let size: f64 = squares.iter().zip(&point.theta).map(|(square, x)| square.sqrt() * x.abs()).sum();
         let resolution = DIGITS * (size + self.scale.min(self.first_value)) + point.digits();
         Ok(if resolution.is_finite() { resolution } else { 0.0 })
     }
+}
+
+/// The `point` without the coefficients whose penalty is all within this `slack`, if that raises it by no more.
+/// Where many rows tie, they are all that is left of the multipliers' error, and would count as selected.
+fn without_dust(problem: &Problem<'_>, point: Point, slack: f64) -> Result<Point> {
+    let slopes = problem.penalty.face_gradient(&point.theta, DVector::zeros(problem.dim));
+    let clean =
+        point.theta.zip_map(&slopes, |x, slope| if slope != 0.0 && x * slope <= slack { 0.0 } else { x });
+    if clean == point.theta {
+        return Ok(point);
+    }
+    let clean = problem.evaluate_regardless(problem.region().project(clean))?;
+    Ok(if clean.value <= point.value + slack { clean } else { point })
 }
