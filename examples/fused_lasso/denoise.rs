@@ -8,7 +8,8 @@ pub fn denoise(x: &mut [f64], amount: f64) {
     while start < x.len() {
         // The least and the most that the level can be, each with the entry that demands it.
         let (mut least, mut most, mut sum) = ((f64::NEG_INFINITY, start), (f64::INFINITY, start), carried);
-        for k in start..x.len() {
+        let first = start;
+        for k in first..x.len() {
             sum += x[k];
             let (length, room) = ((k + 1 - start) as f64, if k + 1 < x.len() { amount } else { 0.0 });
             let (low, high) = ((sum - room) / length, (sum + room) / length);

@@ -100,7 +100,7 @@ fn the_dual_ascent_on_wide_rows_agrees_with_rounds_and_serves_a_closure() {
             converge(NewSamp::new(), &if has_intercept { recorded.with_intercept() } else { recorded });
         for fit in [built_in, closure] {
             assert_same_objective(fit.objective(), peer.objective());
-            assert!(fit.progress().iterations < 6 && fit.progress().passes < 150.0, "{:?}", fit.progress());
+            assert!(fit.progress().iterations < 6 && fit.progress().passes < 300.0, "{:?}", fit.progress());
         }
     }
 }

@@ -120,7 +120,10 @@ fn a_path_through_ties_selects_nothing() {
     let counts = Vec::from_iter((0..1000).map(|i| if i % 10 == 0 { f64::from(1 + i % 3) } else { 0.0 }));
     let data = Data::dense(&rows.x, 3, &counts).unwrap();
     let path = PenaltyPath::new().run(&median(&data)).unwrap();
-    assert!(path.converged() && path.points().iter().all(|point| point.nonzero().is_empty()));
+    assert!(path.converged());
+    for point in path.points() {
+        assert!(point.params()[..3] == [0.0; 3], "{point:?}");
+    }
 }
 
 #[test]

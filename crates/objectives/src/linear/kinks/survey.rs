@@ -81,7 +81,7 @@ impl Sum<'_> {
         };
         let ranges = Table::ranges(self.rows(), design.piece_length(self.rows()));
         let surveyed = parallel::map(ranges, |rows| surveyor.piece(rows));
-        let (totals, (pieces, tangents)): (Vec<Totals>, (Vec<Piece>, Vec<Vec<Tangent>>)) =
+        let (totals, (pieces, tangents)): (Vec<Totals>, (_, Vec<_>)) =
             surveyed.into_iter().collect::<Result<_>>()?;
 
         let [value, excess] = [|own: &Totals| own.value, |own: &Totals| own.excess]
