@@ -12,6 +12,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::RUN;
 use super::ascent::TIE;
+use crate::kernels::fetch;
 use crate::linear::pass::Workspace;
 use crate::linear::sum::Sum;
 use crate::losses::Smoothed;
@@ -26,6 +27,9 @@ const PATIENCE: f64 = 20.0;
 const OVERSHOOT: f64 = 1.4;
 /// The rows that were left out are looked at again each time that the others' gap has fallen to this share.
 const RECHECK: f64 = 1e-3;
+
+/// A sweep prefetches the entries of the row so many places ahead. Shrinking leaves gaps that the hardware cannot follow.
+const AHEAD: usize = 6;
 
 /// A row whose loss is `base` + `low`·z + max(0, `jump`·(z − `kink`)), for a predictor z without its offset.
 #[derive(Clone, Default)]
@@ -57,6 +61,21 @@ struct Rows {
     /// Each shared column's slot, and the entry over the root of the column's penalty.
     slots: Vec<u32>,
     values: Vec<f64>,
+}
+
+impl Rows {
+    #[inline(always)]
+    fn fetch_row(&self, at: u32) {
+        fetch(self.rows.as_ptr().wrapping_add(at as usize).addr(), size_of::<Row>());
+    }
+
+    /// Fetches a fixed number of a row's entries, so that the loops have no branch to mispredict.
+    #[inline(always)]
+    fn fetch_entries(&self, at: u32) {
+        let start = self.rows[at as usize].entries.start;
+        fetch(self.slots.as_ptr().wrapping_add(start).addr() & !63, 128);
+        fetch(self.values.as_ptr().wrapping_add(start).addr() & !63, 256);
+    }
 }
 
 /// The sums that the multipliers make.
@@ -222,7 +241,12 @@ fn sweep_until(
         primal.intercept -= primal.slack * primal.total;
         let mut sweep = Sweep::default();
         kept.clear();
-        for &(k, at) in runs.into_iter().flatten() {
+        let order = runs.concat();
+        for (place, &(k, at)) in order.iter().enumerate() {
+            if let Some(ahead) = order.get(place + AHEAD..=place + 2 * AHEAD) {
+                pieces[ahead[0].0 as usize].fetch_entries(ahead[0].1);
+                pieces[ahead[AHEAD].0 as usize].fetch_row(ahead[AHEAD].1);
+            }
             kept.extend(
                 put_right(&mut pieces[k as usize], at as usize, primal, reach, &mut sweep).then_some((k, at)),
             );
