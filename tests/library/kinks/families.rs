@@ -2,7 +2,7 @@
 
 use newsamp::nalgebra::{DMatrix, DVector};
 use newsamp::{Data, Family, LinearModel, Minimizer, Model, NewSamp, minimize};
-use newsamp_benches::hunt::{Ground, Route, hunt_on};
+use newsamp_benches::hunt::{Fault, Ground, Route, hunt_on};
 use newsamp_benches::wide::Text;
 
 use super::*;
@@ -21,6 +21,13 @@ fn rare_cases_of_the_hunt_stay_mended() {
         let tally = hunt_on(|_| Ground::Kinks, seed..seed + 1, Route::Chosen);
         assert!(tally.findings.is_empty(), "{tally}");
     }
+}
+
+/// Its bends narrow to 1e-12, where rounding closes a round's gap far from the minimum.
+#[test]
+fn a_bend_that_is_too_narrow_gives_no_verdict() {
+    let tally = hunt_on(|_| Ground::Kinks, 1_104_169..1_104_170, Route::Chosen);
+    assert!(tally.findings.iter().all(|finding| finding.fault == Fault::NotConverged), "{tally}");
 }
 
 #[test]

@@ -23,6 +23,8 @@ const FIRST_EXCESS: f64 = 0.03;
 const CAREFUL: f64 = 1e-2;
 /// Where rounds are cheap, a gap above this share of the limit gets one more, which mostly finds the exact corner.
 const POLISHED: f64 = 1e-4;
+/// The share of the objective that may lie beyond a bend, by the estimate in [`Rounds::aim`], where rounding ends a round.
+const MOST_HIDDEN: f64 = 1e-4;
 /// The [warning](crate::objective::Smoothing) of a rough round, and that of one whose steps must be all but Newton's own.
 const WARNING: (f64, f64) = (0.05, 1e-4);
 
@@ -147,7 +149,10 @@ impl Rounds {
         let warning = if matches!(aim, Aim::Near(_)) { WARNING.0 } else { WARNING.1 };
         let plan =
             Plan { warning, folds: !self.must_unfold, ..Plan::new(&self.multipliers, &self.widths.factors) };
-        let round = Round::solve(problem, plan, theta, aim, self.count)?;
+        let mut round = Round::solve(problem, plan, theta, aim, self.count)?;
+        if self.hides_gap(problem, &round) {
+            round.ending = Ending::Unfinished;
+        }
         let survey = Survey::new(problem, &round.run.descent.point.theta, plan)?;
         self.count += 1;
 
@@ -220,6 +225,16 @@ impl Rounds {
         let tolerance = problem.settings.tolerance;
         let estimated = tolerance * (tolerance * problem.rows as f64).min(1.0) * self.widths.least_depth();
         Aim::Verdict { proved: self.limit - self.excess, estimated }
+    }
+
+    /// Whether rounding has closed the gap of a `round` whose bends are too narrow for that to show anything.
+    fn hides_gap(&self, problem: &Problem<'_>, round: &Round) -> bool {
+        let most = MOST_HIDDEN.powi(2) * problem.rows as f64 * self.widths.least_depth();
+        let is_estimated = round.is_exact && !problem.costs.is_matrix_dear();
+        is_estimated
+            && round.ending == Ending::Verdict(Status::Converged)
+            && most > 0.0
+            && round.run.descent.step.gap > most
     }
 
     /// Takes up the outcome of a round, whose values have this `noise`.
