@@ -19,7 +19,6 @@ use nalgebra::DVector;
 use self::rounds::Grounds;
 use super::Run;
 use crate::descent::Descent;
-
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::step::Step;
@@ -43,7 +42,6 @@ impl Run {
         if let Some(mut rounds) = self.rounds.take() {
             let least = problem.monitor.work().iterations.saturating_add(1);
             let outcome = rounds.iterate(problem, self);
-
             // A round that needs no step is an iteration all the same, as it is to the limit on them.
             problem.monitor.count(|work| work.iterations = work.iterations.max(least));
             // A smoothed call can lead a closure out of its domain or into another branch. Plain steps then take over for good.
@@ -77,7 +75,6 @@ impl Run {
         descent.point = Point { gradient: descent.point.gradient, ..point };
         descent.step = Step { gap, ..Step::unknown(&descent.point) };
         descent.steps = self.descent.steps + 1;
-
         (self.descent, self.working_set) = (descent, inner.working_set);
     }
 }

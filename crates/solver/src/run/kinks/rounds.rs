@@ -27,7 +27,6 @@ const POLISHED: f64 = 1e-4;
 const MOST_HIDDEN: f64 = 1e-4;
 /// The [warning](crate::objective::Smoothing) of a rough round, and that of one whose steps must be all but Newton's own.
 const WARNING: (f64, f64) = (0.05, 1e-4);
-
 /// Rounds that are not certain to be needed end once so many have stalled.
 const MOST_STALLS: usize = 3;
 
@@ -71,7 +70,7 @@ pub(crate) struct Rounds {
     /// Rounds so far, the dropped ones included.
     count: usize,
     pub(super) grounds: Grounds,
-    /// Rounds that have stalled.
+    /// Rounds that have stalled with a gap beyond the limit.
     stalls: usize,
     /// The latest point lies in a kink.
     pub(crate) is_in_kink: bool,
@@ -171,7 +170,8 @@ impl Rounds {
             }
             self.grounds = Grounds::Shown;
         }
-        self.stalls += usize::from(round.ending == Ending::Verdict(Status::Stalled));
+        let is_far = round.run.descent.step.gap > self.limit;
+        self.stalls += usize::from(is_far && round.ending == Ending::Verdict(Status::Stalled));
         let is_closed = round.is_exact && self.excess <= self.limit && !is_refuted;
         let has_fallen = !survey.point.is_finite()
             || survey.point.value < -convergence::HUGE
