@@ -19,6 +19,7 @@ use nalgebra::DVector;
 use self::rounds::Grounds;
 use super::Run;
 use crate::descent::Descent;
+use crate::model::Purpose;
 use crate::point::Point;
 use crate::problem::Problem;
 use crate::step::Step;
@@ -49,7 +50,7 @@ impl Run {
             if has_failed && rounds.grounds != Grounds::Certain {
                 let point = problem.evaluate_regardless(self.descent.point.theta.clone())?;
                 (self.descent, self.working_set) =
-                    (Descent::new(problem, point, problem.settings.seed), Default::default());
+                    (self.descent.branch(point, Purpose::Fit), Default::default());
                 self.lookout.has_given_up = true;
                 return Ok(None);
             }

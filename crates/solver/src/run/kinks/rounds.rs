@@ -70,7 +70,7 @@ pub(crate) struct Rounds {
     /// Rounds so far, the dropped ones included.
     count: usize,
     pub(super) grounds: Grounds,
-    /// Rounds that have stalled with a gap beyond the limit.
+    /// Rounds that have moved, and then stalled with a gap beyond the limit.
     stalls: usize,
     /// The latest point lies in a kink.
     pub(crate) is_in_kink: bool,
@@ -170,7 +170,7 @@ impl Rounds {
             }
             self.grounds = Grounds::Shown;
         }
-        let is_far = round.run.descent.step.gap > self.limit;
+        let is_far = round.iterations > 0 && round.run.descent.step.gap > self.limit;
         self.stalls += usize::from(is_far && round.ending == Ending::Verdict(Status::Stalled));
         let is_closed = round.is_exact && self.excess <= self.limit && !is_refuted;
         let has_fallen = !survey.point.is_finite()
