@@ -216,8 +216,17 @@ impl Sum<'_> {
         Ok(Totals::conclude(pieces, design, self.scale, theta, gradient, curvatures))
     }
 
+    /// Every row's leverage. They are measured now, unless a pass has done so.
+    pub(super) fn leverages(&self) -> &[f32] {
+        self.leverages.get().unwrap_or_else(|| {
+            // Outside the lock, since measuring uses the pool.
+            let leverages = self.measure_leverages();
+            self.leverages.get_or_init(|| leverages)
+        })
+    }
+
     /// The leverages alone, for a sum whose passes have not measured them. No loss is evaluated.
-    pub(super) fn measure_leverages(&self) -> Vec<f32> {
+    fn measure_leverages(&self) -> Vec<f32> {
         let (design, n) = (&*self.design, self.rows());
         let (probes, most, relative) = (design.probes(), design.rows.block_length(), self.scale * n as f64);
         let measure = |members: Range<usize>| {

@@ -82,12 +82,7 @@ impl<'a> Sum<'a> {
         if curvatures.theta != theta {
             self.pass(theta, &mut vec![0.0; theta.len()], &mut curvatures, self.will_sample())?;
         }
-        if self.leverages.get().is_none() {
-            // Outside the lock, since measuring uses the pool.
-            let leverages = self.measure_leverages();
-            self.leverages.get_or_init(|| leverages);
-        }
-        let result = action(&curvatures, self.leverages.get().map_or(&[], Vec::as_slice));
+        let result = action(&curvatures, self.leverages());
         self.keep_curvatures(curvatures);
         Ok(result)
     }

@@ -53,11 +53,7 @@ struct Totals {
 impl Sum<'_> {
     /// Every row's leverage, and the median of those that are not 0.
     fn leverages_and_median(&self) -> (&[f32], f32) {
-        let leverages = self.leverages.get().unwrap_or_else(|| {
-            // Outside the lock, since measuring uses the pool.
-            let leverages = self.measure_leverages();
-            self.leverages.get_or_init(|| leverages)
-        });
+        let leverages = self.leverages();
         let mut few: Vec<f32> =
             leverages.iter().copied().step_by(1 + leverages.len() / 256).filter(|&own| own > 0.0).collect();
         few.sort_unstable_by(f32::total_cmp);
